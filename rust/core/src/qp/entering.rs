@@ -1,0 +1,275 @@
+//! Bringing an entry into the working set. Duplicate and dependent cuts are the normal case:
+//! they are exchanged along the null direction, never hidden under a ridge.
+
+use super::working::Role;
+use super::{Mode, Qp};
+use crate::bundle::Bundle;
+use crate::{Result, Watch, kernels};
+
+/// A squared pivot above this share of its column is trusted as the Cholesky recurrence gives it.
+const CLEAR_PIVOT: f64 = 1e-6;
+/// A squared pivot below this share would ruin the factor; its entry holds weight outside it.
+const SMALLEST_PIVOT: f64 = 1e-15;
+/// The shortest pivot worth keeping, relative to the slopes whose difference its column is.
+const SHORTEST_COLUMN: f64 = 1e-11;
+/// What is left of an exact dependency, relative to the slopes that cancel in it.
+const CANCELLATION: f64 = 2e-14;
+/// Rows that conflict by less than this, relative to their size, are taken to be consistent.
+const CONFLICT: f64 = 1e-9;
+
+#[derive(Clone, Copy)]
+struct Entry {
+    slot: usize,
+    residual: f64,
+}
+
+impl Qp {
+    fn has_room(&self) -> bool {
+        self.working.columns.len() + self.clip.held < self.step.len()
+    }
+
+    /// Sets `scratch.column` to the columns' products with `scratch.rates`.
+    fn multiply_columns(&mut self, bundle: &Bundle) {
+        self.list_columns(bundle);
+        let scratch = &mut self.scratch;
+        bundle.slopes.dots(&scratch.slots, &scratch.rates, &mut scratch.products);
+        for (&slot, &product) in scratch.slots.iter().zip(&scratch.products) {
+            scratch.by_slot[slot] = product;
+        }
+        scratch.column.clear();
+        scratch.column.extend(self.working.columns.iter().map(|&slot| {
+            let reference = self.working.reference_of(bundle, slot);
+            scratch.by_slot[slot] - reference.map_or(0.0, |at| scratch.by_slot[at])
+        }));
+    }
+
+    /// Sets `scratch.column` to the entry's column of the factor; returns its squared length.
+    fn project_slopes(&mut self, bundle: &Bundle, slot: usize) -> f64 {
+        let (change, rates) = (&mut self.scratch.change, &mut self.scratch.rates);
+        bundle.slopes.write(slot, change);
+        if let Some(reference) = self.working.reference_of(bundle, slot) {
+            bundle.slopes.add(reference, -1.0, change);
+        }
+        self.metric.apply_inverse(1.0, change, rates);
+        self.clip.apply_mask(rates);
+        let square = kernels::dot(change, rates);
+        self.multiply_columns(bundle);
+        self.working.factor.solve_transposed(&mut self.scratch.column);
+        square
+    }
+
+    /// The same from the Gram matrix; also returns the size of the numbers that cancelled.
+    fn project_gram(&mut self, bundle: &Bundle, slot: usize) -> (f64, f64) {
+        let reference = self.working.reference_of(bundle, slot);
+        let (own, base) = (self.gram.row(slot), reference.map(|at| self.gram.row(at)));
+        let product = |other: usize| own[other] - base.map_or(0.0, |base| base[other]);
+        let with_column = |other: usize| {
+            product(other) - self.working.reference_of(bundle, other).map_or(0.0, product)
+        };
+        self.scratch.column.clear();
+        self.scratch.column.extend(self.working.columns.iter().map(|&other| with_column(other)));
+        let magnitude = own[slot] + reference.map_or(0.0, |at| self.gram.row(at)[at]);
+        let square = with_column(slot);
+        self.working.factor.solve_transposed(&mut self.scratch.column);
+        (square, magnitude)
+    }
+
+    /// Appends the projected entry if its squared pivot is above `least`, and above what rounding
+    /// leaves of two equal slopes.
+    fn append_above(&mut self, bundle: &Bundle, entry: Entry, pivot: f64, least: f64) -> bool {
+        let reference = self.working.reference_of(bundle, entry.slot);
+        let size =
+            bundle.slopes.norm(entry.slot) + reference.map_or(0.0, |at| bundle.slopes.norm(at));
+        let noise = (SHORTEST_COLUMN * size).powi(2) * self.metric.smallest_inverse;
+        let safe = pivot > least.max(noise) && self.has_room();
+        if safe {
+            self.working.append(entry.slot, &self.scratch.column, pivot.sqrt(), entry.residual);
+        }
+        safe
+    }
+
+    fn remainder(&self, square: f64) -> f64 {
+        square - kernels::dot(&self.scratch.column, &self.scratch.column)
+    }
+
+    /// Appends the entry if it is clearly independent. Otherwise returns its squared length, and
+    /// leaves its projection in `scratch.column`.
+    pub(super) fn try_append(
+        &mut self,
+        bundle: &Bundle,
+        slot: usize,
+        residual: f64,
+    ) -> Option<f64> {
+        let entry = Entry { slot, residual };
+        if self.mode == Mode::Gram && self.has_room() {
+            let (square, magnitude) = self.project_gram(bundle, slot);
+            if self.append_above(bundle, entry, self.remainder(square), CLEAR_PIVOT * magnitude) {
+                return None;
+            }
+        }
+        let square = self.project_slopes(bundle, slot);
+        let appended =
+            self.append_above(bundle, entry, self.remainder(square), CLEAR_PIVOT * square);
+        (!appended).then_some(square)
+    }
+
+    /// Brings in an entry that stands `violation` above its reference, or drives its weight out.
+    pub(super) fn enter(&mut self, bundle: &Bundle, slot: usize, mut violation: f64) {
+        for _ in 0..self.working.columns.len() + 8 {
+            let Some(square) = self.try_append(bundle, slot, violation) else { return };
+            let curvature = self.find_null_direction(bundle, slot, square);
+            let descent = self.orient_direction(bundle, slot, violation);
+            let idle = self.working.weights[slot] == 0.0;
+            if idle && curvature == 0.0 && descent <= self.rounding_along_direction(bundle) {
+                break;
+            }
+            let moved = self.advance(bundle, -descent, curvature);
+            if moved.length.is_infinite() {
+                self.infeasible |= self.mode == Mode::Exact && self.is_conflict(bundle, descent);
+                break;
+            }
+            self.conclude(bundle, &moved);
+            if self.working.roles[slot] != Role::Outside {
+                return;
+            }
+            if self.working.weights[slot] == 0.0 && moved.blocker == Some(slot) {
+                if moved.length > 0.0 {
+                    return;
+                }
+                break;
+            }
+            violation = self.measure_violation(bundle, slot);
+            if moved.blocker.is_none() && !moved.crossed_bounds {
+                let least = SMALLEST_PIVOT * self.project_slopes(bundle, slot);
+                let entry = Entry { slot, residual: violation };
+                if self.append_above(bundle, entry, curvature * self.metric.scale, least) {
+                    return;
+                }
+                break;
+            }
+        }
+        self.barred.push(slot);
+    }
+
+    /// Enters whatever holds weight outside the working set. Newton steps that left such entries
+    /// aside would zigzag.
+    pub(super) fn enter_stranded(&mut self, bundle: &Bundle, watch: &mut Watch) -> Result<()> {
+        let mut budget = 2 * self.stranded.len() + 50;
+        while let Some(slot) = self.stranded.pop().filter(|_| budget > 0) {
+            budget -= 1;
+            if self.working.weights[slot] != 0.0 && self.working.roles[slot] == Role::Outside {
+                self.count_pivot(watch)?;
+                let violation = self.measure_violation(bundle, slot);
+                self.enter(bundle, slot, violation);
+            }
+        }
+        Ok(())
+    }
+
+    /// Turns the direction downhill and returns how steeply it descends. On level ground it
+    /// lowers the entry's weight.
+    fn orient_direction(&mut self, bundle: &Bundle, slot: usize, violation: f64) -> f64 {
+        let descent = violation + kernels::dot(&self.scratch.coefficients, &self.working.residuals);
+        let reference = self.working.reference_of(bundle, slot);
+        let level = self.working.weights[slot] > 0.0
+            && descent.abs() <= self.rounding(bundle, slot, reference);
+        if descent < 0.0 || level {
+            let scratch = &mut self.scratch;
+            for vector in [&mut self.direction.rates, &mut scratch.change, &mut scratch.rates] {
+                vector.iter_mut().for_each(|entry| *entry = -*entry);
+            }
+        }
+        if level { f64::MIN_POSITIVE } else { descent.abs().max(f64::MIN_POSITIVE) }
+    }
+
+    /// A dependent entry inherits the rounding of the heights that it depends on.
+    fn rounding_along_direction(&self, bundle: &Bundle) -> f64 {
+        let parts = self.direction.slots.iter().zip(&self.direction.rates);
+        let rows = parts.filter(|(slot, _)| bundle.cuts[**slot].group == bundle.terms());
+        rows.map(|(&slot, rate)| rate.abs() * self.rounding(bundle, slot, None)).sum()
+    }
+
+    /// Sets the direction that raises the entry's weight and leaves the columns' heights level.
+    /// Returns the curvature along it: zero for an exact dependency.
+    fn find_null_direction(&mut self, bundle: &Bundle, slot: usize, square: f64) -> f64 {
+        let scratch = &mut self.scratch;
+        self.working.factor.solve(&mut scratch.column);
+        scratch.coefficients.clear();
+        scratch.coefficients.extend(scratch.column.iter().map(|entry| -entry));
+        for refined in 0..3 {
+            self.set_direction(bundle, Some((slot, 1.0)));
+            let curvature = self.trace_direction(bundle);
+            let parts = self.direction.slots.iter().zip(&self.direction.rates);
+            let cancelled: f64 = parts.map(|(&at, rate)| rate.abs() * bundle.slopes.norm(at)).sum();
+            let noise = CANCELLATION * cancelled;
+            let change = &self.scratch.change;
+            let left = if self.clip.is_active() {
+                kernels::masked_dot(change, change, &self.clip.mask)
+            } else {
+                kernels::dot(change, change)
+            };
+            if left <= noise * noise || (refined == 2 && !self.has_room()) {
+                self.drop_rounding_from_direction(slot, noise, cancelled, bundle);
+                return 0.0;
+            }
+            let reliable = refined > 0 || curvature * self.metric.scale > 1e-10 * square;
+            if reliable && self.has_room() {
+                return curvature;
+            }
+            self.refine_coefficients(bundle);
+        }
+        0.0
+    }
+
+    fn refine_coefficients(&mut self, bundle: &Bundle) {
+        self.clip.apply_mask(&mut self.scratch.rates);
+        self.multiply_columns(bundle);
+        let scratch = &mut self.scratch;
+        self.working.factor.solve_transposed(&mut scratch.column);
+        self.working.factor.solve(&mut scratch.column);
+        kernels::axpy(self.metric.scale, &scratch.column, &mut scratch.coefficients);
+    }
+
+    /// Along an exact dependency only held coordinates move. What rounding left elsewhere would
+    /// pass for a very distant blocker, and send the weights there.
+    fn drop_rounding_from_direction(&mut self, own: usize, noise: f64, size: f64, bundle: &Bundle) {
+        let scratch = &mut self.scratch;
+        for (index, rate) in scratch.rates.iter_mut().enumerate() {
+            let free = self.clip.mask.get(index).is_none_or(|&mask| mask == 1.0);
+            if free || scratch.change[index].abs() <= 100.0 * noise {
+                *rate = 0.0;
+            }
+        }
+        if bundle.cuts[own].group < bundle.terms() {
+            return;
+        }
+        for (&slot, rate) in self.direction.slots.iter().zip(&mut self.direction.rates) {
+            let norm = bundle.slopes.norm(slot);
+            let norm = if norm > 0.0 { norm } else { bundle.slopes.norm(own) };
+            if slot != own && rate.abs() * norm <= 100.0 * CANCELLATION * size {
+                *rate = 0.0;
+            }
+        }
+    }
+
+    /// Whether the unbounded direction is a proof of infeasibility that rounding cannot explain.
+    fn is_conflict(&self, bundle: &Bundle, descent: f64) -> bool {
+        let (mut size, mut slope) = (0.0, 0.0);
+        for (&slot, rate) in self.direction.slots.iter().zip(&self.direction.rates) {
+            let cut = &bundle.cuts[slot];
+            let extent = bundle.slopes.norm(slot) * self.reach + cut.error.abs() + cut.limit.abs();
+            size += rate.abs() * (extent + (cut.noise + cut.margin()) / CONFLICT);
+            slope += rate * cut.error;
+        }
+        // Far along the direction, every coordinate that moves rests on the bound it moves to.
+        for (index, &rate) in self.scratch.rates.iter().enumerate() {
+            if rate != 0.0 {
+                let limits = if rate > 0.0 { &self.clip.upper } else { &self.clip.lower };
+                slope -= self.scratch.change[index] * limits[index];
+            } else {
+                slope -= self.scratch.change[index] * self.step[index];
+            }
+        }
+        descent.min(-slope) > CONFLICT * size
+    }
+}

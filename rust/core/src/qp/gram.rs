@@ -1,0 +1,61 @@
+//! The products of all stored slopes with one another, extended by a row for each new slope.
+
+use crate::bundle::Bundle;
+use crate::kernels;
+
+#[derive(Default)]
+pub struct Gram {
+    entries: Vec<f64>,
+    stride: usize,
+    /// The bundle's stamp of the slope that each row was computed for.
+    stamps: Vec<u64>,
+    known: Vec<usize>,
+    products: Vec<f64>,
+}
+
+impl Gram {
+    pub fn update(&mut self, bundle: &Bundle, scratch: &mut [f64]) {
+        self.reserve(bundle.cuts.len());
+        self.known.clear();
+        self.known.extend(bundle.slots().filter(|&slot| self.stamps[slot] == bundle.stamps[slot]));
+        for slot in bundle.slots() {
+            if self.stamps[slot] == bundle.stamps[slot] {
+                continue;
+            }
+            self.stamps[slot] = bundle.stamps[slot];
+            self.known.push(slot);
+            bundle.slopes.write(slot, scratch);
+            bundle.slopes.dots(&self.known, scratch, &mut self.products);
+            for (&other, &product) in self.known.iter().zip(&self.products) {
+                self.entries[slot * self.stride + other] = product;
+                self.entries[other * self.stride + slot] = product;
+            }
+        }
+    }
+
+    fn reserve(&mut self, slots: usize) {
+        self.stamps.resize(slots, 0);
+        if slots > self.stride {
+            let stride = ((slots * 3 / 2 / 8 + 1) | 1) * 8;
+            let mut entries = vec![0.0; stride * stride];
+            for row in 0..self.stride {
+                entries[row * stride..][..self.stride]
+                    .copy_from_slice(&self.entries[row * self.stride..][..self.stride]);
+            }
+            (self.entries, self.stride) = (entries, stride);
+        }
+    }
+
+    #[inline]
+    pub fn row(&self, slot: usize) -> &[f64] {
+        &self.entries[slot * self.stride..][..self.stamps.len()]
+    }
+
+    /// `out[k] = row(slots[k]) . weights`
+    pub fn dots(&mut self, slots: &[usize], weights: &[f64], out: &mut Vec<f64>) {
+        self.known.clear();
+        self.known.extend(slots.iter().map(|slot| slot * self.stride));
+        out.resize(slots.len(), 0.0);
+        kernels::dot_rows(&self.entries, &self.known, weights, out);
+    }
+}

@@ -1,0 +1,92 @@
+//! The master's Hessian `H = curvature + shift * I`, as `scale * M`.
+//!
+//! The factor depends on `M` alone. Where the curvature is a number, `M` is the identity and one
+//! factor serves every `rho`.
+
+use std::sync::Arc;
+
+use crate::kernels;
+
+#[derive(Clone)]
+pub enum Curvature {
+    Scalar(f64),
+    Diagonal(Arc<[f64]>),
+    /// Eigenvalues, and the eigenvectors as rows.
+    Spectral(Arc<[f64]>, Arc<[f64]>),
+}
+
+pub struct Metric {
+    pub curvature: Curvature,
+    pub scale: f64,
+    pub smallest_inverse: f64,
+    /// The eigenvalues of the inverse of `M`; empty for the identity.
+    inverse: Vec<f64>,
+    shift: f64,
+    rotated: Vec<f64>,
+}
+
+impl Metric {
+    pub fn new(curvature: Curvature) -> Self {
+        let (inverse, rotated) = (Vec::new(), Vec::new());
+        Self { curvature, scale: 1.0, smallest_inverse: 1.0, inverse, shift: f64::NAN, rotated }
+    }
+
+    /// Returns whether `M` changed.
+    pub fn set_shift(&mut self, shift: f64) -> bool {
+        let changed = shift != self.shift;
+        self.shift = shift;
+        match &self.curvature {
+            Curvature::Scalar(curvature) => {
+                self.scale = curvature + shift;
+                false
+            }
+            Curvature::Diagonal(values) | Curvature::Spectral(values, _) => {
+                if changed {
+                    self.inverse.clear();
+                    self.inverse.extend(values.iter().map(|value| 1.0 / (value + shift)));
+                    self.smallest_inverse = self.inverse.iter().copied().fold(f64::MAX, f64::min);
+                }
+                changed
+            }
+        }
+    }
+
+    pub fn shift(&self) -> f64 {
+        self.shift
+    }
+
+    pub fn is_identity(&self) -> bool {
+        matches!(self.curvature, Curvature::Scalar(_))
+    }
+
+    /// Whether coordinates are independent, so that a bound can be met by clipping.
+    pub fn is_separable(&self) -> bool {
+        !matches!(self.curvature, Curvature::Spectral(..))
+    }
+
+    /// A diagonal entry of the inverse of a separable `M`.
+    pub fn inverse_entry(&self, index: usize) -> f64 {
+        self.inverse.get(index).copied().unwrap_or(1.0)
+    }
+
+    /// `out = factor * inverse(M) z`
+    pub fn apply_inverse(&mut self, factor: f64, z: &[f64], out: &mut [f64]) {
+        match &self.curvature {
+            Curvature::Scalar(_) => out.iter_mut().zip(z).for_each(|(out, z)| *out = factor * z),
+            Curvature::Diagonal(_) => {
+                for ((out, z), inverse) in out.iter_mut().zip(z).zip(&self.inverse) {
+                    *out = factor * z * inverse;
+                }
+            }
+            Curvature::Spectral(_, vectors) => {
+                self.rotated.resize(z.len(), 0.0);
+                kernels::dot_strided(vectors, z.len(), z, &mut self.rotated);
+                out.fill(0.0);
+                let parts = self.rotated.iter().zip(&self.inverse);
+                for ((part, inverse), vector) in parts.zip(vectors.chunks(z.len())) {
+                    kernels::axpy(factor * part * inverse, vector, out);
+                }
+            }
+        }
+    }
+}

@@ -1,0 +1,379 @@
+//! The master's quadratic program, solved in the dual by a warm-started active-set method:
+//!
+//! ```text
+//! minimise  linear . d + d'Hd / 2 + sum over terms of the greatest height of their cuts
+//! subject to  the rows, and  lower <= d <= upper
+//! ```
+//!
+//! The weights are feasible after every move, so even an unfinished solve proves a valid bound.
+//! Where it pays, pivots are first made on the Gram matrix alone. The answer is always checked
+//! and refined against the slopes themselves, which does not square their condition number.
+
+mod clip;
+mod entering;
+mod factor;
+mod gram;
+mod metric;
+mod moves;
+mod pricing;
+#[cfg(test)]
+mod tests;
+mod working;
+
+pub use clip::Side;
+pub use metric::Curvature;
+
+use crate::bundle::Bundle;
+use crate::{Result, Watch};
+use clip::Clip;
+use gram::Gram;
+use metric::Metric;
+use working::{Role, Working};
+
+/// Below this dimension a pass over the slopes is as cheap as one over the Gram matrix.
+const SHORTEST_FOR_GRAM: usize = 40;
+const LARGEST_GRAM: usize = 2500;
+const PIVOTS_BETWEEN_CHECKS: usize = 16;
+const LARGEST_DETOUR: f64 = 1e3;
+const REFINEMENTS_BEFORE_REFACTOR: usize = 3;
+
+#[derive(Clone, Copy, PartialEq, Debug)]
+pub enum Outcome {
+    Solved,
+    /// Rounding stopped progress short of the tolerance.
+    Inexact,
+    /// The rows and bounds have no common point.
+    Infeasible,
+}
+
+/// How moves are carried out.
+#[derive(Clone, Copy, PartialEq)]
+enum Mode {
+    /// On the weights alone, heights coming from the Gram matrix.
+    Gram,
+    /// On the weights alone, with every coordinate kept on its side.
+    Frozen,
+    /// On the weights and the step, with a line search across the bounds.
+    Exact,
+}
+
+/// Buffers that carry nothing from one operation to the next.
+#[derive(Default)]
+struct Scratch {
+    slots: Vec<usize>,
+    products: Vec<f64>,
+    by_slot: Vec<f64>,
+    column: Vec<f64>,
+    coefficients: Vec<f64>,
+    change: Vec<f64>,
+    rates: Vec<f64>,
+}
+
+pub struct Qp {
+    pub linear: Vec<f64>,
+    pub step: Vec<f64>,
+    /// By slot, at `step`.
+    pub heights: Vec<f64>,
+    pub pivots: usize,
+    metric: Metric,
+    clip: Clip,
+    working: Working,
+    gram: Gram,
+    mode: Mode,
+    /// The step before clipping. Moves add to it, so that refinement can correct it more finely
+    /// than the weights could when `H` is tiny.
+    unclipped: Vec<f64>,
+    /// The size of the numbers that make up a height, for each unit of slope.
+    reach: f64,
+    /// The rounding in a step computed from the weights, which a zero step still carries.
+    least_reach: f64,
+    /// The largest weighted slope that has gone into `unclipped` since it was computed.
+    largest_move: f64,
+    /// By slot, the slope's product with `linear`; for `Mode::Gram`.
+    tilts: Vec<f64>,
+    direction: moves::Direction,
+    /// Entries that rounding keeps from entering, until the next solve.
+    barred: Vec<usize>,
+    /// Entries that hold weight but depend on the columns.
+    stranded: Vec<usize>,
+    infeasible: bool,
+    cursor: usize,
+    slack: f64,
+    scratch: Scratch,
+}
+
+/// A solution set aside while the same bundle is solved with another `rho`.
+#[derive(Default)]
+pub struct Saved {
+    working: Working,
+    clip: Clip,
+    shift: f64,
+}
+
+impl Qp {
+    pub fn new(dimension: usize, curvature: Curvature) -> Self {
+        let zeros = || vec![0.0; dimension];
+        Self {
+            linear: zeros(),
+            step: zeros(),
+            heights: Vec::new(),
+            pivots: 0,
+            metric: Metric::new(curvature),
+            clip: Clip::default(),
+            working: Working::default(),
+            gram: Gram::default(),
+            mode: Mode::Exact,
+            unclipped: zeros(),
+            reach: 0.0,
+            least_reach: 0.0,
+            largest_move: 0.0,
+            tilts: Vec::new(),
+            direction: moves::Direction::default(),
+            barred: Vec::new(),
+            stranded: Vec::new(),
+            infeasible: false,
+            cursor: 0,
+            slack: 0.0,
+            scratch: Scratch { change: zeros(), rates: zeros(), ..Scratch::default() },
+        }
+    }
+
+    pub fn can_clip(&self) -> bool {
+        self.metric.is_separable()
+    }
+
+    /// Bounds the step so that `centre + step` lies within `lower` and `upper`.
+    pub fn set_bounds(&mut self, lower: &[f64], upper: &[f64], centre: &[f64]) {
+        if !self.clip.is_active() {
+            self.clip.reset(centre.len());
+        }
+        crate::kernels::subtract(lower, centre, &mut self.clip.lower);
+        crate::kernels::subtract(upper, centre, &mut self.clip.upper);
+    }
+
+    pub fn sides(&self) -> &[Side] {
+        &self.clip.sides
+    }
+
+    #[inline]
+    pub fn weight(&self, slot: usize) -> f64 {
+        self.working.weights.get(slot).copied().unwrap_or(0.0)
+    }
+
+    pub fn set_weight(&mut self, bundle: &Bundle, slot: usize, weight: f64) {
+        self.working.fit(bundle);
+        self.working.weights[slot] = weight;
+    }
+
+    /// Must be called before a slot leaves the bundle.
+    pub fn forget(&mut self, bundle: &Bundle, slot: usize) {
+        self.working.fit(bundle);
+        self.working.release(bundle, slot);
+    }
+
+    /// Drops the warm start, the bounds included.
+    pub fn restart(&mut self) {
+        self.working = Working::default();
+        self.clip = Clip::default();
+    }
+
+    pub fn save(&self, saved: &mut Saved) {
+        saved.working.copy_from(&self.working);
+        saved.clip.copy_sides_from(&self.clip);
+        saved.shift = self.metric.shift();
+    }
+
+    /// Makes the saved solution the warm start; the next solve recomputes the step.
+    pub fn restore(&mut self, saved: &mut Saved) {
+        std::mem::swap(&mut self.working, &mut saved.working);
+        std::mem::swap(&mut self.clip, &mut saved.clip);
+        self.metric.set_shift(saved.shift);
+    }
+
+    /// Adds the weighted slopes to `sum`.
+    pub fn add_aggregate(&mut self, bundle: &Bundle, sum: &mut [f64]) {
+        let Scratch { slots, products, .. } = &mut self.scratch;
+        let weights = &self.working.weights;
+        slots.clear();
+        slots.extend((0..weights.len()).filter(|&slot| weights[slot] != 0.0));
+        products.clear();
+        products.extend(slots.iter().map(|&slot| weights[slot]));
+        bundle.slopes.combine(slots, products, sum);
+    }
+
+    /// Solves with `H = curvature + shift * I`, leaving no cut more than `slack` above its term's
+    /// weighted height.
+    pub fn solve(
+        &mut self,
+        bundle: &Bundle,
+        shift: f64,
+        slack: f64,
+        watch: &mut Watch,
+    ) -> Result<Outcome> {
+        self.slack = slack;
+        self.prepare(bundle, shift);
+        let slots = bundle.cuts.len();
+        let gram_pays = !self.clip.is_active()
+            && self.metric.is_identity()
+            && bundle.dimension >= SHORTEST_FOR_GRAM
+            && slots <= LARGEST_GRAM.min(3 * bundle.dimension);
+        if gram_pays {
+            self.enter_gram_mode(bundle);
+            self.admit_weighted(bundle, watch)?;
+            self.measure_residuals(bundle);
+            self.pivot_to_optimum(bundle, 4 * slots + 20, watch)?;
+            self.barred.clear();
+        } else if self.clip.is_active() && !self.working.columns.is_empty() {
+            // A new centre or rho throws the old weights' step far across the bounds. The best
+            // weights for the old sides are a much closer start.
+            self.mode = Mode::Frozen;
+            self.compute_step(bundle);
+            self.measure_residuals(bundle);
+            self.settle(bundle, watch)?;
+        }
+        self.mode = Mode::Exact;
+        self.compute_step(bundle);
+        self.admit_weighted(bundle, watch)?;
+        let outcome = self.solve_exactly(bundle, watch)?;
+        self.working.normalise(bundle);
+        Ok(outcome)
+    }
+
+    fn prepare(&mut self, bundle: &Bundle, shift: f64) {
+        self.working.fit(bundle);
+        self.heights.resize(bundle.cuts.len(), 0.0);
+        self.scratch.by_slot.resize(bundle.cuts.len(), 0.0);
+        self.barred.clear();
+        self.stranded.clear();
+        self.infeasible = false;
+        if self.metric.set_shift(shift) {
+            self.working.clear_columns();
+        }
+        self.working.normalise(bundle);
+    }
+
+    fn enter_gram_mode(&mut self, bundle: &Bundle) {
+        self.mode = Mode::Gram;
+        self.gram.update(bundle, &mut self.scratch.change);
+        self.tilts.clear();
+        self.tilts.resize(bundle.cuts.len(), 0.0);
+        if self.linear.iter().any(|&entry| entry != 0.0) {
+            let Scratch { slots, products, .. } = &mut self.scratch;
+            slots.clear();
+            slots.extend(bundle.slots());
+            bundle.slopes.dots(slots, &self.linear, products);
+            slots.iter().zip(products).for_each(|(&slot, tilt)| self.tilts[slot] = *tilt);
+        }
+        self.reach = self.aggregate_size(bundle) / self.metric.scale;
+    }
+
+    /// The size of the numbers that cancel in the aggregate slope.
+    pub fn aggregate_size(&self, bundle: &Bundle) -> f64 {
+        let weights = self.working.weights.iter().enumerate();
+        let sizes = weights.map(|(slot, weight)| weight.abs() * bundle.slopes.norm(slot));
+        crate::kernels::norm(&self.linear) + sizes.sum::<f64>()
+    }
+
+    fn compute_step(&mut self, bundle: &Bundle) {
+        let mut aggregate = std::mem::take(&mut self.scratch.change);
+        aggregate.copy_from_slice(&self.linear);
+        self.add_aggregate(bundle, &mut aggregate);
+        self.metric.apply_inverse(-1.0 / self.metric.scale, &aggregate, &mut self.unclipped);
+        self.scratch.change = aggregate;
+        self.largest_move = self.aggregate_size(bundle);
+        let unit = self.metric.smallest_inverse / self.metric.scale;
+        self.least_reach = 16.0 * f64::EPSILON * self.largest_move * unit;
+        if self.mode == Mode::Exact {
+            self.clip.classify(&self.unclipped);
+            self.absorb_flips(bundle);
+        }
+        self.refresh_step();
+    }
+
+    fn refresh_step(&mut self) {
+        self.clip.write_step(&self.unclipped, &mut self.step);
+        self.reach = crate::kernels::norm(&self.step) + self.least_reach;
+    }
+
+    fn solve_exactly(&mut self, bundle: &Bundle, watch: &mut Watch) -> Result<Outcome> {
+        let budget = 30 * (bundle.cuts.len() + bundle.dimension.min(bundle.cuts.len())) + 200;
+        let mut stationary = self.measure_residuals(bundle);
+        for round in 1..=3 * REFINEMENTS_BEFORE_REFACTOR {
+            if stationary {
+                self.working.residuals.fill(0.0);
+            }
+            let pivots_before = self.pivots;
+            let outcome = self.pivot_to_optimum(bundle, budget, watch)?;
+            if outcome != Outcome::Solved {
+                self.measure_all(bundle);
+                return Ok(outcome);
+            }
+            let moved = !stationary || self.pivots != pivots_before;
+            // Weights that were huge on the way have left their rounding in the step.
+            let drifted = moved && self.largest_move > LARGEST_DETOUR * self.aggregate_size(bundle);
+            if drifted {
+                self.compute_step(bundle);
+            }
+            if moved {
+                stationary = self.measure_residuals(bundle);
+            }
+            // What was barred early may be able to enter now.
+            let retry = drifted || (round < REFINEMENTS_BEFORE_REFACTOR && !self.barred.is_empty());
+            self.barred.clear();
+            if stationary && !retry {
+                return Ok(Outcome::Solved);
+            }
+            if round == REFINEMENTS_BEFORE_REFACTOR {
+                self.working.clear_columns();
+                self.admit_weighted(bundle, watch)?;
+                self.measure_residuals(bundle);
+            }
+        }
+        self.measure_all(bundle);
+        Ok(Outcome::Inexact)
+    }
+
+    fn pivot_to_optimum(
+        &mut self,
+        bundle: &Bundle,
+        budget: usize,
+        watch: &mut Watch,
+    ) -> Result<Outcome> {
+        for _ in 0..budget {
+            self.settle(bundle, watch)?;
+            if self.infeasible {
+                return Ok(Outcome::Infeasible);
+            }
+            let Some((slot, violation)) = self.find_violated(bundle) else {
+                return Ok(Outcome::Solved);
+            };
+            self.count_pivot(watch)?;
+            self.enter(bundle, slot, violation);
+        }
+        Ok(Outcome::Inexact)
+    }
+
+    fn count_pivot(&mut self, watch: &mut Watch) -> Result<()> {
+        self.pivots += 1;
+        let long_pivots = self.step.len() > 20_000;
+        if long_pivots || self.pivots.is_multiple_of(PIVOTS_BETWEEN_CHECKS) {
+            watch.check()?;
+        }
+        Ok(())
+    }
+
+    /// Factors the entries that hold weight outside the working set, as far as they are
+    /// independent.
+    fn admit_weighted(&mut self, bundle: &Bundle, watch: &mut Watch) -> Result<()> {
+        self.stranded.clear();
+        for slot in 0..self.working.weights.len() {
+            if self.working.weights[slot] != 0.0 && self.working.roles[slot] == Role::Outside {
+                self.count_pivot(watch)?;
+                if self.try_append(bundle, slot, 0.0).is_some() {
+                    self.stranded.push(slot);
+                }
+            }
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,199 @@
+//! Moving the weights along a direction, and Newton steps on the working set.
+
+use super::clip::{Line, Side};
+use super::working::Role;
+use super::{Mode, Qp};
+use crate::bundle::Bundle;
+use crate::{Result, Watch, kernels};
+
+/// A change of the weights that keeps each term's sum.
+#[derive(Default)]
+pub struct Direction {
+    pub slots: Vec<usize>,
+    pub rates: Vec<f64>,
+    /// By group, where its reference stands in `slots`, or 0: a column always comes first.
+    places: Vec<usize>,
+}
+
+/// How a move ended.
+pub struct Move {
+    pub length: f64,
+    /// The slot whose weight fell to zero.
+    pub blocker: Option<usize>,
+    pub crossed_bounds: bool,
+}
+
+impl Qp {
+    /// Takes `scratch.coefficients` for the columns, and a rate for one more entry.
+    pub(super) fn set_direction(&mut self, bundle: &Bundle, extra: Option<(usize, f64)>) {
+        let Direction { slots, rates, places } = &mut self.direction;
+        slots.clone_from(&self.working.columns);
+        rates.clone_from(&self.scratch.coefficients);
+        if let Some((slot, rate)) = extra {
+            slots.push(slot);
+            rates.push(rate);
+        }
+        places.resize(bundle.groups.len(), 0);
+        let members = slots.len();
+        for position in 0..members {
+            let group = bundle.cuts[slots[position]].group;
+            let Some(reference) = self.working.references[group] else { continue };
+            if places[group] == 0 {
+                places[group] = slots.len();
+                slots.push(reference);
+                rates.push(0.0);
+            }
+            rates[places[group]] -= rates[position];
+        }
+        slots[members..].iter().for_each(|&slot| places[bundle.cuts[slot].group] = 0);
+    }
+
+    /// Puts the rates of the aggregate slope and of the unclipped step in `scratch.change` and
+    /// `scratch.rates`, and returns the dual's curvature along the direction.
+    pub(super) fn trace_direction(&mut self, bundle: &Bundle) -> f64 {
+        let (change, rates) = (&mut self.scratch.change, &mut self.scratch.rates);
+        change.fill(0.0);
+        bundle.slopes.combine(&self.direction.slots, &self.direction.rates, change);
+        self.metric.apply_inverse(-1.0 / self.metric.scale, change, rates);
+        if self.clip.is_active() {
+            (-kernels::masked_dot(change, rates, &self.clip.mask)).max(0.0)
+        } else {
+            (-kernels::dot(change, rates)).max(0.0)
+        }
+    }
+
+    fn ratio_test(&self, bundle: &Bundle) -> (f64, Option<usize>) {
+        let (mut longest, mut blocker) = (f64::INFINITY, None);
+        for (&slot, &rate) in self.direction.slots.iter().zip(&self.direction.rates) {
+            let weight = self.working.weights[slot];
+            if weight < -rate * longest && rate < 0.0 && !bundle.cuts[slot].is_equality() {
+                (longest, blocker) = (weight / -rate, Some(slot));
+            }
+        }
+        (longest, blocker)
+    }
+
+    /// Moves to the dual's minimum along the direction. An infinite length moves nothing.
+    pub(super) fn advance(&mut self, bundle: &Bundle, slope: f64, curvature: f64) -> Move {
+        let (longest, blocker) = self.ratio_test(bundle);
+        let line = Line { slope, curvature, longest };
+        let length = if self.mode == Mode::Exact && self.clip.is_active() {
+            self.clip.search(line, &self.unclipped, &self.scratch.rates, &self.scratch.change)
+        } else {
+            line.minimiser()
+        };
+        let crossed_bounds = !self.clip.flipped.is_empty();
+        if !length.is_finite() {
+            return Move { length: f64::INFINITY, blocker: None, crossed_bounds };
+        }
+        for (&slot, &rate) in self.direction.slots.iter().zip(&self.direction.rates) {
+            let weight = &mut self.working.weights[slot];
+            *weight += length * rate;
+            self.largest_move = self.largest_move.max(weight.abs() * bundle.slopes.norm(slot));
+            if *weight < 0.0 && !bundle.cuts[slot].is_equality() {
+                *weight = 0.0;
+            }
+        }
+        if self.mode == Mode::Exact {
+            kernels::axpy(length, &self.scratch.rates, &mut self.unclipped);
+            self.refresh_step();
+        }
+        Move { length, blocker: blocker.filter(|_| length >= longest), crossed_bounds }
+    }
+
+    /// Brings the working set and its factor in line with a move.
+    pub(super) fn conclude(&mut self, bundle: &Bundle, moved: &Move) {
+        if let Some(slot) = moved.blocker {
+            let group = bundle.cuts[slot].group;
+            let was_reference = self.working.roles[slot] == Role::Reference;
+            self.working.release(bundle, slot);
+            if was_reference && self.working.references[group].is_none() {
+                let weights = &self.working.weights;
+                let members = bundle.groups[group].iter().copied();
+                let heaviest = members.max_by(|&a, &b| weights[a].total_cmp(&weights[b]));
+                self.working.set_reference(group, heaviest);
+            }
+        }
+        if moved.crossed_bounds {
+            self.absorb_flips(bundle);
+            self.measure_residuals(bundle);
+        }
+    }
+
+    /// Takes Newton steps until the working set is at its optimum.
+    pub(super) fn settle(&mut self, bundle: &Bundle, watch: &mut Watch) -> Result<()> {
+        for _ in 0..2 * self.working.columns.len() + 50 {
+            if self.mode != Mode::Frozen {
+                self.enter_stranded(bundle, watch)?;
+            }
+            if self.working.residuals.iter().all(|&residual| residual == 0.0) {
+                break;
+            }
+            self.count_pivot(watch)?;
+            let coefficients = &mut self.scratch.coefficients;
+            coefficients.clone_from(&self.working.residuals);
+            self.working.factor.solve_transposed(coefficients);
+            let decrease = self.metric.scale * kernels::dot(coefficients, coefficients);
+            self.working.factor.solve(coefficients);
+            coefficients.iter_mut().for_each(|entry| *entry *= self.metric.scale);
+            if !(decrease > 0.0 && kernels::norm(coefficients).is_finite()) {
+                break;
+            }
+            self.set_direction(bundle, None);
+            let curvature =
+                if self.mode == Mode::Exact { self.trace_direction(bundle) } else { decrease };
+            // The traced curvature is the truth; the limit guards against a worn factor.
+            let moved = self.advance(bundle, -decrease, curvature.max(0.5 * decrease));
+            if moved.length.is_infinite() || (moved.blocker.is_none() && !moved.crossed_bounds) {
+                break;
+            }
+            self.working.residuals.iter_mut().for_each(|entry| *entry *= 1.0 - moved.length);
+            if moved.length == 0.0 && moved.blocker == self.working.columns.last().copied() {
+                self.barred.extend(moved.blocker.filter(|_| self.only_last_is_off()));
+            }
+            self.conclude(bundle, &moved);
+        }
+        self.working.residuals.fill(0.0);
+        Ok(())
+    }
+
+    fn only_last_is_off(&self) -> bool {
+        self.working.residuals.iter().rev().skip(1).all(|&residual| residual == 0.0)
+    }
+
+    /// Updates the factor for coordinates that reached or left a bound.
+    pub(super) fn absorb_flips(&mut self, bundle: &Bundle) {
+        self.clip.net_flips();
+        let flipped = std::mem::take(&mut self.clip.flipped);
+        for &index in &flipped {
+            self.clip.commit_flip(index);
+            while !self.working.columns.is_empty() && !self.absorb_flip(bundle, index) {
+                // A column became dependent. It keeps its weight until it is exchanged.
+                let sizes = self.scratch.column.iter().zip(&self.working.columns);
+                let sizes = sizes.map(|(entry, &slot)| entry.abs() * bundle.slopes.norm(slot));
+                let largest = sizes.enumerate().max_by(|a, b| a.1.total_cmp(&b.1));
+                let position = largest.map_or(0, |(position, _)| position);
+                self.stranded.push(self.working.columns[position]);
+                self.working.remove_column(position);
+            }
+        }
+        self.clip.flipped = flipped;
+        self.clip.flipped.clear();
+    }
+
+    fn absorb_flip(&mut self, bundle: &Bundle, index: usize) -> bool {
+        let scale = self.metric.inverse_entry(index).sqrt();
+        let entries = self.working.columns.iter().map(|&slot| {
+            let reference = self.working.reference_of(bundle, slot);
+            let base = reference.map_or(0.0, |at| bundle.slopes.entry(at, index));
+            scale * (bundle.slopes.entry(slot, index) - base)
+        });
+        self.scratch.column.clear();
+        self.scratch.column.extend(entries);
+        if self.clip.sides[index] == Side::Free {
+            self.working.factor.update(&mut self.scratch.column);
+            return true;
+        }
+        self.working.factor.downdate(&mut self.scratch.column)
+    }
+}

@@ -1,0 +1,141 @@
+//! The optimality conditions, checked from scratch after every solve of a changing bundle.
+
+use super::*;
+use crate::bundle::{Cut, Kind};
+use crate::kernels::{dot, norm};
+
+struct Case {
+    rng: fastrand::Rng,
+    n: usize,
+    bundle: Bundle,
+    qp: Qp,
+    diagonal: Vec<f64>,
+    lower: Vec<f64>,
+    upper: Vec<f64>,
+    unit: f64,
+    integer: bool,
+}
+
+impl Case {
+    fn new(seed: u64) -> Self {
+        let mut rng = fastrand::Rng::with_seed(seed);
+        let n = [1, 2, 3, 8, 20, 70][rng.usize(..6)];
+        let terms = [1, 1, 2, 9][rng.usize(..4)];
+        let scalar = rng.u8(..4) > 0;
+        let unit = 10f64.powi(rng.i32(-6..=6));
+        let diagonal: Vec<f64> =
+            (0..n).map(|_| if scalar { 0.0 } else { unit * rng.f64() }).collect();
+        let curvature =
+            if scalar { Curvature::Scalar(0.0) } else { Curvature::Diagonal(diagonal[..].into()) };
+        let mut qp = Qp::new(n, curvature);
+        let bounded = rng.bool();
+        let mut limit = || match rng.u8(..4) {
+            0 if bounded => 0.0,
+            1 | 2 if bounded => rng.f64(),
+            _ => f64::INFINITY,
+        };
+        let lower: Vec<f64> = (0..n).map(|_| -limit()).collect();
+        let upper: Vec<f64> = (0..n).map(|_| limit()).collect();
+        if bounded {
+            qp.set_bounds(&lower, &upper, &vec![0.0; n]);
+        }
+        let (bundle, integer) = (Bundle::new(n, terms), rng.bool());
+        Self { rng, n, bundle, qp, diagonal, lower, upper, unit, integer }
+    }
+
+    fn number(&mut self) -> f64 {
+        if self.integer { self.rng.i32(-1..=1).into() } else { 2.0 * self.rng.f64() - 1.0 }
+    }
+
+    fn add(&mut self, group: usize) {
+        let mut slope: Vec<f64> = (0..self.n).map(|_| self.unit * self.number()).collect();
+        let members = &self.bundle.groups[group];
+        if !members.is_empty() && self.rng.u8(..4) == 0 {
+            slope.fill(0.0);
+            for _ in 0..2 {
+                self.bundle.slopes.add(members[self.rng.usize(..members.len())], 0.5, &mut slope);
+            }
+        }
+        let mut cut = Cut::new(group, self.unit * self.number().abs());
+        if group == self.bundle.terms() {
+            let equality = self.rng.u8(..4) == 0;
+            cut.kind = Kind::Constraint { index: 0, sign: 1.0, equality };
+            cut.error *= f64::from(!equality);
+            cut.noise = f64::EPSILON * norm(&slope);
+        }
+        self.bundle.insert(cut, &slope);
+    }
+
+    /// The duality gap and the largest row violation, relative to the size of the data.
+    fn defects(&mut self, rho: f64) -> (f64, f64) {
+        let mut aggregate = self.qp.linear.clone();
+        self.qp.add_aggregate(&self.bundle, &mut aggregate);
+        let (qp, bundle, step) = (&self.qp, &self.bundle, &self.qp.step);
+        let height = |&slot: &usize| bundle.slopes.dot(slot, step) - bundle.cuts[slot].error;
+        let mut primal = dot(&qp.linear, step);
+        for members in &bundle.groups[..bundle.terms()] {
+            assert!((members.iter().map(|&slot| qp.weight(slot)).sum::<f64>() - 1.0).abs() < 1e-14);
+            primal += members.iter().map(height).fold(f64::MIN, f64::max);
+        }
+        let mut dual = 0.0;
+        for slot in bundle.slots() {
+            assert!(qp.weight(slot) >= 0.0 || bundle.cuts[slot].is_equality());
+            dual -= qp.weight(slot) * bundle.cuts[slot].error;
+        }
+        for t in 0..self.n {
+            let curvature = self.diagonal[t] + rho;
+            let best = (-aggregate[t] / curvature).clamp(self.lower[t], self.upper[t]);
+            dual += best * (aggregate[t] + 0.5 * curvature * best);
+            primal += 0.5 * curvature * step[t] * step[t];
+            let outside = (self.lower[t] - step[t]).max(step[t] - self.upper[t]);
+            assert!(outside <= 1e-9 * (1.0 + norm(step)), "outside the bounds by {outside}");
+        }
+        let size = self.unit * (1.0 + norm(step));
+        let violation = bundle.rows().iter().map(height).fold(0.0, f64::max);
+        ((primal - dual).abs() / size, violation / size)
+    }
+}
+
+#[test]
+fn warm_solves_close_the_duality_gap() {
+    for seed in 0..1500 {
+        let mut case = Case::new(seed);
+        let terms = case.bundle.terms();
+        let with_rows = case.rng.u8(..3) == 0;
+        let mut rho = case.unit;
+        for round in 0..30 {
+            (0..terms).for_each(|term| case.add(term));
+            if with_rows && round % 3 == 0 {
+                case.add(terms);
+            }
+            if case.rng.u8(..3) == 0 {
+                rho = case.unit * 10f64.powi(case.rng.i32(-6..=2));
+                case.qp.linear = (0..case.n).map(|_| 0.3 * case.unit * case.number()).collect();
+            }
+            let members = &case.bundle.groups[0];
+            if members.len() > 2 && case.rng.u8(..4) == 0 {
+                let slot = members[case.rng.usize(..members.len())];
+                case.qp.forget(&case.bundle, slot);
+                case.bundle.remove(slot);
+            }
+            let outcome = case.qp.solve(&case.bundle, rho, 0.0, &mut Watch::default()).unwrap();
+            let (gap, violation) = case.defects(rho);
+            assert!(
+                outcome != Outcome::Infeasible && gap < 1e-9 && violation < 1e-10,
+                "seed {seed}, round {round}: {outcome:?}, gap {gap:e}, violation {violation:e}"
+            );
+        }
+    }
+}
+
+#[test]
+fn rows_that_conflict_with_the_bounds_are_infeasible() {
+    for (limit, expected) in [(-2.5, Outcome::Infeasible), (-2.0, Outcome::Solved)] {
+        let mut bundle = Bundle::new(2, 0);
+        let kind = Kind::Constraint { index: 0, sign: 1.0, equality: false };
+        bundle.insert(Cut { kind, ..Cut::new(0, limit) }, &[1.0, 1.0]);
+        let mut qp = Qp::new(2, Curvature::Scalar(0.0));
+        qp.set_bounds(&[-1.0; 2], &[1.0; 2], &[0.0; 2]);
+        assert_eq!(qp.solve(&bundle, 1.0, 0.0, &mut Watch::default()).unwrap(), expected);
+    }
+}

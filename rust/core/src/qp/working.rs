@@ -1,0 +1,134 @@
+//! The working set: one reference cut a term, and a factored column for every other member.
+//!
+//! A column is a cut's slope minus its reference's, or a row's slope. Eliminating the references
+//! removes the simplex equations, so the factor's order is at most the dimension however many
+//! terms there are.
+
+use super::factor::Factor;
+use crate::bundle::Bundle;
+
+#[derive(Clone, Copy, PartialEq, Debug)]
+pub enum Role {
+    /// Outside the working set. It may still hold weight, if it depends on the columns.
+    Outside,
+    Reference,
+    Column,
+}
+
+#[derive(Default)]
+pub struct Working {
+    /// The multipliers, by slot: on a simplex for each term.
+    pub weights: Vec<f64>,
+    pub roles: Vec<Role>,
+    /// By group; the rows have none.
+    pub references: Vec<Option<usize>>,
+    pub columns: Vec<usize>,
+    /// By column, its height above its reference: zero at the working set's optimum.
+    pub residuals: Vec<f64>,
+    pub factor: Factor,
+    siblings: Vec<usize>,
+}
+
+impl Working {
+    pub fn copy_from(&mut self, other: &Self) {
+        self.weights.clone_from(&other.weights);
+        self.roles.clone_from(&other.roles);
+        self.references.clone_from(&other.references);
+        self.columns.clone_from(&other.columns);
+        self.residuals.clone_from(&other.residuals);
+        self.factor.copy_from(&other.factor);
+    }
+
+    pub fn fit(&mut self, bundle: &Bundle) {
+        self.weights.resize(bundle.cuts.len(), 0.0);
+        self.roles.resize(bundle.cuts.len(), Role::Outside);
+        self.references.resize(bundle.groups.len(), None);
+    }
+
+    #[inline]
+    pub fn reference_of(&self, bundle: &Bundle, slot: usize) -> Option<usize> {
+        self.references[bundle.cuts[slot].group]
+    }
+
+    /// Gives every term that has cuts a reference, and weights that sum to one.
+    pub fn normalise(&mut self, bundle: &Bundle) {
+        for (term, members) in bundle.groups[..bundle.terms()].iter().enumerate() {
+            if self.references[term].is_none() {
+                let rank = |&slot: &usize| (self.weights[slot], -bundle.cuts[slot].error);
+                let order = |a: &usize, b: &usize| rank(a).partial_cmp(&rank(b));
+                let best = members.iter().copied().reduce(|a, b| {
+                    if order(&a, &b).is_some_and(|order| order.is_gt()) { a } else { b }
+                });
+                self.set_reference(term, best);
+            }
+            let total: f64 = members.iter().map(|&slot| self.weights[slot]).sum();
+            if total > 0.0 && total != 1.0 {
+                members.iter().for_each(|&slot| self.weights[slot] /= total);
+            } else if let Some(reference) = self.references[term].filter(|_| total == 0.0) {
+                self.weights[reference] = 1.0;
+            }
+        }
+    }
+
+    pub fn set_reference(&mut self, term: usize, slot: Option<usize>) {
+        self.references[term] = slot;
+        if let Some(slot) = slot {
+            self.roles[slot] = Role::Reference;
+        }
+    }
+
+    pub fn append(&mut self, slot: usize, column: &[f64], pivot: f64, residual: f64) {
+        self.factor.append(column, pivot);
+        self.columns.push(slot);
+        self.residuals.push(residual);
+        self.roles[slot] = Role::Column;
+    }
+
+    pub fn remove_column(&mut self, position: usize) {
+        self.factor.remove(position);
+        self.residuals.remove(position);
+        self.roles[self.columns.remove(position)] = Role::Outside;
+    }
+
+    pub fn clear_columns(&mut self) {
+        for slot in self.columns.drain(..) {
+            self.roles[slot] = Role::Outside;
+        }
+        self.residuals.clear();
+        self.factor.clear();
+    }
+
+    /// Takes a slot out with no weight. A term left without columns loses its reference.
+    pub fn release(&mut self, bundle: &Bundle, slot: usize) {
+        self.weights[slot] = 0.0;
+        match self.roles[slot] {
+            Role::Outside => {}
+            Role::Column => {
+                if let Some(position) = self.columns.iter().position(|&other| other == slot) {
+                    self.remove_column(position);
+                }
+            }
+            Role::Reference => {
+                self.roles[slot] = Role::Outside;
+                self.promote_first_column(bundle, bundle.cuts[slot].group);
+            }
+        }
+    }
+
+    /// The first column is the one that can be subtracted from its siblings within the triangle.
+    fn promote_first_column(&mut self, bundle: &Bundle, term: usize) {
+        self.siblings.clear();
+        let columns = &self.columns;
+        self.siblings.extend((0..columns.len()).filter(|&k| bundle.cuts[columns[k]].group == term));
+        let Some((&first, later)) = self.siblings.split_first() else {
+            return self.set_reference(term, None);
+        };
+        self.factor.subtract_column(first, later);
+        for &position in later {
+            self.residuals[position] -= self.residuals[first];
+        }
+        let slot = self.columns[first];
+        self.remove_column(first);
+        self.set_reference(term, Some(slot));
+    }
+}
