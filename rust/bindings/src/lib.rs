@@ -1,1 +1,31 @@
-//! The extension module.
+//! The extension module `bundleopt._core`: conversions, the GIL, callbacks and errors. No
+//! mathematics lives here, and arguments have been validated by the Python layer.
+
+mod answers;
+mod data;
+mod host;
+mod native;
+mod problem;
+mod quadratic;
+mod rules;
+mod session;
+mod snapshot;
+
+use pyo3::prelude::*;
+
+#[pymodule]
+mod _core {
+
+    #[pymodule_export]
+    use crate::{
+        data::Data,
+        native::Native,
+        quadratic::QuadraticMaster,
+        rules::{Cuts, Start, Step},
+        session::Session,
+    };
+
+    #[pymodule_export]
+    #[allow(non_upper_case_globals)]
+    const __version__: &str = env!("CARGO_PKG_VERSION");
+}

@@ -73,6 +73,8 @@ pub struct Bundle {
     pub cuts: Vec<Cut>,
     /// The slots of each term, oldest first, and then those of the rows.
     pub groups: Vec<Vec<usize>>,
+    /// By slot, its group again: every pivot runs over these.
+    owners: Vec<u32>,
     /// By slot, a number that no other slope stored there has had.
     pub stamps: Vec<u64>,
     inserted: u64,
@@ -86,6 +88,7 @@ impl Bundle {
             slopes: Rows::new(dimension),
             cuts: Vec::new(),
             groups: vec![Vec::new(); terms + 1],
+            owners: Vec::new(),
             stamps: Vec::new(),
             inserted: 0,
             vacant: Vec::new(),
@@ -95,6 +98,17 @@ impl Bundle {
     #[inline]
     pub fn terms(&self) -> usize {
         self.groups.len() - 1
+    }
+
+    #[inline]
+    pub fn group_of(&self, slot: usize) -> usize {
+        self.owners[slot] as usize
+    }
+
+    /// Whether there is one term and no row, so that all columns share one reference.
+    #[inline]
+    pub fn is_plain(&self) -> bool {
+        self.groups.len() == 2 && self.groups[1].is_empty()
     }
 
     pub fn rows(&self) -> &[usize] {
@@ -145,6 +159,8 @@ impl Bundle {
         self.inserted += 1;
         let slot = self.vacant.pop().unwrap_or(self.cuts.len());
         self.groups[cut.group].push(slot);
+        self.owners.resize(self.owners.len().max(slot + 1), 0);
+        self.owners[slot] = cut.group as u32;
         if slot == self.cuts.len() {
             self.cuts.push(cut);
             self.stamps.push(self.inserted);

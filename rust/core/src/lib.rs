@@ -1,11 +1,19 @@
 //! The bundle method, free of Python: one solver loop, its master problem and native oracles.
 
 pub mod bundle;
+pub mod domain;
 mod error;
+pub mod evaluation;
 pub mod kernels;
+pub mod master;
+pub mod oracle;
 pub mod qp;
 pub mod rows;
+pub mod rules;
+pub mod smooth;
+pub mod solver;
 mod watch;
+mod workers;
 
 pub use error::{Error, Result};
 pub use watch::Watch;

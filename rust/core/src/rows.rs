@@ -10,30 +10,27 @@ const SHORTEST_SPARSE: usize = 64;
 /// Rows begin on cache lines, so that no vector load straddles two.
 const LINE: usize = 8;
 
+/// In `Rows::starts`, marks a row that is stored by its nonzeros.
+const SPARSE: usize = usize::MAX;
+
 #[derive(Default)]
-struct Row {
+struct Storage {
     /// Where this slot's dense storage begins; kept for reuse while the slot is sparse.
     start: Option<usize>,
-    sparse: bool,
     indices: Vec<u32>,
     values: Vec<f64>,
-    norm: f64,
 }
 
-impl Row {
+impl Storage {
     fn entries(&self) -> impl Iterator<Item = (usize, f64)> {
         self.indices.iter().zip(&self.values).map(|(&index, &value)| (index as usize, value))
-    }
-
-    fn dense_start(&self) -> Option<usize> {
-        self.start.filter(|_| !self.sparse)
     }
 }
 
 /// The dense rows of one request, gathered for a blocked kernel.
 #[derive(Default)]
 struct Batch {
-    starts: Vec<usize>,
+    slots: Vec<usize>,
     factors: Vec<f64>,
 }
 
@@ -42,19 +39,32 @@ pub struct Rows {
     block: Vec<f64>,
     padding: usize,
     used: usize,
-    rows: Vec<Row>,
+    /// By slot. Apart from `storage`, since every pivot runs over them.
+    starts: Vec<usize>,
+    norms: Vec<f64>,
+    storage: Vec<Storage>,
+    any_sparse: bool,
     batch: RefCell<Batch>,
 }
 
 impl Rows {
     pub fn new(length: usize) -> Self {
-        let batch = RefCell::default();
-        Self { length, block: Vec::new(), padding: 0, used: 0, rows: Vec::new(), batch }
+        Self {
+            length,
+            block: Vec::new(),
+            padding: 0,
+            used: 0,
+            starts: Vec::new(),
+            norms: Vec::new(),
+            storage: Vec::new(),
+            any_sparse: false,
+            batch: RefCell::default(),
+        }
     }
 
     pub fn set(&mut self, slot: usize, vector: &[f64]) {
         let sparse = self.length >= SHORTEST_SPARSE
-            && vector.iter().filter(|&&entry| entry != 0.0).count() * SPARSE_COST <= self.length;
+            && kernels::count_nonzeros(vector) * SPARSE_COST <= self.length;
         let row = self.clear(slot, sparse, kernels::norm(vector));
         if sparse {
             for (index, &value) in vector.iter().enumerate().filter(|(_, value)| **value != 0.0) {
@@ -67,31 +77,34 @@ impl Rows {
     }
 
     pub fn copy(&mut self, slot: usize, source: &Rows, source_slot: usize) {
-        let original = &source.rows[source_slot];
-        let row = self.clear(slot, original.sparse, original.norm);
-        match source.dense(original) {
+        let dense = source.dense(source_slot);
+        let row = self.clear(slot, dense.is_none(), source.norms[source_slot]);
+        match dense {
             Some(vector) => self.dense_mut(slot).copy_from_slice(vector),
             None => {
-                row.indices.extend_from_slice(&original.indices);
-                row.values.extend_from_slice(&original.values);
+                row.indices.extend_from_slice(&source.storage[source_slot].indices);
+                row.values.extend_from_slice(&source.storage[source_slot].values);
             }
         }
     }
 
-    fn clear(&mut self, slot: usize, sparse: bool, norm: f64) -> &mut Row {
-        if slot >= self.rows.len() {
-            self.rows.resize_with(slot + 1, Row::default);
+    fn clear(&mut self, slot: usize, sparse: bool, norm: f64) -> &mut Storage {
+        if slot >= self.storage.len() {
+            self.storage.resize_with(slot + 1, Storage::default);
+            self.starts.resize(slot + 1, SPARSE);
+            self.norms.resize(slot + 1, 0.0);
         }
-        let row = &mut self.rows[slot];
+        self.any_sparse |= sparse;
+        (self.starts[slot], self.norms[slot]) = (SPARSE, norm);
+        let row = &mut self.storage[slot];
         row.indices.clear();
         row.values.clear();
-        (row.sparse, row.norm) = (sparse, norm);
         row
     }
 
     fn dense_mut(&mut self, slot: usize) -> &mut [f64] {
-        let start = self.rows[slot].start.unwrap_or_else(|| self.allocate());
-        self.rows[slot].start = Some(start);
+        let start = self.storage[slot].start.unwrap_or_else(|| self.allocate());
+        (self.storage[slot].start, self.starts[slot]) = (Some(start), start);
         &mut self.block[self.padding + start..][..self.length]
     }
 
@@ -107,68 +120,68 @@ impl Rows {
         start
     }
 
-    fn dense(&self, row: &Row) -> Option<&[f64]> {
-        row.dense_start().map(|start| &self.block[self.padding + start..][..self.length])
+    #[inline]
+    fn dense(&self, slot: usize) -> Option<&[f64]> {
+        let start = self.starts[slot];
+        (start != SPARSE).then(|| &self.block[self.padding + start..][..self.length])
     }
 
     #[inline]
     pub fn norm(&self, slot: usize) -> f64 {
-        self.rows[slot].norm
+        self.norms[slot]
     }
 
     #[inline]
     pub fn entry(&self, slot: usize, index: usize) -> f64 {
-        let row = &self.rows[slot];
-        match row.dense_start() {
-            Some(start) => self.block[self.padding + start + index],
-            None => row.indices.binary_search(&(index as u32)).map_or(0.0, |at| row.values[at]),
+        if self.starts[slot] != SPARSE {
+            return self.block[self.padding + self.starts[slot] + index];
         }
+        let row = &self.storage[slot];
+        row.indices.binary_search(&(index as u32)).map_or(0.0, |at| row.values[at])
     }
 
     pub fn dot(&self, slot: usize, x: &[f64]) -> f64 {
-        let row = &self.rows[slot];
-        match self.dense(row) {
+        match self.dense(slot) {
             Some(vector) => kernels::dot(vector, x),
-            None => row.entries().map(|(index, value)| value * x[index]).sum(),
+            None => self.storage[slot].entries().map(|(index, value)| value * x[index]).sum(),
         }
     }
 
     /// The product with `x`, and the sum of its terms' magnitudes.
     pub fn dot_and_magnitude(&self, slot: usize, x: &[f64]) -> (f64, f64) {
-        let row = &self.rows[slot];
         let add = |(sum, size): (f64, f64), term: f64| (sum + term, size + term.abs());
-        match self.dense(row) {
+        match self.dense(slot) {
             Some(vector) => vector.iter().zip(x).map(|(a, b)| a * b).fold((0.0, 0.0), add),
-            None => row.entries().map(|(index, value)| value * x[index]).fold((0.0, 0.0), add),
+            None => {
+                self.storage[slot].entries().map(|(at, value)| value * x[at]).fold((0.0, 0.0), add)
+            }
         }
     }
 
     pub fn equals(&self, slot: usize, other: &Rows, other_slot: usize) -> bool {
-        let (a, b) = (&self.rows[slot], &other.rows[other_slot]);
-        a.norm == b.norm
-            && self.dense(a) == other.dense(b)
+        let (a, b) = (&self.storage[slot], &other.storage[other_slot]);
+        self.norms[slot] == other.norms[other_slot]
+            && self.dense(slot) == other.dense(other_slot)
             && (&a.indices, &a.values) == (&b.indices, &b.values)
     }
 
     pub fn nonzeros(&self, slot: usize) -> (Vec<u32>, Vec<f64>) {
-        let row = &self.rows[slot];
-        match self.dense(row) {
+        match self.dense(slot) {
             Some(vector) => (0..).zip(vector.iter().copied()).filter(|pair| pair.1 != 0.0).unzip(),
-            None => (row.indices.clone(), row.values.clone()),
+            None => (self.storage[slot].indices.clone(), self.storage[slot].values.clone()),
         }
     }
 
     /// `y += factor * row`
     pub fn add(&self, slot: usize, factor: f64, y: &mut [f64]) {
-        let row = &self.rows[slot];
-        match self.dense(row) {
+        match self.dense(slot) {
             Some(vector) => kernels::axpy(factor, vector, y),
-            None => row.entries().for_each(|(index, value)| y[index] += factor * value),
+            None => self.storage[slot].entries().for_each(|(at, value)| y[at] += factor * value),
         }
     }
 
     pub fn write(&self, slot: usize, out: &mut [f64]) {
-        match self.dense(&self.rows[slot]) {
+        match self.dense(slot) {
             Some(vector) => out.copy_from_slice(vector),
             None => {
                 out.fill(0.0);
@@ -179,41 +192,45 @@ impl Rows {
 
     /// `out[k] = row(slots[k]) . x`
     pub fn dots(&self, slots: &[usize], x: &[f64], out: &mut Vec<f64>) {
-        let starts = &mut self.batch.borrow_mut().starts;
-        starts.clear();
-        starts.extend(slots.iter().filter_map(|&slot| self.rows[slot].dense_start()));
         out.resize(slots.len(), 0.0);
-        kernels::dot_rows(&self.block[self.padding..], starts, x, out);
-        let mut dense = starts.len();
-        if dense == slots.len() {
-            return;
+        let block = &self.block[self.padding..];
+        if !self.any_sparse {
+            return kernels::dot_rows(block, &self.starts, slots, x, out);
         }
+        let dense = &mut self.batch.borrow_mut().slots;
+        dense.clear();
+        dense.extend(slots.iter().filter(|&&slot| self.starts[slot] != SPARSE));
+        kernels::dot_rows(block, &self.starts, dense, x, out);
         // The dense products lie packed at the front: spread them out from the back.
+        let mut packed = dense.len();
         for (k, &slot) in slots.iter().enumerate().rev() {
-            out[k] = if self.rows[slot].sparse {
+            out[k] = if self.starts[slot] == SPARSE {
                 self.dot(slot, x)
             } else {
-                dense -= 1;
-                out[dense]
+                packed -= 1;
+                out[packed]
             };
         }
     }
 
     /// `y += sum of factors[k] * row(slots[k])`
     pub fn combine(&self, slots: &[usize], factors: &[f64], y: &mut [f64]) {
+        let block = &self.block[self.padding..];
+        if !self.any_sparse {
+            return kernels::add_rows(block, &self.starts, slots, factors, y);
+        }
         let batch = &mut *self.batch.borrow_mut();
-        batch.starts.clear();
+        batch.slots.clear();
         batch.factors.clear();
         for (&slot, &factor) in slots.iter().zip(factors) {
-            match self.rows[slot].dense_start() {
-                Some(start) => {
-                    batch.starts.push(start);
-                    batch.factors.push(factor);
-                }
-                None => self.add(slot, factor, y),
+            if self.starts[slot] == SPARSE {
+                self.add(slot, factor, y);
+            } else {
+                batch.slots.push(slot);
+                batch.factors.push(factor);
             }
         }
-        kernels::add_rows(&self.block[self.padding..], &batch.starts, &batch.factors, y);
+        kernels::add_rows(block, &self.starts, &batch.slots, &batch.factors, y);
     }
 }
 
@@ -233,7 +250,8 @@ mod tests {
             rows.set(slot, &vector(slot + 1));
             rows.set(slot, &vector(slot));
         }
-        assert!(rows.rows[3].sparse && rows.rows[3].values.len() == 4 && !rows.rows[4].sparse);
+        assert!(rows.dense(3).is_none() && rows.dense(4).is_some());
+        assert_eq!(rows.storage[3].values.len(), 4);
         let slots: Vec<usize> = (0..11).rev().collect();
         let (mut products, mut sum) = (Vec::new(), vec![0.0; n]);
         rows.dots(&slots, &vec![1.0; n], &mut products);

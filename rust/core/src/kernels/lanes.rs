@@ -149,3 +149,46 @@ pub fn rotate<S: Simd>(simd: S, cos: f64, sin: f64, a: &mut [f64], b: &mut [f64]
         (*a, *b) = (cos * *a + sin * *b, cos * *b - sin * *a);
     }
 }
+
+/// A rotation that leaves its first result in `out` and its second in `a`.
+#[inline(always)]
+pub fn rotate_into<S: Simd>(
+    simd: S,
+    cos: f64,
+    sin: f64,
+    a: &mut [f64],
+    b: &[f64],
+    out: &mut [f64],
+) {
+    let (a, a_tail) = S::as_mut_simd_f64s(a);
+    let (b, b_tail) = S::as_simd_f64s(b);
+    let (out, out_tail) = S::as_mut_simd_f64s(out);
+    let (c, s, minus_s) = (simd.splat_f64s(cos), simd.splat_f64s(sin), simd.splat_f64s(-sin));
+    for ((a, &b), out) in a.iter_mut().zip(b).zip(out) {
+        *out = simd.mul_add_e_f64s(c, *a, simd.mul_f64s(s, b));
+        *a = simd.mul_add_e_f64s(c, b, simd.mul_f64s(minus_s, *a));
+    }
+    for ((a, b), out) in a_tail.iter_mut().zip(b_tail).zip(out_tail) {
+        (*out, *a) = (cos * *a + sin * b, cos * b - sin * *a);
+    }
+}
+
+#[inline(always)]
+pub fn pick(starts: &[usize], slots: &[usize; 4]) -> [usize; 4] {
+    [starts[slots[0]], starts[slots[1]], starts[slots[2]], starts[slots[3]]]
+}
+
+/// Asks for `count` numbers from `start` to be brought into the cache, as far as they exist.
+#[inline(always)]
+pub fn prefetch(data: &[f64], start: usize, count: usize) {
+    #[cfg(target_arch = "x86_64")]
+    if data.len() > 1 << 16 {
+        use std::arch::x86_64::{_MM_HINT_T0, _mm_prefetch};
+        for entry in data[start.min(data.len())..].iter().take(count).step_by(8) {
+            // SAFETY: every x86-64 processor has SSE, and a prefetch changes no memory.
+            unsafe { _mm_prefetch::<_MM_HINT_T0>(std::ptr::from_ref(entry).cast()) };
+        }
+    }
+    #[cfg(not(target_arch = "x86_64"))]
+    let _ = (data, start, count);
+}

@@ -10,6 +10,9 @@ use pulp::{Arch, Simd};
 
 static ARCH: LazyLock<Arch> = LazyLock::new(Arch::new);
 
+/// How many numbers ahead a scan asks for: a page, which the hardware's prefetcher will not cross.
+const PREFETCH_DISTANCE: usize = 512;
+
 /// Defines `name(args)` on the best instruction set, and `name::on(arch, args)` on a given one.
 macro_rules! kernel {
     ($(#[$doc:meta])* fn $name:ident<$a:lifetime>($simd:ident, $($arg:ident: $ty:ty),*) $(-> $out:ty)? $body:block) => {
@@ -44,8 +47,25 @@ macro_rules! kernel {
     (@output $out:ty) => { $out };
 }
 
+/// Below this length a plain loop is done before a dispatch would be.
+const SHORT: usize = 16;
+
+#[inline]
+pub fn dot(a: &[f64], b: &[f64]) -> f64 {
+    if a.len() < SHORT { a.iter().zip(b).map(|(a, b)| a * b).sum() } else { long_dot(a, b) }
+}
+
+/// `y += factor * x`
+#[inline]
+pub fn axpy(factor: f64, x: &[f64], y: &mut [f64]) {
+    if y.len() < SHORT {
+        return y.iter_mut().zip(x).for_each(|(y, x)| *y += factor * x);
+    }
+    long_axpy(factor, x, y);
+}
+
 kernel! {
-    fn dot<'a>(simd, a: &'a [f64], b: &'a [f64]) -> f64 {
+    fn long_dot<'a>(simd, a: &'a [f64], b: &'a [f64]) -> f64 {
         lanes::dot(simd, a, b)
     }
 }
@@ -64,8 +84,7 @@ kernel! {
 }
 
 kernel! {
-    /// `y += factor * x`
-    fn axpy<'a>(simd, factor: f64, x: &'a [f64], y: &'a mut [f64]) {
+    fn long_axpy<'a>(simd, factor: f64, x: &'a [f64], y: &'a mut [f64]) {
         lanes::add_rows(simd, [factor], [x], y);
     }
 }
@@ -80,15 +99,15 @@ kernel! {
 }
 
 kernel! {
-    /// The products of `x` with the rows of `data` that begin at `starts`.
-    fn dot_rows<'a>(simd, data: &'a [f64], starts: &'a [usize], x: &'a [f64], out: &'a mut [f64]) {
-        let (blocks, rest) = starts.as_chunks::<4>();
-        let (out_blocks, out_rest) = out[..starts.len()].as_chunks_mut::<4>();
+    /// The products of `x` with the rows of `data` that begin at `starts[slot]`, for each slot.
+    fn dot_rows<'a>(simd, data: &'a [f64], starts: &'a [usize], slots: &'a [usize], x: &'a [f64], out: &'a mut [f64]) {
+        let (blocks, rest) = slots.as_chunks::<4>();
+        let (out_blocks, out_rest) = out[..slots.len()].as_chunks_mut::<4>();
         for (block, out) in blocks.iter().zip(out_blocks) {
-            *out = lanes::dot_four(simd, lanes::four_rows(data, *block), x);
+            *out = lanes::dot_four(simd, lanes::four_rows(data, lanes::pick(starts, block)), x);
         }
-        for (&start, out) in rest.iter().zip(out_rest) {
-            *out = lanes::dot(simd, &data[start..start + x.len()], x);
+        for (&slot, out) in rest.iter().zip(out_rest) {
+            *out = lanes::dot(simd, &data[starts[slot]..][..x.len()], x);
         }
     }
 }
@@ -100,6 +119,7 @@ kernel! {
         let mut start = 0;
         for out in blocks {
             let starts = [start, start + stride, start + 2 * stride, start + 3 * stride];
+            lanes::prefetch(data, start + PREFETCH_DISTANCE, 4 * stride);
             *out = lanes::dot_four(simd, lanes::four_rows(data, starts), x);
             start += 4 * stride;
         }
@@ -111,15 +131,15 @@ kernel! {
 }
 
 kernel! {
-    /// Adds to `y` the rows of `data` that begin at `starts`, each times its factor.
-    fn add_rows<'a>(simd, data: &'a [f64], starts: &'a [usize], factors: &'a [f64], y: &'a mut [f64]) {
-        let (blocks, rest) = starts.as_chunks::<4>();
-        let (factor_blocks, factor_rest) = factors[..starts.len()].as_chunks::<4>();
+    /// Adds to `y` the rows of `data` that begin at `starts[slot]`, each times its factor.
+    fn add_rows<'a>(simd, data: &'a [f64], starts: &'a [usize], slots: &'a [usize], factors: &'a [f64], y: &'a mut [f64]) {
+        let (blocks, rest) = slots.as_chunks::<4>();
+        let (factor_blocks, factor_rest) = factors[..slots.len()].as_chunks::<4>();
         for (block, factors) in blocks.iter().zip(factor_blocks) {
-            lanes::add_rows(simd, *factors, lanes::four_rows(data, *block), y);
+            lanes::add_rows(simd, *factors, lanes::four_rows(data, lanes::pick(starts, block)), y);
         }
-        for (&start, &factor) in rest.iter().zip(factor_rest) {
-            lanes::add_rows(simd, [factor], [&data[start..]], y);
+        for (&slot, &factor) in rest.iter().zip(factor_rest) {
+            lanes::add_rows(simd, [factor], [&data[starts[slot]..]], y);
         }
     }
 }
@@ -151,6 +171,68 @@ kernel! {
     /// The plane rotation `(a, b) <- (cos a + sin b, cos b - sin a)`.
     fn rotate<'a>(simd, cos: f64, sin: f64, a: &'a mut [f64], b: &'a mut [f64]) {
         lanes::rotate(simd, cos, sin, a, b);
+    }
+}
+
+kernel! {
+    /// Deletes a column of an upper triangle stored by rows, and restores the triangle.
+    fn delete_column<'a>(simd, r: &'a mut [f64], stride: usize, order: usize, column: usize, carried: &'a mut [f64]) {
+        for row in r.chunks_mut(stride).take(column) {
+            row.copy_within(column + 1..order, column);
+        }
+        carried[column..order - 1].copy_from_slice(&r[column * stride..][column + 1..order]);
+        for row in column..order - 1 {
+            let (above, below) = r.split_at_mut((row + 1) * stride);
+            let (above, below) = (&mut above[row * stride..][row..order - 1], &below[row + 1..order]);
+            let (cos, sin, length) = givens(carried[row], below[0]);
+            above[0] = length;
+            lanes::rotate_into(simd, cos, sin, &mut carried[row + 1..order - 1], &below[1..], &mut above[1..]);
+        }
+    }
+}
+
+kernel! {
+    /// The greatest squared length among consecutive rows of `data`.
+    fn largest_square<'a>(simd, data: &'a [f64], length: usize) -> f64 {
+        let mut largest = 0.0;
+        for row in data.chunks_exact(length) {
+            let square = lanes::dot(simd, row, row);
+            largest = if square > largest { square } else { largest };
+        }
+        largest
+    }
+}
+
+kernel! {
+    fn count_nonzeros<'a>(_simd, x: &'a [f64]) -> usize {
+        let mut count = 0;
+        for &entry in x {
+            count += usize::from(entry != 0.0);
+        }
+        count
+    }
+}
+
+kernel! {
+    /// The dual simplex method's ratios, infinite where `sign * way * entry` is at most `least`.
+    fn dual_ratios<'a>(_simd, sign: f64, least: f64, entries: &'a [f64], ways: &'a [f64], costs: &'a [f64], out: &'a mut [f64]) {
+        for (((out, entry), way), cost) in out.iter_mut().zip(entries).zip(ways).zip(costs) {
+            let (help, price) = (sign * way * entry, -cost * way);
+            let ratio = if price > 0.0 { price } else { 0.0 } / help;
+            *out = if help > least { ratio } else { f64::INFINITY };
+        }
+    }
+}
+
+kernel! {
+    /// The least entry in each of the eight columns.
+    fn column_minima<'a>(_simd, x: &'a [[f64; 8]], out: &'a mut [f64; 8]) {
+        *out = [f64::INFINITY; 8];
+        for block in x {
+            for k in 0..8 {
+                out[k] = if block[k] < out[k] { block[k] } else { out[k] };
+            }
+        }
     }
 }
 
@@ -203,6 +285,21 @@ kernel! {
             end = i;
         }
     }
+}
+
+/// The cosine, sine and length of the rotation that takes `(a, b)` to the first axis.
+#[inline(always)]
+pub fn givens(a: f64, b: f64) -> (f64, f64, f64) {
+    let length = (a * a + b * b).sqrt();
+    if length == 0.0 { (1.0, 0.0, 0.0) } else { (a / length, b / length, length) }
+}
+
+/// In four chains, so that no addition waits for the one before.
+pub fn sum(x: &[f64]) -> f64 {
+    let (blocks, rest) = x.as_chunks::<4>();
+    let add = |sums: [f64; 4], block: &[f64; 4]| std::array::from_fn(|k| sums[k] + block[k]);
+    let [a, b, c, d] = blocks.iter().fold([0.0; 4], add);
+    (a + b) + (c + d) + rest.iter().sum::<f64>()
 }
 
 #[inline]

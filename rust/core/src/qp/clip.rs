@@ -20,6 +20,14 @@ pub struct Clip {
     /// 1 on the free coordinates, 0 on the others.
     pub mask: Vec<f64>,
     pub held: usize,
+    /// How far past a bound a coordinate may be and keep its side. Without it, one that rows pin
+    /// to its bound would flip back and forth on rounding.
+    pub margin: f64,
+    /// The step of a held coordinate, and 0 for a free one.
+    anchors: Vec<f64>,
+    /// The range of the unclipped step over which each coordinate keeps its side.
+    floors: Vec<f64>,
+    ceilings: Vec<f64>,
     /// Coordinates that were freed or held since the factor last heard of it.
     pub flipped: Vec<usize>,
     /// The bits of a non-negative float order as the float does.
@@ -54,23 +62,50 @@ impl Clip {
         vector.iter_mut().zip(&self.mask).for_each(|(entry, mask)| *entry *= mask);
     }
 
-    /// The step for an unclipped one, with each coordinate on the side that it has now.
+    /// Follows a change of the limits or the sides.
+    pub fn measure_regions(&mut self) {
+        for vector in [&mut self.anchors, &mut self.floors, &mut self.ceilings] {
+            vector.resize(self.lower.len(), 0.0);
+        }
+        (0..self.lower.len()).for_each(|index| self.measure_region(index));
+    }
+
+    #[inline]
+    fn measure_region(&mut self, index: usize) {
+        let (lower, upper, side) =
+            (self.lower[index], self.upper[index], self.sides[index] as usize);
+        let (below, above) = (f64::NEG_INFINITY, f64::INFINITY);
+        // By table, since the sides follow no pattern that a branch predictor could learn.
+        self.anchors[index] = [0.0, lower, upper][side];
+        self.floors[index] = [lower, below, upper][side];
+        self.ceilings[index] = [upper, lower, above][side];
+        if lower == upper {
+            // A fixed coordinate belongs held, wherever the unclipped step goes.
+            (self.floors[index], self.ceilings[index]) =
+                if side == 0 { (above, below) } else { (below, above) };
+        }
+    }
+
+    /// The step for an unclipped one, with each coordinate on the side that the mask has.
     pub fn write_step(&self, unclipped: &[f64], step: &mut [f64]) {
         if !self.is_active() {
             return step.copy_from_slice(unclipped);
         }
-        let limits = self.lower.iter().zip(&self.upper);
-        for (((step, &free), &side), (&lower, &upper)) in
-            step.iter_mut().zip(unclipped).zip(&self.sides).zip(limits)
+        for (((step, free), mask), anchor) in
+            step.iter_mut().zip(unclipped).zip(&self.mask).zip(&self.anchors)
         {
-            let held = if side == Side::Lower { lower } else { upper };
-            *step = if side == Side::Free { free } else { held };
+            *step = if *mask == 0.0 { *anchor } else { *free };
         }
     }
 
     /// Puts every coordinate on the side where the unclipped step lies.
     pub fn classify(&mut self, unclipped: &[f64]) {
         for (index, &entry) in unclipped.iter().enumerate().take(self.lower.len()) {
+            if (self.floors[index] - self.margin <= entry)
+                & (entry <= self.ceilings[index] + self.margin)
+            {
+                continue;
+            }
             let (lower, upper) = (self.lower[index], self.upper[index]);
             let side = if entry < lower || lower == upper {
                 Side::Lower
@@ -79,9 +114,7 @@ impl Clip {
             } else {
                 Side::Free
             };
-            if side != self.sides[index] {
-                self.set_side(index, side);
-            }
+            self.set_side(index, side);
         }
     }
 
@@ -90,6 +123,7 @@ impl Clip {
             self.flipped.push(index);
         }
         self.sides[index] = side;
+        self.measure_region(index);
     }
 
     /// Leaves in `flipped` the coordinates that differ from the mask, the freed ones first.
@@ -109,63 +143,93 @@ impl Clip {
     /// When a coordinate at `position`, moving at `rate`, next changes side.
     #[inline]
     fn next_crossing(&self, index: usize, position: f64, rate: f64) -> f64 {
-        let (lower, upper) = (self.lower[index], self.upper[index]);
-        let limit = match self.sides[index] {
-            _ if rate == 0.0 || lower == upper => return f64::INFINITY,
-            Side::Free if rate > 0.0 => upper,
-            Side::Free => lower,
-            Side::Lower if rate > 0.0 => lower,
-            Side::Upper if rate < 0.0 => upper,
-            _ => return f64::INFINITY,
-        };
-        let time = (limit - position) / rate;
-        if time > 0.0 { time } else { 0.0 }
+        let limit = if rate > 0.0 { self.ceilings[index] } else { self.floors[index] };
+        if rate == 0.0 { f64::INFINITY } else { ((limit - position) / rate).max(0.0).abs() }
     }
 
     /// Minimises the dual along a line, up to `longest`, changing sides on the way. The unclipped
     /// step moves at `rates` and the aggregate slope at `change`.
     pub fn search(&mut self, line: Line, unclipped: &[f64], rates: &[f64], change: &[f64]) -> f64 {
-        let Line { mut slope, mut curvature, mut longest } = line;
+        let mut walk = Walk { line, level: 1e-11 * line.slope, now: 0.0, peak: line.curvature };
+        // Most searches end near where they would without bounds, so look there first.
+        let near = (1.5 * line.minimiser()).min(line.longest);
+        for horizon in [near, line.longest] {
+            self.cross_until(horizon, &mut walk, [unclipped, rates, change]);
+            if walk.end() <= horizon {
+                break;
+            }
+        }
+        // An endless descent is judged from the last crossing, where the sides are final.
+        if walk.end().is_finite() || self.flipped.is_empty() { walk.end() } else { walk.now }
+    }
+
+    fn cross_until(&mut self, horizon: f64, walk: &mut Walk, vectors: [&[f64]; 3]) {
+        let [unclipped, rates, change] = vectors;
         let mut crossings = std::mem::take(&mut self.crossings);
         crossings.clear();
-        for index in 0..self.lower.len() {
-            let time = self.next_crossing(index, unclipped[index], rates[index]);
-            if time < longest {
-                crossings.push(Reverse((time.to_bits(), index)));
+        let regions = self.floors.iter().zip(&self.ceilings);
+        for (index, ((&position, &rate), (&floor, &ceiling))) in
+            unclipped.iter().zip(rates).zip(regions).enumerate()
+        {
+            let end = position + horizon * rate;
+            if (end < floor - self.margin) | (end > ceiling + self.margin) {
+                let time = self.next_crossing(index, position, rate);
+                crossings.extend((time < horizon).then_some(Reverse((time.to_bits(), index))));
             }
         }
         let mut queue = BinaryHeap::from(crossings);
-        let (mut now, mut peak) = (0.0, curvature);
         while let Some(Reverse((bits, index))) = queue.pop() {
-            let time = f64::from_bits(bits).max(now);
-            let slope_there = slope + curvature * (time - now);
-            // Past a crossing the line may be level, and rounding must not send us along it.
-            if slope_there >= 1e-11 * line.slope {
-                longest = time;
+            if !walk.proceed_to(f64::from_bits(bits)) {
                 break;
             }
-            (slope, now) = (slope_there, time);
             let share = -rates[index] * change[index];
             if self.sides[index] == Side::Free {
                 self.set_side(index, if rates[index] > 0.0 { Side::Upper } else { Side::Lower });
-                curvature -= share;
-                if curvature < 64.0 * f64::EPSILON * peak {
-                    curvature = 0.0;
-                }
+                walk.bend(-share);
             } else {
                 self.set_side(index, Side::Free);
-                curvature += share;
-                peak = peak.max(curvature);
+                walk.bend(share);
                 let exit = self.next_crossing(index, unclipped[index], rates[index]);
-                if exit < longest {
+                if exit < horizon {
                     queue.push(Reverse((exit.to_bits(), index)));
                 }
             }
         }
         self.crossings = queue.into_vec();
-        let length = (now - slope / curvature).min(longest);
-        // An endless descent is judged from the last crossing, where the sides are final.
-        if length.is_finite() || self.flipped.is_empty() { length } else { now }
+    }
+}
+
+/// A line search under way: `line` describes the dual from `now` on.
+struct Walk {
+    line: Line,
+    /// A slope above this is rounding, which must not send the search along level ground.
+    level: f64,
+    now: f64,
+    peak: f64,
+}
+
+impl Walk {
+    /// Returns false where the minimum comes first.
+    fn proceed_to(&mut self, time: f64) -> bool {
+        let time = time.max(self.now);
+        let slope = self.line.slope + self.line.curvature * (time - self.now);
+        if slope >= self.level {
+            self.line.longest = time;
+            return false;
+        }
+        (self.line.slope, self.now) = (slope, time);
+        true
+    }
+
+    fn bend(&mut self, change: f64) {
+        let curvature = self.line.curvature + change;
+        self.peak = self.peak.max(curvature);
+        self.line.curvature =
+            if curvature < 64.0 * f64::EPSILON * self.peak { 0.0 } else { curvature };
+    }
+
+    fn end(&self) -> f64 {
+        (self.now - self.line.slope / self.line.curvature).min(self.line.longest)
     }
 }
 

@@ -117,7 +117,7 @@ impl Qp {
     pub(super) fn enter(&mut self, bundle: &Bundle, slot: usize, mut violation: f64) {
         for _ in 0..self.working.columns.len() + 8 {
             let Some(square) = self.try_append(bundle, slot, violation) else { return };
-            let curvature = self.find_null_direction(bundle, slot, square);
+            let curvature = self.find_null_direction(bundle, slot);
             let descent = self.orient_direction(bundle, slot, violation);
             let idle = self.working.weights[slot] == 0.0;
             if idle && curvature == 0.0 && descent <= self.rounding_along_direction(bundle) {
@@ -140,7 +140,12 @@ impl Qp {
             }
             violation = self.measure_violation(bundle, slot);
             if moved.blocker.is_none() && !moved.crossed_bounds {
-                let least = SMALLEST_PIVOT * self.project_slopes(bundle, slot);
+                // The refined coefficients give the column far more digits than the products did.
+                let scratch = &mut self.scratch;
+                scratch.column.clear();
+                scratch.column.extend(scratch.coefficients.iter().map(|entry| -entry));
+                self.working.factor.multiply(&mut scratch.column);
+                let least = SMALLEST_PIVOT * square;
                 let entry = Entry { slot, residual: violation };
                 if self.append_above(bundle, entry, curvature * self.metric.scale, least) {
                     return;
@@ -185,13 +190,13 @@ impl Qp {
     /// A dependent entry inherits the rounding of the heights that it depends on.
     fn rounding_along_direction(&self, bundle: &Bundle) -> f64 {
         let parts = self.direction.slots.iter().zip(&self.direction.rates);
-        let rows = parts.filter(|(slot, _)| bundle.cuts[**slot].group == bundle.terms());
+        let rows = parts.filter(|(slot, _)| bundle.group_of(**slot) == bundle.terms());
         rows.map(|(&slot, rate)| rate.abs() * self.rounding(bundle, slot, None)).sum()
     }
 
     /// Sets the direction that raises the entry's weight and leaves the columns' heights level.
     /// Returns the curvature along it: zero for an exact dependency.
-    fn find_null_direction(&mut self, bundle: &Bundle, slot: usize, square: f64) -> f64 {
+    fn find_null_direction(&mut self, bundle: &Bundle, slot: usize) -> f64 {
         let scratch = &mut self.scratch;
         self.working.factor.solve(&mut scratch.column);
         scratch.coefficients.clear();
@@ -212,8 +217,7 @@ impl Qp {
                 self.drop_rounding_from_direction(slot, noise, cancelled, bundle);
                 return 0.0;
             }
-            let reliable = refined > 0 || curvature * self.metric.scale > 1e-10 * square;
-            if reliable && self.has_room() {
+            if refined > 0 && self.has_room() {
                 return curvature;
             }
             self.refine_coefficients(bundle);
@@ -240,7 +244,7 @@ impl Qp {
                 *rate = 0.0;
             }
         }
-        if bundle.cuts[own].group < bundle.terms() {
+        if bundle.group_of(own) < bundle.terms() {
             return;
         }
         for (&slot, rate) in self.direction.slots.iter().zip(&mut self.direction.rates) {

@@ -2,7 +2,7 @@
 //!
 //! Stored by rows, so that every rotation and both solves run over contiguous memory.
 
-use crate::kernels;
+use crate::kernels::{self, givens};
 
 /// A downdate that leaves less than this share of a direction has lost too many digits.
 const SMALLEST_REMAINDER: f64 = 1e-7;
@@ -15,19 +15,18 @@ pub struct Factor {
     scratch: Vec<f64>,
 }
 
-fn givens(a: f64, b: f64) -> (f64, f64, f64) {
-    let length = (a * a + b * b).sqrt();
-    if length == 0.0 { (1.0, 0.0, 0.0) } else { (a / length, b / length, length) }
-}
-
 impl Factor {
     pub fn clear(&mut self) {
         self.order = 0;
     }
 
     pub fn copy_from(&mut self, other: &Self) {
-        self.entries.clone_from(&other.entries);
+        self.entries.resize(other.entries.len(), 0.0);
         (self.stride, self.order) = (other.stride, other.order);
+        for row in 0..self.order {
+            let span = row * (self.stride + 1)..row * self.stride + self.order;
+            self.entries[span.clone()].copy_from_slice(&other.entries[span]);
+        }
     }
 
     pub fn solve_transposed(&self, x: &mut [f64]) {
@@ -36,6 +35,12 @@ impl Factor {
 
     pub fn solve(&self, x: &mut [f64]) {
         kernels::solve_upper(&self.entries, self.stride, x);
+    }
+
+    pub fn multiply(&self, x: &mut [f64]) {
+        for row in 0..self.order {
+            x[row] = kernels::dot(&self.entries[row * self.stride..][row..self.order], &x[row..]);
+        }
     }
 
     pub fn append(&mut self, column: &[f64], pivot: f64) {
@@ -61,19 +66,15 @@ impl Factor {
     }
 
     pub fn remove(&mut self, column: usize) {
-        let (stride, order) = (self.stride, self.order);
-        for row in 0..order {
-            let first = row.max(column + 1);
-            self.entries[row * stride..].copy_within(first..order, first - 1);
-        }
+        self.scratch.resize(self.order, 0.0);
+        kernels::delete_column(
+            &mut self.entries,
+            self.stride,
+            self.order,
+            column,
+            &mut self.scratch,
+        );
         self.order -= 1;
-        for row in column..self.order {
-            let (above, below) = self.entries.split_at_mut((row + 1) * stride);
-            let (above, below) = (&mut above[row * stride..], &mut below[..self.order]);
-            let (cos, sin, length) = givens(above[row], below[row]);
-            above[row] = length;
-            kernels::rotate(cos, sin, &mut above[row + 1..self.order], &mut below[row + 1..]);
-        }
     }
 
     /// Subtracts a column from later ones, which keeps the triangle.

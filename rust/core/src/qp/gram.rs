@@ -7,6 +7,7 @@ use crate::kernels;
 pub struct Gram {
     entries: Vec<f64>,
     stride: usize,
+    starts: Vec<usize>,
     /// The bundle's stamp of the slope that each row was computed for.
     stamps: Vec<u64>,
     known: Vec<usize>,
@@ -43,6 +44,7 @@ impl Gram {
                     .copy_from_slice(&self.entries[row * self.stride..][..self.stride]);
             }
             (self.entries, self.stride) = (entries, stride);
+            self.starts = (0..stride).map(|row| row * stride).collect();
         }
     }
 
@@ -52,10 +54,8 @@ impl Gram {
     }
 
     /// `out[k] = row(slots[k]) . weights`
-    pub fn dots(&mut self, slots: &[usize], weights: &[f64], out: &mut Vec<f64>) {
-        self.known.clear();
-        self.known.extend(slots.iter().map(|slot| slot * self.stride));
+    pub fn dots(&self, slots: &[usize], weights: &[f64], out: &mut Vec<f64>) {
         out.resize(slots.len(), 0.0);
-        kernels::dot_rows(&self.entries, &self.known, weights, out);
+        kernels::dot_rows(&self.entries, &self.starts, slots, weights, out);
     }
 }

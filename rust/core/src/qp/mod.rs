@@ -149,6 +149,7 @@ impl Qp {
         }
         crate::kernels::subtract(lower, centre, &mut self.clip.lower);
         crate::kernels::subtract(upper, centre, &mut self.clip.upper);
+        self.clip.measure_regions();
     }
 
     pub fn sides(&self) -> &[Side] {
@@ -187,6 +188,7 @@ impl Qp {
     pub fn restore(&mut self, saved: &mut Saved) {
         std::mem::swap(&mut self.working, &mut saved.working);
         std::mem::swap(&mut self.clip, &mut saved.clip);
+        self.clip.measure_regions();
         self.metric.set_shift(saved.shift);
     }
 
@@ -284,6 +286,7 @@ impl Qp {
         let unit = self.metric.smallest_inverse / self.metric.scale;
         self.least_reach = 16.0 * f64::EPSILON * self.largest_move * unit;
         if self.mode == Mode::Exact {
+            self.clip.margin = self.least_reach;
             self.clip.classify(&self.unclipped);
             self.absorb_flips(bundle);
         }
@@ -293,6 +296,7 @@ impl Qp {
     fn refresh_step(&mut self) {
         self.clip.write_step(&self.unclipped, &mut self.step);
         self.reach = crate::kernels::norm(&self.step) + self.least_reach;
+        self.clip.margin = 4.0 * f64::EPSILON * self.reach;
     }
 
     fn solve_exactly(&mut self, bundle: &Bundle, watch: &mut Watch) -> Result<Outcome> {

@@ -33,10 +33,14 @@ impl Qp {
             slots.push(slot);
             rates.push(rate);
         }
+        if let (true, Some(reference)) = (bundle.is_plain(), self.working.references[0]) {
+            slots.push(reference);
+            return rates.push(-kernels::sum(rates));
+        }
         places.resize(bundle.groups.len(), 0);
         let members = slots.len();
         for position in 0..members {
-            let group = bundle.cuts[slots[position]].group;
+            let group = bundle.group_of(slots[position]);
             let Some(reference) = self.working.references[group] else { continue };
             if places[group] == 0 {
                 places[group] = slots.len();
@@ -45,7 +49,7 @@ impl Qp {
             }
             rates[places[group]] -= rates[position];
         }
-        slots[members..].iter().for_each(|&slot| places[bundle.cuts[slot].group] = 0);
+        slots[members..].iter().for_each(|&slot| places[bundle.group_of(slot)] = 0);
     }
 
     /// Puts the rates of the aggregate slope and of the unclipped step in `scratch.change` and
@@ -63,14 +67,14 @@ impl Qp {
     }
 
     fn ratio_test(&self, bundle: &Bundle) -> (f64, Option<usize>) {
-        let (mut longest, mut blocker) = (f64::INFINITY, None);
+        let (mut longest, mut blocker) = (f64::MAX, None);
         for (&slot, &rate) in self.direction.slots.iter().zip(&self.direction.rates) {
             let weight = self.working.weights[slot];
-            if weight < -rate * longest && rate < 0.0 && !bundle.cuts[slot].is_equality() {
+            if weight + rate * longest < 0.0 && !bundle.cuts[slot].is_equality() {
                 (longest, blocker) = (weight / -rate, Some(slot));
             }
         }
-        (longest, blocker)
+        (if blocker.is_some() { longest } else { f64::INFINITY }, blocker)
     }
 
     /// Moves to the dual's minimum along the direction. An infinite length moves nothing.
@@ -89,14 +93,19 @@ impl Qp {
         for (&slot, &rate) in self.direction.slots.iter().zip(&self.direction.rates) {
             let weight = &mut self.working.weights[slot];
             *weight += length * rate;
-            self.largest_move = self.largest_move.max(weight.abs() * bundle.slopes.norm(slot));
             if *weight < 0.0 && !bundle.cuts[slot].is_equality() {
                 *weight = 0.0;
             }
         }
+        for &slot in bundle.rows() {
+            let size = self.working.weights[slot].abs() * bundle.slopes.norm(slot);
+            self.largest_move = self.largest_move.max(size);
+        }
         if self.mode == Mode::Exact {
             kernels::axpy(length, &self.scratch.rates, &mut self.unclipped);
-            self.refresh_step();
+            if !crossed_bounds {
+                self.refresh_step();
+            }
         }
         Move { length, blocker: blocker.filter(|_| length >= longest), crossed_bounds }
     }
@@ -104,7 +113,7 @@ impl Qp {
     /// Brings the working set and its factor in line with a move.
     pub(super) fn conclude(&mut self, bundle: &Bundle, moved: &Move) {
         if let Some(slot) = moved.blocker {
-            let group = bundle.cuts[slot].group;
+            let group = bundle.group_of(slot);
             let was_reference = self.working.roles[slot] == Role::Reference;
             self.working.release(bundle, slot);
             if was_reference && self.working.references[group].is_none() {
@@ -116,6 +125,7 @@ impl Qp {
         }
         if moved.crossed_bounds {
             self.absorb_flips(bundle);
+            self.refresh_step();
             self.measure_residuals(bundle);
         }
     }

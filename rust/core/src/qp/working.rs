@@ -47,7 +47,7 @@ impl Working {
 
     #[inline]
     pub fn reference_of(&self, bundle: &Bundle, slot: usize) -> Option<usize> {
-        self.references[bundle.cuts[slot].group]
+        self.references[bundle.group_of(slot)]
     }
 
     /// Gives every term that has cuts a reference, and weights that sum to one.
@@ -110,7 +110,7 @@ impl Working {
             }
             Role::Reference => {
                 self.roles[slot] = Role::Outside;
-                self.promote_first_column(bundle, bundle.cuts[slot].group);
+                self.promote_first_column(bundle, bundle.group_of(slot));
             }
         }
     }
@@ -119,7 +119,7 @@ impl Working {
     fn promote_first_column(&mut self, bundle: &Bundle, term: usize) {
         self.siblings.clear();
         let columns = &self.columns;
-        self.siblings.extend((0..columns.len()).filter(|&k| bundle.cuts[columns[k]].group == term));
+        self.siblings.extend((0..columns.len()).filter(|&k| bundle.group_of(columns[k]) == term));
         let Some((&first, later)) = self.siblings.split_first() else {
             return self.set_reference(term, None);
         };

@@ -1,0 +1,299 @@
+//! Evaluating `f`, and reading what Python callables return into the core's buffer.
+
+use bundleopt_core::bundle::Primal;
+use bundleopt_core::evaluation::{Evaluation, NewCut, Oracle, describe_non_finite};
+use bundleopt_core::{Error, Result, Watch};
+use numpy::{PyArray1, PyArrayMethods, PyReadonlyArray1, PyUntypedArrayMethods};
+use pyo3::prelude::*;
+use pyo3::types::{PyDict, PyFloat, PyTuple};
+
+use crate::host::{References, Shared, call, from_python, unwrap_primal, wrap_primal};
+use crate::native::Native;
+
+enum Term {
+    Native(Py<Native>),
+    Python(Shared),
+}
+
+/// The terms of `f`, and how their answers become those of the solver's models.
+pub struct Function {
+    terms: Vec<Term>,
+    /// Answers for all terms at once, where they are evaluated in parallel.
+    batch: Option<Shared>,
+    reader: Reader,
+    /// Neighbouring terms share a model where there are fewer models than terms.
+    models: usize,
+    is_sum: bool,
+    single: Evaluation,
+    group: Group,
+}
+
+struct Reader {
+    sign: f64,
+    normalise: Py<PyAny>,
+    capture: Py<PyAny>,
+    slope: Vec<f64>,
+}
+
+/// The running sum of the terms of one model.
+#[derive(Default)]
+struct Group {
+    upper: f64,
+    lower: f64,
+    slope: Vec<f64>,
+    primals: Vec<(usize, Primal)>,
+}
+
+#[derive(FromPyObject)]
+pub struct FunctionSpec<'py> {
+    terms: Vec<Bound<'py, PyAny>>,
+    batch: Option<Bound<'py, PyAny>>,
+    models: usize,
+    is_sum: bool,
+}
+
+type NormalCut<'py> = (f64, PyReadonlyArray1<'py, f64>, Bound<'py, PyAny>);
+
+impl Reader {
+    /// Reads one term's answer, in the user's sense, as that of a function to minimise.
+    fn read(&mut self, object: &Bound<PyAny>, answer: &mut Evaluation) -> Result<()> {
+        let py = object.py();
+        if let Some((value, primal)) = self.read_plain(object) {
+            let primal = primal.map(|primal| self.capture.bind(py).call1((primal,))).transpose();
+            answer.values[0] = self.sign * value;
+            return self.add(answer, value, primal.map_err(from_python)?.and_then(wrap_primal));
+        }
+        let normal = self.normalise.bind(py).call1((object, self.slope.len(), self.sign));
+        let (value, cuts): (Option<f64>, Vec<NormalCut>) =
+            normal.and_then(|normal| normal.extract()).map_err(from_python)?;
+        answer.values[0] = value.map_or(f64::INFINITY, |value| self.sign * value);
+        for (cut_value, slope, primal) in cuts {
+            self.slope.iter_mut().zip(slope.as_array()).for_each(|(own, entry)| *own = *entry);
+            if value.is_some() {
+                self.add(answer, cut_value, wrap_primal(primal))?;
+            } else {
+                let cut = NewCut { term: 1, value: cut_value, primal: wrap_primal(primal) };
+                answer.add_cut(cut, &self.slope)?;
+            }
+        }
+        Ok(())
+    }
+
+    /// The usual answer, a float and a float64 array, needs no Python code to read.
+    fn read_plain<'py>(
+        &mut self,
+        object: &Bound<'py, PyAny>,
+    ) -> Option<(f64, Option<Bound<'py, PyAny>>)> {
+        let tuple =
+            object.cast_exact::<PyTuple>().ok().filter(|tuple| (2..=3).contains(&tuple.len()))?;
+        let value = tuple.get_borrowed_item(0).ok()?.cast::<PyFloat>().ok()?.value();
+        let slope = tuple.get_borrowed_item(1).ok()?;
+        let slope = slope
+            .cast_exact::<PyArray1<f64>>()
+            .ok()
+            .filter(|slope| slope.len() == self.slope.len())?;
+        // SAFETY: the GIL is held and no Python code runs while the slice is copied. The safe
+        // borrow would cost more than the rest of a small iteration's conversions together.
+        self.slope.copy_from_slice(unsafe { slope.as_slice() }.ok()?);
+        Some((value, (tuple.len() == 3).then(|| tuple.get_item(2).ok()).flatten()))
+    }
+
+    fn add(&mut self, answer: &mut Evaluation, value: f64, primal: Option<Primal>) -> Result<()> {
+        let flip = |slope: &mut [f64]| slope.iter_mut().for_each(|entry| *entry = -*entry);
+        if self.sign < 0.0 {
+            flip(&mut self.slope);
+        }
+        answer.add_cut(NewCut { term: 0, value: self.sign * value, primal }, &self.slope).map_err(
+            |_| {
+                // The message quotes the numbers as the user returned them.
+                self.slope.iter_mut().for_each(|entry| *entry *= self.sign);
+                Error::Oracle(describe_non_finite(value, &self.slope))
+            },
+        )
+    }
+}
+
+impl Function {
+    pub fn new(
+        py: Python,
+        spec: FunctionSpec,
+        dimension: usize,
+        sign: f64,
+        references: &mut References,
+    ) -> PyResult<Self> {
+        let term = |object: Bound<PyAny>| match object.cast_into::<Native>() {
+            Ok(native) => Term::Native(native.unbind()),
+            Err(other) => Term::Python(references.share(other.into_inner())),
+        };
+        let terms = spec.terms.into_iter().map(term).collect();
+        let slope = || vec![0.0; dimension];
+        Ok(Self {
+            terms,
+            batch: spec.batch.map(|batch| references.share(batch)),
+            reader: Reader {
+                sign,
+                normalise: py.import("bundleopt._answers")?.getattr("normalise")?.unbind(),
+                capture: py.import("bundleopt._primal")?.getattr("capture")?.unbind(),
+                slope: slope(),
+            },
+            models: spec.models,
+            is_sum: spec.is_sum,
+            single: Evaluation::new(dimension, 1),
+            group: Group { slope: slope(), ..Group::default() },
+        })
+    }
+
+    pub fn calls_python(&self) -> bool {
+        self.terms.iter().all(|term| matches!(term, Term::Python(_)))
+    }
+
+    /// Reads an answer that the user computed: for a sum, a sequence with one for each term.
+    pub fn read(&mut self, object: &Bound<PyAny>, answer: &mut Evaluation) -> Result<()> {
+        if !self.is_sum {
+            return self.reader.read(object, answer);
+        }
+        self.collect(answer, |function, index| {
+            let item = object.get_item(index).map_err(from_python)?;
+            function.reader.read(&item, &mut function.single)
+        })
+    }
+
+    /// Has `evaluate` leave each term's answer in `single`, and adds it to its model's.
+    fn collect(
+        &mut self,
+        answer: &mut Evaluation,
+        mut evaluate: impl FnMut(&mut Self, usize) -> Result<()>,
+    ) -> Result<()> {
+        let count = self.terms.len();
+        for model in 0..self.models {
+            let members = model * count / self.models..(model + 1) * count / self.models;
+            if self.models < count {
+                self.group.clear();
+            }
+            for index in members.clone() {
+                self.single.clear();
+                evaluate(self, index).map_err(|error| name_term(error, index))?;
+                if !self.single.is_feasible() {
+                    self.group.upper = f64::INFINITY;
+                    self.pass_on_feasibility_cuts(index, answer)?;
+                } else if self.models == count {
+                    answer.take_term(model, &mut self.single);
+                } else {
+                    self.group.add(index, &self.single);
+                }
+            }
+            if self.models < count && self.group.upper.is_finite() {
+                answer.values[model] = self.group.upper;
+                let primal = by_term(&self.group.primals)?;
+                answer.add_cut(
+                    NewCut { term: model, value: self.group.lower, primal },
+                    &self.group.slope,
+                )?;
+            }
+        }
+        Ok(())
+    }
+
+    fn pass_on_feasibility_cuts(&mut self, index: usize, answer: &mut Evaluation) -> Result<()> {
+        for (at, cut) in self.single.cuts.iter().enumerate() {
+            let primal = by_term(cut.primal.clone().map(|primal| (index, primal)).as_slice())?;
+            self.single.slopes.write(at, &mut self.reader.slope);
+            answer.add_cut(
+                NewCut { term: self.models, value: cut.value, primal },
+                &self.reader.slope,
+            )?;
+        }
+        Ok(())
+    }
+}
+
+impl Group {
+    fn clear(&mut self) {
+        self.slope.fill(0.0);
+        (self.upper, self.lower) = (0.0, 0.0);
+        self.primals.clear();
+    }
+
+    fn add(&mut self, index: usize, term: &Evaluation) {
+        let cut = &term.cuts[term.highest[0]];
+        self.upper += term.values[0];
+        self.lower += cut.value;
+        term.slopes.add(term.highest[0], 1.0, &mut self.slope);
+        self.primals.extend(cut.primal.clone().map(|primal| (index, primal)));
+    }
+}
+
+/// A cut that is not one term's own carries a dict from term to primal.
+fn by_term(primals: &[(usize, Primal)]) -> Result<Option<Primal>> {
+    if primals.is_empty() {
+        return Ok(None);
+    }
+    call(|py| {
+        let dict = PyDict::new(py);
+        for (index, primal) in primals {
+            dict.set_item(index, unwrap_primal(py, Some(primal)))?;
+        }
+        Ok(wrap_primal(dict.into_any()))
+    })
+}
+
+fn name_term(error: Error, index: usize) -> Error {
+    match error {
+        Error::Oracle(message) => Error::Oracle(format!("term {index} of the Sum: {message}")),
+        Error::Host(error) => {
+            if let Some(error) = error.downcast_ref::<PyErr>() {
+                // The user's exception matters more than its label.
+                let _ = call(|py| {
+                    let module = py.import("bundleopt._errors")?;
+                    module.call_method1("name_term", (error.value(py), index)).map(drop)
+                });
+            }
+            Error::Host(error)
+        }
+        other => other,
+    }
+}
+
+impl Term {
+    fn evaluate(
+        &self,
+        x: &[f64],
+        reader: &mut Reader,
+        answer: &mut Evaluation,
+        watch: &mut Watch,
+    ) -> Result<()> {
+        match self {
+            Self::Native(native) => native.get().evaluate(x, answer, watch),
+            Self::Python(callable) => Python::attach(|py| {
+                // Each call gets its own array, so an oracle may keep it or write to it.
+                let object = callable.bind(py).call1((PyArray1::from_slice(py, x),));
+                reader.read(&object.map_err(from_python)?, answer)
+            }),
+        }
+    }
+}
+
+impl Oracle for Function {
+    fn terms(&self) -> usize {
+        self.models
+    }
+
+    fn evaluate(&mut self, x: &[f64], answer: &mut Evaluation, watch: &mut Watch) -> Result<()> {
+        if let Some(batch) = self.batch.clone() {
+            return Python::attach(|py| {
+                let answers = batch.bind(py).call1((PyArray1::from_slice(py, x),));
+                self.read(&answers.map_err(from_python)?, answer)
+            });
+        }
+        if !self.is_sum {
+            return self.terms[0].evaluate(x, &mut self.reader, answer, watch);
+        }
+        let calls_python = self.calls_python();
+        let mut evaluate_all = || {
+            self.collect(answer, |function, index| {
+                function.terms[index].evaluate(x, &mut function.reader, &mut function.single, watch)
+            })
+        };
+        if calls_python { Python::attach(|_| evaluate_all()) } else { evaluate_all() }
+    }
+}

@@ -1,0 +1,106 @@
+//! The smooth part, the domain and the settings, read from the Python layer's descriptions.
+
+use bundleopt_core::Result;
+use bundleopt_core::domain::Domain;
+use bundleopt_core::qp::Curvature;
+use bundleopt_core::smooth::{Smooth, SmoothFunction};
+use bundleopt_core::solver::Settings;
+use numpy::{PyArray1, PyReadonlyArray1};
+use pyo3::prelude::*;
+
+use crate::data::Data;
+use crate::host::{References, Shared, call};
+
+pub type Vector<'py> = PyReadonlyArray1<'py, f64>;
+
+pub fn owned(vector: &Vector) -> Vec<f64> {
+    vector.as_array().to_vec()
+}
+
+struct Callable(Shared);
+
+impl SmoothFunction for Callable {
+    fn evaluate(&mut self, x: &[f64], gradient: &mut [f64]) -> Result<f64> {
+        call(|py| {
+            let answer = self.0.bind(py).call1((PyArray1::from_slice(py, x),))?;
+            let (value, found): (f64, Vector) = answer.extract()?;
+            gradient.iter_mut().zip(found.as_array()).for_each(|(own, entry)| *own = *entry);
+            Ok(value)
+        })
+    }
+}
+
+#[derive(FromPyObject)]
+pub struct SmoothSpec<'py> {
+    function: Option<Bound<'py, PyAny>>,
+    /// With no function, the diagonal of a quadratic; with eigenvectors, the eigenvalues.
+    curvature: Option<Vector<'py>>,
+    eigenvectors: Option<Vector<'py>>,
+    linear: Option<Vector<'py>>,
+    strong_convexity: f64,
+}
+
+impl SmoothSpec<'_> {
+    pub fn build(self, references: &mut References) -> Smooth {
+        let curvature = self.curvature.as_ref().map(owned);
+        let Some(function) = self.function else {
+            let parts = curvature.zip(self.linear.as_ref().map(owned));
+            return parts.map_or_else(Smooth::absent, |(curvature, linear)| {
+                Smooth::separable(curvature, linear)
+            });
+        };
+        let spectrum = curvature.zip(self.eigenvectors.as_ref().map(owned));
+        Smooth {
+            function: Some(Box::new(Callable(references.share(function)))),
+            hessian: spectrum
+                .map(|(values, vectors)| Curvature::Spectral(values.into(), vectors.into())),
+            strong_convexity: self.strong_convexity,
+        }
+    }
+}
+
+#[derive(FromPyObject)]
+pub struct DomainSpec<'py> {
+    lower: Vector<'py>,
+    upper: Vector<'py>,
+    enclosure: (Vector<'py>, Vector<'py>),
+    rows: Option<Bound<'py, Data>>,
+    row_lower: Vector<'py>,
+    row_upper: Vector<'py>,
+}
+
+impl DomainSpec<'_> {
+    pub fn build(self) -> Domain {
+        let mut domain = Domain::new(owned(&self.lower), owned(&self.upper));
+        domain.enclosure = (owned(&self.enclosure.0), owned(&self.enclosure.1));
+        if let Some(rows) = self.rows {
+            let mut slope = vec![0.0; domain.lower.len()];
+            let limits = owned(&self.row_lower).into_iter().zip(owned(&self.row_upper));
+            for (row, (low, high)) in limits.enumerate() {
+                slope.fill(0.0);
+                rows.get().matrix.add(row, 1.0, &mut slope);
+                domain.add_constraint(&slope, low, high);
+            }
+        }
+        domain
+    }
+}
+
+#[derive(FromPyObject)]
+pub struct SettingsSpec {
+    rtol: f64,
+    atol: f64,
+    target: Option<f64>,
+    max_calls: Option<usize>,
+    time_limit: Option<f64>,
+    max_cuts: Option<usize>,
+    literal: bool,
+}
+
+impl SettingsSpec {
+    pub fn build(self, sign: f64) -> Settings {
+        let Self { rtol, atol, target, max_calls, time_limit, max_cuts, literal } = self;
+        let target = target.map(|target| sign * target);
+        Settings { rtol, atol, target, max_calls, time_limit, max_cuts, literal }
+    }
+}

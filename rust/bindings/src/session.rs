@@ -1,0 +1,240 @@
+//! One solve: the core's solver with its function, driven from Python in slices of time.
+//!
+//! Values here are those of the problem as minimised; the Python layer restores the user's sign.
+
+use std::sync::Mutex;
+use std::time::Instant;
+
+use bundleopt_core::bundle::Kind;
+use bundleopt_core::evaluation::{Evaluation, Oracle};
+use bundleopt_core::master::Master;
+use bundleopt_core::solver::{Solver, Status};
+use bundleopt_core::{Result, Watch};
+use numpy::PyArray1;
+use pyo3::prelude::*;
+use pyo3::types::PyDict;
+use pyo3::{PyTraverseError, PyVisit};
+
+use crate::answers::{Function, FunctionSpec};
+use crate::host::{References, blend, lock, poll_signals, to_python, unwrap_primal};
+use crate::problem::{DomainSpec, SettingsSpec, SmoothSpec, Vector, owned};
+use crate::rules::RulesSpec;
+use crate::snapshot;
+
+/// A Python oracle in so few variables keeps the GIL throughout: its masters take less time
+/// than handing the lock to another thread and waiting for it again.
+const SMALL: usize = 32;
+
+struct State {
+    solver: Solver,
+    function: Function,
+    answer: Evaluation,
+    asked_at: Instant,
+}
+
+#[pyclass(frozen, module = "bundleopt._core")]
+pub struct Session {
+    state: Mutex<State>,
+    references: References,
+    sign: f64,
+    keeps_gil: bool,
+}
+
+#[derive(FromPyObject)]
+struct ProblemSpec<'py> {
+    start: Vector<'py>,
+    sign: f64,
+    function: FunctionSpec<'py>,
+    smooth: SmoothSpec<'py>,
+    domain: DomainSpec<'py>,
+}
+
+#[derive(IntoPyObject)]
+struct Summary<'py> {
+    x: Bound<'py, PyArray1<f64>>,
+    fun: f64,
+    bound: f64,
+    status: Option<&'static str>,
+    cause: Option<&'static str>,
+    tolerance: f64,
+    local_gap: f64,
+    radius: f64,
+    nfev: usize,
+    n_serious: usize,
+    oracle_time: f64,
+    solver_time: f64,
+}
+
+impl Session {
+    fn work<T: Send>(
+        &self,
+        py: Python,
+        work: impl FnOnce(&mut State) -> Result<T> + Send,
+    ) -> PyResult<T> {
+        let state = &mut *lock(&self.state)?;
+        if self.keeps_gil { work(state) } else { py.detach(|| work(state)) }.map_err(to_python)
+    }
+}
+
+#[pymethods]
+impl Session {
+    #[new]
+    fn new(
+        py: Python,
+        problem: ProblemSpec,
+        rules: RulesSpec,
+        settings: SettingsSpec,
+    ) -> PyResult<Self> {
+        let mut references = References::default();
+        let (start, sign) = (owned(&problem.start), problem.sign);
+        let function = Function::new(py, problem.function, start.len(), sign, &mut references)?;
+        let keeps_gil = function.calls_python() && start.len() * function.terms() <= SMALL;
+        let answer = Evaluation::new(start.len(), function.terms());
+        let smooth = problem.smooth.build(&mut references);
+        let master = Master::new(start, function.terms(), smooth, problem.domain.build());
+        let mut solver =
+            Solver::new(master, rules.build(&mut references)?, settings.build(sign), blend);
+        solver.watch = Watch::new(poll_signals);
+        let state = Mutex::new(State { solver, function, answer, asked_at: Instant::now() });
+        Ok(Self { state, references, sign, keeps_gil })
+    }
+
+    fn __traverse__(&self, visit: PyVisit) -> std::result::Result<(), PyTraverseError> {
+        self.references.0.iter().try_for_each(|object| visit.call(&**object))
+    }
+
+    fn resume(&self) -> PyResult<()> {
+        lock(&self.state).map(|mut state| state.solver.resume())
+    }
+
+    /// Iterates until the run ends or `seconds` have passed; returns the iterations made.
+    fn advance(&self, py: Python, seconds: f64) -> PyResult<usize> {
+        self.work(py, |State { solver, function, answer, .. }| {
+            let (until, before) = (solver.elapsed() + seconds, solver.trace.len());
+            while solver.iterate(function, answer)? && solver.elapsed() < until {}
+            Ok(solver.trace.len() - before)
+        })
+    }
+
+    fn ask<'py>(&self, py: Python<'py>) -> PyResult<Option<Bound<'py, PyArray1<f64>>>> {
+        let point = self.work(py, |state| {
+            let point = state.solver.ask()?.map(<[f64]>::to_vec);
+            state.asked_at = Instant::now();
+            Ok(point)
+        })?;
+        Ok(point.map(|point| PyArray1::from_vec(py, point)))
+    }
+
+    fn tell(&self, object: &Bound<PyAny>) -> PyResult<()> {
+        {
+            let State { function, answer, .. } = &mut *lock(&self.state)?;
+            answer.clear();
+            function.read(object, answer).map_err(to_python)?;
+        }
+        self.work(object.py(), |state| state.solver.tell(&state.answer, state.asked_at))
+    }
+
+    /// The lower and upper value at `x`, from an answer or else from the oracle. Counts as a
+    /// call, and adds nothing to the model.
+    fn probe(&self, py: Python, x: Vector, object: Option<&Bound<PyAny>>) -> PyResult<(f64, f64)> {
+        let x = owned(&x);
+        if let Some(object) = object {
+            let State { function, answer, .. } = &mut *lock(&self.state)?;
+            answer.clear();
+            function.read(object, answer).map_err(to_python)?;
+        }
+        let answered = object.is_some();
+        self.work(py, |State { solver, function, answer, .. }| {
+            if !answered {
+                let began = Instant::now();
+                answer.clear();
+                function.evaluate(&x, answer, &mut Watch::new(poll_signals))?;
+                solver.oracle_time += began.elapsed().as_secs_f64();
+            }
+            solver.count_side_call(x, answer)
+        })
+    }
+
+    fn stop(&self, py: Python) -> PyResult<()> {
+        self.work(py, |state| state.solver.pause(Status::Stopped))
+    }
+
+    fn update(&self, settings: SettingsSpec, domain: Option<DomainSpec>) -> PyResult<()> {
+        let solver = &mut lock(&self.state)?.solver;
+        solver.settings = settings.build(self.sign);
+        match domain {
+            Some(domain) => solver.set_domain(domain.build()),
+            None => solver.reopen(),
+        }
+        Ok(())
+    }
+
+    fn has_ended(&self) -> PyResult<bool> {
+        Ok(lock(&self.state)?.solver.status.is_some())
+    }
+
+    /// The number of iterations, and the last one's entries in the trace.
+    fn last_record(&self) -> PyResult<(usize, snapshot::RecordFields)> {
+        let trace = &lock(&self.state)?.solver.trace;
+        Ok((trace.len(), snapshot::record_fields(&trace.last().copied().unwrap_or_default())))
+    }
+
+    fn best_x<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyArray1<f64>>> {
+        Ok(PyArray1::from_slice(py, &lock(&self.state)?.solver.best_x))
+    }
+
+    fn trace<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyDict>> {
+        snapshot::write_trace(py, &lock(&self.state)?.solver.trace)
+    }
+
+    fn summary<'py>(&self, py: Python<'py>) -> PyResult<Summary<'py>> {
+        let solver = &lock(&self.state)?.solver;
+        Ok(Summary {
+            x: PyArray1::from_slice(py, &solver.best_x),
+            fun: solver.best_value,
+            bound: solver.bound,
+            status: solver.status.map(Status::name),
+            cause: solver.status.and_then(Status::cause),
+            tolerance: solver.tolerance(),
+            local_gap: solver.local_gap,
+            radius: solver.radius,
+            nfev: solver.nfev,
+            n_serious: solver.n_serious,
+            oracle_time: solver.oracle_time,
+            solver_time: solver.solver_time,
+        })
+    }
+
+    /// The model, weight and primal of every weighted cut; feasibility cuts come last.
+    fn atoms(&self, py: Python) -> PyResult<Vec<(usize, f64, Py<PyAny>)>> {
+        let master = &lock(&self.state)?.solver.master;
+        let cuts =
+            master.bundle.slots().map(|slot| (&master.bundle.cuts[slot], master.qp.weight(slot)));
+        let weighted = cuts.filter(|(cut, weight)| *weight > 0.0 && cut.is_from_oracle());
+        Ok(weighted
+            .map(|(cut, weight)| (cut.group, weight, unwrap_primal(py, cut.primal.as_ref())))
+            .collect())
+    }
+
+    /// Of the bounds, and of the constraints.
+    fn multipliers<'py>(&self, py: Python<'py>) -> PyResult<[Bound<'py, PyArray1<f64>>; 2]> {
+        let master = &mut lock(&self.state)?.solver.master;
+        let mut constraints = vec![0.0; master.domain.constraints()];
+        for &slot in master.bundle.rows() {
+            if let Kind::Constraint { index, sign, .. } = master.bundle.cuts[slot].kind {
+                constraints[index] += sign * master.qp.weight(slot);
+            }
+        }
+        Ok([master.bound_multipliers(), constraints].map(|vector| PyArray1::from_vec(py, vector)))
+    }
+
+    fn snapshot<'py>(&self, py: Python<'py>) -> PyResult<Option<Bound<'py, PyDict>>> {
+        let snapshot = lock(&self.state)?.solver.snapshot();
+        snapshot.map(|snapshot| snapshot::write(py, snapshot)).transpose()
+    }
+
+    fn restore(&self, stored: &Bound<PyDict>) -> PyResult<()> {
+        let snapshot = snapshot::read(stored)?;
+        self.work(stored.py(), |state| state.solver.restore(snapshot))
+    }
+}

@@ -1,0 +1,79 @@
+//! Where the variables may lie: bounds and linear constraints.
+
+use crate::bundle::{Bundle, Cut, Kind};
+use crate::rows::Rows;
+
+pub struct Domain {
+    pub lower: Vec<f64>,
+    pub upper: Vec<f64>,
+    /// A box known to hold the whole domain: the bounds, tightened by what the constraints imply.
+    pub enclosure: (Vec<f64>, Vec<f64>),
+    slopes: Rows,
+    limits: Vec<(f64, f64)>,
+}
+
+impl Domain {
+    pub fn new(lower: Vec<f64>, upper: Vec<f64>) -> Self {
+        let (enclosure, slopes) = ((lower.clone(), upper.clone()), Rows::new(lower.len()));
+        Self { lower, upper, enclosure, slopes, limits: Vec::new() }
+    }
+
+    pub fn free(dimension: usize) -> Self {
+        Self::new(vec![f64::NEG_INFINITY; dimension], vec![f64::INFINITY; dimension])
+    }
+
+    /// Requires `low <= slope . x <= high`.
+    pub fn add_constraint(&mut self, slope: &[f64], low: f64, high: f64) {
+        self.slopes.set(self.limits.len(), slope);
+        self.limits.push((low, high));
+    }
+
+    pub fn constraints(&self) -> usize {
+        self.limits.len()
+    }
+
+    pub fn has_bounds(&self) -> bool {
+        self.lower.iter().chain(&self.upper).any(|limit| limit.is_finite())
+    }
+
+    pub fn is_plainly_empty(&self) -> bool {
+        self.lower.iter().zip(&self.upper).any(|(lower, upper)| lower > upper)
+            || self.limits.iter().any(|(low, high)| low > high)
+    }
+
+    pub fn clip(&self, x: &mut [f64]) {
+        for ((x, &lower), &upper) in x.iter_mut().zip(&self.lower).zip(&self.upper) {
+            *x = x.max(lower).min(upper);
+        }
+    }
+
+    pub fn within_bounds(&self, x: &[f64]) -> bool {
+        x.iter().zip(&self.lower).zip(&self.upper).all(|((x, low), high)| low <= x && x <= high)
+    }
+
+    /// Stores each finite side of a constraint as a row; their slacks are left to the caller.
+    pub fn insert_rows(&self, bundle: &mut Bundle, with_bounds: bool) {
+        let mut slope = vec![0.0; self.lower.len()];
+        let rows = bundle.terms();
+        for (index, &(low, high)) in self.limits.iter().enumerate() {
+            let equality = low == high;
+            for (sign, limit) in [(1.0, high), (-1.0, -low)] {
+                if limit.is_finite() && !(equality && sign < 0.0) {
+                    slope.fill(0.0);
+                    self.slopes.add(index, sign, &mut slope);
+                    let kind = Kind::Constraint { index, sign, equality };
+                    bundle.insert(Cut { kind, limit, ..Cut::new(rows, 0.0) }, &slope);
+                }
+            }
+        }
+        for index in (0..slope.len()).filter(|_| with_bounds) {
+            for (sign, limit) in [(1.0, self.upper[index]), (-1.0, -self.lower[index])] {
+                if limit.is_finite() {
+                    slope.fill(0.0);
+                    slope[index] = sign;
+                    bundle.insert(Cut { kind: Kind::Bound, limit, ..Cut::new(rows, 0.0) }, &slope);
+                }
+            }
+        }
+    }
+}

@@ -1,0 +1,111 @@
+//! An oracle's answer at one point: a reusable buffer of values and cuts.
+
+use crate::bundle::Primal;
+use crate::rows::Rows;
+use crate::{Error, Result, Watch};
+
+pub trait Oracle: Send {
+    /// The number of terms, each modelled apart.
+    fn terms(&self) -> usize {
+        1
+    }
+
+    /// Gives every term a value and at least one cut, or gives a feasibility cut.
+    fn evaluate(&mut self, x: &[f64], answer: &mut Evaluation, watch: &mut Watch) -> Result<()>;
+}
+
+pub struct NewCut {
+    /// The number of terms, for a feasibility cut.
+    pub term: usize,
+    /// The cut's value at the point; for a feasibility cut, its right-hand side.
+    pub value: f64,
+    pub primal: Option<Primal>,
+}
+
+pub struct Evaluation {
+    /// By term, its value or an upper bound on it; infinite until it is given.
+    pub values: Vec<f64>,
+    pub cuts: Vec<NewCut>,
+    pub slopes: Rows,
+    /// By term, the index of its highest cut.
+    pub highest: Vec<usize>,
+    feasible: bool,
+}
+
+impl Evaluation {
+    pub fn new(dimension: usize, terms: usize) -> Self {
+        let (values, highest) = (vec![f64::INFINITY; terms], vec![usize::MAX; terms]);
+        Self { values, cuts: Vec::new(), slopes: Rows::new(dimension), highest, feasible: true }
+    }
+
+    pub fn clear(&mut self) {
+        self.values.fill(f64::INFINITY);
+        self.highest.fill(usize::MAX);
+        self.cuts.clear();
+        self.feasible = true;
+    }
+
+    pub fn is_feasible(&self) -> bool {
+        self.feasible
+    }
+
+    /// Gives a term its exact value and a subgradient.
+    pub fn set_exact(&mut self, term: usize, value: f64, slope: &[f64]) -> Result<()> {
+        self.values[term] = value;
+        self.add_cut(NewCut { term, value, primal: None }, slope)
+    }
+
+    pub fn add_cut(&mut self, cut: NewCut, slope: &[f64]) -> Result<()> {
+        let index = self.cuts.len();
+        self.slopes.set(index, slope);
+        if !(cut.value.is_finite() && self.slopes.norm(index).is_finite()) {
+            return Err(Error::Oracle(describe_non_finite(cut.value, slope)));
+        }
+        self.register(cut);
+        Ok(())
+    }
+
+    fn register(&mut self, cut: NewCut) {
+        match self.highest.get_mut(cut.term) {
+            Some(highest) if self.cuts.get(*highest).is_none_or(|old| old.value < cut.value) => {
+                *highest = self.cuts.len();
+            }
+            Some(_) => {}
+            None => self.feasible = false,
+        }
+        self.cuts.push(cut);
+    }
+
+    /// Moves in the feasible answer of a function of one term.
+    pub fn take_term(&mut self, term: usize, single: &mut Evaluation) {
+        self.values[term] = single.values[0];
+        for (index, cut) in single.cuts.drain(..).enumerate() {
+            self.slopes.copy(self.cuts.len(), &single.slopes, index);
+            self.register(NewCut { term, ..cut });
+        }
+    }
+
+    /// States that every feasible point has `slope . x <= limit`.
+    pub fn add_feasibility_cut(&mut self, slope: &[f64], limit: f64) -> Result<()> {
+        self.add_cut(NewCut { term: self.values.len(), value: limit, primal: None }, slope)
+    }
+
+    pub fn upper_value(&self) -> f64 {
+        self.values.iter().sum()
+    }
+
+    /// What the highest cuts add up to: below `upper_value` for an inexact oracle.
+    pub fn lower_value(&self) -> f64 {
+        let value =
+            |&index: &usize| self.cuts.get(index).map_or(f64::NEG_INFINITY, |cut| cut.value);
+        self.highest.iter().map(value).sum()
+    }
+}
+
+pub fn describe_non_finite(value: f64, slope: &[f64]) -> String {
+    match slope.iter().position(|entry| !entry.is_finite()) {
+        _ if !value.is_finite() => format!("the value is {value}; it must be finite"),
+        Some(at) => format!("entry {at} of the subgradient is {}; it must be finite", slope[at]),
+        None => "the subgradient is so large that its square overflows; rescale the problem".into(),
+    }
+}

@@ -1,0 +1,107 @@
+//! What the master's weights prove.
+//!
+//! Any feasible weights give `h(x) >= value + z . (x - y) + mu/2 |x - y|^2` on the domain, with
+//! `g` expanded at the candidate `y`. Nothing here assumes that the master was solved exactly.
+
+use super::Master;
+use crate::bundle::Kind;
+use crate::kernels;
+
+const ROUNDING: f64 = 4.0 * f64::EPSILON;
+
+#[derive(Clone, Copy)]
+pub struct Certificate {
+    /// The aggregate minorant at the point that was asked about.
+    pub value: f64,
+    /// The length of its slope. Parts that push against a bound are left out of both.
+    pub slope: f64,
+    /// Its minimum over the domain, less all rounding: a proven bound, or minus infinity.
+    pub bound: f64,
+    /// How much of `value` may be rounding.
+    pub noise: f64,
+}
+
+impl Master {
+    /// Whether every coordinate is held by curvature or by the domain, so that bounds are finite.
+    pub fn can_prove(&self) -> bool {
+        let (lower, upper) = &self.domain.enclosure;
+        (0..lower.len()).all(|t| self.smooth.modulus(t) > 0.0 || (upper[t] - lower[t]).is_finite())
+    }
+
+    /// Leaves in `scratch` the slope of the aggregate minorant at the candidate.
+    fn aggregate_slope(&mut self) {
+        self.scratch.copy_from_slice(&self.candidate.gradient);
+        self.qp.add_aggregate(&self.bundle, &mut self.scratch);
+    }
+
+    /// Positive on an upper bound and negative on a lower one.
+    pub fn bound_multipliers(&mut self) -> Vec<f64> {
+        let mut multipliers = vec![0.0; self.step.len()];
+        for &slot in self.bundle.rows() {
+            if self.bundle.cuts[slot].kind == Kind::Bound {
+                self.bundle.slopes.add(slot, self.qp.weight(slot), &mut multipliers);
+            }
+        }
+        if self.bounded && self.qp.can_clip() {
+            self.aggregate_slope();
+            for t in (0..multipliers.len()).filter(|&t| self.is_blocked(t)) {
+                multipliers[t] = -self.scratch[t];
+            }
+        }
+        multipliers
+    }
+
+    pub fn certify(&mut self, point: &[f64]) -> Certificate {
+        let (mut error, mut noise, mut size) = (0.0, 0.0, 0.0);
+        for slot in self.bundle.slots() {
+            let (weight, cut) = (self.qp.weight(slot), &self.bundle.cuts[slot]);
+            error += weight * (cut.error + cut.margin());
+            noise += weight.abs() * (cut.noise + ROUNDING * cut.error.abs());
+            size += weight.abs() * self.bundle.slopes.norm(slot);
+        }
+        self.aggregate_slope();
+        let (y, z) = (&self.candidate, &self.scratch);
+        let rise = kernels::dot(z, &self.step) - kernels::dot(&y.gradient, &self.step);
+        let value = self.levels.iter().sum::<f64>() + y.value - error + rise;
+        size += kernels::norm(&y.gradient);
+        let magnitude = self.levels.iter().map(|level| level.abs()).sum::<f64>() + y.value.abs();
+        noise += ROUNDING * (magnitude + size * kernels::norm(&self.step));
+
+        let drop = self.greatest_drop(ROUNDING * size);
+        let bound = value - noise - drop * (1.0 + 1e-12);
+        let bound = if bound.is_nan() { f64::NEG_INFINITY } else { bound };
+        for t in (0..point.len()).filter(|_| self.bounded) {
+            self.scratch[t] *= f64::from(!self.is_blocked(t));
+        }
+        let moves = point.iter().zip(&self.candidate.x).zip(&self.scratch);
+        let value = value + moves.map(|((x, y), z)| z * (x - y)).sum::<f64>();
+        Certificate { value, slope: kernels::norm(&self.scratch), bound, noise }
+    }
+
+    /// How far the minorant can fall within the enclosure, its slope being off by up to `doubt`.
+    fn greatest_drop(&self, doubt: f64) -> f64 {
+        let (lower, upper) = &self.domain.enclosure;
+        let mut total = 0.0;
+        for (t, (&z, &y)) in self.scratch.iter().zip(&self.candidate.x).enumerate() {
+            let modulus = self.smooth.modulus(t);
+            let drop = |rate: f64, room: f64| {
+                if rate <= 0.0 {
+                    return 0.0;
+                }
+                let length = (rate / modulus).min(room.max(0.0));
+                if modulus > 0.0 { length * (rate - 0.5 * modulus * length) } else { length * rate }
+            };
+            total += drop(doubt + z, y - lower[t]).max(drop(doubt - z, upper[t] - y));
+            if total == f64::INFINITY {
+                break;
+            }
+        }
+        total
+    }
+
+    /// Whether descent along the aggregate slope would take a coordinate through its bound.
+    fn is_blocked(&self, t: usize) -> bool {
+        let limits = if self.scratch[t] > 0.0 { &self.domain.lower } else { &self.domain.upper };
+        self.candidate.x[t] == limits[t]
+    }
+}

@@ -1,0 +1,208 @@
+//! The model of the objective around a centre, and its proximal minimisation.
+
+mod certificate;
+mod cuts;
+mod inner;
+mod projection;
+
+pub use certificate::Certificate;
+pub use cuts::{Blend, Gains};
+
+use crate::bundle::Bundle;
+use crate::domain::Domain;
+use crate::qp::{Curvature, Outcome, Qp, Side};
+use crate::smooth::{Sample, Smooth};
+use crate::{Result, Watch, kernels};
+
+/// How closely a master problem is solved.
+#[derive(Clone, Copy)]
+pub struct Accuracy {
+    /// The error allowed, as a share of the predicted decrease; zero for all that rounding gives.
+    pub share: f64,
+    /// How far the best value lies below the centre's; that much of the decrease is no news.
+    pub lead: f64,
+    /// An error in the gradient of `g` too small to matter.
+    pub negligible_gradient: f64,
+}
+
+impl Accuracy {
+    fn allowed(self, predicted: f64) -> f64 {
+        self.share * (predicted - self.lead).max(0.0)
+    }
+}
+
+pub struct Master {
+    pub bundle: Bundle,
+    pub qp: Qp,
+    pub smooth: Smooth,
+    pub domain: Domain,
+    pub centre: Sample,
+    /// Each term's value at the centre, which its cuts' errors are measured from.
+    pub levels: Vec<f64>,
+    pub candidate: Sample,
+    /// From the centre to the candidate, after rounding.
+    pub step: Vec<f64>,
+    /// By term, the model at the candidate less its level.
+    pub tops: Vec<f64>,
+    /// The objective at the centre less the model at the candidate.
+    pub predicted: f64,
+    bounded: bool,
+    inner: Option<Box<inner::Inner>>,
+    scratch: Vec<f64>,
+    slots: Vec<usize>,
+    products: Vec<f64>,
+}
+
+impl Master {
+    pub fn new(start: Vec<f64>, terms: usize, smooth: Smooth, domain: Domain) -> Self {
+        let n = start.len();
+        let mut master = Self {
+            bundle: Bundle::new(n, terms),
+            qp: Qp::new(n, smooth.hessian.clone().unwrap_or(Curvature::Scalar(0.0))),
+            smooth,
+            domain: Domain::free(0),
+            centre: Sample::at(start.clone()),
+            levels: vec![0.0; terms],
+            candidate: Sample::at(start),
+            step: vec![0.0; n],
+            tops: vec![f64::NEG_INFINITY; terms],
+            predicted: f64::INFINITY,
+            bounded: false,
+            inner: None,
+            scratch: vec![0.0; n],
+            slots: Vec::new(),
+            products: Vec::new(),
+        };
+        master.set_domain(domain);
+        master
+    }
+
+    /// Cuts from the oracle hold for every domain, and stay.
+    pub fn set_domain(&mut self, domain: Domain) {
+        let stale = |&slot: &usize| !self.bundle.cuts[slot].is_from_oracle();
+        for slot in self.bundle.rows().iter().copied().filter(stale).collect::<Vec<_>>() {
+            self.remove(slot);
+        }
+        self.qp.restart();
+        self.bounded = domain.has_bounds();
+        domain.insert_rows(&mut self.bundle, !self.qp.can_clip());
+        self.domain = domain;
+        self.measure_domain();
+    }
+
+    /// Recomputes the bounds and the rows' slacks relative to the centre.
+    pub fn measure_domain(&mut self) {
+        if self.bounded && self.qp.can_clip() {
+            self.qp.set_bounds(&self.domain.lower, &self.domain.upper, &self.centre.x);
+        }
+        for position in 0..self.bundle.rows().len() {
+            let slot = self.bundle.rows()[position];
+            self.bundle.measure_row(slot, &self.centre.x);
+        }
+    }
+
+    pub fn centre_value(&self) -> f64 {
+        self.centre.value + self.levels.iter().sum::<f64>()
+    }
+
+    pub fn remove(&mut self, slot: usize) {
+        self.qp.forget(&self.bundle, slot);
+        self.bundle.remove(slot);
+    }
+
+    /// Minimises the model plus `rho/2 |x - centre|^2`, and makes the minimiser the candidate.
+    pub fn solve(&mut self, rho: f64, accuracy: Accuracy, watch: &mut Watch) -> Result<Outcome> {
+        if self.smooth.hessian.is_none() {
+            return self.solve_by_inner_loop(rho, accuracy, watch);
+        }
+        self.qp.linear.copy_from_slice(&self.centre.gradient);
+        let terms = self.levels.len() as f64;
+        let mut slack =
+            if self.predicted.is_finite() { accuracy.allowed(self.predicted) } else { 0.0 };
+        loop {
+            let outcome = self.solve_quadratic(rho, slack / terms, watch)?;
+            let allowed = accuracy.allowed(self.predicted);
+            if slack <= 4.0 * allowed || self.unlevelled() <= 4.0 * allowed {
+                return Ok(outcome);
+            }
+            slack = allowed;
+        }
+    }
+
+    /// How far the model at the candidate stands above the weighted cuts: the master's error.
+    fn unlevelled(&self) -> f64 {
+        let weighted =
+            self.bundle.cut_slots().map(|slot| self.qp.weight(slot) * self.qp.heights[slot]);
+        self.tops.iter().sum::<f64>() - weighted.sum::<f64>()
+    }
+
+    fn solve_quadratic(&mut self, shift: f64, slack: f64, watch: &mut Watch) -> Result<Outcome> {
+        let outcome = self.qp.solve(&self.bundle, shift, slack, watch)?;
+        place(
+            &mut self.candidate.x,
+            &self.centre.x,
+            &self.qp,
+            self.bounded.then_some(&self.domain),
+        );
+        kernels::subtract(&self.candidate.x, &self.centre.x, &mut self.step);
+        if !kernels::norm(&self.step).is_finite() {
+            self.predicted = f64::NAN;
+            return Ok(Outcome::Inexact);
+        }
+        self.value_candidate()?;
+        Ok(outcome)
+    }
+
+    fn value_candidate(&mut self) -> Result<()> {
+        self.smooth.evaluate(&mut self.candidate)?;
+        for (top, members) in self.tops.iter_mut().zip(&self.bundle.groups) {
+            *top = members.iter().map(|&slot| self.qp.heights[slot]).fold(f64::MIN, f64::max);
+        }
+        self.predicted = self.centre.value - self.candidate.value - self.tops.iter().sum::<f64>();
+        Ok(())
+    }
+
+    /// Moves the candidate back towards the centre, to this share of its step.
+    pub fn shorten(&mut self, share: f64) -> Result<()> {
+        self.candidate.x.copy_from_slice(&self.centre.x);
+        kernels::axpy(share, &self.step, &mut self.candidate.x);
+        if self.bounded {
+            self.domain.clip(&mut self.candidate.x);
+        }
+        kernels::subtract(&self.candidate.x, &self.centre.x, &mut self.step);
+        for slot in self.bundle.cut_slots() {
+            let (height, error) = (&mut self.qp.heights[slot], self.bundle.cuts[slot].error);
+            *height = share * (*height + error) - error;
+        }
+        self.value_candidate()
+    }
+
+    /// Makes a point of the caller's choice the candidate.
+    pub fn set_candidate(&mut self, x: &[f64]) -> Result<()> {
+        self.candidate.x.copy_from_slice(x);
+        kernels::subtract(x, &self.centre.x, &mut self.step);
+        for (top, members) in self.tops.iter_mut().zip(&self.bundle.groups) {
+            self.bundle.slopes.dots(members, &self.step, &mut self.products);
+            let heights = members.iter().zip(&self.products);
+            let heights = heights.map(|(&slot, product)| product - self.bundle.cuts[slot].error);
+            *top = heights.fold(f64::NEG_INFINITY, f64::max);
+        }
+        self.smooth.evaluate(&mut self.candidate)
+    }
+}
+
+/// `x = centre + step`, exactly on every bound that holds a coordinate and outside none.
+fn place(x: &mut [f64], centre: &[f64], qp: &Qp, domain: Option<&Domain>) {
+    for ((x, centre), step) in x.iter_mut().zip(centre).zip(&qp.step) {
+        *x = centre + step;
+    }
+    let Some(domain) = domain else { return };
+    for (index, side) in qp.sides().iter().enumerate() {
+        match side {
+            Side::Free => {}
+            Side::Lower => x[index] = domain.lower[index],
+            Side::Upper => x[index] = domain.upper[index],
+        }
+    }
+    domain.clip(x);
+}

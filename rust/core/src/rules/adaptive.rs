@@ -1,0 +1,104 @@
+//! Proximity control: `rho` from a quadratic fitted along each step, after Kiwiel (1990).
+
+use super::{RhoSchedule, Start, Step};
+use crate::Result;
+
+/// The share of the predicted decrease from which the model is trusted with longer steps.
+const GOOD_RATIO: f64 = 0.5;
+const LARGEST_FALL: f64 = 10.0;
+/// A cut this many predicted decreases below the centre was made too far away to be of use.
+const USELESS_ERROR: f64 = 10.0;
+const NULL_STEPS_BEFORE_RISE: i32 = 4;
+
+pub struct Adaptive {
+    /// Serious steps at one `rho` after which it is halved, however poor they were.
+    patience: i32,
+    /// Scales the fitted `rho`.
+    boldness: f64,
+    /// Serious steps (positive) or null steps (negative) in a row since `rho` last changed.
+    streak: i32,
+}
+
+impl Default for Adaptive {
+    fn default() -> Self {
+        Self { patience: 3, boldness: 1.0, streak: 1 }
+    }
+}
+
+impl RhoSchedule for Adaptive {
+    fn initial(&mut self, start: &Start) -> Result<f64> {
+        Ok(start.subgradient_norm / start.length)
+    }
+
+    fn update(&mut self, step: &Step, serious: bool) -> Result<f64> {
+        let rho = step.rho;
+        // The model predicts no decrease where a serious-step test has let the centre rise.
+        let ratio = step.actual_decrease / step.predicted_decrease.max(f64::MIN_POSITIVE);
+        let fitted = 2.0 * rho * (1.0 - ratio);
+        let next = match serious {
+            true if ratio >= GOOD_RATIO && self.streak > 0 => {
+                (self.boldness * fitted).max(rho / LARGEST_FALL)
+            }
+            true if ratio >= GOOD_RATIO => fitted.max(rho / 2.0),
+            true if self.streak > self.patience => rho / 2.0,
+            false
+                if self.streak < -NULL_STEPS_BEFORE_RISE
+                    && step.cut_error > USELESS_ERROR * step.predicted_decrease =>
+            {
+                fitted.min(2.0 * rho).max(rho)
+            }
+            _ => rho,
+        };
+        let sign = if serious { 1 } else { -1 };
+        let continues = next == rho && self.streak.signum() == sign;
+        self.streak = if continues { self.streak.saturating_add(sign) } else { sign };
+        Ok(next)
+    }
+
+    fn is_adaptive(&self) -> bool {
+        true
+    }
+}
+
+/// Lowers `rho` sooner than `Adaptive`, and after null steps evaluates part of the way along the
+/// master's step. A larger `rho` would also bring the cuts nearer, but it would turn the step
+/// towards steepest descent, which crawls along a narrow valley.
+pub struct Damped {
+    control: Adaptive,
+    /// Null steps, partly forgiven by each serious one.
+    failures: f64,
+}
+
+const SHRINKAGE: f64 = 0.85;
+const SHORTEST_REACH: f64 = 0.25;
+const FAILURES_KEPT: f64 = 0.6;
+
+impl Default for Damped {
+    fn default() -> Self {
+        Self { control: Adaptive { patience: 1, boldness: 0.9, streak: 1 }, failures: 0.0 }
+    }
+}
+
+impl RhoSchedule for Damped {
+    fn initial(&mut self, start: &Start) -> Result<f64> {
+        // A first model with cuts to spare in every direction can be followed much farther.
+        Ok(self.control.initial(start)? / if start.is_rich { 1e3 } else { 1.0 })
+    }
+
+    fn update(&mut self, step: &Step, serious: bool) -> Result<f64> {
+        self.failures = if serious { FAILURES_KEPT * self.failures } else { self.failures + 1.0 };
+        self.control.update(step, serious)
+    }
+
+    fn reach(&self) -> f64 {
+        if self.failures <= 1.0 {
+            1.0
+        } else {
+            SHRINKAGE.powf(self.failures - 1.0).max(SHORTEST_REACH)
+        }
+    }
+
+    fn is_adaptive(&self) -> bool {
+        true
+    }
+}

@@ -1,0 +1,244 @@
+//! Taking in an evaluation: the serious-step test, the next `rho`, and the bundle's upkeep.
+//!
+//! Every rule is asked before the bundle changes, so a rule that fails leaves a run that can
+//! go on.
+
+use super::{Purpose, Record, Solver, Stall, Status};
+use crate::evaluation::Evaluation;
+use crate::master::Gains;
+use crate::rules::{Start, Step};
+use crate::{Error, Result, kernels};
+
+/// Numbers that the bundle may hold by default: a gigabyte.
+const DEFAULT_MEMORY: usize = 1 << 27;
+/// Beyond this many cuts for one term, pivots cost more than the cuts save.
+const DEFAULT_CUTS: usize = 2000;
+const DEFAULT_CUTS_A_TERM: usize = 8;
+/// Answers in a row that add nothing to the model before the run is given up.
+const MOST_IDLE_ANSWERS: u32 = 10;
+
+impl Solver {
+    pub(super) fn accept(&mut self, answer: &Evaluation) -> Result<Record> {
+        let mut record =
+            Record { value: f64::INFINITY, rho: self.rho / self.attenuation, ..Record::default() };
+        if self.purpose == Purpose::Ray {
+            record.value = self.accept_ray(answer)?;
+            return Ok(record);
+        }
+        let centred = self.purpose == Purpose::Step;
+        if centred {
+            record.step_length = kernels::norm(&self.master.step);
+            record.predicted_decrease = self.master.predicted;
+        }
+        if !answer.is_feasible() {
+            self.accept_refusal(answer, centred)?;
+            return Ok(record);
+        }
+        record.value = self.master.candidate.value + answer.upper_value();
+        if record.value < self.best_value {
+            self.best_value = record.value;
+            self.best_lower = self.master.candidate.value + answer.lower_value();
+            self.best_x.copy_from_slice(&self.master.candidate.x);
+            self.bound = self.bound.min(record.value);
+            self.extend_radius();
+        }
+        let gains = self.master.assess(answer, self.tolerance(), centred).inspect_err(|_| {
+            // Whatever was proven rested on these cuts.
+            self.bound = f64::NEG_INFINITY;
+        })?;
+        if centred {
+            record.serious = self.accept_step(answer, &gains, record.value)?;
+        } else {
+            self.accept_start(answer, record.value)?;
+            record.rho = self.rho;
+        }
+        Ok(record)
+    }
+
+    fn accept_start(&mut self, answer: &Evaluation, value: f64) -> Result<()> {
+        if self.rho.is_nan() {
+            let start = self.describe_start(answer, value);
+            self.rho = self.rules.rho.initial(&start)?;
+            self.radius = start.length;
+            let lower = self.master.candidate.value + answer.lower_value();
+            self.first = Some((self.master.candidate.x.clone(), lower, value));
+        }
+        self.store_cuts(answer, false)?;
+        self.master.move_centre(&answer.values);
+        self.master.predicted = f64::INFINITY;
+        self.best_proximal_value = value;
+        self.purpose = Purpose::Step;
+        Ok(())
+    }
+
+    fn describe_start(&self, answer: &Evaluation, value: f64) -> Start {
+        let point = &self.master.candidate;
+        let mut slope = point.gradient.clone();
+        answer.highest.iter().for_each(|&index| answer.slopes.add(index, 1.0, &mut slope));
+        let norm = kernels::norm(&slope);
+        let subgradient_norm = if norm > 0.0 { norm } else { 1.0 };
+        // Too short a guess costs a few calls; too long a one may overflow the oracle.
+        let (size, to_zero) = (kernels::norm(&point.x), value.abs() / subgradient_norm);
+        let mut length = if size > 0.0 { size } else { 1.0 };
+        if size == 0.0 && to_zero > 0.0 {
+            length = length.min(to_zero.max(1e-8));
+        }
+        length = length.max(self.tolerance() / subgradient_norm);
+        let strong_convexity = self.master.smooth.strong_convexity;
+        let is_rich = answer.cuts.len() > answer.values.len() * (2 * slope.len() + 10);
+        Start {
+            value,
+            subgradient_norm,
+            length,
+            strong_convexity,
+            tolerance: self.tolerance(),
+            is_rich,
+        }
+    }
+
+    fn accept_step(&mut self, answer: &Evaluation, gains: &Gains, value: f64) -> Result<bool> {
+        let step = self.describe_step(answer, gains, value);
+        let serious = self.rules.serious_test.is_serious(&step)?;
+        let rho = self.rules.rho.update(&step, serious)?;
+        self.select_cuts(serious)?;
+
+        self.drop_unselected();
+        self.store_cuts(answer, true)?;
+        self.best_proximal_value = step.best_proximal_value;
+        if serious {
+            self.master.move_centre(&answer.values);
+            self.n_serious += 1;
+        }
+        if serious || rho != step.rho {
+            self.best_proximal_value = self.master.centre_value();
+        }
+        self.rho = if rho == step.rho { self.rho } else { rho * self.attenuation };
+        self.attenuate_noise(&step, gains, serious);
+        Ok(serious)
+    }
+
+    fn describe_step(&self, answer: &Evaluation, gains: &Gains, value: f64) -> Step {
+        let (rho, length) = (self.rho / self.attenuation, kernels::norm(&self.master.step));
+        let centre_value = self.master.centre_value();
+        Step {
+            iteration: self.trace.len() + 1,
+            n_serious: self.n_serious,
+            rho,
+            tolerance: self.tolerance().max(2.0 * gains.noise),
+            centre_value,
+            value,
+            cut_value: self.master.candidate.value + answer.lower_value(),
+            model_value: centre_value - self.master.predicted,
+            best_proximal_value: self.best_proximal_value.min(value + 0.5 * rho * length * length),
+            length,
+            cut_error: gains.error,
+            predicted_decrease: self.master.predicted,
+            actual_decrease: centre_value - value,
+        }
+    }
+
+    /// A null step whose cuts leave the model as it was would repeat for ever. Longer steps lift
+    /// the predicted decrease above the oracle's noise, if there is any left to find.
+    fn attenuate_noise(&mut self, step: &Step, gains: &Gains, serious: bool) {
+        let expected = step.predicted_decrease.min(step.value - step.model_value);
+        if serious && step.actual_decrease > gains.noise {
+            (self.attenuation, self.progress.idle_answers) = (1.0, 0);
+        } else if gains.lift <= gains.noise.max(0.05 * expected) {
+            self.progress.idle_answers += 1;
+            if !serious || step.predicted_decrease <= 10.0 * gains.noise {
+                self.attenuation *= 10.0;
+            }
+            if self.progress.idle_answers >= MOST_IDLE_ANSWERS {
+                let inexact = step.value - step.cut_value > gains.noise;
+                self.progress.stall =
+                    Some(if inexact { Stall::OracleGap } else { Stall::Rounding });
+            }
+        } else if self.attenuation == 1.0 {
+            self.progress.idle_answers = 0;
+        }
+    }
+
+    fn accept_refusal(&mut self, answer: &Evaluation, centred: bool) -> Result<()> {
+        let (x, terms) = (&self.master.candidate.x, answer.values.len());
+        let mut cuts_off = false;
+        for (index, cut) in answer.cuts.iter().enumerate().filter(|(_, cut)| cut.term == terms) {
+            let size = |x: &[f64]| answer.slopes.norm(index) * kernels::norm(x) + cut.value.abs();
+            let excess = |x: &[f64]| answer.slopes.dot(index, x) - cut.value;
+            if excess(x) < -1e-6 * size(x) - 1e-9 {
+                let room = -excess(x);
+                let message =
+                    format!("the feasibility cut must exclude x, which has slack {room:.3e} in it");
+                return Err(Error::Oracle(message));
+            }
+            if self.best_value.is_finite()
+                && excess(&self.best_x) > 1e-5 * (1.0 + size(&self.best_x))
+            {
+                self.bound = f64::NEG_INFINITY;
+                let message =
+                    "the feasibility cut excludes a point that the oracle accepted earlier";
+                return Err(Error::Oracle(message.into()));
+            }
+            cuts_off |= excess(x) > 1e-12 * size(x);
+        }
+        self.progress.refusals = if cuts_off { 0 } else { self.progress.refusals + 1 };
+        if self.progress.refusals > 2 * MOST_IDLE_ANSWERS {
+            self.status = Some(Status::Stalled(Stall::Rounding));
+        }
+        self.master.assess(answer, self.tolerance(), centred)?;
+        self.master.prune_feasibility_cuts();
+        self.store_cuts(answer, centred)
+    }
+
+    fn select_cuts(&mut self, serious: bool) -> Result<()> {
+        let (view, master) = (&mut self.view, &self.master);
+        self.slots.clear();
+        for members in &master.bundle.groups[..master.levels.len()] {
+            self.slots.extend_from_slice(members);
+        }
+        let count = self.slots.len();
+        view.reset(count, serious);
+        let columns = view
+            .weights
+            .iter_mut()
+            .zip(&mut view.errors)
+            .zip(view.idle.iter_mut().zip(&mut view.terms));
+        for (&slot, ((weight, error), (idle, term))) in self.slots.iter().zip(columns) {
+            let cut = &master.bundle.cuts[slot];
+            (*weight, *error, *term) = (master.qp.weight(slot), cut.error, cut.group);
+            *idle = cut.idle.saturating_add(1) * u32::from(*weight <= 0.0);
+        }
+        self.keep.clear();
+        self.keep.resize(count, true);
+        self.rules.bundle_policy.select(view, &mut self.keep)
+    }
+
+    fn drop_unselected(&mut self) {
+        for ((&slot, &keep), &idle) in self.slots.iter().zip(&self.keep).zip(&self.view.idle) {
+            self.master.bundle.cuts[slot].idle = idle;
+            if !keep {
+                self.master.remove(slot);
+            }
+        }
+    }
+
+    /// Compresses before the new cuts come in: they have no weight yet, and would be dropped first.
+    fn store_cuts(&mut self, answer: &Evaluation, centred: bool) -> Result<()> {
+        let (limit, terms) = (self.cut_limit(), answer.values.len());
+        let incoming = answer.cuts.len().min(limit / 2).max(terms);
+        self.master.compress(limit - incoming, self.blend)?;
+        self.master.insert(answer, limit, !self.settings.literal, centred);
+        Ok(())
+    }
+
+    /// Never fewer than two a term: its aggregate and its newest cut.
+    pub fn cut_limit(&self) -> usize {
+        let terms = self.master.levels.len();
+        let by_memory = DEFAULT_MEMORY / self.best_x.len();
+        let default = if self.rules.bundle_policy.keeps_everything() {
+            by_memory
+        } else {
+            by_memory.min(DEFAULT_CUTS + DEFAULT_CUTS_A_TERM * terms)
+        };
+        self.settings.max_cuts.unwrap_or(default.max(10)).max(2 * terms)
+    }
+}

@@ -1,0 +1,237 @@
+//! The one loop, as a state machine: `ask` for a point, `tell` its evaluation. `run` drives the
+//! same two steps with an oracle.
+
+mod accept;
+mod plan;
+mod progress;
+mod ray;
+mod snapshot;
+mod status;
+
+pub use snapshot::{Snapshot, StoredCut};
+pub use status::{Record, Settings, Stall, Status};
+
+use std::time::{Duration, Instant};
+
+use crate::domain::Domain;
+use crate::evaluation::{Evaluation, Oracle};
+use crate::master::{Blend, Master};
+use crate::qp::Saved;
+use crate::rules::{Cuts, Rules};
+use crate::{Error, Result, Watch};
+
+/// What the point handed out by `ask` is for.
+#[derive(Clone, Copy, PartialEq)]
+enum Purpose {
+    /// To become the first centre.
+    Start,
+    Step,
+    /// To see whether the objective falls for ever along a ray.
+    Ray,
+}
+
+pub struct Solver {
+    pub master: Master,
+    pub settings: Settings,
+    pub watch: Watch,
+    pub best_x: Vec<f64>,
+    pub best_value: f64,
+    /// The cuts' value at the best point: below `best_value` for an inexact oracle.
+    best_lower: f64,
+    pub bound: f64,
+    /// The most that the objective can fall within `radius` of the best point, as last certified.
+    pub local_gap: f64,
+    pub radius: f64,
+    pub status: Option<Status>,
+    pub trace: Vec<Record>,
+    pub nfev: usize,
+    pub n_serious: usize,
+    pub oracle_time: f64,
+    pub solver_time: f64,
+    /// The first feasible point, with the lower and upper value found there.
+    pub first: Option<(Vec<f64>, f64, f64)>,
+    rules: Rules,
+    blend: Blend,
+    purpose: Purpose,
+    planned: bool,
+    provable: bool,
+    /// What the schedule asks for; NaN before the first centre.
+    rho: f64,
+    /// Divides `rho` while the oracle's noise hides the decrease.
+    attenuation: f64,
+    best_proximal_value: f64,
+    /// The least error that floating point lets us certify.
+    noise: f64,
+    progress: progress::Progress,
+    ray: ray::Ray,
+    calls_at_resume: usize,
+    view: Cuts,
+    keep: Vec<bool>,
+    slots: Vec<usize>,
+    saved: Saved,
+}
+
+impl Solver {
+    pub fn new(master: Master, rules: Rules, settings: Settings, blend: Blend) -> Self {
+        Self {
+            best_x: master.centre.x.clone(),
+            provable: master.can_prove(),
+            master,
+            settings,
+            watch: Watch::default(),
+            best_value: f64::INFINITY,
+            best_lower: f64::NEG_INFINITY,
+            bound: f64::NEG_INFINITY,
+            local_gap: f64::INFINITY,
+            radius: 0.0,
+            status: None,
+            trace: Vec::new(),
+            nfev: 0,
+            n_serious: 0,
+            oracle_time: 0.0,
+            solver_time: 0.0,
+            first: None,
+            rules,
+            blend,
+            purpose: Purpose::Start,
+            planned: false,
+            rho: f64::NAN,
+            attenuation: 1.0,
+            best_proximal_value: f64::INFINITY,
+            noise: 0.0,
+            progress: progress::Progress::default(),
+            ray: ray::Ray::default(),
+            calls_at_resume: 0,
+            view: Cuts::default(),
+            keep: Vec::new(),
+            slots: Vec::new(),
+            saved: Saved::default(),
+        }
+    }
+
+    /// The error at which the run stops.
+    pub fn tolerance(&self) -> f64 {
+        let size = if self.best_value.is_finite() { self.best_value.abs() } else { 0.0 };
+        self.settings.atol + self.settings.rtol * size
+    }
+
+    /// Starts the limits afresh, and takes up a run that was cut short.
+    pub fn resume(&mut self) {
+        self.calls_at_resume = self.nfev;
+        let limit = self.settings.time_limit.and_then(|s| Duration::try_from_secs_f64(s).ok());
+        self.watch.deadline = limit.and_then(|limit| Instant::now().checked_add(limit));
+        if self.status.is_some_and(Status::is_pause) {
+            self.status = None;
+        }
+    }
+
+    /// Judges the kept bundle again, after the settings changed.
+    pub fn reopen(&mut self) {
+        (self.status, self.planned) = (None, false);
+        self.progress = progress::Progress::default();
+        self.attenuation = 1.0;
+        self.resume();
+    }
+
+    /// Keeps the cuts, and starts again from the point of the new domain nearest the centre.
+    pub fn set_domain(&mut self, domain: Domain) {
+        self.master.set_domain(domain);
+        self.provable = self.master.can_prove();
+        let inside = self.master.domain.within_bounds(&self.best_x);
+        if !(inside && self.master.satisfies_rows(&self.best_x)) {
+            self.best_value = f64::INFINITY;
+        }
+        (self.bound, self.local_gap) = (f64::NEG_INFINITY, f64::INFINITY);
+        (self.purpose, self.ray) = (Purpose::Start, ray::Ray::default());
+        self.reopen();
+    }
+
+    /// The next point to evaluate; none once the run has ended.
+    pub fn ask(&mut self) -> Result<Option<&[f64]>> {
+        if !self.planned && self.status.is_none() {
+            let began = Instant::now();
+            let outcome = self.advance();
+            self.solver_time += began.elapsed().as_secs_f64();
+            outcome?;
+        }
+        let point =
+            if self.purpose == Purpose::Ray { &self.ray.point } else { &self.master.candidate };
+        Ok(self.status.is_none().then_some(&point.x))
+    }
+
+    /// Takes the evaluation of the point that `ask` gave, and plans the next.
+    pub fn tell(&mut self, answer: &Evaluation, oracle_began: Instant) -> Result<()> {
+        let began = Instant::now();
+        self.oracle_time += (began - oracle_began).as_secs_f64();
+        self.nfev += 1;
+        let mut record = self.accept(answer)?;
+        self.planned = false;
+        let outcome = self.advance();
+        let now = Instant::now();
+        self.solver_time += (now - began).as_secs_f64();
+        (record.nfev, record.fun, record.bound) = (self.nfev, self.best_value, self.bound);
+        (record.bundle_size, record.time) = (self.master.bundle.size(), self.elapsed());
+        self.trace.push(record);
+        outcome?;
+        match self.watch.check_at(now) {
+            Err(Error::Deadline) => self.pause(Status::TimeLimit),
+            polled => polled,
+        }
+    }
+
+    fn advance(&mut self) -> Result<()> {
+        match self.plan() {
+            Err(Error::Deadline) => return self.pause(Status::TimeLimit),
+            planned => planned?,
+        }
+        self.planned = self.status.is_none();
+        if self.settings.max_calls.is_some_and(|most| self.nfev - self.calls_at_resume >= most) {
+            self.pause(Status::CallLimit)?;
+        }
+        Ok(())
+    }
+
+    /// Cuts a run short, with the best bound that its bundle proves in a moment.
+    pub fn pause(&mut self, status: Status) -> Result<()> {
+        if self.status.is_none() {
+            self.status = Some(status);
+            self.tighten_bound()?;
+            if let Some(last) = self.trace.last_mut() {
+                last.bound = self.bound;
+            }
+        }
+        Ok(())
+    }
+
+    pub fn elapsed(&self) -> f64 {
+        self.oracle_time + self.solver_time
+    }
+
+    /// Makes one iteration with the oracle; returns false if there was none left to make.
+    pub fn iterate(&mut self, oracle: &mut dyn Oracle, answer: &mut Evaluation) -> Result<bool> {
+        if self.ask()?.is_none() {
+            return Ok(false);
+        }
+        let point =
+            if self.purpose == Purpose::Ray { &self.ray.point } else { &self.master.candidate };
+        answer.clear();
+        let began = Instant::now();
+        match oracle.evaluate(&point.x, answer, &mut self.watch) {
+            Ok(()) => self.tell(answer, began).map(|()| true),
+            Err(error) => {
+                self.oracle_time += began.elapsed().as_secs_f64();
+                match error {
+                    Error::Deadline => self.pause(Status::TimeLimit).map(|()| false),
+                    error => Err(error),
+                }
+            }
+        }
+    }
+
+    pub fn run(&mut self, oracle: &mut dyn Oracle) -> Result<()> {
+        let mut answer = Evaluation::new(self.best_x.len(), oracle.terms());
+        self.resume();
+        while self.iterate(oracle, &mut answer)? {}
+        Ok(())
+    }
+}

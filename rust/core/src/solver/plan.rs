@@ -1,0 +1,250 @@
+//! Choosing the next point, or finding that there is no need for one.
+
+use std::time::{Duration, Instant};
+
+use super::{Purpose, Solver, Stall, Status};
+use crate::master::{Accuracy, Certificate};
+use crate::qp::Outcome;
+use crate::{Error, Result, kernels};
+
+/// A model that falls by less than the tolerance over this many radii needs no trial step.
+const FAR: f64 = 1e6;
+/// Long trial steps that must fail before a run without a bound is called converged.
+const TRIALS: u32 = 3;
+/// A fixed `rho` leaves no room for trial steps, and must certify this many radii instead.
+const WITHOUT_TRIALS: f64 = 10.0;
+/// The error allowed in a master, as a share of its predicted decrease.
+const MASTER_ERROR: f64 = 0.02;
+/// An adaptive `rho` is lowered until a step promises this share of the tolerance. Asking for all
+/// of it would send every step far away once the true gap is just below the tolerance.
+const LEAST_PROMISE: f64 = 0.1;
+const MOST_LOWERINGS: usize = 60;
+/// The time that a run cut short may still spend on its bound.
+const GRACE: Duration = Duration::from_millis(200);
+
+impl Solver {
+    pub(super) fn plan(&mut self) -> Result<()> {
+        if self.status.is_some() || self.purpose == Purpose::Ray {
+            return Ok(());
+        }
+        if self.purpose == Purpose::Start {
+            return self.plan_start();
+        }
+        if !self.solve_or_recover()? {
+            self.status = Some(Status::Stalled(Stall::Master));
+            return Ok(());
+        }
+        self.status = self.judge()?;
+        if self.status.is_none() {
+            self.status = self.judge_progress();
+        }
+        match self.status {
+            None => {
+                let reach = self.rules.rho.reach();
+                if reach < 1.0 && self.progress.trials == 0 && self.attenuation == 1.0 {
+                    self.master.shorten(reach)?;
+                }
+                self.consider_ray()
+            }
+            Some(Status::Stalled(_) | Status::TargetReached) => self.tighten_bound(),
+            Some(_) => Ok(()),
+        }
+    }
+
+    fn plan_start(&mut self) -> Result<()> {
+        match self.master.project_centre(&mut self.watch)? {
+            (x, Outcome::Solved) => self.master.set_candidate(&x)?,
+            (_, Outcome::Inexact) => self.status = Some(Status::Stalled(Stall::Master)),
+            (_, Outcome::Infeasible) => self.status = Some(Status::Infeasible),
+        }
+        Ok(())
+    }
+
+    fn solve(&mut self, rho: f64) -> Result<bool> {
+        let literal = self.settings.literal;
+        let accuracy = Accuracy {
+            share: if literal { 0.0 } else { MASTER_ERROR },
+            lead: self.master.centre_value() - self.best_value,
+            negligible_gradient: if literal { 1e-8 } else { 1e-3 } * self.tolerance() / self.radius,
+        };
+        let outcome = self.master.solve(rho, accuracy, &mut self.watch)?;
+        Ok(outcome != Outcome::Infeasible
+            && self.master.predicted.is_finite()
+            && self.master.satisfies_rows(&self.master.candidate.x))
+    }
+
+    /// A master that fails is solved again from cold, and then with a larger `rho`.
+    fn solve_or_recover(&mut self) -> Result<bool> {
+        if self.rules.rho.is_adaptive() {
+            self.rho = self.rho.max(self.least_rho() * self.attenuation);
+        }
+        let mut rho = (self.rho / self.attenuation).max(self.rho.min(self.least_rho()));
+        for _ in 0..6 {
+            if self.solve(rho)? {
+                return Ok(true);
+            }
+            self.master.qp.restart();
+            self.master.measure_domain();
+            self.master.predicted = f64::INFINITY;
+            rho = 100.0 * rho.max(self.least_rho());
+        }
+        Ok(false)
+    }
+
+    /// Below this, `rho` changes nothing or leaves the step to rounding.
+    fn least_rho(&self) -> f64 {
+        let by_rounding = 1e-14 * self.progress.slope_size / self.radius;
+        by_rounding.max(1e-4 * self.master.smooth.strong_convexity).max(1e-290)
+    }
+
+    fn certify(&mut self) -> Certificate {
+        let certificate = self.master.certify(&self.best_x);
+        self.bound = self.bound.max(certificate.bound.min(self.best_value));
+        self.local_gap = self.gap_within(&certificate, 1.0);
+        self.noise = certificate.noise;
+        certificate
+    }
+
+    /// The most that the objective can fall within so many radii of the best point.
+    fn gap_within(&self, certificate: &Certificate, radii: f64) -> f64 {
+        (self.best_value - certificate.value).max(0.0) + certificate.slope * radii * self.radius
+    }
+
+    fn is_optimal(&self) -> bool {
+        self.best_value - self.bound <= self.tolerance()
+    }
+
+    /// What the model promises below the best value; the true gap may be no smaller.
+    fn promised(&self) -> f64 {
+        self.master.predicted - (self.master.centre_value() - self.best_value)
+    }
+
+    /// The tolerance, or what rounding allows if that is more.
+    fn reachable(&self) -> f64 {
+        self.tolerance().max(4.0 * self.noise)
+    }
+
+    fn judge(&mut self) -> Result<Option<Status>> {
+        self.progress.slope_size = self.master.qp.aggregate_size(&self.master.bundle);
+        if self.settings.target.is_some_and(|target| self.best_value <= target) {
+            return Ok(Some(Status::TargetReached));
+        }
+        let close = self.promised() <= self.reachable();
+        let certificate =
+            (self.provable || close || self.trace.len() % 16 == 1).then(|| self.certify());
+        if self.is_optimal() {
+            return Ok(Some(Status::Optimal));
+        }
+        if self.has_diverged(self.master.centre.x.as_slice()) {
+            return Ok(Some(Status::Unbounded));
+        }
+        let Some(certificate) = certificate.filter(|_| close) else { return Ok(None) };
+        let level = LEAST_PROMISE * self.reachable();
+        let forced = self.rules.rho.is_adaptive() && self.master.predicted <= level;
+        let last_chance = self.progress.stall.is_some();
+        if !(self.progress.may_probe(self.trace.len()) || forced || last_chance) {
+            return Ok(None);
+        }
+        self.master.qp.save(&mut self.saved);
+        let (predicted, trials) = (self.master.predicted, self.progress.trials);
+        let (status, rho) = self.lower_rho(certificate)?;
+        if status.is_some() || self.progress.trials > trials {
+            return Ok(status);
+        }
+        self.master.qp.restore(&mut self.saved);
+        if forced {
+            let factor = (2.0 * level / predicted.max(0.0)).min(100.0);
+            self.rho = (self.rho / factor).max(rho * self.attenuation);
+        }
+        self.solve_or_recover()?;
+        Ok(None)
+    }
+
+    /// A small predicted decrease proves nothing, since a large `rho` gives one anywhere. Lowers
+    /// `rho` until the weights certify the tolerance or the model promises more than it.
+    fn lower_rho(&mut self, mut certificate: Certificate) -> Result<(Option<Status>, f64)> {
+        let mut rho = self.rho / self.attenuation;
+        let radii = if self.rules.rho.is_adaptive() { 1.0 } else { WITHOUT_TRIALS };
+        let mut certified = None;
+        for _ in 0..MOST_LOWERINGS {
+            if self.is_optimal() {
+                return Ok((Some(Status::Optimal), rho));
+            }
+            if !self.provable && self.gap_within(&certificate, radii) <= self.reachable() {
+                let far = self.gap_within(&certificate, FAR) <= self.reachable();
+                if far || radii > 1.0 || self.progress.trials >= TRIALS {
+                    return Ok((Some(self.without_bound()), rho));
+                }
+                certified = Some(rho);
+            }
+            if self.promised() > self.reachable() {
+                self.progress.trials += u32::from(certified.is_some());
+                return Ok((None, rho));
+            }
+            if rho <= self.least_rho() {
+                break;
+            }
+            let shortfall = self.reachable() - self.promised();
+            let pull = rho * kernels::dot(&self.master.step, &self.master.step);
+            let factor = if certified.is_some() {
+                100.0
+            } else {
+                (1.0 + shortfall / pull).clamp(2.0, 100.0)
+            };
+            let lower = (rho / if factor.is_nan() { 100.0 } else { factor }).max(self.least_rho());
+            if !self.solve(lower)? {
+                self.solve(rho)?;
+                break;
+            }
+            rho = lower;
+            certificate = self.certify();
+        }
+        self.progress.exhausted += 1;
+        let status = if certified.is_some() {
+            Some(self.without_bound())
+        } else {
+            // New cuts near the centre may carry less rounding than the old: allow a few.
+            (self.progress.exhausted > 5).then_some(Status::Stalled(Stall::Rounding))
+        };
+        Ok((status, rho))
+    }
+
+    fn without_bound(&self) -> Status {
+        let within = self.local_gap + self.noise <= self.tolerance();
+        if within { Status::Converged } else { Status::Stalled(Stall::Rounding) }
+    }
+
+    /// Raises the bound to what the whole bundle proves, as far as a moment allows.
+    pub(super) fn tighten_bound(&mut self) -> Result<()> {
+        if !self.provable || self.purpose != Purpose::Step {
+            return Ok(());
+        }
+        self.planned = false;
+        let deadline = self.watch.deadline;
+        self.watch.deadline = deadline.map(|deadline| deadline.max(Instant::now()) + GRACE);
+        self.master.qp.save(&mut self.saved);
+        let outcome = self.sweep_rho();
+        self.master.qp.restore(&mut self.saved);
+        self.master.predicted = f64::INFINITY;
+        self.watch.deadline = deadline;
+        match outcome {
+            Err(Error::Deadline) => Ok(()),
+            outcome => outcome,
+        }
+    }
+
+    fn sweep_rho(&mut self) -> Result<()> {
+        let mut rho = self.rho / self.attenuation;
+        while rho > self.least_rho() {
+            rho = (rho / 10.0).max(self.least_rho());
+            if !self.solve(rho)? {
+                break;
+            }
+            self.certify();
+            if self.best_value - self.bound <= 1.01 * self.promised() {
+                break;
+            }
+        }
+        Ok(())
+    }
+}

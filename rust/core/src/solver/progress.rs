@@ -1,0 +1,82 @@
+//! Noticing that a run has stopped getting anywhere.
+
+use super::{Solver, Stall, Status};
+use crate::kernels;
+
+/// Iterations without progress that any run is allowed, before those for its size and age.
+const LEAST_PATIENCE: usize = 1000;
+
+pub struct Progress {
+    pub stall: Option<Stall>,
+    /// Answers since the last decrease that added nothing to the model.
+    pub idle_answers: u32,
+    /// Feasibility cuts in a row that cut nothing off.
+    pub refusals: u32,
+    /// Times since the last decrease that `rho` could go no lower.
+    pub exhausted: u32,
+    /// Long trial steps since the last decrease.
+    pub trials: u32,
+    /// The size of the slopes that cancel in the aggregate.
+    pub slope_size: f64,
+    next_probe: usize,
+    marked_at: Option<usize>,
+    marked_value: f64,
+    marked_gap: f64,
+}
+
+impl Default for Progress {
+    fn default() -> Self {
+        Self {
+            stall: None,
+            idle_answers: 0,
+            refusals: 0,
+            exhausted: 0,
+            trials: 0,
+            slope_size: 0.0,
+            next_probe: 0,
+            marked_at: None,
+            marked_value: f64::INFINITY,
+            marked_gap: f64::INFINITY,
+        }
+    }
+}
+
+impl Progress {
+    pub fn resume(&mut self, value: f64, trials: u32) {
+        (self.marked_value, self.trials) = (value, trials);
+    }
+
+    /// Spaces out the extra solves of a fixed `rho`, at a cost of at most 2% more calls.
+    pub fn may_probe(&mut self, iteration: usize) -> bool {
+        let due = iteration >= self.next_probe;
+        if due {
+            self.next_probe = iteration + 1 + iteration / 50;
+        }
+        due
+    }
+}
+
+impl Solver {
+    pub(super) fn extend_radius(&mut self) {
+        if let Some((first, ..)) = &self.first {
+            self.radius = self.radius.max(kernels::distance(first, &self.best_x));
+        }
+    }
+
+    /// Progress is a decrease by half the tolerance, or a gap that has fallen by a third.
+    pub(super) fn judge_progress(&mut self) -> Option<Status> {
+        let (iteration, tolerance) = (self.trace.len(), self.tolerance().max(self.noise));
+        let gap = if self.provable { self.best_value - self.bound } else { self.local_gap };
+        let progress = &mut self.progress;
+        if self.best_value < progress.marked_value - 0.5 * tolerance {
+            (progress.marked_value, progress.marked_gap) = (self.best_value, f64::INFINITY);
+            (progress.marked_at, progress.trials, progress.exhausted) = (None, 0, 0);
+        } else if gap < progress.marked_gap / 1.5 {
+            (progress.marked_gap, progress.marked_at) = (gap, None);
+        }
+        let marked_at = *progress.marked_at.get_or_insert(iteration);
+        let patience = (LEAST_PATIENCE + 2 * self.best_x.len().min(5000)).max(marked_at);
+        let exhausted = (iteration - marked_at > patience).then_some(Stall::NoProgress);
+        progress.stall.or(exhausted).map(Status::Stalled)
+    }
+}

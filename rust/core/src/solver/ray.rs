@@ -1,0 +1,94 @@
+//! Recognising an unbounded problem.
+//!
+//! An adaptive `rho` shrinks until the centre runs off by itself. Under any other schedule the
+//! centre only walks, so a steady descent is followed by side evaluations ever farther along its
+//! direction. They add no cuts and leave the method's own iterates as they were.
+
+use super::{Purpose, Solver, Status};
+use crate::evaluation::Evaluation;
+use crate::smooth::Sample;
+use crate::{Result, kernels};
+
+/// A descent that lasts to this many times the size of the start is taken to be endless.
+const DIVERGED: f64 = 1e15;
+const FIRST_CHECK: usize = 64;
+
+pub struct Ray {
+    pub point: Sample,
+    /// The centre, its value and the count of serious steps at the last check.
+    anchor: (Vec<f64>, f64, usize),
+    /// The decrease for each serious step before that.
+    rate: f64,
+    direction: Vec<f64>,
+    last_value: f64,
+}
+
+impl Default for Ray {
+    fn default() -> Self {
+        Self {
+            point: Sample::at(Vec::new()),
+            anchor: (Vec::new(), f64::INFINITY, 0),
+            rate: f64::INFINITY,
+            direction: Vec::new(),
+            last_value: 0.0,
+        }
+    }
+}
+
+impl Solver {
+    pub(super) fn has_diverged(&self, x: &[f64]) -> bool {
+        let Some((first, _, first_value)) = &self.first else { return false };
+        self.bound == f64::NEG_INFINITY
+            && self.best_value < *first_value
+            && kernels::norm(x) > DIVERGED
+            && kernels::norm(x) > DIVERGED * kernels::norm(first).min(1e50)
+    }
+
+    pub(super) fn consider_ray(&mut self) -> Result<()> {
+        let (anchor, anchor_value, anchor_count) = &self.ray.anchor;
+        if self.provable || self.n_serious < FIRST_CHECK.max(2 * anchor_count) {
+            return Ok(());
+        }
+        let (centre, value) = (&self.master.centre, self.master.centre_value());
+        let rate = (anchor_value - value) / (self.n_serious - anchor_count) as f64;
+        let steady = rate > 0.0 && rate.is_finite() && rate >= 0.99 * self.ray.rate;
+        self.ray.direction = centre.x.iter().zip(anchor).map(|(x, anchor)| x - anchor).collect();
+        (self.ray.anchor, self.ray.rate) = ((centre.x.clone(), value, self.n_serious), rate);
+        if steady {
+            (self.ray.point, self.ray.last_value) = (centre.clone(), value);
+            if self.extend_ray() {
+                self.master.smooth.evaluate(&mut self.ray.point)?;
+                self.purpose = Purpose::Ray;
+            }
+        }
+        Ok(())
+    }
+
+    /// Moves the ray's point ten times as far; false where that leaves the domain.
+    fn extend_ray(&mut self) -> bool {
+        let Ray { point, direction, .. } = &mut self.ray;
+        direction.iter_mut().for_each(|entry| *entry *= 10.0);
+        kernels::axpy(1.0, direction, &mut point.x);
+        self.master.domain.clip(&mut point.x);
+        self.master.satisfies_rows(&point.x)
+    }
+
+    pub(super) fn accept_ray(&mut self, answer: &Evaluation) -> Result<f64> {
+        let value = self.ray.point.value + answer.upper_value();
+        self.purpose = Purpose::Step;
+        if answer.is_feasible() && value < self.ray.last_value {
+            self.ray.last_value = value;
+            if self.has_diverged(&self.ray.point.x) {
+                (self.best_lower, self.best_value) =
+                    (self.ray.point.value + answer.lower_value(), value);
+                self.best_x.copy_from_slice(&self.ray.point.x);
+                self.status = Some(Status::Unbounded);
+            } else if self.extend_ray() {
+                self.planned = false;
+                self.master.smooth.evaluate(&mut self.ray.point)?;
+                self.purpose = Purpose::Ray;
+            }
+        }
+        Ok(value)
+    }
+}
