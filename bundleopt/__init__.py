@@ -1,0 +1,50 @@
+"""A bundle method for ``min g(x) + f(x)``, where f is convex and known through an oracle."""
+
+try:
+    from bundleopt._core import __version__
+except ModuleNotFoundError as error:
+    raise ImportError(
+        f"{__path__[0]} is a source folder without its compiled core. Start Python from another "
+        "folder to use the installed bundleopt, or build in place with: pip install -e ."
+    ) from error
+
+from bundleopt._answers import Evaluation, Infeasible
+from bundleopt._checking import check_oracle
+from bundleopt._errors import InputError, OracleError, PluginError
+from bundleopt._frank_wolfe import frank_wolfe
+from bundleopt._functions.hinge import Hinge
+from bundleopt._functions.max_affine import MaxAffine
+from bundleopt._functions.polytope import Polytope
+from bundleopt._functions.smooth import LeastSquares, Logistic, Quadratic, Smooth
+from bundleopt._functions.sum import Sum
+from bundleopt._hooks import hookimpl
+from bundleopt._result import Record, Result, Status
+from bundleopt._scipy import scipy_method
+from bundleopt._solver import Solver, maximize, minimize
+
+__all__ = [
+    "Evaluation",
+    "Hinge",
+    "Infeasible",
+    "InputError",
+    "LeastSquares",
+    "Logistic",
+    "MaxAffine",
+    "OracleError",
+    "PluginError",
+    "Polytope",
+    "Quadratic",
+    "Record",
+    "Result",
+    "Smooth",
+    "Solver",
+    "Status",
+    "Sum",
+    "__version__",
+    "check_oracle",
+    "frank_wolfe",
+    "hookimpl",
+    "maximize",
+    "minimize",
+    "scipy_method",
+]

@@ -1,0 +1,6 @@
+"""``python -m bundleopt``."""
+
+from bundleopt.cli import main
+
+if __name__ == "__main__":
+    main(prog_name="bundleopt")

@@ -1,0 +1,103 @@
+from collections.abc import Iterable
+from typing import Any, TypeAlias, final
+
+import numpy as np
+from numpy.typing import NDArray
+
+_Vector: TypeAlias = NDArray[np.float64]
+
+__version__: str
+
+@final
+class Data:
+    @staticmethod
+    def dense(array: NDArray[Any]) -> Data: ...
+    @staticmethod
+    def sparse(
+        shape: tuple[int, int], starts: NDArray[Any], columns: NDArray[Any], values: _Vector
+    ) -> Data: ...
+    def first_non_finite_row(self, threads: int) -> int | None: ...
+
+@final
+class Native:
+    @property
+    def terms(self) -> int: ...
+    @staticmethod
+    def max_affine(slopes: Data, offsets: _Vector, pool: int, threads: int) -> Native: ...
+    @staticmethod
+    def hinge(
+        samples: Data,
+        labels: NDArray[np.uint32],
+        classes: int,
+        weight: float,
+        terms: int,
+        threads: int,
+    ) -> Native: ...
+    @staticmethod
+    def polytope(
+        matrix: Iterable[float], limits: _Vector, lower: _Vector, upper: _Vector
+    ) -> Native: ...
+    def __call__(self, x: _Vector) -> tuple[float, _Vector]: ...
+
+@final
+class QuadraticMaster:
+    def __new__(cls, dimension: int, terms: int) -> QuadraticMaster: ...
+    def add(self, term: int, slope: _Vector, error: float) -> int: ...
+    def remove(self, slot: int) -> None: ...
+    def set_errors(self, errors: _Vector) -> None: ...
+    def set_bounds(self, lower: _Vector, upper: _Vector) -> None: ...
+    def solve(self, rho: float, linear: _Vector) -> list[_Vector]: ...
+
+@final
+class Start:
+    value: float
+    subgradient_norm: float
+    length: float
+    strong_convexity: float
+    tolerance: float
+
+@final
+class Step:
+    iteration: int
+    n_serious: int
+    rho: float
+    tolerance: float
+    centre_value: float
+    value: float
+    cut_value: float
+    model_value: float
+    best_proximal_value: float
+    length: float
+    cut_error: float
+    predicted_decrease: float
+    actual_decrease: float
+
+@final
+class Cuts:
+    serious: bool
+    weights: _Vector
+    errors: _Vector
+    idle: NDArray[np.int64]
+    terms: NDArray[np.int64]
+
+@final
+class Session:
+    def __new__(cls, problem: object, rules: object, settings: object) -> Session: ...
+    def resume(self) -> None: ...
+    def advance(self, seconds: float) -> int: ...
+    def ask(self) -> _Vector | None: ...
+    def tell(self, object: object) -> None: ...
+    def probe(self, x: _Vector, object: object | None) -> tuple[float, float]: ...
+    def stop(self) -> None: ...
+    def update(self, settings: object, domain: object | None) -> None: ...
+    def has_ended(self) -> bool: ...
+    def last_record(
+        self,
+    ) -> tuple[int, tuple[int, float, float, float, float, float, float, bool, int, float]]: ...
+    def best_x(self) -> _Vector: ...
+    def trace(self) -> dict[str, NDArray[Any]]: ...
+    def summary(self) -> dict[str, Any]: ...
+    def atoms(self) -> list[tuple[int, float, Any]]: ...
+    def multipliers(self) -> list[_Vector]: ...
+    def snapshot(self) -> dict[str, Any] | None: ...
+    def restore(self, stored: dict[str, Any]) -> None: ...

@@ -1,0 +1,1 @@
+"""The functions that a problem is built from."""

@@ -1,0 +1,115 @@
+"""What a constant Hessian offers the master: a metric, and a proven modulus of convexity."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from bundleopt import _validate as check
+from bundleopt._functions.native import as_matrix
+from bundleopt._validate import Vector
+
+# Up to this order a Hessian is diagonalised once and becomes the master's metric. Bounds then
+# cost a dense product each, which lowers the order up to which that beats the inner loop.
+_LARGEST_METRIC = 1000
+_LARGEST_METRIC_WITH_BOUNDS = 300
+LARGEST_SPECTRUM = 2500
+
+
+@dataclass(frozen=True)
+class SmoothSpec:
+    """``g`` as the core takes it, already turned into a function to minimise."""
+
+    function: Callable[[Vector], tuple[float, Vector]] | None = None
+    curvature: Vector | None = None
+    eigenvectors: Vector | None = None
+    linear: Vector | None = None
+    strong_convexity: float = 0.0
+
+
+def dense(matrix: Any) -> Any:
+    return matrix.toarray() if check.is_sparse(matrix) else matrix
+
+
+def as_hessian(Q: Any) -> Any:
+    """A number or a diagonal where Q is one, and otherwise a symmetric matrix."""
+    if not check.is_sparse(Q):
+        Q = check.real_array("Q", Q)
+        if Q.ndim == 0:
+            return np.array(check.number("Q", Q))
+        if Q.ndim == 1:
+            return check.vector("Q", Q).copy()
+    matrix = as_matrix("Q", Q).astype(np.float64)
+    if matrix.shape[0] != matrix.shape[1]:
+        raise ValueError(f"Q must be square, not of shape {matrix.shape}")
+    asymmetry = abs(matrix - matrix.T).max()
+    if asymmetry > 1e-6 * abs(matrix).max():
+        raise ValueError(f"Q must be symmetric, but it differs from Q.T by {asymmetry:.3g}")
+    diagonal = np.array(matrix.diagonal())
+    if (matrix != 0).sum() == np.count_nonzero(diagonal):
+        return diagonal
+    return (matrix + matrix.T) / 2
+
+
+def require_semidefinite(least: float, rounding: float, sign: float) -> None:
+    if least < -rounding:
+        rule = "positive semidefinite" if sign > 0 else "negative semidefinite to maximise"
+        raise ValueError(
+            f"Q must be {rule}, but it has curvature {sign * least:.6g} in some direction"
+        )
+
+
+def with_hessian(
+    function: Callable[[Vector], tuple[float, Vector]],
+    hessian: Any,
+    sign: float,
+    *,
+    bounded: bool,
+    ridge: float = 0.0,
+) -> SmoothSpec:
+    order = hessian.shape[0]
+    if order > LARGEST_SPECTRUM:
+        return SmoothSpec(function, strong_convexity=_proven_modulus(hessian, sign))
+    values, vectors = np.linalg.eigh(dense(hessian))
+    rounding = 8 * order * np.finfo(float).eps * np.abs(values).max()
+    require_semidefinite(values[0], 100 * rounding, sign)
+    modulus = ridge + max(values[0] - rounding, 0.0)
+    if order > (_LARGEST_METRIC_WITH_BOUNDS if bounded else _LARGEST_METRIC):
+        return SmoothSpec(function, strong_convexity=modulus)
+    curvature = ridge + np.where(values > rounding, values, 0.0)
+    return SmoothSpec(function, curvature, vectors.T.flatten(), strong_convexity=modulus)
+
+
+def _proven_modulus(hessian: Any, sign: float) -> float:
+    """A lower bound on the least eigenvalue of a matrix too large to diagonalise."""
+    diagonal = hessian.diagonal()
+    row_sums = np.asarray(abs(hessian).sum(axis=1)).ravel()
+    rounding = 1e-11 * row_sums.max()
+    require_semidefinite(diagonal.min(), 0.0, sign)
+    gershgorin = float((2 * diagonal - row_sums).min())
+    if gershgorin >= -rounding:
+        return max(gershgorin - rounding, 0.0)
+    for shift in (*(diagonal.min() * 10.0 ** np.array([-1, -3, -6])), -rounding):
+        if _is_definite(hessian, shift):
+            return max(float(shift - rounding), 0.0)
+    rule = "positive" if sign > 0 else "negative"
+    raise ValueError(f"Q must be {rule} semidefinite, but its Cholesky factorisation fails")
+
+
+def _is_definite(hessian: Any, shift: float) -> bool:
+    from scipy import sparse
+    from scipy.sparse.linalg import splu
+
+    try:
+        if not check.is_sparse(hessian):
+            np.linalg.cholesky(hessian - shift * np.eye(len(hessian)))
+            return True
+        shifted = sparse.csc_array(hessian - shift * sparse.eye_array(hessian.shape[0]))
+        # With diagonal pivots alone, the pivots have the signs of the eigenvalues.
+        factor = splu(shifted, "MMD_AT_PLUS_A", 0.0, options={"SymmetricMode": True})
+    except (np.linalg.LinAlgError, RuntimeError):
+        return False
+    return bool((factor.perm_r == factor.perm_c).all() and (factor.U.diagonal() > 0).all())

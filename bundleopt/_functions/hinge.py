@@ -1,0 +1,79 @@
+"""The hinge loss of a linear classifier."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from bundleopt import _core
+from bundleopt import _validate as check
+from bundleopt._functions.native import NativeFunction, Usage, as_matrix, borrow
+
+_MOST_PARTS = 16
+
+
+class Hinge(NativeFunction):
+    """``C * sum over i of max(0, 1 - y[i] * X[i] @ x)``, or Crammer and Singer's loss.
+
+    Labels may be of any sortable kind; ``classes`` holds them in order. Of two classes the
+    second is the positive one. With more, ``x.reshape(len(classes), -1)`` has a row of weights
+    for each class.
+    """
+
+    def __init__(self, X: Any, y: ArrayLike, C: float = 1.0) -> None:
+        samples = as_matrix("X", X)
+        # Samples are read one at a time, so each must be contiguous.
+        self._samples = samples if check.is_sparse(samples) else np.ascontiguousarray(samples)
+        self._weight = check.number("C", C, above=0)
+        self.classes, self._labels = _encode(y, samples.shape[0])
+        blocks = 1 if len(self.classes) == 2 else len(self.classes)
+        self.dimension = blocks * samples.shape[1]
+        if self.dimension > 2**28:
+            raise ValueError(
+                f"y has {len(self.classes)} classes and X has {samples.shape[1]} features, "
+                f"which makes {self.dimension} variables; the limit is {2**28}"
+            )
+
+    def _oracle(self, usage: Usage) -> _core.Native:
+        terms = usage.parts or 1
+        if usage.parts is None and usage.many_cuts and usage.max_cuts is None:
+            # Each part saves calls and costs pivots, which is worth it where data are plenty.
+            terms = min(max(self._samples.size // (4 * self.dimension**2 + 10_000), 1), _MOST_PARTS)
+        data, classes = borrow(self._samples), len(self.classes)
+        return _core.Native.hinge(data, self._labels, classes, self._weight, terms, usage.threads)
+
+    def _identity(self) -> list[Any]:
+        return ["Hinge", self._samples, self._labels, self._weight]
+
+    def __repr__(self) -> str:
+        rows, features = self._samples.shape
+        return f"<Hinge of {rows} samples, {features} features, {len(self.classes)} classes>"
+
+
+def with_constant_feature(samples: Any, size: float) -> Any:
+    """The samples with one more column, whose weight acts as an intercept."""
+    constant = np.full((samples.shape[0], 1), size)
+    if not check.is_sparse(samples):
+        return np.hstack([samples, constant])
+    from scipy import sparse
+
+    return sparse.hstack([samples, sparse.csr_array(constant)], "csr")
+
+
+def _encode(y: ArrayLike, rows: int) -> tuple[NDArray[Any], NDArray[np.uint32]]:
+    labels = np.asarray(y)
+    if labels.shape != (rows,):
+        raise ValueError(f"y must have one label a row of X, shape ({rows},), not {labels.shape}")
+    if labels.dtype.kind in "fc":
+        check.require_finite("y", check.real_array("y", labels))
+    try:
+        classes = np.unique(labels)
+    except TypeError:
+        raise TypeError(f"y must hold labels of one sortable kind, not {check.show(y)}") from None
+    if len(classes) == 1:
+        if classes[0] not in (-1, 1):
+            raise ValueError(f"y holds only the label {classes[0]}; it needs two, or -1 or +1")
+        classes = np.array([-1, 1])
+    return classes, np.searchsorted(classes, labels).astype(np.uint32)

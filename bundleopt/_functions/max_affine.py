@@ -1,0 +1,40 @@
+"""The maximum of explicitly listed affine functions."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from bundleopt import _core
+from bundleopt import _validate as check
+from bundleopt._functions.native import NativeFunction, Usage, as_matrix, borrow
+
+# A pool holds several times the n + 1 rows that can be active, in at most this many numbers.
+_POOL_NUMBERS = 2**18
+
+
+class MaxAffine(NativeFunction):
+    """``max over i of V[i] @ x + b[i]``.
+
+    V is dense (float64 or float32, in any order, memory-mapped too) or SciPy sparse. It is
+    borrowed, not copied, so it must not change while this object is in use.
+    """
+
+    def __init__(self, V: Any, b: ArrayLike) -> None:
+        self._slopes = as_matrix("V", V)
+        self._offsets = check.vector("b", b, self._slopes.shape[0])
+        self.dimension = self._slopes.shape[1]
+
+    def _oracle(self, usage: Usage) -> _core.Native:
+        pool = 1
+        if usage.many_cuts:
+            pool = min(8 * self.dimension + 50, max(4, _POOL_NUMBERS // self.dimension))
+            pool = min(pool, 1000, (usage.max_cuts or 2 * pool) // 2)
+        return _core.Native.max_affine(borrow(self._slopes), self._offsets, pool, usage.threads)
+
+    def _identity(self) -> list[Any]:
+        return ["MaxAffine", self._slopes, self._offsets]
+
+    def __repr__(self) -> str:
+        return f"<MaxAffine of {self._offsets.size} rows in {self.dimension} variables>"

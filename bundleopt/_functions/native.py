@@ -1,0 +1,112 @@
+"""What the oracles that run in Rust share: their matrices, and being called from Python."""
+
+from __future__ import annotations
+
+import hashlib
+import threading
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from bundleopt import _core
+from bundleopt import _validate as check
+from bundleopt._validate import Vector
+
+
+def as_matrix(name: str, value: Any, *, allow_no_rows: bool = False) -> Any:
+    """A dense or CSR matrix that the core can borrow; copied only where it cannot."""
+    matrix: Any = value if check.is_sparse(value) else check.real_array(name, value)
+    if matrix.ndim != 2:
+        raise ValueError(f"{name} must be two-dimensional, not of shape {matrix.shape}")
+    if matrix.shape[1] == 0 or (matrix.shape[0] == 0 and not allow_no_rows):
+        raise ValueError(f"{name} is empty: its shape is {matrix.shape}")
+    if check.is_sparse(matrix):
+        matrix = _as_csr(name, matrix)
+    elif matrix.dtype not in (np.float64, np.float32) or not matrix.flags.aligned:
+        matrix = matrix.astype(np.float64)
+    row = borrow(matrix).first_non_finite_row(check.available_cores())
+    if row is not None:
+        entries = matrix[[row]].toarray()[0] if check.is_sparse(matrix) else matrix[row]
+        column = int(np.argmax(~np.isfinite(entries)))
+        raise ValueError(f"{name} must be finite, but {name}[{row}, {column}] is {entries[column]}")
+    return matrix
+
+
+def _as_csr(name: str, matrix: Any) -> Any:
+    from scipy import sparse
+
+    check.real_array(name, np.empty(0, matrix.dtype))
+    matrix = sparse.csr_array(matrix, dtype=np.float64)
+    try:
+        matrix.check_format(full_check=True)
+    except ValueError as error:
+        raise ValueError(f"{name} is not a valid sparse matrix: {error}") from None
+    if not matrix.has_canonical_format:
+        matrix = matrix.copy()
+        matrix.sum_duplicates()
+    return matrix
+
+
+def borrow(matrix: Any) -> _core.Data:
+    if isinstance(matrix, np.ndarray):
+        return _core.Data.dense(matrix)
+    parts = (np.ascontiguousarray(part) for part in (matrix.indptr, matrix.indices, matrix.data))
+    return _core.Data.sparse(matrix.shape, *parts)
+
+
+def digest(parts: Iterable[Any]) -> str:
+    """A hash of numbers, arrays and text that does not depend on their memory layout."""
+    hasher = hashlib.sha256()
+    for part in parts:
+        if check.is_sparse(part):
+            part = digest([part.shape, part.indptr, part.indices, part.data])
+        if part is None or isinstance(part, str):
+            hasher.update(repr(part).encode())
+            continue
+        array = np.atleast_1d(part)
+        hasher.update(repr(array.shape).encode())
+        rows = max(1, 2**20 // max(1, array[:1].size))
+        for start in range(0, len(array), rows):
+            hasher.update((array[start : start + rows].astype("<f8") + 0.0).tobytes())
+    return hasher.hexdigest()
+
+
+@dataclass(frozen=True)
+class Usage:
+    """How a solve means to use an oracle."""
+
+    threads: int = 1
+    # Whether a call may give more than one cut.
+    many_cuts: bool = False
+    max_cuts: int | None = None
+    # The number of models that the function must have, where that is settled.
+    parts: int | None = None
+
+
+class NativeFunction(ABC):
+    """A convex function whose oracle is built in. Calling it gives ``(value, subgradient)``."""
+
+    dimension: int
+
+    @abstractmethod
+    def _oracle(self, usage: Usage) -> Callable[[Vector], Any]:
+        """A new oracle with working state of its own."""
+
+    @abstractmethod
+    def _identity(self) -> list[Any]:
+        """The data that make this function what it is."""
+
+    def __call__(self, x: ArrayLike) -> tuple[float, Vector]:
+        point = check.vector("x", x, self.dimension)
+        local = self.__dict__.setdefault("_local", threading.local())
+        if not hasattr(local, "oracle"):
+            local.oracle = self._oracle(Usage(threads=check.available_cores()))
+        value, subgradient = local.oracle(point)
+        return value, subgradient
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in self.__dict__.items() if name != "_local"}

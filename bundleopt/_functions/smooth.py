@@ -1,0 +1,164 @@
+"""The smooth part ``g``: quadratics, callables, and two common losses."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from bundleopt import _validate as check
+from bundleopt._answers import value_and_gradient
+from bundleopt._functions.hessian import (
+    LARGEST_SPECTRUM,
+    SmoothSpec,
+    as_hessian,
+    dense,
+    require_semidefinite,
+    with_hessian,
+)
+from bundleopt._functions.native import as_matrix
+from bundleopt._validate import Vector
+
+
+class Quadratic:
+    """``x @ Q @ x / 2 + q @ x``, for Q a number, a diagonal, or a dense or sparse matrix.
+
+    Q must be positive semidefinite, or negative semidefinite when maximising.
+    """
+
+    def __init__(self, Q: Any, q: ArrayLike | None = None) -> None:
+        self._hessian = as_hessian(Q)
+        self.dimension: int | None = self._hessian.shape[0] if self._hessian.ndim else None
+        self._linear = None if q is None else check.vector("q", q, self.dimension).copy()
+        if self._linear is not None:
+            self.dimension = self._linear.size
+
+    def __call__(self, x: ArrayLike) -> tuple[float, Vector]:
+        return self._evaluate(check.vector("x", x, self.dimension))
+
+    def _evaluate(self, point: Vector) -> tuple[float, Vector]:
+        product = self._hessian @ point if self._hessian.ndim == 2 else self._hessian * point
+        linear = 0.0 if self._linear is None else self._linear
+        return float(point @ (0.5 * product + linear)), product + linear
+
+    def _spec(self, dimension: int, sign: float, *, bounded: bool) -> SmoothSpec:
+        hessian = sign * self._hessian
+        if hessian.ndim == 2:
+            return with_hessian(_minimised(self, sign), hessian, sign, bounded=bounded)
+        require_semidefinite(float(hessian.min()), 0.0, sign)
+        linear = np.zeros(dimension) if self._linear is None else sign * self._linear
+        curvature = np.broadcast_to(hessian, dimension) + 0.0
+        return SmoothSpec(curvature=curvature, linear=linear, strong_convexity=curvature.min())
+
+    def _identity(self) -> list[Any]:
+        return ["Quadratic", self._hessian, self._linear]
+
+    def __repr__(self) -> str:
+        form = ("a number", "a diagonal", "a matrix")[self._hessian.ndim]
+        return f"<Quadratic with {form} for Q>"
+
+
+class Smooth:
+    """A convex smooth function, from ``fun: x -> (value, gradient)``.
+
+    ``strong_convexity`` must be a true modulus, since proven bounds rest on it. When maximising,
+    ``fun`` is concave and it is the modulus of strong concavity.
+    """
+
+    dimension: int | None = None
+
+    def __init__(
+        self, fun: Callable[[Vector], tuple[float, ArrayLike]], strong_convexity: float = 0.0
+    ) -> None:
+        if not callable(fun):
+            raise TypeError(f"fun must be callable, not {check.show(fun)}")
+        self._fun = fun
+        self._modulus = check.number("strong_convexity", strong_convexity, least=0)
+
+    def __call__(self, x: ArrayLike) -> tuple[float, Vector]:
+        return self._evaluate(check.vector("x", x, self.dimension))
+
+    def _evaluate(self, point: Vector) -> tuple[float, Vector]:
+        return value_and_gradient("g", self._fun(point), point.size)
+
+    def _spec(self, dimension: int, sign: float, *, bounded: bool) -> SmoothSpec:
+        return SmoothSpec(_minimised(self, sign), strong_convexity=self._modulus)
+
+    def _identity(self) -> list[Any]:
+        return ["Smooth", self._modulus]
+
+
+class _Loss(Smooth):
+    """A convex loss of a linear model, plus ``ridge/2 * |x|^2``."""
+
+    def __init__(self, matrix: Any, targets: Vector, ridge: float) -> None:
+        super().__init__(self._evaluate, check.number("ridge", ridge, least=0))
+        self._matrix, self._targets = matrix.astype(np.float64, copy=False), targets
+        self.dimension = matrix.shape[1]
+
+    def _loss(self, predictions: Vector) -> tuple[float, Vector]:
+        raise NotImplementedError
+
+    def _evaluate(self, point: Vector) -> tuple[float, Vector]:
+        loss, derivatives = self._loss(self._matrix @ point)
+        pull = self._modulus * point
+        return loss + 0.5 * float(pull @ point), self._matrix.T @ derivatives + pull
+
+    def _spec(self, dimension: int, sign: float, *, bounded: bool) -> SmoothSpec:
+        if sign < 0:
+            raise ValueError(
+                f"g must be concave to maximise, and a {type(self).__name__} is convex"
+            )
+        return SmoothSpec(self._evaluate, strong_convexity=self._modulus)
+
+    def _identity(self) -> list[Any]:
+        return [type(self).__name__, self._matrix, self._targets, self._modulus]
+
+
+class LeastSquares(_Loss):
+    """``|A @ x - b|^2 / 2 + ridge/2 * |x|^2``, for a dense or sparse A."""
+
+    def __init__(self, A: Any, b: ArrayLike, ridge: float = 0.0) -> None:
+        matrix = as_matrix("A", A)
+        super().__init__(matrix, check.vector("b", b, matrix.shape[0]), ridge)
+
+    def _loss(self, predictions: Vector) -> tuple[float, Vector]:
+        residual = predictions - self._targets
+        return 0.5 * float(residual @ residual), residual
+
+    def _spec(self, dimension: int, sign: float, *, bounded: bool) -> SmoothSpec:
+        plain = super()._spec(dimension, sign, bounded=bounded)
+        if dimension > LARGEST_SPECTRUM:
+            return plain
+        normal = dense(self._matrix.T @ self._matrix)
+        return with_hessian(self._evaluate, normal, sign, bounded=bounded, ridge=self._modulus)
+
+
+class Logistic(_Loss):
+    """``sum over i of log(1 + exp(-y[i] * X[i] @ x)) + ridge/2 * |x|^2``.
+
+    Labels are -1 and +1, or 0 and 1.
+    """
+
+    def __init__(self, X: Any, y: ArrayLike, ridge: float = 0.0) -> None:
+        matrix = as_matrix("X", X)
+        labels = check.vector("y", y, matrix.shape[0])
+        found = set(np.unique(labels).tolist())
+        if not (found <= {-1, 1} or found <= {0, 1}):
+            raise ValueError(f"y must hold -1 and +1, or 0 and 1, not {check.show(sorted(found))}")
+        super().__init__(matrix, np.where(labels > 0, 1.0, -1.0), ridge)
+
+    def _loss(self, predictions: Vector) -> tuple[float, Vector]:
+        margins = self._targets * predictions
+        losses = np.logaddexp(0.0, -margins)
+        return float(losses.sum()), self._targets * np.expm1(-losses)
+
+
+def _minimised(g: Quadratic | Smooth, sign: float) -> Callable[[Vector], tuple[float, Vector]]:
+    def negated(x: Vector) -> tuple[float, Vector]:
+        value, gradient = g._evaluate(x)
+        return -value, -gradient
+
+    return g._evaluate if sign > 0 else negated

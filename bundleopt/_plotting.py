@@ -1,0 +1,62 @@
+"""Figures, drawn with matplotlib when one is asked for."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from bundleopt._errors import import_extra
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from bundleopt._result import Result
+
+
+def new_figure(rows: int, columns: int, *, shown: bool = False) -> tuple[Figure, list[Any]]:
+    """A figure and its axes. Only one that is ``shown`` goes through pyplot, and needs a screen."""
+    options = {"figsize": (4.6 * columns, 3.6 * rows), "layout": "constrained"}
+    if shown:
+        figure = import_extra("matplotlib.pyplot", "plot", "Plotting").figure(**options)
+    else:
+        figure = import_extra("matplotlib.figure", "plot", "Plotting").Figure(**options)
+    axes = list(figure.subplots(rows, columns, squeeze=False).flat)
+    for panel in axes:
+        panel.grid(alpha=0.3)
+    return figure, axes
+
+
+def plot_result(result: Result, title: str = "", *, shown: bool = False) -> Figure:
+    figure, (values, gaps, sizes, rhos) = new_figure(2, 2, shown=shown)
+    trace = result.trace
+    steps = np.arange(1, result.nit + 1)
+    proven = np.isfinite(trace["bound"]) & np.isfinite(trace["fun"])
+
+    values.plot(steps, trace["fun"], label="best value")
+    # Early bounds are often so weak that they would flatten the rest.
+    values.set_ylim(values.get_ylim())
+    if proven.any():
+        values.plot(steps[proven], trace["bound"][proven], label="proven bound")
+    values.legend()
+
+    _plot_positive(gaps, steps, trace["predicted_decrease"], "predicted decrease")
+    _plot_positive(
+        gaps, steps[proven], abs(trace["fun"][proven] - trace["bound"][proven]), "proven gap"
+    )
+    if gaps.lines:
+        gaps.legend()
+    sizes.plot(steps, trace["bundle_size"])
+    _plot_positive(rhos, steps, trace["rho"], "rho")
+    labels = ("objective", "distance from the best value", "cuts in the bundle", "rho")
+    for panel, label in zip((values, gaps, sizes, rhos), labels, strict=True):
+        panel.set(xlabel="iteration", ylabel=label)
+    heading = f"{result.status}, {result.fun:.10g}"
+    figure.suptitle(f"{title}: {heading}" if title else heading, parse_math=False)
+    return figure
+
+
+def _plot_positive(panel: Any, steps: Any, entries: Any, label: str) -> None:
+    shown = np.isfinite(entries) & (entries > 0)
+    if shown.any():
+        panel.semilogy(steps[shown], entries[shown], label=label)

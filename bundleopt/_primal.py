@@ -1,0 +1,77 @@
+"""Primal objects: copying them from the oracle, and averaging them by the master's weights."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from bundleopt import _validate as check
+from bundleopt._errors import OracleError
+
+
+class Atom(NamedTuple):
+    """One of the oracle's primal objects, with its weight in the recovered primal."""
+
+    weight: float
+    primal: Any
+
+
+def capture(primal: Any) -> Any:
+    """A private copy, since an oracle may reuse its buffers."""
+    if type(primal) is np.ndarray and primal.dtype.kind in "biuf":
+        return primal.copy()
+    if primal is None or type(primal) in (float, int):
+        return primal
+    if isinstance(primal, Mapping):
+        return {key: capture(part) for key, part in primal.items() if part is not None}
+    if check.is_sparse(primal):
+        return primal.tocsr(copy=True)
+    try:
+        array = check.real_array("primal", primal)
+    except (TypeError, ValueError):
+        raise OracleError(
+            "bad answer from the oracle: the primal must be a number, an array, a sparse array "
+            f"or a dict of those, not {check.show(primal)}"
+        ) from None
+    return np.array(array) if array.ndim else float(array)
+
+
+def blend(parts: Sequence[tuple[float, Any]]) -> Any:
+    """The weighted sum. A key that a dict lacks counts as zero."""
+    kinds = {"dict" if isinstance(part, dict) else getattr(part, "shape", ()) for _, part in parts}
+    if len(kinds) > 1:
+        found = " and ".join(sorted(map(str, kinds)))
+        raise OracleError(f"the oracle's primal objects must be of one shape, not {found}")
+    if "dict" in kinds:
+        by_key: dict[Any, list[tuple[float, Any]]] = {}
+        for weight, part in parts:
+            for key, entry in part.items():
+                by_key.setdefault(key, []).append((weight, entry))
+        return {key: blend(entries) for key, entries in by_key.items()}
+    total = None
+    for weight, part in parts:
+        share = weight * (part.astype(np.float64) if hasattr(part, "astype") else part)
+        total = share if total is None else total + share
+    return total
+
+
+def gather_atoms(
+    weighted: Sequence[tuple[int, float, Any]], terms: int, models: int, *, is_sum: bool
+) -> list[list[Atom] | None]:
+    """Each term's atoms, heaviest first; None for a term that left a cut without a primal."""
+    atoms: list[list[Atom]] = [[] for _ in range(terms)]
+    covered = [0.0] * terms
+    for model, weight, primal in weighted:
+        if primal is None:
+            continue
+        is_ray = model == models
+        shared = is_sum and (is_ray or models < terms)
+        for term, part in primal.items() if shared else [(0 if is_ray else model, primal)]:
+            atoms[term].append(Atom(weight, capture(part)))
+            covered[term] += 0.0 if is_ray else weight
+    return [
+        sorted(own, key=lambda atom: -atom.weight) if total > 1 - 1e-9 else None
+        for own, total in zip(atoms, covered, strict=True)
+    ]

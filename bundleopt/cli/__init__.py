@@ -1,0 +1,53 @@
+"""The command line. Exit status: 0 success, 1 no success, 2 bad input, 130 interrupted."""
+
+from __future__ import annotations
+
+import sys
+import warnings
+from typing import Any
+
+import click
+
+from bundleopt import __version__, _hooks
+from bundleopt._signals import raising_on_sigterm
+from bundleopt.cli._errors import BadInput, printable, warn
+from bundleopt.cli._experiment import experiment
+from bundleopt.cli._solve import solve
+
+
+class _Main(click.Group):
+    def invoke(self, ctx: click.Context) -> Any:
+        for stream in (sys.stdout, sys.stderr):
+            # A name that the terminal's encoding lacks must not end the program.
+            getattr(stream, "reconfigure", dict)(errors="backslashreplace")
+        with warnings.catch_warnings(), raising_on_sigterm():
+            warnings.showwarning = lambda message, *_, **__: warn(str(message))
+            try:
+                return super().invoke(ctx)
+            except KeyboardInterrupt:
+                click.echo("Interrupted.", err=True)
+                ctx.exit(130)
+            except MemoryError:
+                raise BadInput("the problem does not fit in memory") from None
+
+
+@click.group(cls=_Main, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(__version__, prog_name="bundleopt")
+def main() -> None:
+    """Solve convex problems with a nonsmooth part by a bundle method."""
+
+
+@main.command()
+def plugins() -> None:
+    """List what is registered, and by whom."""
+    registry = _hooks.registry()
+    for hook, what in _hooks.HOOKS.items():
+        click.echo(what)
+        for entry in registry.entries[hook].values():
+            click.echo(printable(f"  {entry.name:<20} {entry.plugin}"))
+    for plugin, why in registry.failures.items():
+        warn(f"plugin {plugin!r} {why}")
+
+
+main.add_command(solve)
+main.add_command(experiment)

@@ -1,0 +1,78 @@
+"""The flags that every problem kind takes."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import click
+
+from bundleopt import _hooks
+from bundleopt._methods import METHODS
+
+
+def _names(hook: str) -> Callable[[click.Context, click.Parameter, str], list[str]]:
+    def complete(_context: click.Context, _parameter: click.Parameter, begun: str) -> list[str]:
+        return [name for name in _hooks.registry().entries[hook] if name.startswith(begun)]
+
+    return complete
+
+
+def _number_or_name(_context: click.Context, _parameter: click.Parameter, value: Any) -> Any:
+    try:
+        return None if value is None else float(value)
+    except ValueError:
+        return value
+
+
+def solver_options() -> list[click.Option]:
+    """Each is the solver's argument of the same name; one left out keeps the solver's default."""
+    option, file = click.Option, click.Path(dir_okay=False, path_type=Path)
+    return [
+        option(["--method"], type=click.Choice(list(METHODS)), help="[default: auto]"),
+        option(
+            ["--serious-test"],
+            metavar="NAME",
+            shell_complete=_names("bundleopt_serious_tests"),
+            help="When the centre moves; see 'bundleopt plugins'.",
+        ),
+        option(
+            ["--bundle-policy"],
+            metavar="NAME",
+            shell_complete=_names("bundleopt_bundle_policies"),
+            help="Which cuts are kept.",
+        ),
+        option(
+            ["--rho"],
+            metavar="NUMBER|NAME",
+            callback=_number_or_name,
+            shell_complete=_names("bundleopt_rho_schedules"),
+            help="A constant proximal weight, or a schedule.",
+        ),
+        option(["--rtol"], type=float, help="Relative tolerance.  [default: 1e-6]"),
+        option(["--atol"], type=float, help="Absolute tolerance.  [default: 1e-8]"),
+        option(["--target"], type=float, help="Stop at a value this good."),
+        option(["--max-calls"], type=int, help="Most oracle calls."),
+        option(["--time-limit"], type=float, metavar="SECONDS", help="Most time for the solve."),
+        option(["--max-cuts"], type=int, help="Most cuts in the bundle."),
+        option(["--threads"], type=int, help="[default: all cores]"),
+        option(
+            ["--scheduler"], metavar="ADDRESS", help="Evaluate a sum's terms on this Dask cluster."
+        ),
+        option(["--checkpoint"], type=file, help="Save the run here, and resume from it."),
+    ]
+
+
+def report_options() -> list[click.Option]:
+    option, file = click.Option, click.Path(dir_okay=False, path_type=Path)
+    return [
+        option(["--output"], type=file, help="Write the solution as JSON."),
+        option(["--plot"], type=file, help="Draw the run (.png, .svg, .pdf)."),
+        option(["--json", "as_json"], is_flag=True, help="Print one JSON object, not a summary."),
+        option(
+            ["--progress/--no-progress"],
+            default=None,
+            help="Show progress on standard error.  [default: on a terminal]",
+        ),
+    ]

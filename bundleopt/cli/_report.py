@@ -1,0 +1,112 @@
+"""What ``bundleopt solve`` prints and writes."""
+
+from __future__ import annotations
+
+import json
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import click
+import numpy as np
+
+from bundleopt import _files
+from bundleopt._errors import import_extra
+from bundleopt._result import Result, format_rows
+from bundleopt.cli._errors import BadInput, printable
+from bundleopt.kinds import Problem
+
+FORMAT = "bundleopt-result"
+VERSION = 1
+_SCALARS = (
+    "status", "success", "message", "fun", "bound", "gap",
+    "nit", "nfev", "n_serious", "oracle_time", "solver_time",
+)  # fmt: skip
+
+
+def _plain(value: Any) -> Any:
+    """Strict JSON has no arrays of NumPy's, and no infinity."""
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, Mapping):
+        return {str(key): _plain(entry) for key, entry in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(entry) for entry in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def _image_format(path: Path) -> str:
+    return path.suffix.lower().removeprefix(".") or "png"
+
+
+@dataclass(frozen=True)
+class Report:
+    kind: str
+    file: Path
+    output: Path | None
+    plot: Path | None
+    as_json: bool
+
+    def check(self, checkpoint: Path | None) -> None:
+        """Fail before the solve on whatever would fail after it."""
+        taken = {self.file.resolve(): "the input"}
+        for flag, path in (
+            ("--output", self.output),
+            ("--plot", self.plot),
+            ("--checkpoint", checkpoint),
+        ):
+            if path is not None:
+                _files.require_writable(flag, path)
+                if taken.setdefault(path.resolve(), flag) != flag:
+                    raise ValueError(f"{flag} {path} would overwrite {taken[path.resolve()]}")
+        if self.plot is not None:
+            import_extra("matplotlib.figure", "plot", "--plot")
+            if _image_format(self.plot) not in ("png", "svg", "pdf", "eps", "jpg", "jpeg"):
+                raise ValueError(
+                    f"--plot must end in .png, .svg, .pdf, .eps or .jpg, not {self.plot}"
+                )
+
+    def deliver(self, problem: Problem, result: Result) -> None:
+        """Each of the three is tried, whatever became of the others."""
+        scalars = {name: getattr(result, name) for name in _SCALARS}
+        failures = []
+        try:
+            if self.output is not None:
+                self._write_solution(self.output, problem, result, scalars)
+        except OSError as error:
+            failures.append(f"--output cannot be written to {self.output}: {error.strerror}")
+        finally:
+            self._print(problem, result, scalars)
+        try:
+            if self.plot is not None:
+                self._draw(self.plot, result)
+        except OSError as error:
+            failures.append(f"--plot cannot be written to {self.plot}: {error.strerror}")
+        if failures:
+            raise BadInput("; ".join(failures))
+
+    def _print(self, problem: Problem, result: Result, scalars: dict[str, Any]) -> None:
+        if self.as_json:
+            click.echo(json.dumps(_plain(scalars), allow_nan=False))
+            return
+        title = ", ".join(filter(None, [f"{self.kind} {self.file.name}", problem.description]))
+        click.echo(printable(format_rows([("problem", title), *result._rows()])))
+
+    def _write_solution(
+        self, path: Path, problem: Problem, result: Result, scalars: dict[str, Any]
+    ) -> None:
+        content = {"format": FORMAT, "format_version": VERSION, "kind": self.kind}
+        content |= {"file": self.file.name, **scalars, "x": result.x}
+        if problem.details is not None:
+            content |= {k: v for k, v in problem.details(result).items() if k not in content}
+        with _files.replacing(path) as file:
+            file.write(json.dumps(_plain(content), allow_nan=False, indent=1).encode() + b"\n")
+
+    def _draw(self, path: Path, result: Result) -> None:
+        from bundleopt._plotting import plot_result
+
+        figure = plot_result(result, printable(self.file.name))
+        with _files.replacing(path) as file:
+            figure.savefig(file, format=_image_format(path), dpi=120)

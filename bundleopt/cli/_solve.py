@@ -1,0 +1,120 @@
+"""``bundleopt solve``: one subcommand for each registered kind."""
+
+from __future__ import annotations
+
+import sys
+from pathlib import Path
+from typing import Any
+
+import click
+
+from bundleopt import InputError, PluginError, _hooks
+from bundleopt._errors import import_extra
+from bundleopt.cli._errors import BadInput, as_bad_input, explain, printable, warn
+from bundleopt.cli._options import report_options, solver_options
+from bundleopt.cli._report import Report
+from bundleopt.kinds import Kind, Problem
+
+_HOOK = "bundleopt_problem_kinds"
+
+
+class _Kinds(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        registry = _hooks.registry()
+        if not ctx.resilient_parsing:
+            for plugin, why in registry.failures.items():
+                warn(f"plugin {plugin!r} {why}")
+        return list(registry.entries[_HOOK])
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        try:
+            entry = _hooks.find(_HOOK, cmd_name, "KIND")
+        except ValueError as error:
+            if ctx.resilient_parsing:
+                return None
+            orlib = cmd_name in ("tsp", "gap", "setcover")
+            hint = ". That kind comes with the package in plugins/orlib" if orlib else ""
+            raise BadInput(f"{error}{hint}") from None
+        try:
+            return _command(entry)
+        except PluginError as error:
+            return _broken_command(cmd_name, error)
+
+
+@click.group(cls=_Kinds, subcommand_metavar="KIND FILE [OPTIONS]")
+def solve() -> None:
+    """Solve the problem in a file. Each kind has its own --help."""
+
+
+def _broken_command(name: str, error: PluginError) -> click.Command:
+    def fail() -> None:
+        raise BadInput(str(error))
+
+    settings = {"ignore_unknown_options": True, "allow_extra_args": True}
+    return click.Command(name, settings, fail, help=f"Unavailable: {error}")
+
+
+def _command(entry: _hooks.Entry) -> click.Command:
+    kind = entry.create()
+    if not isinstance(kind, Kind):
+        raise PluginError(f"{entry.label} must be a bundleopt.kinds.Kind, not {kind!r}")
+    solving = solver_options()
+
+    def run(file: Path, **given: Any) -> None:
+        options = {option.name: given.pop(option.name) for option in solving if option.name}
+        options = {name: value for name, value in options.items() if value is not None}
+        progress = given.pop("progress")
+        options["progress"] = sys.stderr.isatty() if progress is None else progress
+        report = Report(
+            entry.name, file, given.pop("output"), given.pop("plot"), given.pop("as_json")
+        )
+        with as_bad_input():
+            report.check(options.get("checkpoint"))
+            problem = _load(entry, kind, file, given)
+            if "scheduler" in options:
+                options["executor"] = _connect(options.pop("scheduler"))
+        click.get_current_context().exit(_solve(problem, options, report))
+
+    file = click.Argument(["file"], type=click.Path(dir_okay=False, path_type=Path))
+    parameters: list[click.Parameter] = [file, *kind.options, *solving, *report_options()]
+    return click.Command(entry.name, callback=run, params=parameters, help=kind.help)
+
+
+def _load(entry: _hooks.Entry, kind: Kind, file: Path, options: dict[str, Any]) -> Problem:
+    try:
+        problem = kind.load(file, **options)
+    except (InputError, click.ClickException, MemoryError):
+        raise
+    except Exception as error:
+        if entry.plugin == _hooks.BUILT_IN:
+            raise
+        raise PluginError(f"{entry.label} failed on {file}: {explain(error)}") from error
+    if not isinstance(problem, Problem):
+        raise PluginError(f"{entry.label} must load a bundleopt.kinds.Problem, not {problem!r}")
+    return problem
+
+
+def _connect(address: str) -> Any:
+    distributed = import_extra("distributed", "dask", "--scheduler")
+    try:
+        client = distributed.Client(address, timeout=10, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise ValueError(f"--scheduler {address} cannot be reached: {error}") from None
+    return click.get_current_context().with_resource(client)
+
+
+def _solve(problem: Problem, options: dict[str, Any], report: Report) -> int:
+    with as_bad_input():
+        solver = problem.solver(**options)
+    try:
+        result = solver.run()
+    except BaseException as error:
+        partial = getattr(error, "partial_result", None)
+        if partial is not None and partial.nfev > 0:
+            report.deliver(problem, partial)
+        if not isinstance(error, Exception):
+            raise
+        click.echo(f"Error: {printable(explain(error))}", err=True)
+        return 2 if isinstance(error, InputError | PluginError) else 1
+    report.deliver(problem, result)
+    return 0 if result.success else 1

@@ -1,0 +1,9 @@
+"""Problem kinds: how a file becomes a subcommand of ``bundleopt solve``.
+
+A plugin's ``bundleopt_problem_kinds`` hook maps a name to a factory that returns a Kind.
+"""
+
+from bundleopt.kinds._kind import Kind, Problem
+from bundleopt.kinds._text import parse_numbers, read_lines
+
+__all__ = ["Kind", "Problem", "parse_numbers", "read_lines"]

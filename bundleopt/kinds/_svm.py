@@ -1,0 +1,58 @@
+"""The kind ``svm``."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import click
+import numpy as np
+
+from bundleopt import Hinge, InputError, Quadratic, Result
+from bundleopt import _validate as check
+from bundleopt._functions.hinge import with_constant_feature
+from bundleopt.kinds._kind import Kind, Problem
+from bundleopt.kinds._libsvm import read_libsvm
+from bundleopt.kinds._text import FilePath
+
+
+def load(path: FilePath, cost: float = 1.0, intercept: bool = False) -> Problem:
+    cost = check.number("-C", cost, above=0)
+    samples, labels = read_libsvm(path)
+    rows, features = samples.shape
+    distinct = np.unique(labels)
+    if len(distinct) > max(20, rows // 2):
+        cause = f"its {rows} samples have {len(distinct)} different labels; is it regression data?"
+        raise InputError(path, cause)
+    if intercept:
+        samples = with_constant_feature(samples, 1.0)
+    try:
+        f = Hinge(samples, labels, cost)
+    except ValueError as error:
+        raise InputError(path, str(error)) from None
+
+    def details(result: Result) -> dict[str, Any]:
+        weights = result.x.reshape(-1, samples.shape[1])
+        offsets = weights[:, features] if intercept else np.zeros(len(weights))
+        return {"classes": f.classes, "weights": weights[:, :features], "intercept": offsets}
+
+    description = f"{rows} samples, {features} features, {len(f.classes)} classes"
+    return Problem(f, arguments={"g": Quadratic(1.0)}, description=description, details=details)
+
+
+KIND = Kind(
+    """Train a linear SVM: |x|^2 / 2 + C * hinge loss.
+
+    FILE is in LIBSVM format. More than two classes get the Crammer-Singer loss.
+    """,
+    load,
+    [
+        click.Option(
+            ["-C", "cost"], type=float, default=1.0, show_default=True, help="Weight of the loss."
+        ),
+        click.Option(
+            ["--intercept"],
+            is_flag=True,
+            help="Add a feature that is always 1; its weight is regularised like the others.",
+        ),
+    ],
+)

@@ -1,0 +1,20 @@
+"""Models that need no oracle from the user: two-stage stochastic LPs and block MILPs.
+
+Their subproblems are solved by HiGHS, which comes with the ``highs`` extra.
+"""
+
+from bundleopt.models._dec import read_linking_rows
+from bundleopt.models._lagrangian import Lagrangian
+from bundleopt.models._linear import LinearModel, read_model
+from bundleopt.models._smps import read_smps
+from bundleopt.models._two_stage import Scenario, TwoStage
+
+__all__ = [
+    "Lagrangian",
+    "LinearModel",
+    "Scenario",
+    "TwoStage",
+    "read_linking_rows",
+    "read_model",
+    "read_smps",
+]

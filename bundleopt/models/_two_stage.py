@@ -1,0 +1,184 @@
+"""Two-stage stochastic linear programs."""
+
+from __future__ import annotations
+
+import copy
+import warnings
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from bundleopt import Quadratic, Result, Sum
+from bundleopt import _validate as check
+from bundleopt._highs import Program, require_highs
+from bundleopt._validate import Vector
+from bundleopt.kinds import Problem
+from bundleopt.models._linear import LinearModel, sparse_rows
+from bundleopt.models._recourse import Recourse, Workspaces
+
+_SLIGHTLY_OFF, _FAR_OFF = 1e-6, 1e-2
+# Up to this many scenarios each keep a HiGHS instance, with its factorisation; more share one.
+_MOST_INSTANCES = 30
+_SCENARIOS_FOR_THE_START = 10
+_SIDES = {"row_lower": -np.inf, "row_upper": np.inf, "lower": -np.inf, "upper": np.inf}
+
+
+def judge_probabilities(total: float, what: str) -> str | None:
+    """A fault to refuse, or None. A sum that is only slightly off gets a warning."""
+    cause = f"the probabilities of {what} sum to {total:.9g}"
+    if abs(total - 1) > _FAR_OFF:
+        return f"{cause}, not 1"
+    if abs(total - 1) > _SLIGHTLY_OFF:
+        warnings.warn(f"{cause}; they are used as written", stacklevel=3)
+    return None
+
+
+class Scenario:
+    """``costs @ y`` with ``row_lower <= T @ x + W @ y <= row_upper``, for y within its bounds."""
+
+    def __init__(
+        self,
+        probability: float,
+        costs: ArrayLike,
+        T: Any,
+        W: Any,
+        row_lower: ArrayLike | None = None,
+        row_upper: ArrayLike | None = None,
+        *,
+        lower: ArrayLike | None = 0.0,
+        upper: ArrayLike | None = None,
+    ) -> None:
+        own = LinearModel(costs, W, row_lower, row_upper, lower=lower, upper=upper)
+        self.probability = check.number("probability", probability, least=0)
+        self.costs, self.W, self.lower, self.upper = own.costs, own.A, own.lower, own.upper
+        self.row_lower, self.row_upper = own.row_lower, own.row_upper
+        self.T = sparse_rows("T", T, np.shape(T)[-1] if np.ndim(T) else 0)
+        if self.T.shape[0] != self.W.shape[0]:
+            raise ValueError(f"T must have the {self.W.shape[0]} rows of W, not {self.T.shape[0]}")
+        self.transposed = self.T.T.tocsr()
+
+    def replace(self, **changes: Any) -> Scenario:
+        """A scenario that differs in the given arguments, and shares the rest with this one.
+
+        What scenarios share is stored once, and not reloaded between their solves.
+        """
+        other = copy.copy(self)
+        for name, value in changes.items():
+            if name == "probability":
+                value = check.number(name, value, least=0)
+            elif name == "costs":
+                value = check.vector(name, value, self.costs.size)
+            elif name in _SIDES:
+                value = check.limits(name, value, getattr(self, name).size, _SIDES[name])
+            elif name in ("T", "W"):
+                shape = getattr(self, name).shape
+                value = sparse_rows(name, value, shape[1])
+                if value.shape != shape:
+                    raise ValueError(f"{name} must have shape {shape}, not {value.shape}")
+            else:
+                raise TypeError(f"a Scenario has no argument {name!r}")
+            setattr(other, name, value)
+        if "T" in changes:
+            other.transposed = other.T.T.tocsr()
+        return other
+
+
+class TwoStage:
+    """A first stage in x, plus each scenario's probability times its optimal second stage."""
+
+    def __init__(self, first_stage: LinearModel, scenarios: Iterable[Scenario]) -> None:
+        self._set(first_stage, scenarios)
+        fault = judge_probabilities(sum(s.probability for s in self.scenarios), "the scenarios")
+        if fault is not None:
+            raise ValueError(fault)
+
+    @classmethod
+    def _with_probabilities_as_given(
+        cls, first_stage: LinearModel, scenarios: Iterable[Scenario]
+    ) -> TwoStage:
+        model = cls.__new__(cls)
+        model._set(first_stage, scenarios)
+        return model
+
+    def _set(self, first_stage: LinearModel, scenarios: Iterable[Scenario]) -> None:
+        if not isinstance(first_stage, LinearModel):
+            raise TypeError(f"first_stage must be a LinearModel, not {check.show(first_stage)}")
+        if first_stage.integer.any():
+            raise ValueError("first_stage has integer variables; only linear programs are solved")
+        self.first_stage, self.scenarios = first_stage, tuple(scenarios)
+        for index, scenario in enumerate(self.scenarios):
+            if not isinstance(scenario, Scenario):
+                raise TypeError(
+                    f"scenarios[{index}] must be a Scenario, not {check.show(scenario)}"
+                )
+            if scenario.T.shape[1] != first_stage.costs.size:
+                raise ValueError(
+                    f"scenarios[{index}].T must have a column for each of the "
+                    f"{first_stage.costs.size} first-stage variables, not {scenario.T.shape[1]}"
+                )
+
+    def solve(self, **options: Any) -> Result:
+        """Takes the keywords of :func:`bundleopt.minimize`. ``x`` is the first-stage decision."""
+        return self.problem().solve(**options)
+
+    def problem(self) -> Problem:
+        from scipy.optimize import LinearConstraint
+
+        require_highs()
+        first = self.first_stage
+        sign = -1.0 if first.maximize else 1.0
+        shared = Workspaces() if len(self.scenarios) > _MOST_INSTANCES else None
+        terms = [
+            Recourse(scenario, sign, 0.0 if index else first.offset, shared or Workspaces())
+            for index, scenario in enumerate(self.scenarios)
+        ]
+        arguments = {
+            "g": Quadratic(0.0, first.costs),
+            "bounds": (first.lower, first.upper),
+            "constraints": LinearConstraint(first.A, first.row_lower, first.row_upper),
+            "threads": check.available_cores(),
+        }
+
+        def details(result: Result) -> dict[str, Any]:
+            return {"first_stage": dict(zip(first.column_names, result.x, strict=True))}
+
+        size = f"{first.costs.size} first-stage variables, {len(terms)} scenarios"
+        return Problem(Sum(terms), self._start(sign), arguments, first.maximize, size, details)
+
+    def extensive_form(self) -> LinearModel:
+        """The whole problem as one linear program: x, and then each scenario's y."""
+        from scipy import sparse
+
+        first, scenarios = self.first_stage, self.scenarios
+        recourse = sparse.block_diag([scenario.W for scenario in scenarios], "csr")
+        linking = sparse.vstack([scenario.T for scenario in scenarios], "csr")
+        above = sparse.csr_array((first.A.shape[0], recourse.shape[1]))
+
+        def joined(name: str) -> Vector:
+            return np.concatenate([getattr(part, name) for part in (first, *scenarios)])
+
+        return LinearModel(
+            np.concatenate([first.costs, *(s.probability * s.costs for s in scenarios)]),
+            sparse.block_array([[first.A, above], [linking, recourse]], format="csr"),
+            joined("row_lower"),
+            joined("row_upper"),
+            lower=joined("lower"),
+            upper=joined("upper"),
+            offset=first.offset,
+            maximize=first.maximize,
+        )
+
+    def _start(self, sign: float) -> Vector:
+        """The best decision for a few scenarios spread over the probability: a cheap good start."""
+        count = min(_SCENARIOS_FOR_THE_START, max(1, len(self.scenarios) // 10))
+        weights = np.array([scenario.probability for scenario in self.scenarios])
+        chosen = np.random.default_rng(0).choice(weights.size, count, p=weights / weights.sum())
+        few = [self.scenarios[index].replace(probability=1 / count) for index in chosen]
+        model = TwoStage(self.first_stage, few).extensive_form()
+        sides, box = (model.row_lower, model.row_upper), (model.lower, model.upper)
+        program = Program(sign * model.costs, model.A, sides, box)
+        program.set_options(presolve="on", time_limit=10.0)
+        size = self.first_stage.costs.size
+        return program.solution()[:size] if program.solve() == "optimal" else np.zeros(size)

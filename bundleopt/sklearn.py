@@ -1,0 +1,88 @@
+"""A linear support vector classifier for scikit-learn. Needs the ``sklearn`` extra."""
+
+from __future__ import annotations
+
+import warnings
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bundleopt import Hinge, Quadratic, minimize
+from bundleopt import _validate as check
+from bundleopt._errors import import_extra
+from bundleopt._functions.hinge import with_constant_feature
+
+import_extra("sklearn", "sklearn", "bundleopt.sklearn")
+
+from sklearn.base import BaseEstimator, ClassifierMixin  # noqa: E402
+from sklearn.exceptions import ConvergenceWarning  # noqa: E402
+from sklearn.utils.multiclass import check_classification_targets  # noqa: E402
+from sklearn.utils.validation import check_is_fitted, validate_data  # noqa: E402
+
+__all__ = ["BundleSVC"]
+
+
+class BundleSVC(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
+    """Minimises ``|w|^2 / 2 + C * hinge loss`` to a proven relative gap of ``tol``.
+
+    More than two classes get the Crammer-Singer loss. As in LinearSVC, the intercept is the
+    weight of a constant feature of size ``intercept_scaling``, and is regularised with the rest.
+    After ``fit``, ``result_`` holds the solver's Result.
+    """
+
+    def __init__(
+        self,
+        C: float = 1.0,
+        *,
+        fit_intercept: bool = True,
+        intercept_scaling: float = 1.0,
+        tol: float = 1e-4,
+        max_iter: int | None = None,
+    ) -> None:
+        self.C = C
+        self.fit_intercept = fit_intercept
+        self.intercept_scaling = intercept_scaling
+        self.tol = tol
+        self.max_iter = max_iter
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.sparse = True
+        return tags
+
+    def fit(self, X: Any, y: Any) -> Self:
+        X, y = validate_data(self, X, y, accept_sparse="csr", dtype=[np.float64, np.float32])
+        check_classification_targets(y)
+        self.classes_, labels = np.unique(y, return_inverse=True)
+        if len(self.classes_) < 2:
+            raise ValueError(f"y must hold at least two classes, but has one class: {y[0]}")
+        scaling = check.number("intercept_scaling", self.intercept_scaling, above=0)
+        features = X.shape[1]
+        if self.fit_intercept:
+            X = with_constant_feature(X, scaling)
+        self.result_ = minimize(
+            Hinge(X, labels, self.C),
+            g=Quadratic(1.0),
+            rtol=check.number("tol", self.tol, above=0),
+            atol=0.0,
+            max_calls=None if self.max_iter is None else check.count("max_iter", self.max_iter),
+        )
+        if not self.result_.success:
+            warnings.warn(self.result_.message, ConvergenceWarning, stacklevel=2)
+        weights = self.result_.x.reshape(-1, X.shape[1])
+        self.coef_ = weights[:, :features].copy()
+        self.intercept_ = scaling * weights[:, features:].sum(axis=1)
+        self.n_iter_ = self.result_.nit
+        return self
+
+    def decision_function(self, X: Any) -> NDArray[np.float64]:
+        check_is_fitted(self)
+        X = validate_data(self, X, accept_sparse="csr", reset=False)
+        scores = np.asarray(X @ self.coef_.T + self.intercept_)
+        return scores[:, 0] if len(self.classes_) == 2 else scores
+
+    def predict(self, X: Any) -> NDArray[Any]:
+        scores = self.decision_function(X)
+        chosen = (scores > 0).astype(int) if scores.ndim == 1 else scores.argmax(axis=1)
+        return np.asarray(self.classes_[chosen])

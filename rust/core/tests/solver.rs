@@ -1,0 +1,84 @@
+//! The loop without Python: a known optimum, and no allocation once the buffers have grown.
+
+use std::alloc::{GlobalAlloc, Layout, System};
+use std::cell::Cell;
+
+use bundleopt_core::domain::Domain;
+use bundleopt_core::evaluation::{Evaluation, Oracle};
+use bundleopt_core::master::Master;
+use bundleopt_core::rules::{Damped, Idle, Relative, Rules};
+use bundleopt_core::smooth::Smooth;
+use bundleopt_core::solver::{Settings, Solver, Status};
+use bundleopt_core::{Result, Watch};
+
+thread_local! {
+    static ALLOCATIONS: Cell<usize> = const { Cell::new(0) };
+}
+
+struct Counting;
+
+// SAFETY: every request goes unchanged to the system's allocator.
+unsafe impl GlobalAlloc for Counting {
+    unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
+        ALLOCATIONS.set(ALLOCATIONS.get() + 1);
+        unsafe { System.alloc(layout) }
+    }
+
+    unsafe fn dealloc(&self, pointer: *mut u8, layout: Layout) {
+        unsafe { System.dealloc(pointer, layout) }
+    }
+}
+
+#[global_allocator]
+static ALLOCATOR: Counting = Counting;
+
+/// The sum over `t` of `(1 + t) |x[t] - cos t|`.
+struct Distance(Vec<f64>);
+
+impl Oracle for Distance {
+    fn evaluate(&mut self, x: &[f64], answer: &mut Evaluation, _: &mut Watch) -> Result<()> {
+        let mut value = 0.0;
+        for (t, (slope, x)) in (0..).zip(self.0.iter_mut().zip(x)) {
+            *slope = f64::from(1 + t) * (x - f64::from(t).cos()).signum();
+            value += *slope * (x - f64::from(t).cos());
+        }
+        answer.set_exact(0, value, &self.0)
+    }
+}
+
+fn solver(domain: Domain, settings: Settings) -> Solver {
+    let rules = Rules {
+        serious_test: Box::new(Relative::default()),
+        bundle_policy: Box::new(Idle::default()),
+        rho: Box::new(Damped::default()),
+    };
+    let master = Master::new(vec![0.0; domain.lower.len()], 1, Smooth::absent(), domain);
+    Solver::new(master, rules, settings, |parts| Ok(parts[0].1.clone()))
+}
+
+#[test]
+fn a_box_gives_a_proven_optimum() {
+    let mut solver = solver(Domain::new(vec![0.0; 20], vec![2.0; 20]), Settings::default());
+    solver.run(&mut Distance(vec![0.0; 20])).unwrap();
+    let optimum: f64 = (0..20).map(|t| f64::from(1 + t) * (-f64::from(t).cos()).max(0.0)).sum();
+    assert_eq!(solver.status, Some(Status::Optimal));
+    assert!(solver.bound <= optimum && optimum <= solver.best_value + 1e-12);
+    assert!(solver.best_value - solver.bound <= 1e-6 * optimum + 1e-8);
+}
+
+#[test]
+fn the_steady_state_allocates_nothing() {
+    let n = 300;
+    for domain in [Domain::free(n), Domain::new(vec![-0.5; n], vec![f64::INFINITY; n])] {
+        let mut solver = solver(domain, Settings { max_cuts: Some(20), ..Settings::default() });
+        let (mut oracle, mut answer) = (Distance(vec![0.0; n]), Evaluation::new(n, 1));
+        let mut allocating = 0;
+        for iteration in 0..600 {
+            let before = ALLOCATIONS.get();
+            assert!(solver.iterate(&mut oracle, &mut answer).unwrap());
+            allocating += usize::from(iteration >= 300 && ALLOCATIONS.get() > before);
+        }
+        // The trace doubles once, and a check for a ray comes as the serious steps double.
+        assert!(allocating <= 3, "{allocating} of 300 iterations allocated");
+    }
+}
