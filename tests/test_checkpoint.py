@@ -1,0 +1,184 @@
+import errno
+import json
+import os
+import shutil
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+import pytest
+from scipy import sparse
+from support import Recorded, assert_solves, max_affine, planes_optimum, random_planes
+
+import bundleopt as bo
+
+V, B = random_planes(0)
+F, X0 = max_affine(V, B, primal=True), np.ones(8)
+FIXTURE = Path(__file__).parent / "fixtures" / "checkpoint-v1.npz"
+
+
+@pytest.fixture
+def path(tmp_path):
+    return tmp_path / "run.ckpt"
+
+
+@pytest.mark.parametrize(
+    "options", [{}, {"g": bo.Quadratic(0.5)}, {"bounds": (-1, 0.1)}, {"method": "mpb-fa"}]
+)
+def test_a_run_resumes_with_its_bundle_and_then_only_confirms(path, options):
+    whole = bo.minimize(F, X0, **options)
+    first = bo.minimize(F, X0, checkpoint=path, max_calls=whole.nfev - 3, **options)
+    f = Recorded(F)
+    rest = bo.minimize(f, X0, checkpoint=path, **options)
+    assert (rest.status, rest.fun) == (whole.status, pytest.approx(whole.fun, rel=1e-6))
+    assert rest.primal == pytest.approx(whole.primal, abs=1e-4)
+    assert len(f.points) == rest.nfev - first.nfev <= 10
+    assert np.array_equal(rest.trace["value"][: first.nit], first.trace["value"])
+    again = bo.minimize(F, X0, checkpoint=path, **options)
+    assert (again.status, again.fun, again.nfev) == (rest.status, rest.fun, rest.nfev + 2)
+    assert again.primal == pytest.approx(rest.primal, abs=1e-4)
+
+
+def test_a_run_may_resume_with_another_method(path):
+    X, y = np.tile(V, (120, 1)), np.tile(np.sign(B), 120)
+    f, options = bo.Hinge(X, y), {"g": bo.Quadratic(1.0), "checkpoint": path}
+    assert bo.minimize(f, max_calls=3, **options).trace["bundle_size"][0] > 1
+    assert bo.minimize(f, method="kelley", max_calls=5, **options).status == "call_limit"
+    assert bo.minimize(f, method="pbm", **options).status == "optimal"
+
+
+def test_ask_and_tell_resume_too(path):
+    bo.minimize(F, X0, checkpoint=path, max_calls=8)
+    solver = bo.Solver(None, X0, checkpoint=path)
+    while (x := solver.ask()) is not None:
+        solver.tell(F(x))
+    assert solver.result().trace["nfev"][7:9].tolist() == [8, 11]
+    assert_solves(solver.result(), planes_optimum(V, B))
+
+
+def test_an_exception_saves_the_run(path):
+    def stop(record):
+        if record.nit == 7:
+            raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        bo.minimize(F, X0, checkpoint=path, callback=stop)
+    assert bo.Solver(F, X0, checkpoint=path).result().nit == 7
+
+
+@pytest.mark.parametrize(
+    "other",
+    [
+        {"f": max_affine(V, B + 1e-4)},
+        {"f": lambda x: max(F(x), (20 * (x.sum() - 7), np.full(8, 20.0)), key=lambda cut: cut[0])},
+        {"f": max_affine(V[:, :3], B), "x0": X0[:3]},
+        {"g": bo.Quadratic(1e-9)},
+        {"bounds": (-50, 50)},
+        {"f": bo.Sum([F, F])},
+    ],
+)
+def test_another_problems_checkpoint_is_refused_and_left_untouched(path, other):
+    bo.minimize(F, X0, checkpoint=path, max_calls=9)
+    before = path.read_bytes()
+    with pytest.raises(bo.InputError, match="another problem"):
+        bo.minimize(**{"f": F, "x0": X0, "checkpoint": path, **other})
+    assert path.read_bytes() == before
+
+
+def test_a_damaged_checkpoint_is_refused_or_reads_the_same(path):
+    expected = bo.minimize(F, X0, checkpoint=path, max_calls=5)
+    sound, rng, refused = path.read_bytes(), np.random.default_rng(0), 0
+    flipped = (
+        sound[:at] + bytes([sound[at] ^ 16]) + sound[at + 1 :]
+        for at in rng.integers(0, len(sound), 200)
+    )
+    for content in (b"", b"notes", sound[: len(sound) // 2], *flipped):
+        path.write_bytes(content)
+        try:
+            found = bo.Solver(F, X0, checkpoint=path).result()
+        except bo.InputError:
+            refused += 1
+            assert path.read_bytes() == content
+        else:
+            assert (found.fun, found.primal.tolist()) == (expected.fun, expected.primal.tolist())
+    assert refused > 100
+
+
+def test_a_later_format_is_named(path):
+    with path.open("wb") as file:
+        header = json.dumps({"format": "bundleopt-checkpoint", "version": 99}).encode()
+        np.savez(file, header=np.frombuffer(header, np.uint8))
+    with pytest.raises(bo.InputError, match="version 99, from a later bundleopt"):
+        bo.minimize(F, X0, checkpoint=path)
+
+
+def test_a_full_disk_keeps_the_last_good_checkpoint_and_the_run(path, monkeypatch):
+    def full(_):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    bo.minimize(F, X0, checkpoint=path, max_calls=5)
+    before = path.read_bytes()
+    monkeypatch.setattr(os, "fsync", full)
+    with pytest.warns(UserWarning, match="No space left"):
+        assert bo.minimize(F, X0, checkpoint=path).success
+    assert (path.read_bytes(), list(path.parent.iterdir())) == (before, [path])
+
+
+WRITING_CONSTANTLY = """
+import sys, numpy as np, bundleopt as bo, bundleopt._checkpoint as checkpoint
+checkpoint._SECONDS_BETWEEN_WRITES, checkpoint._SHARE_OF_TIME = 0, 1e9
+target = np.cos(np.arange(5000))
+f = lambda x: (abs(x - target).sum(), np.sign(x - target))
+def announce(record): print(flush=True)
+bo.minimize(f, np.zeros(5000), checkpoint=sys.argv[1], callback=announce, rho=100.0, time_limit=60)
+"""
+
+
+def test_a_checkpoint_opens_after_a_kill_at_any_moment(path):
+    iterations = []
+    for delay in np.random.default_rng(0).uniform(0, 0.05, 6):
+        with subprocess.Popen(
+            [sys.executable, "-c", WRITING_CONSTANTLY, path], stdout=subprocess.PIPE
+        ) as process:
+            process.stdout.readline()
+            time.sleep(delay)
+            process.kill()
+        iterations.append(bo.Solver(None, np.zeros(5000), checkpoint=path).result().nit)
+    assert (np.diff(iterations) > 0).all()
+
+
+def fixture_problem():
+    """Frozen with the fixture: two terms, a feasibility cut, and every kind of primal."""
+    from scipy.optimize import LinearConstraint
+
+    def term(target):
+        def f(x):
+            if x[0] > 1.5:
+                return bo.Infeasible([1, 0, 0], 1.5)
+            signs = np.sign(x - target)
+            primal = {"signs": signs, ("row", 1): sparse.csr_array(signs[None]), 7: 1}
+            return signs @ (x - target), signs, primal
+
+        return f
+
+    return {
+        "f": bo.Sum([term(np.array([4, 1, -2])), term(np.array([3, 2, 5]))]),
+        "x0": [5, 0, 3],
+        "g": bo.Quadratic(0.5, [0, 0, 1]),
+        "bounds": (-5, 5),
+        "constraints": LinearConstraint([0, 1, 1], lb=0),
+    }
+
+
+def test_the_first_format_still_opens(path):
+    shutil.copy(FIXTURE, path)
+    solver = bo.Solver(**fixture_problem(), checkpoint=path)
+    assert solver.result().nit == 3
+    result = solver.run()
+    assert_solves(result, 12.0625)
+    assert result.x == pytest.approx([1.5, 1, -1], abs=1e-2)
+    first = result.primal[0]
+    assert first["signs"] == pytest.approx(first["row", 1].toarray()[0])
+    assert (first["signs"][0], first[7]) == pytest.approx((-1, 1))

@@ -1,0 +1,51 @@
+"""Every example, and every Python snippet of the README and the docs, runs."""
+
+import re
+import runpy
+
+import numpy as np
+import pytest
+from scipy.optimize import linprog
+from support import ROOT
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+@pytest.mark.parametrize(
+    "path", sorted((ROOT / "examples").glob("*.py")), ids=lambda path: path.name
+)
+def test_an_example_ends_in_success(path):
+    assert runpy.run_path(path)["result"].success
+
+
+def test_the_tutorial_recovers_a_primal_with_the_bounds_cost():
+    found = runpy.run_path(ROOT / "examples" / "lagrangian_bound.py")
+    cost = (found["served"] * found["serving"]).sum() + found["opened"] @ found["opening"]
+    assert found["served"].sum(axis=0) == pytest.approx(1, abs=1e-4)
+    assert cost == pytest.approx(found["result"].fun, rel=1e-5)
+    assert found["plan_cost"] >= found["result"].fun - 1e-9
+
+
+def test_the_robust_portfolio_agrees_with_its_linear_program():
+    found = runpy.run_path(ROOT / "examples" / "robust_portfolio.py")
+    n = found["ASSETS"]
+    costs = np.concatenate([-found["expected"], np.ones(n), [found["BUDGET"]]])
+    rows = np.hstack([np.diag(found["shortfall"]), -np.eye(n), -np.ones((n, 1))])
+    expected = -linprog(costs, rows, np.zeros(n), [np.arange(2 * n + 1) < n], [1]).fun
+    assert found["result"].fun == pytest.approx(expected, rel=2e-6)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_a_pages_snippets_run_and_its_links_lead_somewhere(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    text, names = page.read_text(), {}
+    for snippet in re.findall(r"^```python\n(.*?)^```", text, re.DOTALL | re.MULTILINE):
+        try:
+            exec(compile(snippet, page.name, "exec"), names)
+        except ModuleNotFoundError as error:
+            # These two are too large to install for one snippet each.
+            if error.name not in ("torch", "jax"):
+                raise
+        assert "result" not in names or names["result"].success
+    for target in re.findall(r"\]\((?!http|#)([^)#]+)", text):
+        assert (page.parent / target).exists(), target

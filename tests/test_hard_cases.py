@@ -1,0 +1,150 @@
+"""Cases that are known to break bundle solvers."""
+
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pytest
+from support import (
+    assert_brackets,
+    assert_solves,
+    l1_distance,
+    max_affine,
+    planes_optimum,
+    random_planes,
+)
+
+import bundleopt as bo
+
+V, B = random_planes(0)
+F, X0 = max_affine(V, B), np.ones(8)
+METHODS = ["auto", "pbm", "mpb-fa"]
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_identical_cuts(method):
+    def twice(x):
+        return bo.Evaluation(F(x)[0], [F(x), F(x)])
+
+    assert_solves(bo.minimize(twice, X0, method=method), planes_optimum(V, B))
+
+
+@pytest.mark.parametrize("method", [*METHODS, "kelley"])
+def test_two_cuts_are_enough(method):
+    result = bo.minimize(F, X0, g=bo.Quadratic(5.0), max_cuts=2, rtol=1e-3, method=method)
+    assert_solves(result, planes_optimum(V, B, 5.0), 1e-3)
+    assert result.trace["bundle_size"].max() == 2
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_a_zero_subgradient_at_the_start(method):
+    result = bo.minimize(l1_distance([1, 2]), [1, 2], method=method)
+    assert (result.status, result.nfev, result.fun) == ("optimal", 1, 0)
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_a_start_that_is_already_optimal(method):
+    start = bo.minimize(F, X0, rtol=1e-12).x
+    result = bo.minimize(F, start, method=method)
+    assert_solves(result, planes_optimum(V, B))
+    assert result.nfev < 60
+
+
+def curved(x):
+    return 1 + abs(x[0]) + np.cosh(x[1] - 0.3), np.array([np.sign(x[0]), np.sinh(x[1] - 0.3)])
+
+
+@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize(
+    "options", [{}, {"g": bo.Quadratic(0.3)}, {"bounds": (-2, 2)}], ids=["free", "g", "box"]
+)
+@pytest.mark.parametrize(("f", "x0"), [(F, X0), (curved, X0[:2])], ids=["planes", "curved"])
+def test_a_tolerance_below_rounding_stalls_promptly(f, x0, method, options):
+    result = bo.minimize(f, x0, method=method, rtol=1e-18, atol=0, **options)
+    assert result.status == "stalled"
+    assert result.nfev < 400
+    assert result.fun <= bo.minimize(f, x0, rtol=1e-11, atol=0, **options).fun + 1e-12
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_slightly_negative_linearisation_errors(seed):
+    rng = np.random.default_rng(seed)
+
+    def noisy(x):
+        value, slope = F(x)
+        return value + 1e-9 * rng.normal(), slope
+
+    def single_precision(x):
+        return max_affine(V.astype(np.float32), B.astype(np.float32))(x.astype(np.float32))
+
+    for f in (noisy, single_precision):
+        result = bo.minimize(f, 30 * rng.normal(size=8), g=bo.Quadratic(1.0))
+        assert result.bound <= result.fun == pytest.approx(planes_optimum(V, B, 1.0), rel=2e-6)
+
+
+def test_bounds_that_meet_while_the_run_goes_on():
+    result = bo.minimize(F, X0, g=bo.Quadratic(1.0), rtol=0, atol=0)
+    assert (result.trace["bound"] <= result.trace["fun"]).all()
+    assert 0 <= result.gap < 1e-12
+    solver = bo.Solver(F, X0, bounds=(-1, 1), max_calls=4)
+    solver.run()
+    solver.update(bounds=(0.25, 0.25))
+    pinned = solver.run()
+    assert (pinned.status, pinned.fun) == ("optimal", F(np.full(8, 0.25))[0])
+
+
+class Collapsing:
+    def __init__(self, late_rho):
+        self.late_rho = late_rho
+
+    def initial(self, start):
+        return 1.0
+
+    def update(self, step, serious):
+        return 1.0 if step.iteration < 6 else self.late_rho
+
+
+@pytest.mark.parametrize("late_rho", [5e-324, 1e-200, 1e308])
+def test_a_master_that_fails_late_recovers_or_returns_the_best_point(late_rho):
+    result = bo.minimize(F, X0, rho=Collapsing(late_rho), max_calls=5000)
+    optimum = planes_optimum(V, B)
+    assert result.fun == F(result.x)[0] <= result.trace["fun"][5]
+    assert_brackets(result, optimum)
+    assert result.status == "stalled" or result.fun == pytest.approx(optimum, rel=1e-6)
+
+
+def test_an_oracle_that_reuses_its_buffers_and_writes_into_x():
+    slope, primal = np.empty(8), np.empty(60)
+
+    def careless(x):
+        value, slope[:], primal[:] = max_affine(V, B, primal=True)(x)
+        x[:] = np.nan
+        return value, slope, primal
+
+    for wrap in (lambda f: f, lambda f: bo.Sum([f, f])):
+        result, tidy = (bo.minimize(wrap(f), X0) for f in (careless, max_affine(V, B, primal=True)))
+        assert np.array_equal(result.x, tidy.x)
+        assert np.array_equal(result.primal, tidy.primal)
+
+
+def test_a_solve_nested_in_an_oracle():
+    def envelope(x):
+        inner = bo.minimize(F, x, g=bo.Quadratic(1.0, -x), rtol=1e-12, atol=1e-12)
+        return inner.fun + x @ x / 2, x - inner.x
+
+    assert bo.minimize(envelope, X0).fun == pytest.approx(planes_optimum(V, B), rel=2e-6)
+
+
+def test_a_solver_used_from_its_own_oracle_says_so():
+    solver = bo.Solver(lambda x: solver.run(), X0)
+    with pytest.raises(RuntimeError, match="middle of an iteration"):
+        solver.run()
+
+
+def test_solves_in_several_threads_share_a_function():
+    shared = bo.Hinge(V, np.sign(B))
+
+    def solve(k):
+        return bo.minimize(F if k % 2 else shared, X0, g=bo.Quadratic(1.0 + k)).fun
+
+    with ThreadPoolExecutor(4) as pool:
+        assert list(pool.map(solve, range(16))) == list(map(solve, range(16)))
