@@ -17,6 +17,7 @@ import numpy as np
 
 from bundleopt import _core, _files
 from bundleopt import _validate as check
+from bundleopt._domain import Domain
 from bundleopt._errors import InputError
 from bundleopt._npz import read_archive
 from bundleopt._primal_codec import decode_primals, encode_primals
@@ -52,7 +53,7 @@ class Checkpoint:
         advice = "It was left untouched; name another file, or delete it to start afresh"
         return InputError(self.path, f"this checkpoint {cause}. {advice}")
 
-    def load(self, dimension: int) -> dict[str, Any] | None:
+    def load(self, domain: Domain) -> dict[str, Any] | None:
         if not self.path.exists():
             return None
         try:
@@ -67,7 +68,7 @@ class Checkpoint:
                 )
             if header["problem"] != self.problem:
                 raise self.refusal("is from another problem: its data, domain or sense differ")
-            snapshot = _unpack(arrays, header, dimension)
+            snapshot = _unpack(arrays, header, domain.lower.size)
         except InputError:
             raise
         except Exception as error:
@@ -77,8 +78,11 @@ class Checkpoint:
             ) from None
         best_lower, best_upper, first_lower, first_upper = snapshot["values"]
         self.unconfirmed = [(snapshot["best_x"], best_lower, best_upper)]
-        if not np.array_equal(snapshot["first_x"], snapshot["best_x"]):
-            self.unconfirmed.append((snapshot["first_x"], first_lower, first_upper))
+        first = snapshot["first_x"]
+        # The bounds may have been changed since the first point was evaluated.
+        is_inside = ((domain.lower <= first) & (first <= domain.upper)).all()
+        if is_inside and not np.array_equal(first, snapshot["best_x"]):
+            self.unconfirmed.append((first, first_lower, first_upper))
         self._scale = abs(first_upper - best_upper)
         return snapshot
 
@@ -125,7 +129,7 @@ def _unpack(arrays: dict[str, Any], header: dict[str, Any], dimension: int) -> d
     real = {"centre": dimension, "best_x": dimension, "first_x": dimension, "levels": models}
     real |= {"values": 4, "numbers": 5, "cut_numbers": 5 * cuts, "slope_values": nonzeros}
     layout: dict[str, tuple[Any, int]] = {name: (np.float64, size) for name, size in real.items()}
-    layout |= {"counts": (np.int64, 3), "slope_indices": (np.uint32, nonzeros)}
+    layout |= {"counts": (np.int64, 4), "slope_indices": (np.uint32, nonzeros)}
     layout |= {"cut_model": (np.int64, cuts), "cut_nonzeros": (np.int64, cuts)}
     layout |= {"cut_idle": (np.uint32, cuts)}
     layout |= {f"trace_{name}": (dtype, iterations) for name, dtype in _TRACE.items()}
@@ -134,9 +138,9 @@ def _unpack(arrays: dict[str, Any], header: dict[str, Any], dimension: int) -> d
             raise ValueError(f"{name} has the wrong type or length")
     owners = set(arrays["cut_model"].tolist()) - {models}
     if (
-        owners != set(range(models))
+        owners not in (set(), set(range(models)))
         or (arrays["slope_indices"] >= dimension).any()
-        or min(arrays["cut_nonzeros"].min(), arrays["counts"].min()) < 0
+        or min(arrays["cut_nonzeros"].min(initial=0), arrays["counts"].min()) < 0
         or not all(np.isfinite(arrays[name]).all() for name in real.keys() - {"numbers", "values"})
         or not (np.isfinite(arrays["numbers"][1:]).all() and arrays["numbers"][2] > 0)
     ):

@@ -10,6 +10,7 @@ import numpy as np
 
 from bundleopt import _core
 from bundleopt import _validate as check
+from bundleopt._enclosure import enclose_domain
 from bundleopt._functions.native import as_matrix, borrow
 from bundleopt._validate import Vector
 
@@ -37,7 +38,7 @@ def build_domain(box: tuple[Vector, Vector], constraints: Any, *, enclose: bool)
     matrix, row_lower, row_upper = _read_constraints(constraints, box[0].size)
     enclosure = box
     if enclose and matrix is not None:
-        enclosure = _enclose(box, matrix, row_lower, row_upper) or box
+        enclosure = enclose_domain(box, matrix, row_lower, row_upper) or box
     return Domain(*box, matrix, row_lower, row_upper, enclosure)
 
 
@@ -121,48 +122,3 @@ def _read_constraints(constraints: Any, dimension: int) -> tuple[Any, Vector, Ve
     matrix = sparse.vstack([sparse.csr_array(block, dtype=np.float64) for block in blocks], "csr")
     lower, upper = (np.concatenate(side) for side in zip(*sides, strict=True))
     return matrix, lower, upper
-
-
-def _enclose(
-    box: tuple[Vector, Vector], matrix: Any, row_lower: Vector, row_upper: Vector
-) -> tuple[Vector, Vector] | None:
-    """A finite box around the domain, or None where it is unbounded or empty.
-
-    Each free variable takes one linear program for its least value. One more then bounds the
-    total distance of all open variables from their finite sides. Results are widened far beyond
-    the tolerances of those programs.
-    """
-    lower, upper = box[0].copy(), box[1].copy()
-    if np.isfinite(upper - lower).all() or _has_plain_ray(box, matrix, row_lower, row_upper):
-        return None
-    from scipy.optimize import Bounds, LinearConstraint, milp
-
-    def least(costs: Vector) -> float:
-        rows = LinearConstraint(matrix, row_lower, row_upper)
-        found = milp(costs, constraints=rows, bounds=Bounds(*box))
-        return float(found.fun) if found.status == 0 and found.fun is not None else -np.inf
-
-    if (lower > upper).any() or (row_lower > row_upper).any():
-        return None
-    for index in np.flatnonzero(np.isinf(lower) & np.isinf(upper)).tolist():
-        value = least(np.eye(1, lower.size, index)[0])
-        if value == -np.inf:
-            return None
-        lower[index] = value - 1e-3 * (1 + abs(value))
-    rising, falling = np.isinf(upper), np.isinf(lower)
-    anchor = lower[rising].sum() - upper[falling].sum()
-    total = -least(falling - rising.astype(float)) - anchor
-    reach = 1.01 * total + 1e-3 * (1 + abs(anchor))
-    upper[rising], lower[falling] = lower[rising] + reach, upper[falling] - reach
-    return lower, upper
-
-
-def _has_plain_ray(
-    box: tuple[Vector, Vector], matrix: Any, row_lower: Vector, row_upper: Vector
-) -> bool:
-    """Whether some variable can run off by itself, which needs no linear program to see."""
-    positive, negative = (matrix > 0).T.astype(float), (matrix < 0).T.astype(float)
-    capped, floored = np.isfinite(row_upper), np.isfinite(row_lower)
-    rises = np.isinf(box[1]) & (positive @ capped + negative @ floored == 0)
-    falls = np.isinf(box[0]) & (positive @ floored + negative @ capped == 0)
-    return bool((rises | falls).any())

@@ -127,7 +127,7 @@ class Solver:
             self._checkpoint = Checkpoint(
                 checkpoint, _problem.identify(self._terms, g, sign, domain)
             )
-            snapshot = self._checkpoint.load(start.size)
+            snapshot = self._checkpoint.load(domain)
 
         parts = None if snapshot is None else snapshot["levels"].size
         usage = Usage(cores, tuned, self._settings.max_cuts, parts)
@@ -279,7 +279,11 @@ class Solver:
 
     def result(self) -> Result:
         """The result so far; its status is "stopped" while the run has not ended."""
-        return build_result(self._session, self._spec, self._settings)
+        result = build_result(self._session, self._spec, self._settings)
+        if self._point_to_confirm() is None:
+            return result
+        message = "The checkpoint has not been confirmed against the oracle, so nothing is proven."
+        return dataclasses.replace(result, bound=-self._spec.sign * math.inf, message=message)
 
 
 def minimize(f: Function, x0: ArrayLike | None = None, **options: Unpack[Options]) -> Result:

@@ -87,6 +87,26 @@ def test_another_problems_checkpoint_is_refused_and_left_untouched(path, other):
     assert path.read_bytes() == before
 
 
+def test_cuts_that_met_a_contradiction_are_not_resumed_from(path):
+    options = {"g": bo.Quadratic(0.1), "checkpoint": path}
+    with pytest.raises(bo.OracleError):
+        bo.minimize(lambda x: (F(x)[0], -F(x)[1]), X0, **options)
+    assert bo.Solver(F, X0, **options).result().atoms is None
+    assert_solves(bo.minimize(F, X0, **options), planes_optimum(V, B, 0.1))
+
+
+def test_confirming_stays_within_the_bounds_and_comes_before_any_proof(path):
+    solver = bo.Solver(F, X0, bounds=(-2, 2), checkpoint=path)
+    solver.run()
+    solver.update(bounds=(-1, 0))
+    solver.run()
+    f = Recorded(F)
+    resumed = bo.Solver(f, X0, bounds=(-1, 0), checkpoint=path)
+    assert resumed.result().bound == -np.inf
+    assert resumed.run().status == "optimal"
+    assert np.max(f.points) <= 0
+
+
 def test_a_damaged_checkpoint_is_refused_or_reads_the_same(path):
     expected = bo.minimize(F, X0, checkpoint=path, max_calls=5)
     sound, rng, refused = path.read_bytes(), np.random.default_rng(0), 0

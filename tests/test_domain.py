@@ -128,3 +128,18 @@ def test_solving_again_keeps_the_cuts_and_forgets_the_bound():
     assert solver.run().status == "infeasible"
     solver.update(bounds=None)
     assert_solves(solver.run(), planes_optimum(V, b, 0.1), 1e-7)
+
+
+@pytest.mark.parametrize("row", [[1e-8, -1e-9], [1, -1e-10]])
+def test_tiny_coefficients_do_not_shrink_the_proven_domain(row):
+    reach = 1e3 * row[0] / -row[1]
+    options = {"bounds": [(0, None), (0, reach)], "constraints": LinearConstraint(row, ub=row[0])}
+    result = bo.minimize(lambda x: (-x[0], [-1, 0]), np.zeros(2), max_calls=200, **options)
+    assert result.bound <= -1001
+
+
+def test_a_large_variable_does_not_excuse_a_small_ones_violation():
+    solver = bo.Solver(l1_distance([1e9, 0.5]), [1e9, 0.5])
+    solver.run()
+    solver.update(constraints=LinearConstraint([0, 1], ub=0))
+    assert solver.run().fun == 0.5

@@ -5,6 +5,7 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pytest
 from support import (
+    Recorded,
     assert_brackets,
     assert_solves,
     l1_distance,
@@ -148,3 +149,54 @@ def test_solves_in_several_threads_share_a_function():
 
     with ThreadPoolExecutor(4) as pool:
         assert list(pool.map(solve, range(16))) == list(map(solve, range(16)))
+
+
+@pytest.mark.parametrize("owner", ["solver", "user"])
+def test_a_run_goes_on_rightly_wherever_g_was_interrupted(owner):
+    optimum = planes_optimum(V, B, 1.0)
+    for moment in range(1, 60):
+        countdown = iter(range(moment, -(10**6), -1))
+
+        def g(x, countdown=countdown):
+            if next(countdown) == 0:
+                raise KeyboardInterrupt
+            return x @ x / 2, x
+
+        solver = bo.Solver(F, X0, g=bo.Smooth(g, 0.5))
+        try:
+            while owner == "user" and (x := solver.ask()) is not None:
+                solver.tell(*F(x))
+            solver.run()
+        except KeyboardInterrupt:
+            with pytest.raises(RuntimeError, match="none is waiting"):
+                solver.tell(*F(X0))
+        assert_solves(solver.run(), optimum)
+
+
+@pytest.mark.parametrize("floor", [1e-6, 1e-9, 1e-12])
+def test_a_very_steep_cut_from_a_barrier(floor):
+    w = np.arange(1.0, 6)
+    result = bo.minimize(
+        lambda x: (w @ x + (1 / x).sum(), w - x**-2), np.full(5, 30), bounds=(floor, None)
+    )
+    assert_solves(result, 2 * np.sqrt(w).sum())
+
+
+def test_a_far_start_leaves_no_rounding_in_the_proof():
+    assert_solves(bo.minimize(lambda x: (x @ x, 2 * x), np.full(5, 1e4)), 0, 1e-8)
+    assert_solves(bo.minimize(l1_distance(np.zeros(5)), np.full(5, 1e9)), 0, 1e-8)
+
+
+def test_a_solver_recovers_from_being_unbounded():
+    f = bo.MaxAffine(V[:6], B[:6])
+    solver = bo.Solver(f)
+    assert solver.run().status == "unbounded"
+    for limit in np.linspace(3, 1, 20):
+        solver.update(bounds=(-limit, limit))
+        assert_solves(solver.run(), bo.minimize(f, bounds=(-limit, limit), rtol=1e-10).fun)
+
+
+def test_a_point_found_while_following_a_ray_counts():
+    f = Recorded(l1_distance([1e6]))
+    result = bo.minimize(f, [0.0], rho=1.0, target=9e5, max_calls=600)
+    assert (result.status, result.fun) == ("target_reached", 1e6 - np.max(f.points))

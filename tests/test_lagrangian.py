@@ -67,6 +67,17 @@ def test_an_integer_programs_bound_is_that_of_the_blocks_hulls(seed):
     assert Lagrangian(model, "r[01]").solve().fun == pytest.approx(expected, rel=2e-6)
 
 
+@pytest.mark.parametrize("integer", [False, True])
+@pytest.mark.parametrize("penalty", [1e8, 1e10, 1e12])
+def test_a_huge_penalty_does_not_hide_the_other_costs(integer, penalty):
+    rng = np.random.default_rng(0)
+    A = np.vstack([np.ones(9), np.append(rng.integers(1, 9, 8), 50)])
+    costs = np.append(rng.uniform(0.5, 1.5, 8), penalty)
+    model = LinearModel(costs, A, [1, 17], upper=1, integer=integer)
+    without = LinearModel(costs[:8], A[:, :8], [1, 17], upper=1, integer=integer)
+    assert Lagrangian(model, [0]).solve().fun == pytest.approx(highs_optimum(without), rel=1e-6)
+
+
 LP = """\\ Two workshops share one machine.
 Maximize
  gain: 5 a + 4 b + 3c + 2.5 d - e + 1

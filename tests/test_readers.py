@@ -80,6 +80,8 @@ def test_csv_dialects(write, text):
         ("1,2,3\n4,,6\n", "line 2: expected a finite number, not an empty field"),
         ("1,x,3\n4,5,6\n", "line 1: expected a finite number, not 'x'"),
         ("1,2\nnan,1\n", "line 2: expected a finite number, not 'nan'"),
+        ("#N/A,2\n1,2\n", "line 1: expected a finite number, not '#N/A'"),
+        ("1,2\n#DIV/0!,2\n", "line 2: expected a finite number, not '#DIV/0!'"),
         ("1,2\n1_0,1\n", "not '1_0'"),
         ("1.234,5;2\n1;2\n", "thousands separators"),
         ('"1,234",2\n1,2\n', "may mark decimals or thousands"),
@@ -94,6 +96,11 @@ def test_a_csv_that_cannot_be_trusted_is_refused(write, text, words):
     message = refusal("max-affine", write("bad.csv", text))
     assert "bad.csv" in message
     assert words in message
+
+
+def test_a_column_headed_b_is_b_unless_all_are_lettered(write):
+    assert table_of(write("a.csv", "B,v1,v2\n1,2,3\n"), last="b") == [[2, 3, 1]]
+    assert table_of(write("a.csv", "a,b,c\n1,2,3\n"), last="b") == [[1, 2, 3]]
 
 
 def test_flags_settle_what_is_ambiguous(write):

@@ -103,3 +103,19 @@ def test_g_never_sees_a_point_outside_the_bounds():
     result = bo.minimize(l1_distance([0, 2]), [5.0, 5.0], g=bo.Smooth(entropy), bounds=(0.01, 5))
     assert np.min(entropy.points) >= 0.01
     assert_solves(result, 1 - np.exp(-2))
+
+
+@pytest.mark.parametrize("ridge", [0.0, 0.1])
+def test_a_g_too_ill_conditioned_for_the_inner_loop(ridge, tmp_path):
+    from sklearn.datasets import load_breast_cancer
+
+    X, y = load_breast_cancer(return_X_y=True)
+    x = cp.Variable(30)
+    loss = cp.sum(cp.logistic(-cp.multiply(2 * y - 1, X @ x))) + ridge / 2 * cp.sum_squares(x)
+    f, options = (
+        l1_distance(np.zeros(30)),
+        {"g": bo.Logistic(X, y, ridge), "checkpoint": tmp_path / "run"},
+    )
+    assert bo.minimize(f, max_calls=60, **options).status == "call_limit"
+    assert np.load(tmp_path / "run")["counts"][3] == 1
+    assert_solves(bo.minimize(f, **options), clarabel(loss + cp.norm1(x)))

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import csv
 import re
+import string
 from typing import NamedTuple
 
 from bundleopt._errors import InputError
@@ -14,6 +15,9 @@ _INDEX_NAME = re.compile(
     r"(|#|i|id|idx|index|no\.?|nr\.?|row|rows|line|unnamed: ?0)", re.IGNORECASE
 )
 _SUMMARY_NAME = re.compile(r"(grand )?(totals?|sum|mean|average)\W*", re.IGNORECASE)
+_COMMENT = re.compile(r'^\s*(#|%|//).*|\s#[^"]*$')
+# These begin as a comment does, but stand for a number that is missing.
+_SPREADSHEET_ERROR = re.compile(r"#(N/A|NV|[A-Z/0]+[!?]|#{2,}[,;\t|])")
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
 # A shorter count in the first column is as likely to be data.
 _SHORTEST_INDEX = 4
@@ -25,9 +29,17 @@ class Row(NamedTuple):
 
 
 def read_table(
-    path: FilePath, lines: list[str], *, header: bool | None = None, index: bool | None = None
+    path: FilePath,
+    lines: list[str],
+    *,
+    header: bool | None = None,
+    index: bool | None = None,
+    last: str | None = None,
 ) -> Vector:
-    """``header`` and ``index`` settle what the file leaves ambiguous."""
+    """``header`` and ``index`` settle what the file leaves ambiguous.
+
+    A column that the header names ``last`` is moved to the end.
+    """
     delimiter, rows = _split(path, lines)
     names, rows = _drop_heading(path, rows, header)
     width = len(rows[0].cells)
@@ -42,14 +54,19 @@ def read_table(
         raise InputError(path, cause, rows[0].line)
     words = _with_decimal_points(path, rows, delimiter)
     values = parse_numbers(path, words, lambda position: rows[position // width].line)
-    return values.reshape(len(rows), width)
+    table = values.reshape(len(rows), width)
+    own_names = [name.lower() for name in names or ()][-width:]
+    if last is None or len(own_names) < width or own_names.count(last) != 1:
+        return table
+    at = own_names.index(last)
+    if at < width - 1 and own_names == list(string.ascii_lowercase[:width]):
+        # Columns a, b, c are merely lettered.
+        return table
+    return table[:, [*range(at), *range(at + 1, width), at]]
 
 
 def _split(path: FilePath, lines: list[str]) -> tuple[str, list[Row]]:
-    stripped = (
-        re.sub(r"^\s*(#|%|//).*|\s#[^\"]*$", "", line) if _may_comment(line) else line
-        for line in lines
-    )
+    stripped = (_without_comment(line) for line in lines)
     numbered = [(number, line) for number, line in enumerate(stripped, 1) if line.strip()]
     sample = (
         re.sub(r'"[^"]*"', "", numbered[len(numbered) // 2][1] + numbered[-1][1])
@@ -80,8 +97,9 @@ def _split(path: FilePath, lines: list[str]) -> tuple[str, list[Row]]:
     return delimiter, rows
 
 
-def _may_comment(line: str) -> bool:
-    return "#" in line or "%" in line or "//" in line
+def _without_comment(line: str) -> str:
+    marked = "#" in line or "%" in line or "//" in line
+    return _COMMENT.sub("", line) if marked and not _SPREADSHEET_ERROR.search(line) else line
 
 
 def _is_numeric(cell: str) -> bool:
@@ -123,6 +141,8 @@ def _drop_heading(
 
 
 def _is_heading(cells: list[str], width: int) -> bool:
+    if any(map(_SPREADSHEET_ERROR.match, cells)):
+        return False
     if not any(_is_numeric(cell) or re.fullmatch(r"[-+]?[\d.,]+\S*", cell) for cell in cells):
         return True
     is_title = len(cells) < width and not _is_numeric(cells[0]) and bool(cells[0])
@@ -131,7 +151,7 @@ def _is_heading(cells: list[str], width: int) -> bool:
 
 def _has_index(path: FilePath, names: list[str] | None, rows: list[Row]) -> bool:
     first = [row.cells[0] for row in rows]
-    if not any(map(_is_numeric, first)):
+    if not any(_is_numeric(cell) or _SPREADSHEET_ERROR.match(cell) for cell in first):
         for row in rows:
             if _SUMMARY_NAME.fullmatch(row.cells[0]):
                 raise InputError(

@@ -37,7 +37,7 @@ def load(
     if content.startswith(b"PK"):
         slopes, offsets = _read_npz(path, content)
     else:
-        table = read_table(path, decode_lines(path, content), header=header, index=index)
+        table = read_table(path, decode_lines(path, content), header=header, index=index, last="b")
         if table.shape[1] < 2:
             raise InputError(path, "each row must be v_1 .. v_n, b: at least two numbers")
         slopes, offsets = table[:, :-1], table[:, -1]

@@ -14,10 +14,17 @@ from bundleopt._errors import OracleError
 from bundleopt._highs import Program
 from bundleopt._validate import Vector
 
-# HiGHS's tolerances are absolute, so costs are scaled to make them negligible.
-_COST_SCALE = 1e3
 # A reduced cost this small, relative to its terms, is rounding and opens no ray.
 _FLAT = 1e-9
+
+
+def _cost_scale(costs: Vector) -> float:
+    """HiGHS's tolerances are absolute, so costs are scaled up to make them negligible. They are
+    scaled down only where HiGHS could not take them: a huge penalty must not hide the others."""
+    sizes = np.abs(costs[costs != 0])
+    if not sizes.size:
+        return 1.0
+    return float(min(max(1.0, 1e3 / sizes.max(), 1 / np.median(sizes)), 1e15 / sizes.max()))
 
 
 @dataclass
@@ -87,7 +94,7 @@ class Block:
     def __call__(self, prices: Vector) -> Any:
         columns = self._columns
         reduced = columns.reduced_costs(prices)
-        scale = _COST_SCALE / (np.abs(reduced).max() or 1.0)
+        scale = _cost_scale(reduced)
         costs = scale * reduced
         program = self._load(costs)
         outcome = program.solve()

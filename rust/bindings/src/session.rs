@@ -11,6 +11,7 @@ use bundleopt_core::master::Master;
 use bundleopt_core::solver::{Solver, Status};
 use bundleopt_core::{Result, Watch};
 use numpy::PyArray1;
+use pyo3::exceptions::PyRuntimeError;
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
 use pyo3::{PyTraverseError, PyVisit};
@@ -29,7 +30,8 @@ struct State {
     solver: Solver,
     function: Function,
     answer: Evaluation,
-    asked_at: Instant,
+    /// While a point is waiting for its answer, since when.
+    asked_at: Option<Instant>,
 }
 
 #[pyclass(frozen, module = "bundleopt._core")]
@@ -66,6 +68,12 @@ struct Summary<'py> {
 }
 
 impl Session {
+    fn read(&self, object: &Bound<PyAny>) -> PyResult<()> {
+        let State { function, answer, .. } = &mut *lock(&self.state)?;
+        answer.clear();
+        function.read(object, answer).map_err(to_python)
+    }
+
     fn work<T: Send>(
         &self,
         py: Python,
@@ -95,7 +103,7 @@ impl Session {
         let mut solver =
             Solver::new(master, rules.build(&mut references)?, settings.build(sign), blend);
         solver.watch = Watch::new(poll_signals);
-        let state = Mutex::new(State { solver, function, answer, asked_at: Instant::now() });
+        let state = Mutex::new(State { solver, function, answer, asked_at: None });
         Ok(Self { state, references, sign, keeps_gil })
     }
 
@@ -118,31 +126,28 @@ impl Session {
 
     fn ask<'py>(&self, py: Python<'py>) -> PyResult<Option<Bound<'py, PyArray1<f64>>>> {
         let point = self.work(py, |state| {
+            state.asked_at = None;
             let point = state.solver.ask()?.map(<[f64]>::to_vec);
-            state.asked_at = Instant::now();
+            state.asked_at = point.is_some().then(Instant::now);
             Ok(point)
         })?;
         Ok(point.map(|point| PyArray1::from_vec(py, point)))
     }
 
+    /// A malformed answer leaves the point waiting; one that was read uses it up, come what may.
     fn tell(&self, object: &Bound<PyAny>) -> PyResult<()> {
-        {
-            let State { function, answer, .. } = &mut *lock(&self.state)?;
-            answer.clear();
-            function.read(object, answer).map_err(to_python)?;
-        }
-        self.work(object.py(), |state| state.solver.tell(&state.answer, state.asked_at))
+        self.read(object)?;
+        let asked_at = lock(&self.state)?.asked_at.take().ok_or_else(|| {
+            PyRuntimeError::new_err("tell() answers the point of an ask(), and none is waiting")
+        })?;
+        self.work(object.py(), |state| state.solver.tell(&mut state.answer, asked_at))
     }
 
     /// The lower and upper value at `x`, from an answer or else from the oracle. Counts as a
     /// call, and adds nothing to the model.
     fn probe(&self, py: Python, x: Vector, object: Option<&Bound<PyAny>>) -> PyResult<(f64, f64)> {
         let x = owned(&x);
-        if let Some(object) = object {
-            let State { function, answer, .. } = &mut *lock(&self.state)?;
-            answer.clear();
-            function.read(object, answer).map_err(to_python)?;
-        }
+        object.map(|object| self.read(object)).transpose()?;
         let answered = object.is_some();
         self.work(py, |State { solver, function, answer, .. }| {
             if !answered {

@@ -64,7 +64,12 @@ pub fn write(py: Python, snapshot: Snapshot) -> PyResult<Bound<PyDict>> {
     put(
         &dict,
         "counts",
-        [snapshot.nfev as i64, snapshot.n_serious as i64, snapshot.trials.into()],
+        [
+            snapshot.nfev as i64,
+            snapshot.n_serious as i64,
+            snapshot.trials.into(),
+            snapshot.folded.into(),
+        ],
     )?;
     let cuts = || snapshot.cuts.iter();
     put(&dict, "cut_model", cuts().map(|stored| stored.cut.group as i64))?;
@@ -103,6 +108,7 @@ pub fn read(dict: &Bound<PyAny>) -> PyResult<Snapshot> {
         nfev: counts[0] as usize,
         n_serious: counts[1] as usize,
         trials: counts[2] as u32,
+        folded: counts[3] != 0,
         trace: read_trace(&dict.get_item("trace")?)?,
     })
 }

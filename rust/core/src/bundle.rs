@@ -35,7 +35,7 @@ pub struct Cut {
     pub kind: Kind,
     /// The linearisation error at the centre; for a row, its slack there.
     pub error: f64,
-    /// How far rounding may have moved `error`.
+    /// How far rounding may have moved `error`. A cut's error has been raised by this much.
     pub noise: f64,
     /// A row's right-hand side.
     pub limit: f64,

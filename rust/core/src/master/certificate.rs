@@ -17,7 +17,7 @@ pub struct Certificate {
     pub slope: f64,
     /// Its minimum over the domain, less all rounding: a proven bound, or minus infinity.
     pub bound: f64,
-    /// How much of `value` may be rounding.
+    /// The least gap that rounding lets the weights show.
     pub noise: f64,
 }
 
@@ -56,7 +56,8 @@ impl Master {
         for slot in self.bundle.slots() {
             let (weight, cut) = (self.qp.weight(slot), &self.bundle.cuts[slot]);
             error += weight * (cut.error + cut.margin());
-            noise += weight.abs() * (cut.noise + ROUNDING * cut.error.abs());
+            let uncounted = if cut.kind == Kind::Cut { 0.0 } else { cut.noise };
+            noise += weight.abs() * (uncounted + ROUNDING * cut.error.abs());
             size += weight.abs() * self.bundle.slopes.norm(slot);
         }
         self.aggregate_slope();
@@ -75,7 +76,10 @@ impl Master {
         }
         let moves = point.iter().zip(&self.candidate.x).zip(&self.scratch);
         let value = value + moves.map(|((x, y), z)| z * (x - y)).sum::<f64>();
-        Certificate { value, slope: kernels::norm(&self.scratch), bound, noise }
+        // Even a fresh cut here would carry this much; and a slope within rounding is level.
+        let noise = noise + 0.5 * ROUNDING * size * kernels::norm(point);
+        let slope = (kernels::norm(&self.scratch) - 4.0 * ROUNDING * size).max(0.0);
+        Certificate { value, slope, bound, noise }
     }
 
     /// How far the minorant can fall within the enclosure, its slope being off by up to `doubt`.

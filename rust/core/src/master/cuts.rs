@@ -86,7 +86,10 @@ impl Master {
             let error = self.products[index];
             let size = new.value.abs() + error.abs() + answer.slopes.norm(index) * extent;
             let lift = new.value - self.levels[new.term] - self.tops[new.term];
-            if only_new && lift.abs() <= ROUNDING * size && self.holds_slope(answer, index) {
+            if only_new
+                && lift <= 8.0 * ROUNDING * size
+                && self.holds(answer, index, ROUNDING * size)
+            {
                 continue;
             }
             if index != answer.highest[new.term] {
@@ -95,20 +98,16 @@ impl Master {
             }
             let mut cut = Cut::new(new.term, error);
             (cut.noise, cut.primal) = (ROUNDING * size, new.primal.clone());
-            if centred {
-                cut.error = error.max(0.0);
-            }
+            // Lowered by its rounding, a cut stays true, and the master prefers a cleaner twin.
+            cut.error = cut.noise + if centred { error.max(0.0) } else { error };
             self.bundle.insert_copy(cut, &answer.slopes, index);
         }
     }
 
-    fn holds_slope(&mut self, answer: &Evaluation, index: usize) -> bool {
-        let new = &answer.cuts[index];
-        let error = self.products[index];
-        self.bundle.groups[new.term].iter().any(|&slot| {
-            let cut = &self.bundle.cuts[slot];
+    fn holds(&self, answer: &Evaluation, index: usize, noise: f64) -> bool {
+        self.bundle.groups[answer.cuts[index].term].iter().any(|&slot| {
             self.bundle.slopes.equals(slot, &answer.slopes, index)
-                && cut.error <= error + cut.noise + ROUNDING * new.value.abs()
+                && self.bundle.cuts[slot].error <= self.products[index] + 8.0 * noise
         })
     }
 
@@ -147,8 +146,10 @@ impl Master {
         }
     }
 
-    /// Makes the candidate the centre, where the terms have these values.
-    pub fn move_centre(&mut self, values: &[f64]) {
+    /// Makes the candidate the centre. The answer's cuts are to be inserted afterwards, so that
+    /// they carry none of the step's rounding.
+    pub fn move_centre(&mut self, answer: &Evaluation) {
+        let values = &answer.values;
         let length = kernels::norm(&self.step);
         self.slots.clear();
         self.slots.extend(self.bundle.cut_slots());
@@ -157,9 +158,15 @@ impl Master {
             let cut = &mut self.bundle.cuts[slot];
             let rise = values[cut.group] - self.levels[cut.group];
             let size = cut.error.abs() + rise.abs() + self.bundle.slopes.norm(slot) * length;
-            cut.noise += 0.5 * ROUNDING * size;
+            let noise = 0.5 * ROUNDING * size;
+            cut.noise += noise;
             // A negative error is noise. Raising it to zero lowers the cut, which stays valid.
-            cut.error = (cut.error + rise - product).max(0.0);
+            cut.error = (cut.error + rise - product).max(0.0) + noise;
+        }
+        self.products.clear();
+        self.products.extend(answer.cuts.iter().map(|cut| values[cut.term] - cut.value));
+        for ((top, level), value) in self.tops.iter_mut().zip(&self.levels).zip(values) {
+            *top -= value - level;
         }
         self.levels.copy_from_slice(values);
         self.centre.copy_from(&self.candidate);
@@ -209,7 +216,8 @@ impl Master {
         let (share, rest) = (self.qp.weight(from) / total, self.qp.weight(into) / total);
         let (a, b) = (&self.bundle.cuts[from], &self.bundle.cuts[into]);
         let mut merged = Cut::new(a.group, share * a.error + rest * b.error);
-        merged.noise = share * a.noise + rest * b.noise + 0.5 * ROUNDING * merged.error.abs();
+        merged.error += ROUNDING * merged.error.abs();
+        merged.noise = share * a.noise + rest * b.noise;
         if let (Some(a), Some(b)) = (&a.primal, &b.primal) {
             merged.primal = Some(blend(&[(share, a), (rest, b)])?);
         }

@@ -117,7 +117,13 @@ impl Master {
         inner.lbfgs.count = 0;
         let mut now = self.forward(inner, rho, watch)?;
         let (mut least_defect, mut waited) = (f64::INFINITY, 0);
-        for _ in 0..MOST_STEPS {
+        // Cutting planes are the better tool for a hard `g` only while the variables are few.
+        let steps = if accuracy.share > 0.0 {
+            MOST_STEPS.min(200 + 5 * self.step.len())
+        } else {
+            MOST_STEPS
+        };
+        for _ in 0..steps {
             let allowed = (modulus
                 * accuracy.allowed(self.predicted).max(1e-16 * self.predicted.max(0.0)))
             .sqrt();
@@ -125,7 +131,11 @@ impl Master {
             if now.defect <= allowed.max(accuracy.negligible_gradient)
                 || moved <= 4.0 * f64::EPSILON * (norm(&self.candidate.x) + norm(&self.step))
             {
-                return Ok(now.outcome);
+                return Ok(if now.outcome == Outcome::Infeasible {
+                    now.outcome
+                } else {
+                    Outcome::Solved
+                });
             }
             waited = if now.defect < least_defect { 0 } else { waited + 1 };
             least_defect = least_defect.min(now.defect);

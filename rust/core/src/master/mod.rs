@@ -2,6 +2,7 @@
 
 mod certificate;
 mod cuts;
+mod folding;
 mod inner;
 mod projection;
 
@@ -48,6 +49,7 @@ pub struct Master {
     pub predicted: f64,
     bounded: bool,
     inner: Option<Box<inner::Inner>>,
+    folded: Option<folding::Folded>,
     scratch: Vec<f64>,
     slots: Vec<usize>,
     products: Vec<f64>,
@@ -69,6 +71,7 @@ impl Master {
             predicted: f64::INFINITY,
             bounded: false,
             inner: None,
+            folded: None,
             scratch: vec![0.0; n],
             slots: Vec::new(),
             products: Vec::new(),
@@ -113,7 +116,11 @@ impl Master {
     /// Minimises the model plus `rho/2 |x - centre|^2`, and makes the minimiser the candidate.
     pub fn solve(&mut self, rho: f64, accuracy: Accuracy, watch: &mut Watch) -> Result<Outcome> {
         if self.smooth.hessian.is_none() {
-            return self.solve_by_inner_loop(rho, accuracy, watch);
+            let outcome = self.solve_by_inner_loop(rho, accuracy, watch)?;
+            if outcome != Outcome::Inexact || accuracy.share == 0.0 {
+                return Ok(outcome);
+            }
+            self.fold_smooth()?;
         }
         self.qp.linear.copy_from_slice(&self.centre.gradient);
         let terms = self.levels.len() as f64;
@@ -155,8 +162,16 @@ impl Master {
 
     fn value_candidate(&mut self) -> Result<()> {
         self.smooth.evaluate(&mut self.candidate)?;
+        // A very steep cut's height is mostly rounding, which must not pass for the model's.
+        let blur = 32.0 * f64::EPSILON * kernels::norm(&self.step);
         for (top, members) in self.tops.iter_mut().zip(&self.bundle.groups) {
-            *top = members.iter().map(|&slot| self.qp.heights[slot]).fold(f64::MIN, f64::max);
+            let (mut weighted, mut highest) = (0.0, f64::MIN);
+            for &slot in members {
+                let height = self.qp.heights[slot];
+                weighted += self.qp.weight(slot) * height;
+                highest = highest.max(height - blur * self.bundle.slopes.norm(slot));
+            }
+            *top = highest.max(weighted);
         }
         self.predicted = self.centre.value - self.candidate.value - self.tops.iter().sum::<f64>();
         Ok(())

@@ -14,14 +14,16 @@ impl Master {
         if rows.is_empty() {
             return true;
         }
-        // A point near the origin still carries the rounding of the centre that it came from.
-        let size = kernels::norm(x) + 1e-4 * kernels::norm(&self.centre.x);
+        // Every coordinate carries some rounding of the step and the centre that it came from.
+        let step = kernels::distance(x, &self.centre.x);
+        let blur = 1e-11 * step + 1e-14 * kernels::norm(&self.centre.x) + 1e-16;
         rows.iter().all(|&slot| {
-            let cut = &self.bundle.cuts[slot];
-            let excess = self.bundle.slopes.dot(slot, x) - cut.limit;
-            let excess = if cut.is_equality() { excess.abs() } else { excess };
-            let terms = self.bundle.slopes.norm(slot) * size.max(1e-12) + cut.limit.abs();
-            excess <= FEASIBILITY * terms + 2.0 * cut.margin()
+            let (cut, slopes) = (&self.bundle.cuts[slot], &self.bundle.slopes);
+            let (product, magnitude) = slopes.dot_and_magnitude(slot, x);
+            let excess =
+                if cut.is_equality() { (product - cut.limit).abs() } else { product - cut.limit };
+            let allowed = FEASIBILITY * (magnitude + cut.limit.abs()) + blur * slopes.norm(slot);
+            excess <= allowed + 2.0 * cut.margin()
         })
     }
 

@@ -42,10 +42,7 @@ impl Solver {
             self.bound = self.bound.min(record.value);
             self.extend_radius();
         }
-        let gains = self.master.assess(answer, self.tolerance(), centred).inspect_err(|_| {
-            // Whatever was proven rested on these cuts.
-            self.bound = f64::NEG_INFINITY;
-        })?;
+        let gains = self.assess(answer, centred)?;
         if centred {
             record.serious = self.accept_step(answer, &gains, record.value)?;
         } else {
@@ -55,16 +52,30 @@ impl Solver {
         Ok(record)
     }
 
+    fn assess(&mut self, answer: &Evaluation, centred: bool) -> Result<Gains> {
+        self.master.assess(answer, self.tolerance(), centred).inspect_err(|_| self.discard_cuts())
+    }
+
+    /// After a contradiction there is no telling which cuts are false, so nothing may rest on any.
+    pub(super) fn discard_cuts(&mut self) {
+        let bundle = &self.master.bundle;
+        let own = bundle.slots().filter(|&slot| bundle.cuts[slot].is_from_oracle());
+        own.collect::<Vec<_>>().into_iter().for_each(|slot| self.master.remove(slot));
+        (self.bound, self.local_gap) = (f64::NEG_INFINITY, f64::INFINITY);
+        (self.purpose, self.planned) = (Purpose::Start, false);
+    }
+
     fn accept_start(&mut self, answer: &Evaluation, value: f64) -> Result<()> {
         if self.rho.is_nan() {
             let start = self.describe_start(answer, value);
             self.rho = self.rules.rho.initial(&start)?;
-            self.radius = start.length;
+            (self.radius, self.working_rho) = (start.length, self.rho);
             let lower = self.master.candidate.value + answer.lower_value();
             self.first = Some((self.master.candidate.x.clone(), lower, value));
         }
-        self.store_cuts(answer, false)?;
-        self.master.move_centre(&answer.values);
+        self.make_room(answer)?;
+        self.master.move_centre(answer);
+        self.store_cuts(answer, true);
         self.master.predicted = f64::INFINITY;
         self.best_proximal_value = value;
         self.purpose = Purpose::Step;
@@ -103,17 +114,23 @@ impl Solver {
         self.select_cuts(serious)?;
 
         self.drop_unselected();
-        self.store_cuts(answer, true)?;
-        self.best_proximal_value = step.best_proximal_value;
+        self.make_room(answer)?;
         if serious {
-            self.master.move_centre(&answer.values);
+            self.master.move_centre(answer);
             self.n_serious += 1;
+            if step.actual_decrease > 10.0 * step.tolerance {
+                self.working_rho = step.rho;
+            }
         }
+        let held = self.master.bundle.size();
+        self.store_cuts(answer, true);
+        let learnt = self.master.bundle.size() > held;
+        self.best_proximal_value = step.best_proximal_value;
         if serious || rho != step.rho {
             self.best_proximal_value = self.master.centre_value();
         }
         self.rho = if rho == step.rho { self.rho } else { rho * self.attenuation };
-        self.attenuate_noise(&step, gains, serious);
+        self.attenuate_noise(&step, gains, serious, learnt);
         Ok(serious)
     }
 
@@ -139,11 +156,11 @@ impl Solver {
 
     /// A null step whose cuts leave the model as it was would repeat for ever. Longer steps lift
     /// the predicted decrease above the oracle's noise, if there is any left to find.
-    fn attenuate_noise(&mut self, step: &Step, gains: &Gains, serious: bool) {
+    fn attenuate_noise(&mut self, step: &Step, gains: &Gains, serious: bool, learnt: bool) {
         let expected = step.predicted_decrease.min(step.value - step.model_value);
         if serious && step.actual_decrease > gains.noise {
             (self.attenuation, self.progress.idle_answers) = (1.0, 0);
-        } else if gains.lift <= gains.noise.max(0.05 * expected) {
+        } else if !learnt || gains.lift <= gains.noise.max(0.05 * expected) {
             self.progress.idle_answers += 1;
             if !serious || step.predicted_decrease <= 10.0 * gains.noise {
                 self.attenuation *= 10.0;
@@ -173,7 +190,7 @@ impl Solver {
             if self.best_value.is_finite()
                 && excess(&self.best_x) > 1e-5 * (1.0 + size(&self.best_x))
             {
-                self.bound = f64::NEG_INFINITY;
+                self.discard_cuts();
                 let message =
                     "the feasibility cut excludes a point that the oracle accepted earlier";
                 return Err(Error::Oracle(message.into()));
@@ -184,9 +201,11 @@ impl Solver {
         if self.progress.refusals > 2 * MOST_IDLE_ANSWERS {
             self.status = Some(Status::Stalled(Stall::Rounding));
         }
-        self.master.assess(answer, self.tolerance(), centred)?;
+        self.assess(answer, centred)?;
         self.master.prune_feasibility_cuts();
-        self.store_cuts(answer, centred)
+        self.make_room(answer)?;
+        self.store_cuts(answer, centred);
+        Ok(())
     }
 
     fn select_cuts(&mut self, serious: bool) -> Result<()> {
@@ -222,12 +241,14 @@ impl Solver {
     }
 
     /// Compresses before the new cuts come in: they have no weight yet, and would be dropped first.
-    fn store_cuts(&mut self, answer: &Evaluation, centred: bool) -> Result<()> {
+    fn make_room(&mut self, answer: &Evaluation) -> Result<()> {
         let (limit, terms) = (self.cut_limit(), answer.values.len());
         let incoming = answer.cuts.len().min(limit / 2).max(terms);
-        self.master.compress(limit - incoming, self.blend)?;
-        self.master.insert(answer, limit, !self.settings.literal, centred);
-        Ok(())
+        self.master.compress(limit - incoming, self.blend)
+    }
+
+    fn store_cuts(&mut self, answer: &Evaluation, centred: bool) {
+        self.master.insert(answer, self.cut_limit(), !self.settings.literal, centred);
     }
 
     /// Never fewer than two a term: its aggregate and its newest cut.

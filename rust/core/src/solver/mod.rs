@@ -57,6 +57,8 @@ pub struct Solver {
     provable: bool,
     /// What the schedule asks for; NaN before the first centre.
     rho: f64,
+    /// Its value at the last step that gained much, before the end of a run drove it down.
+    working_rho: f64,
     /// Divides `rho` while the oracle's noise hides the decrease.
     attenuation: f64,
     best_proximal_value: f64,
@@ -96,6 +98,7 @@ impl Solver {
             purpose: Purpose::Start,
             planned: false,
             rho: f64::NAN,
+            working_rho: 0.0,
             attenuation: 1.0,
             best_proximal_value: f64::INFINITY,
             noise: 0.0,
@@ -135,6 +138,13 @@ impl Solver {
 
     /// Keeps the cuts, and starts again from the point of the new domain nearest the centre.
     pub fn set_domain(&mut self, domain: Domain) {
+        if let Some((first, ..)) = self.first.take_if(|_| self.status == Some(Status::Unbounded)) {
+            // What was learnt on the way to infinity is all rounding here.
+            self.discard_cuts();
+            (self.master.centre.x, self.best_value, self.rho) = (first, f64::INFINITY, f64::NAN);
+        } else if self.rules.rho.is_adaptive() && self.rho < self.working_rho {
+            self.rho = self.working_rho;
+        }
         self.master.set_domain(domain);
         self.provable = self.master.can_prove();
         let inside = self.master.domain.within_bounds(&self.best_x);
@@ -160,10 +170,12 @@ impl Solver {
     }
 
     /// Takes the evaluation of the point that `ask` gave, and plans the next.
-    pub fn tell(&mut self, answer: &Evaluation, oracle_began: Instant) -> Result<()> {
+    pub fn tell(&mut self, answer: &mut Evaluation, oracle_began: Instant) -> Result<()> {
         let began = Instant::now();
         self.oracle_time += (began - oracle_began).as_secs_f64();
         self.nfev += 1;
+        self.master
+            .complete((self.purpose == Purpose::Ray).then_some(&self.ray.point.x[..]), answer)?;
         let mut record = self.accept(answer)?;
         self.planned = false;
         let outcome = self.advance();
@@ -180,7 +192,8 @@ impl Solver {
     }
 
     fn advance(&mut self) -> Result<()> {
-        match self.plan() {
+        // A plan that was cut off leaves a candidate that nothing may start from.
+        match self.plan().inspect_err(|_| self.master.predicted = f64::INFINITY) {
             Err(Error::Deadline) => return self.pause(Status::TimeLimit),
             planned => planned?,
         }

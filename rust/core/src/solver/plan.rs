@@ -156,8 +156,7 @@ impl Solver {
             let factor = (2.0 * level / predicted.max(0.0)).min(100.0);
             self.rho = (self.rho / factor).max(rho * self.attenuation);
         }
-        self.solve_or_recover()?;
-        Ok(None)
+        Ok((!self.solve_or_recover()?).then_some(Status::Stalled(Stall::Master)))
     }
 
     /// A small predicted decrease proves nothing, since a large `rho` gives one anywhere. Lowers
@@ -193,7 +192,9 @@ impl Solver {
             };
             let lower = (rho / if factor.is_nan() { 100.0 } else { factor }).max(self.least_rho());
             if !self.solve(lower)? {
-                self.solve(rho)?;
+                if !self.solve_or_recover()? {
+                    return Ok((Some(Status::Stalled(Stall::Master)), rho));
+                }
                 break;
             }
             rho = lower;

@@ -78,12 +78,15 @@ impl Solver {
         self.purpose = Purpose::Step;
         if answer.is_feasible() && value < self.ray.last_value {
             self.ray.last_value = value;
-            if self.has_diverged(&self.ray.point.x) {
+            if value < self.best_value {
                 (self.best_lower, self.best_value) =
                     (self.ray.point.value + answer.lower_value(), value);
                 self.best_x.copy_from_slice(&self.ray.point.x);
+            }
+            let reached = self.settings.target.is_some_and(|target| value <= target);
+            if self.has_diverged(&self.ray.point.x) {
                 self.status = Some(Status::Unbounded);
-            } else if self.extend_ray() {
+            } else if !reached && self.extend_ray() {
                 self.planned = false;
                 self.master.smooth.evaluate(&mut self.ray.point)?;
                 self.purpose = Purpose::Ray;

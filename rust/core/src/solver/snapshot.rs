@@ -25,6 +25,8 @@ pub struct Snapshot {
     pub rho: f64,
     pub radius: f64,
     pub trials: u32,
+    /// Whether the first term's cuts include `g`.
+    pub folded: bool,
     pub nfev: usize,
     pub n_serious: usize,
     pub oracle_time: f64,
@@ -33,10 +35,12 @@ pub struct Snapshot {
 }
 
 impl Solver {
-    /// None while the run has no centre in its domain, and so nothing to go on from.
+    /// None while there is nothing to go on from. A run whose cuts were discarded has a snapshot
+    /// without any, to replace those that hold them.
     pub fn snapshot(&self) -> Option<Snapshot> {
-        let first = self.first.clone().filter(|_| self.purpose != Purpose::Start)?;
         let bundle = &self.master.bundle;
+        let centred = self.purpose != Purpose::Start || bundle.size() == 0;
+        let first = self.first.clone().filter(|_| centred && self.best_value.is_finite())?;
         let stored = bundle.slots().filter(|&slot| bundle.cuts[slot].is_from_oracle());
         let cuts = stored.map(|slot| {
             let (indices, values) = bundle.slopes.nonzeros(slot);
@@ -55,6 +59,7 @@ impl Solver {
             rho: self.rho,
             radius: self.radius,
             trials: self.progress.trials,
+            folded: self.master.is_folded(),
             nfev: self.nfev,
             n_serious: self.n_serious,
             oracle_time: self.oracle_time,
@@ -66,6 +71,9 @@ impl Solver {
     /// Takes up a snapshot of the same problem, in a solver that has not yet run.
     pub fn restore(&mut self, snapshot: Snapshot) -> Result<()> {
         let master = &mut self.master;
+        if snapshot.folded {
+            master.fold_smooth()?;
+        }
         (master.centre.x, master.levels) = (snapshot.centre, snapshot.levels);
         master.smooth.evaluate(&mut master.centre)?;
         let mut slope = vec![0.0; snapshot.best_x.len()];
@@ -90,7 +98,7 @@ impl Solver {
         let initial = self.rules.rho.initial(&self.describe_restart())?;
         let carried = self.rules.rho.continues() && snapshot.rho > 0.0;
         self.rho = if carried { snapshot.rho } else { initial };
-        self.purpose = Purpose::Step;
+        self.purpose = if self.master.bundle.size() == 0 { Purpose::Start } else { Purpose::Step };
         self.master.compress(self.cut_limit(), self.blend)?;
         self.reopen();
         self.progress.resume(self.best_value, snapshot.trials);
@@ -98,8 +106,9 @@ impl Solver {
     }
 
     /// Counts an evaluation made to check a snapshot; returns the lower and upper objective.
-    pub fn count_side_call(&mut self, x: Vec<f64>, answer: &Evaluation) -> Result<(f64, f64)> {
+    pub fn count_side_call(&mut self, x: Vec<f64>, answer: &mut Evaluation) -> Result<(f64, f64)> {
         self.nfev += 1;
+        self.master.complete(Some(&x), answer)?;
         let mut point = Sample::at(x);
         self.master.smooth.evaluate(&mut point)?;
         Ok((point.value + answer.lower_value(), point.value + answer.upper_value()))
