@@ -26,7 +26,7 @@ class _Rows:
         scales = np.ldexp(1.0, -np.frexp(abs(rows).max(axis=1).toarray().ravel())[1])
         self._matrix: Any = sparse.diags_array(scales) @ rows
         self._limits = scales * np.concatenate([row_upper[capped], -row_lower[floored]])
-        self._box = np.column_stack(box)
+        self._box: Any = np.column_stack(box)
 
     def minimise(self, costs: Vector) -> tuple[float, Vector] | None:
         """The least value and the rows' weights, where there is one."""

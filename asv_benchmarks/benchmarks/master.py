@@ -1,8 +1,8 @@
 """The master against DAQP, PIQP and Clarabel, on the masters of one recorded run.
 
-We replay the whole sequence, each solve to full accuracy, with the time to store each cut and
-extend the Gram matrix counted. Peers get each matrix ready made, in the primal and the dual
-form; DAQP is also given the previous active set. They solve every tenth master, and the best
+We replay the whole sequence, each solve to 1e-8 (DAQP stops at 1e-6), with the time to store each
+cut and extend the Gram matrix counted. Peers get each matrix ready made, in the primal and the
+dual form; DAQP is also given the previous active set. They solve every tenth master, and the best
 peer and form counts.
 """
 
@@ -88,7 +88,7 @@ class RecordedMasters:
             solver.set_errors(errors)
             if master.lower is not None:
                 solver.set_bounds(master.lower, open_above)
-            step, weights = solver.solve(master.rho, zero)
+            step, weights = solver.solve(master.rho, zero, 1e-8)
             timings[-1] += time.perf_counter() - began
             solutions.append((step, weights[order]))
         return np.array(timings), solutions

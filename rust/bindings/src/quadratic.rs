@@ -63,16 +63,18 @@ impl QuadraticMaster {
         Ok(())
     }
 
-    /// The step, and the weights by slot.
+    /// The step, and the weights by slot. A cut may be left `slack` above the weighted ones.
+    #[pyo3(signature = (rho, linear, slack = 0.0))]
     fn solve<'py>(
         &self,
         py: Python<'py>,
         rho: f64,
         linear: Vector,
+        slack: f64,
     ) -> PyResult<[Bound<'py, PyArray1<f64>>; 2]> {
         let (bundle, qp) = &mut *lock(&self.0)?;
         qp.linear.copy_from_slice(sized(&linear, bundle.dimension)?);
-        qp.solve(bundle, rho, 0.0, &mut Watch::new(poll_signals)).map_err(to_python)?;
+        qp.solve(bundle, rho, slack, &mut Watch::new(poll_signals)).map_err(to_python)?;
         let weights = (0..bundle.cuts.len()).map(|slot| qp.weight(slot));
         Ok([PyArray1::from_slice(py, &qp.step), PyArray1::from_iter(py, weights)])
     }

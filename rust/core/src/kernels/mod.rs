@@ -145,24 +145,21 @@ kernel! {
 }
 
 kernel! {
-    /// Adds to `y` consecutive rows of `data`, `stride` apart, each times its factor.
-    fn add_strided<'a>(simd, data: &'a [f64], stride: usize, factors: &'a [f64], y: &'a mut [f64]) {
-        let (blocks, rest) = factors.as_chunks::<4>();
-        for (block, factors) in blocks.iter().enumerate() {
-            let rows = lanes::four_rows(data, lanes::block_starts(4 * block, stride, 0));
-            lanes::add_rows(simd, *factors, rows, y);
-        }
-        for (row, &factor) in (4 * blocks.len()..).zip(rest) {
-            lanes::add_rows(simd, [factor], [&data[row * stride..]], y);
-        }
-    }
-}
-
-kernel! {
-    /// `matrix -= column row'`, for a matrix stored by rows.
-    fn subtract_outer<'a>(simd, column: &'a [f64], row: &'a [f64], matrix: &'a mut [f64]) {
-        for (&factor, target) in column.iter().zip(matrix.chunks_mut(row.len().max(1))) {
-            lanes::add_rows(simd, [-factor], [row], target);
+    /// `matrix -= column row'`, for a matrix stored by rows; gives the new rows' squared lengths.
+    fn subtract_outer<'a>(simd, column: &'a [f64], row: &'a [f64], matrix: &'a mut [f64], squares: &'a mut [f64]) {
+        let (row_head, row_tail) = S::as_simd_f64s(row);
+        for ((&factor, target), square) in column.iter().zip(matrix.chunks_mut(row.len().max(1))).zip(squares) {
+            let (head, tail) = S::as_mut_simd_f64s(target);
+            let (wide, mut sum) = (simd.splat_f64s(-factor), simd.splat_f64s(0.0));
+            for (entry, &other) in head.iter_mut().zip(row_head) {
+                *entry = simd.mul_add_e_f64s(wide, other, *entry);
+                sum = simd.mul_add_e_f64s(*entry, *entry, sum);
+            }
+            *square = simd.reduce_sum_f64s(sum);
+            for (entry, other) in tail.iter_mut().zip(row_tail) {
+                *entry -= factor * other;
+                *square += *entry * *entry;
+            }
         }
     }
 }

@@ -57,12 +57,12 @@ fn updates_agree() {
         let column = |t| (0..6).map(|row| factors[row] * data[row * n + t]).sum::<f64>();
         assert_close(&sum, (0..n).map(|t| y[t] + column(t)));
 
-        let mut strided = y.clone();
-        add_strided::on(arch, &data, n, &factors, &mut strided);
-        assert_close(&strided, sum);
-
-        let mut matrix = data.clone();
-        subtract_outer::on(arch, &factors, &y, &mut matrix);
+        let (mut matrix, mut squares) = (data.clone(), [0.0; 6]);
+        subtract_outer::on(arch, &factors, &y, &mut matrix, &mut squares);
+        assert_close(
+            &squares,
+            (0..6).map(|row| plain_dot(&matrix[row * n..][..n], &matrix[row * n..])),
+        );
         assert_close(&matrix, (0..6 * n).map(|at| data[at] - factors[at / n] * y[at % n]));
 
         let mut scaled = y.clone();

@@ -5,6 +5,7 @@
 //! always a warm start. The ratio test flips bounds on its way; rows are chosen by steepest edge.
 
 use crate::kernels::{axpy, column_minima, dot, dot_strided, dual_ratios, largest_magnitude};
+use crate::rows::Rows;
 use crate::{Error, Result, Watch};
 
 /// Rows are scaled so that their terms are at most 1 over the box; this is relative to that.
@@ -20,7 +21,7 @@ pub struct Simplex {
     rows: usize,
     columns: usize,
     /// By rows, in variables scaled to `[0, 1]`.
-    matrix: Vec<f64>,
+    matrix: Rows,
     /// The same by columns.
     transposed: Vec<f64>,
     limits: Vec<f64>,
@@ -39,6 +40,9 @@ pub struct Simplex {
     pivot_row: Vec<f64>,
     column: Vec<f64>,
     work: Vec<f64>,
+    nonzeros: (Vec<usize>, Vec<f64>),
+    /// By row, the squared length of its row of the inverse.
+    edges: Vec<f64>,
     ratios: Vec<[f64; 8]>,
     vertex: Vec<f64>,
 }
@@ -68,14 +72,15 @@ impl Simplex {
             shifted.push(limit);
             widths.push((limit - least).max(0.0) + 1.0);
         }
-        let total = rows + columns;
+        let (total, mut matrix) = (rows + columns, Rows::new(columns));
+        scaled.chunks(columns).enumerate().for_each(|(row, entries)| matrix.set(row, entries));
         let mut simplex = Self {
             rows,
             columns,
             transposed: (0..rows * columns)
                 .map(|at| scaled[at % rows * columns + at / rows])
                 .collect(),
-            matrix: scaled,
+            matrix,
             limits: shifted,
             origin: lower.to_vec(),
             ends: upper.to_vec(),
@@ -90,6 +95,8 @@ impl Simplex {
             pivot_row: vec![0.0; total],
             column: vec![0.0; rows],
             work: vec![0.0; rows],
+            nonzeros: Default::default(),
+            edges: vec![1.0; rows],
             ratios: vec![[f64::INFINITY; 8]; total.div_ceil(8)],
             vertex: vec![0.0; columns],
         };
@@ -142,6 +149,7 @@ impl Simplex {
         self.basis.clear();
         self.basis.extend(self.columns..self.columns + self.rows);
         self.inverse.fill(0.0);
+        self.edges.fill(1.0);
         self.inverse.iter_mut().step_by(self.rows + 1).for_each(|entry| *entry = 1.0);
         for (variable, way) in self.ways.iter_mut().enumerate() {
             *way = f64::from(variable < self.columns && self.widths[variable] > 0.0);
@@ -171,12 +179,21 @@ impl Simplex {
         self.pivots = 0;
     }
 
-    /// Sets `pivot_row` to `multipliers` times every column, the slacks' included.
+    /// Sets `pivot_row` to `work` times every column, the slacks' included.
     fn multiply_row(&mut self) {
         let (structural, slacks) = self.pivot_row.split_at_mut(self.columns);
         slacks.copy_from_slice(&self.work);
         structural.fill(0.0);
-        crate::kernels::add_strided(&self.matrix, self.columns, &self.work, structural);
+        // A row whose slack is basic has no multiplier, and about half of them are.
+        let (rows, factors) = &mut self.nonzeros;
+        rows.resize(self.rows, 0);
+        factors.resize(self.rows, 0.0);
+        let mut count = 0;
+        for (row, &factor) in self.work.iter().enumerate() {
+            (rows[count], factors[count]) = (row, factor);
+            count += usize::from(factor != 0.0);
+        }
+        self.matrix.combine(&rows[..count], &factors[..count], structural);
     }
 
     fn price(&mut self) {
@@ -213,9 +230,8 @@ impl Simplex {
         }
         self.basis.iter().zip(&self.values).for_each(|(&at, &value)| self.pivot_row[at] = value);
         let (structural, slacks) = self.pivot_row.split_at(self.columns);
-        dot_strided(&self.matrix, self.columns, structural, &mut self.work);
-        for ((residual, limit), slack) in self.work.iter_mut().zip(&self.limits).zip(slacks) {
-            *residual = limit - slack - *residual;
+        for (row, residual) in self.work.iter_mut().enumerate() {
+            *residual = self.limits[row] - slacks[row] - self.matrix.dot(row, structural);
         }
         dot_strided(&self.inverse, self.rows, &self.work, &mut self.column);
         axpy(1.0, &self.column, &mut self.values);
@@ -287,13 +303,10 @@ impl Simplex {
     fn choose_row(&self, tolerance: f64) -> Option<(usize, f64)> {
         let (mut chosen, mut best) = (None, 0.0);
         for (row, (&value, &variable)) in self.values.iter().zip(&self.basis).enumerate() {
-            let excess = value - value.clamp(0.0, self.widths[variable]);
-            if excess.abs() > tolerance {
-                let inverse_row = &self.inverse[row * self.rows..][..self.rows];
-                let score = excess * excess / dot(inverse_row, inverse_row);
-                if score > best {
-                    (chosen, best) = (Some((row, excess)), score);
-                }
+            let excess = value - value.max(0.0).min(self.widths[variable]);
+            let score = f64::from(excess.abs() > tolerance) * excess * excess;
+            if score > best * self.edges[row] {
+                (chosen, best) = (Some((row, excess)), score / self.edges[row]);
             }
         }
         chosen
@@ -306,8 +319,10 @@ impl Simplex {
         self.multiply_row();
         let sign = excess.signum();
         let entering = self.ratio_test(sign, excess.abs()).map_err(|shortfall| shortfall / size)?;
-        dot_strided(&self.inverse, self.rows, &self.work, &mut self.column);
-        axpy(-1.0, &self.column, &mut self.values);
+        if self.work.iter().any(|&change| change != 0.0) {
+            dot_strided(&self.inverse, self.rows, &self.work, &mut self.column);
+            axpy(-1.0, &self.column, &mut self.values);
+        }
 
         let leaving = self.basis[row];
         let ratio = self.reduced[entering] / self.pivot_row[entering];
@@ -374,7 +389,17 @@ impl Simplex {
         pivot_row.iter_mut().for_each(|entry| *entry *= scale);
         self.work.copy_from_slice(pivot_row);
         self.column[row] = 0.0;
-        crate::kernels::subtract_outer(&self.column, &self.work, &mut self.inverse);
+        crate::kernels::subtract_outer(
+            &self.column,
+            &self.work,
+            &mut self.inverse,
+            &mut self.edges,
+        );
+        // A basic slack's column of the inverse is a unit vector, and must be so exactly.
+        if let Some(constraint) = entering.checked_sub(self.columns) {
+            let entries = self.inverse[constraint..].iter_mut().step_by(self.rows);
+            entries.enumerate().for_each(|(other, entry)| *entry = f64::from(other == row));
+        }
         (self.basis[row], self.ways[entering]) = (entering, 0.0);
         self.pivots += 1;
     }
