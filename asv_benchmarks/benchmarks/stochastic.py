@@ -16,6 +16,8 @@ def read_storm() -> Any:
 
 
 class Storm:
+    """HiGHS is stopped at 15 times our time, so a ratio of 15 means at least that."""
+
     timeout = 3000
 
     def setup_cache(self) -> dict[str, float] | None:
@@ -26,7 +28,7 @@ class Storm:
         began = time.perf_counter()
         figures = {"our bytes": float(extra_bytes(lambda: solved(model.solve())))}
         figures["our seconds"] = time.perf_counter() - began
-        whole, limit = model.extensive_form(), 600.0
+        whole, limit = model.extensive_form(), 15 * figures["our seconds"]
         for solver in ("ipm", "simplex"):
             began = time.perf_counter()
             outcomes: list[str] = []
