@@ -15,7 +15,7 @@ _COLUMNS = ("series", "policy", "n", "seed", "iteration", "bundle_size", "gap", 
 
 def run(seed: int, quick: bool, announce: Announce) -> Outcome:
     traced, sizes, instances = (
-        (50, (20, 35, 50), 3) if quick else (200, (50, 100, 150, 200, 250, 300), 20)
+        (50, (20, 35, 50), 3) if quick else (200, (25, 50, 100, 150, 200), 20)
     )
     figure, (bundles, gaps, times) = new_figure(1, 3)
     rows: list[dict[str, Any]] = []
