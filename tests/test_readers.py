@@ -88,7 +88,7 @@ def test_csv_dialects(write, text):
         (indexed(range(4)), "--index or --no-index"),
         ("0,1,2\n" + CSV, "--header or --no-header"),
         (indexed(["a", "b", "c", "Total"]), "line 4: 'Total' is not a data row"),
-        (gzip.compress(CSV.encode())[:-9], "compressed data are damaged"),
+        (gzip.compress(CSV.encode(), mtime=0)[:-9], "compressed data are damaged"),
         (b"\x00\x01\x02\x00\x00\x00", "not a text file"),
     ],
 )
