@@ -194,7 +194,7 @@ class Solver:
             yield
         except BaseException as error:
             # Nothing that goes wrong here may hide the exception itself.
-            if not (self._checkpoint is not None and self._checkpoint.unconfirmed):
+            if self._point_to_confirm() is None:
                 with contextlib.suppress(Exception):
                     partial = build_result(self._session, self._spec, self._settings, error)
                     vars(error)["partial_result"] = partial

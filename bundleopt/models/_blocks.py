@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from bundleopt._answers import Evaluation, Infeasible, Normal
 from bundleopt._errors import OracleError
-from bundleopt._highs import Program
+from bundleopt._highs import Outcome, Program
 from bundleopt._validate import Vector
 
 # A reduced cost this small, relative to its terms, is rounding and opens no ray.
@@ -38,12 +38,14 @@ class Columns:
     sign: float
     offset: float
 
+    def __post_init__(self) -> None:
+        self._link_sizes, self._unboxed = abs(self.links), np.isinf(self.box[1] - self.box[0])
+
     def reduced_costs(self, prices: Vector) -> Vector:
         """As minimised."""
         reduced = self.sign * (self.costs - self.links @ prices)
-        size = np.abs(self.costs) + abs(self.links) @ np.abs(prices)
-        unboxed = np.isinf(self.box[1] - self.box[0])
-        return np.where(unboxed & (np.abs(reduced) <= _FLAT * size), 0.0, reduced)
+        size = np.abs(self.costs) + self._link_sizes @ np.abs(prices)
+        return np.where(self._unboxed & (np.abs(reduced) <= _FLAT * size), 0.0, reduced)
 
     def cut(self, prices: Vector, point: Vector) -> tuple[float, Vector, Vector]:
         slope = -(point @ self.links)
@@ -97,9 +99,7 @@ class Block:
         scale = _cost_scale(reduced)
         costs = scale * reduced
         program = self._load(costs)
-        outcome = program.solve()
-        if outcome == "infeasible":
-            raise ValueError(f"the model is infeasible: the block of {self._name} has no solution")
+        outcome = self._solve(program)
         lowest = program.proven_bound() if program.is_mixed else program.value()
         if outcome == "limit" and not math.isfinite(lowest):
             relaxation = Program(costs, self._matrix, self._rows, columns.box)
@@ -112,6 +112,12 @@ class Block:
             return cut
         proven = columns.offset + columns.sign * lowest / scale
         return Evaluation(min(proven, cut[0]) if columns.sign > 0 else max(proven, cut[0]), [cut])
+
+    def _solve(self, program: Program) -> Outcome:
+        outcome = program.solve()
+        if outcome == "infeasible":
+            raise ValueError(f"the model is infeasible: the block of {self._name} has no solution")
+        return outcome
 
     def _load(self, costs: Vector) -> Program:
         if self._program is None:
@@ -133,12 +139,10 @@ class Block:
         """Any feasible point gives a cut, so an old one serves where the time ran out."""
         if not program.has_solution() and self._point is None:
             program.set_options(time_limit=math.inf, mip_max_improving_sols=1)
-            outcome = program.solve()
-            program.set_options(time_limit=self._time_limit, mip_max_improving_sols=2**31 - 1)
-            if outcome == "infeasible":
-                raise ValueError(
-                    f"the model is infeasible: the block of {self._name} has no solution"
-                )
+            try:
+                self._solve(program)
+            finally:
+                program.set_options(time_limit=self._time_limit, mip_max_improving_sols=2**31 - 1)
         if program.has_solution() or self._point is None:
             point = program.solution()
             self._point = np.where(self._integer, np.round(point), point)

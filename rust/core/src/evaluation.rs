@@ -85,11 +85,6 @@ impl Evaluation {
         }
     }
 
-    /// States that every feasible point has `slope . x <= limit`.
-    pub fn add_feasibility_cut(&mut self, slope: &[f64], limit: f64) -> Result<()> {
-        self.add_cut(NewCut { term: self.values.len(), value: limit, primal: None }, slope)
-    }
-
     pub fn upper_value(&self) -> f64 {
         self.values.iter().sum()
     }
