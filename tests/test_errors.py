@@ -1,5 +1,6 @@
 """Bad arguments, bad answers and interrupts."""
 
+import contextlib
 import os
 import re
 import signal
@@ -168,12 +169,19 @@ def test_a_smooth_part_that_is_less_convex_than_declared_is_caught():
 
 @pytest.mark.skipif(sys.platform == "win32", reason="sends a POSIX signal")
 def test_ctrl_c_ends_a_native_solve():
-    rng = np.random.default_rng(0)
-    f = bo.Hinge(rng.normal(size=(20_000, 300)), rng.integers(0, 9, 20_000), C=100)
-    threading.Timer(0.3, os.kill, (os.getpid(), signal.SIGINT)).start()
-    began = time.monotonic()
+    # Steps of 1e-4 towards a point 1e9 away: no machine gets there.
+    f = bo.MaxAffine([[1], [-1]], [-1e9, 1e9])
+    solver = bo.Solver(f, bounds=(0, 2e9), rho=1e4, rtol=0)
+
+    def interrupt_once_running():
+        """This thread can find the solver busy only because the solve releases the GIL."""
+        with contextlib.suppress(RuntimeError):
+            while not solver._session.has_ended():
+                time.sleep(0.01)
+            return
+        os.kill(os.getpid(), signal.SIGINT)
+
+    threading.Thread(target=interrupt_once_running, daemon=True).start()
     with pytest.raises(KeyboardInterrupt) as caught:
-        bo.minimize(f, g=bo.Quadratic(1.0), rtol=1e-12, time_limit=60)
-    # The timer could only fire because the solve had released the GIL.
-    assert time.monotonic() - began < 0.3 + 1
+        solver.run()
     assert caught.value.partial_result.status == "stopped"
