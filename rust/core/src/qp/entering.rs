@@ -125,7 +125,11 @@ impl Qp {
             }
             let moved = self.advance(bundle, -descent, curvature);
             if moved.length.is_infinite() {
-                self.infeasible |= self.mode == Mode::Exact && self.is_conflict(bundle, descent);
+                if self.mode == Mode::Exact && self.is_conflict(bundle, descent) {
+                    let parts = self.direction.slots.iter().zip(&self.direction.rates);
+                    self.conflict =
+                        parts.filter(|part| *part.1 != 0.0).map(|part| *part.0).collect();
+                }
                 break;
             }
             self.conclude(bundle, &moved);
@@ -160,7 +164,7 @@ impl Qp {
     /// aside would zigzag.
     pub(super) fn enter_stranded(&mut self, bundle: &Bundle, watch: &mut Watch) -> Result<()> {
         let mut budget = 2 * self.stranded.len() + 50;
-        while let Some(slot) = self.stranded.pop().filter(|_| budget > 0) {
+        while let Some(slot) = self.stranded.pop().filter(|_| budget > 0 && !self.is_spent()) {
             budget -= 1;
             if self.working.weights[slot] != 0.0 && self.working.roles[slot] == Role::Outside {
                 self.count_pivot(watch)?;

@@ -16,8 +16,10 @@ mod gram;
 mod metric;
 mod moves;
 mod pricing;
+mod rescue;
 #[cfg(test)]
 mod tests;
+mod wide;
 mod working;
 
 pub use clip::Side;
@@ -75,6 +77,8 @@ pub struct Qp {
     /// By slot, at `step`.
     pub heights: Vec<f64>,
     pub pivots: usize,
+    /// An error in the model's value that is not worth a slow solve.
+    pub negligible: f64,
     metric: Metric,
     clip: Clip,
     working: Working,
@@ -96,8 +100,11 @@ pub struct Qp {
     barred: Vec<usize>,
     /// Entries that hold weight but depend on the columns.
     stranded: Vec<usize>,
-    infeasible: bool,
+    conflict: Vec<usize>,
     cursor: usize,
+    /// The count of pivots at which the solve gives up. One budget serves all its nested loops.
+    last_pivot: usize,
+    rescue_debt: usize,
     slack: f64,
     scratch: Scratch,
 }
@@ -118,6 +125,7 @@ impl Qp {
             step: zeros(),
             heights: Vec::new(),
             pivots: 0,
+            negligible: f64::INFINITY,
             metric: Metric::new(curvature),
             clip: Clip::default(),
             working: Working::default(),
@@ -131,11 +139,19 @@ impl Qp {
             direction: moves::Direction::default(),
             barred: Vec::new(),
             stranded: Vec::new(),
-            infeasible: false,
+            conflict: Vec::new(),
             cursor: 0,
+            last_pivot: 0,
+            rescue_debt: 0,
             slack: 0.0,
             scratch: Scratch { change: zeros(), rates: zeros(), ..Scratch::default() },
         }
+    }
+
+    /// Keeps the weights and the sides as the next solve's start.
+    pub fn set_curvature(&mut self, curvature: Curvature) {
+        self.metric = Metric::new(curvature);
+        self.working.clear_columns();
     }
 
     pub fn can_clip(&self) -> bool {
@@ -150,6 +166,11 @@ impl Qp {
         crate::kernels::subtract(lower, centre, &mut self.clip.lower);
         crate::kernels::subtract(upper, centre, &mut self.clip.upper);
         self.clip.measure_regions();
+    }
+
+    /// After an infeasible solve, the rows that conflict.
+    pub fn conflict(&self) -> impl Iterator<Item = usize> {
+        self.conflict.iter().copied()
     }
 
     pub fn sides(&self) -> &[Side] {
@@ -219,6 +240,8 @@ impl Qp {
             && self.metric.is_identity()
             && bundle.dimension >= SHORTEST_FOR_GRAM
             && slots <= LARGEST_GRAM.min(3 * bundle.dimension);
+        self.last_pivot = self.pivots + 30 * (slots + bundle.dimension.min(slots)) + 1000;
+        self.rescue_debt = self.rescue_debt.saturating_sub(20 * slots * bundle.dimension);
         if gram_pays {
             self.enter_gram_mode(bundle);
             self.admit_weighted(bundle, watch)?;
@@ -236,8 +259,14 @@ impl Qp {
         self.mode = Mode::Exact;
         self.compute_step(bundle);
         self.admit_weighted(bundle, watch)?;
-        let outcome = self.solve_exactly(bundle, watch)?;
+        let mut outcome = self.solve_exactly(bundle, watch)?;
         self.working.normalise(bundle);
+        // Very steep cuts hide within the rounding of a step that was computed from the weights.
+        let is_blurred = self.reach < 2.0 * self.least_reach;
+        let in_doubt = outcome == Outcome::Inexact || !self.barred.is_empty() || is_blurred;
+        if in_doubt && outcome != Outcome::Infeasible && self.falls_short(bundle) {
+            outcome = if self.rescue(bundle, watch)? { Outcome::Solved } else { outcome };
+        }
         Ok(outcome)
     }
 
@@ -247,7 +276,7 @@ impl Qp {
         self.scratch.by_slot.resize(bundle.cuts.len(), 0.0);
         self.barred.clear();
         self.stranded.clear();
-        self.infeasible = false;
+        self.conflict.clear();
         if self.metric.set_shift(shift) {
             self.working.clear_columns();
         }
@@ -300,14 +329,13 @@ impl Qp {
     }
 
     fn solve_exactly(&mut self, bundle: &Bundle, watch: &mut Watch) -> Result<Outcome> {
-        let budget = 30 * (bundle.cuts.len() + bundle.dimension.min(bundle.cuts.len())) + 200;
         let mut stationary = self.measure_residuals(bundle);
         for round in 1..=3 * REFINEMENTS_BEFORE_REFACTOR {
             if stationary {
                 self.working.residuals.fill(0.0);
             }
             let pivots_before = self.pivots;
-            let outcome = self.pivot_to_optimum(bundle, budget, watch)?;
+            let outcome = self.pivot_to_optimum(bundle, usize::MAX, watch)?;
             if outcome != Outcome::Solved {
                 self.measure_all(bundle);
                 return Ok(outcome);
@@ -323,10 +351,10 @@ impl Qp {
             }
             // What was barred early may be able to enter now.
             let retry = drifted || (round < REFINEMENTS_BEFORE_REFACTOR && !self.barred.is_empty());
-            self.barred.clear();
             if stationary && !retry {
                 return Ok(Outcome::Solved);
             }
+            self.barred.clear();
             if round == REFINEMENTS_BEFORE_REFACTOR {
                 self.working.clear_columns();
                 self.admit_weighted(bundle, watch)?;
@@ -345,8 +373,11 @@ impl Qp {
     ) -> Result<Outcome> {
         for _ in 0..budget {
             self.settle(bundle, watch)?;
-            if self.infeasible {
+            if !self.conflict.is_empty() {
                 return Ok(Outcome::Infeasible);
+            }
+            if self.is_spent() {
+                break;
             }
             let Some((slot, violation)) = self.find_violated(bundle) else {
                 return Ok(Outcome::Solved);
@@ -355,6 +386,10 @@ impl Qp {
             self.enter(bundle, slot, violation);
         }
         Ok(Outcome::Inexact)
+    }
+
+    fn is_spent(&self) -> bool {
+        self.pivots >= self.last_pivot
     }
 
     fn count_pivot(&mut self, watch: &mut Watch) -> Result<()> {

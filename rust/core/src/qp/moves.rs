@@ -136,7 +136,8 @@ impl Qp {
             if self.mode != Mode::Frozen {
                 self.enter_stranded(bundle, watch)?;
             }
-            if self.working.residuals.iter().all(|&residual| residual == 0.0) {
+            // A Newton step on rounding alone could undo the last move across a bound, for ever.
+            if self.is_level(bundle) || self.is_spent() {
                 break;
             }
             self.count_pivot(watch)?;
@@ -165,6 +166,14 @@ impl Qp {
         }
         self.working.residuals.fill(0.0);
         Ok(())
+    }
+
+    fn is_level(&self, bundle: &Bundle) -> bool {
+        self.working.residuals.iter().zip(&self.working.columns).all(|(&residual, &slot)| {
+            residual == 0.0
+                || residual.abs()
+                    <= self.rounding(bundle, slot, self.working.reference_of(bundle, slot))
+        })
     }
 
     fn only_last_is_off(&self) -> bool {

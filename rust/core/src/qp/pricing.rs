@@ -3,9 +3,14 @@
 use super::working::Role;
 use super::{Mode, Qp};
 use crate::bundle::{Bundle, Kind};
+use crate::kernels;
 
 /// Rounding in a height, relative to the size of its terms.
 const ROUNDING: f64 = 8.0 * f64::EPSILON;
+/// The share of the decrease that a solve may leave unlevelled.
+const LARGEST_ERROR: f64 = 0.1;
+/// How many roundings a row may be off.
+const LARGEST_EXCESS: f64 = 1e2;
 
 impl Qp {
     /// Computes the heights of `scratch.slots`.
@@ -69,7 +74,7 @@ impl Qp {
     }
 
     #[inline]
-    fn tolerance(&self, bundle: &Bundle, slot: usize, reference: Option<usize>) -> f64 {
+    pub(super) fn tolerance(&self, bundle: &Bundle, slot: usize, reference: Option<usize>) -> f64 {
         let slack = if reference.is_some() { self.slack } else { 0.0 };
         self.rounding(bundle, slot, reference).max(slack)
     }
@@ -81,6 +86,28 @@ impl Qp {
             Some(reference) => ROUNDING * (size(slot) + size(reference)),
             None => ROUNDING * size(slot) + bundle.cuts[slot].noise,
         }
+    }
+
+    /// Whether the model at the step stands well above the weighted cuts, or a row is not met.
+    pub(super) fn falls_short(&self, bundle: &Bundle) -> bool {
+        let (mut error, mut decrease) = (0.0, -kernels::dot(&self.linear, &self.step));
+        let length = kernels::norm(&self.step);
+        for members in &bundle.groups[..bundle.terms()] {
+            let weighted: f64 = members.iter().map(|&at| self.weight(at) * self.heights[at]).sum();
+            let blur = |at| bundle.slopes.norm(at) * length + bundle.cuts[at].error.abs();
+            let sure = |&at: &usize| self.heights[at] - 4.0 * ROUNDING * blur(at);
+            error += members.iter().map(sure).fold(weighted, f64::max) - weighted;
+            decrease -= weighted;
+        }
+        error > self.negligible.max(LARGEST_ERROR * decrease) || self.violates_rows(bundle)
+    }
+
+    pub(super) fn violates_rows(&self, bundle: &Bundle) -> bool {
+        bundle.rows().iter().any(|&slot| {
+            let (height, cut) = (self.heights[slot], &bundle.cuts[slot]);
+            let excess = if cut.is_equality() { height.abs() } else { height };
+            excess > LARGEST_EXCESS * self.rounding(bundle, slot, None) + cut.margin()
+        })
     }
 
     /// The most violated entry of the next group that has one. Taking the groups in turn keeps

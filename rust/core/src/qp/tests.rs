@@ -139,3 +139,31 @@ fn rows_that_conflict_with_the_bounds_are_infeasible() {
         assert_eq!(qp.solve(&bundle, 1.0, 0.0, &mut Watch::default()).unwrap(), expected);
     }
 }
+
+/// Sums of rows of a Hilbert matrix, which differ by far less than the factor can resolve.
+#[test]
+fn nearly_dependent_slopes_are_levelled() {
+    for seed in 0..100 {
+        let (mut rng, n) = (fastrand::Rng::with_seed(seed), 30);
+        let (mut bundle, mut qp) = (Bundle::new(n, 1), Qp::new(n, Curvature::Scalar(0.0)));
+        let lower: Vec<f64> =
+            (0..n).map(|_| if seed % 2 == 0 { -1e9 } else { -rng.f64() }).collect();
+        qp.set_bounds(&lower, &vec![f64::INFINITY; n], &vec![0.0; n]);
+        let least: Vec<f64> = (0..n).map(|_| rng.f64()).collect();
+        for _ in 0..60 {
+            let signs: Vec<f64> = (0..n).map(|_| if rng.bool() { 1.0 } else { -1.0 }).collect();
+            let entry = |t: usize| (0..n).map(|i| signs[i] / (i + t + 1) as f64).sum::<f64>();
+            for way in [1.0, -1.0] {
+                let slope: Vec<f64> = (0..n).map(|t| way * entry(t)).collect();
+                bundle.insert(Cut::new(0, dot(&slope, &least)), &slope);
+            }
+        }
+        qp.negligible = 1e-12;
+        qp.solve(&bundle, 1e-13, 0.0, &mut Watch::default()).unwrap();
+        let height = |slot: usize| bundle.slopes.dot(slot, &qp.step) - bundle.cuts[slot].error;
+        // The model is zero at `least`, and nowhere below.
+        let top = bundle.slots().map(height).fold(0.0, f64::max);
+        assert!(top < 1e-11, "seed {seed}: {top:e}");
+        assert!(qp.step.iter().zip(&lower).all(|(step, lower)| step >= lower));
+    }
+}
