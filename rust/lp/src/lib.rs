@@ -1,0 +1,35 @@
+//! What every solver of linear programs is wrapped in: units chosen from the data, and checks
+//! of its answers. Nothing here knows of bundles or of Python.
+
+mod check;
+mod matrix;
+mod scaling;
+#[cfg(test)]
+mod tests;
+
+pub use check::{Margin, Optimality, TOLERANCE};
+pub use matrix::Matrix;
+pub use scaling::{Balance, NO_LIMIT, Units};
+
+/// `min costs . y` with `rows.0 <= matrix y <= rows.1` and `bounds.0 <= y <= bounds.1`.
+#[derive(Clone, Copy)]
+pub struct Program<'a> {
+    pub matrix: &'a Matrix,
+    pub costs: &'a [f64],
+    pub rows: (&'a [f64], &'a [f64]),
+    pub bounds: (&'a [f64], &'a [f64]),
+    /// By column, the size of the numbers that cancelled in its cost; empty for none.
+    pub cost_sizes: &'a [f64],
+    /// By row, the same for its sides.
+    pub side_sizes: &'a [f64],
+}
+
+impl Program<'_> {
+    fn cost_size(&self, column: usize) -> f64 {
+        self.cost_sizes.get(column).copied().unwrap_or(0.0).max(self.costs[column].abs())
+    }
+
+    fn side_size(&self, row: usize) -> f64 {
+        self.side_sizes.get(row).copied().unwrap_or(0.0)
+    }
+}
