@@ -11,6 +11,10 @@ class OracleError(ValueError):
     """An oracle's answer cannot be used: it is malformed, not finite, or not convex."""
 
 
+class DeadlinePassed(Exception):
+    """Ends a subproblem when the run's time is up; the core turns it into a status."""
+
+
 class PluginError(ValueError):
     """A plugin failed to load, or one of its rules gave an answer that cannot be used."""
 

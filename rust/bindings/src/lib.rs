@@ -4,6 +4,7 @@
 mod answers;
 mod data;
 mod host;
+mod lp;
 mod native;
 mod problem;
 mod quadratic;
@@ -19,6 +20,7 @@ mod _core {
     #[pymodule_export]
     use crate::{
         data::Data,
+        lp::{Checker, scale_sides},
         native::Native,
         quadratic::QuadraticMaster,
         rules::{Cuts, Start, Step},
@@ -28,4 +30,7 @@ mod _core {
     #[pymodule_export]
     #[allow(non_upper_case_globals)]
     const __version__: &str = env!("CARGO_PKG_VERSION");
+
+    #[pymodule_export]
+    const LP_TOLERANCE: f64 = bundleopt_lp::TOLERANCE;
 }

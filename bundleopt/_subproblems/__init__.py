@@ -1,0 +1,1 @@
+"""Scaling, solving and checking one LP or MILP. Nothing else knows HiGHS."""

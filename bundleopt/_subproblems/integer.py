@@ -1,0 +1,263 @@
+"""A mixed-integer program, with a checked point and as little of its bound on trust as can be.
+
+HiGHS counts 1e-6 as a whole zero. Behind a big M that opens a gate for free, so its point is
+rounded and checked, and where that costs more than its bound, the leaking variable is branched on.
+"""
+
+from __future__ import annotations
+
+import heapq
+import itertools
+import math
+import time
+from typing import NamedTuple
+
+import numpy as np
+
+from bundleopt._core import LP_TOLERANCE
+from bundleopt._halting import current_halt
+from bundleopt._subproblems.data import (
+    Conflict,
+    Data,
+    Mask,
+    Optimum,
+    Ray,
+    Sides,
+    SparseRows,
+    Undecided,
+    Units,
+    build_checker,
+)
+from bundleopt._subproblems.highs import Highs, Options, Refused
+from bundleopt._subproblems.linear import LinearProgram
+from bundleopt._validate import Vector
+
+# A bound this close to a point's cost, relative to the cost's terms, has reached it.
+_CLOSED = 1e-9
+# In the solver's units, a coefficient from which a leak would matter beside ordinary sides.
+_BIG_M = 2.0**14
+# Nodes that a big-M program gets on checked relaxations alone, before HiGHS takes the rest.
+# Where they do not suffice, the next solve gets half as many, down to the second number.
+_CHECKED_NODES, _FEWEST_CHECKED_NODES = 256, 8
+_MOST_TRUSTED_NODES = 200
+# HiGHS's tolerance for integers and rows: as usual, and once an answer has fallen short.
+_USUAL, _STRICT = 1e-6, 1e-9
+_RETRIES: tuple[Options, ...] = (
+    {"presolve": "off"},
+    {"presolve": "off", "mip_feasibility_tolerance": _STRICT},
+    {"mip_feasibility_tolerance": 1e-7, "random_seed": 1},
+)
+
+
+class Limits(NamedTuple):
+    """Each weakens the bound, and leaves it true."""
+
+    gap: float = 0.0
+    seconds: float = math.inf
+
+
+class _Node(NamedTuple):
+    """What was learnt of a part of the box. ``point`` is unchecked, and only guides the search."""
+
+    bound: float
+    point: Vector | None = None
+    is_cut_short: bool = False
+
+
+class IntegerProgram:
+    """One matrix, rows and box, solved for changing costs. Integer bounds must be whole."""
+
+    def __init__(self, matrix: SparseRows, integer: Mask, limits: Limits) -> None:
+        self._matrix, self._integer, self._limits = matrix, integer, limits
+        self._checker = build_checker(matrix, integer)
+        self._relaxation, self._remainder = LinearProgram(matrix), LinearProgram(matrix)
+        self._highs: Highs | None = None
+        self._units: Units | None = None
+        # By column, the most that a unit of it moves a row, in the solver's units.
+        self._leverage = np.zeros(integer.size)
+        self._tolerance, self._checked_nodes = _USUAL, _CHECKED_NODES
+        # The best checked point; it stays feasible whatever the costs.
+        self._point: Vector | None = None
+
+    def solve(self, data: Data) -> Optimum | Conflict | Ray:
+        try:
+            return self._solve(data)
+        except BaseException:
+            self._highs = None
+            raise
+
+    def _solve(self, data: Data) -> Optimum | Conflict | Ray:
+        root = self._relaxation.solve(data)
+        if not isinstance(root, Optimum):
+            return root
+        until = time.monotonic() + min(self._limits.seconds, current_halt().remaining())
+        bound = root.lower
+        self._measure(data)
+        if self._leverage.max() >= _BIG_M:
+            bound = self._search(data, bound, until, trusting=False)
+            if not self._is_closed(data, bound):
+                self._checked_nodes = max(self._checked_nodes // 2, _FEWEST_CHECKED_NODES)
+        elif self._leaks(root.point).max() <= _STRICT:
+            self._offer(data, root.point)
+        if not self._is_closed(data, bound):
+            bound = self._search(data, bound, until, trusting=True)
+        if self._point is None:
+            if bound < math.inf:
+                raise Undecided("no point that HiGHS found meets its rows once rounded")
+            return Conflict.of_any_rows(data)
+        upper = self._cost(data)
+        return Optimum(self._point, np.empty(0), min(bound, upper), upper)
+
+    def _measure(self, data: Data) -> Units:
+        """The units, which are fixed at the first solve with all that follows from them."""
+        if self._units is None:
+            self._units, matrix = Units(*self._checker.units(data)), self._matrix
+            entries = abs(matrix.data) * np.repeat(self._units.rows, np.diff(matrix.indptr))
+            np.maximum.at(self._leverage, matrix.indices, entries)
+            self._leverage *= self._integer
+            # A leak must stay small beside an ordinary side.
+            self._tolerance = float(np.clip(1e-4 / (1 + self._leverage.max()), _STRICT, _USUAL))
+        return self._units
+
+    def _leaks(self, point: Vector) -> Vector:
+        return np.asarray(abs(point - np.round(point)) * (self._integer + self._leverage))
+
+    def _cost(self, data: Data) -> float:
+        return math.inf if self._point is None else float((data.costs * self._point).sum())
+
+    def _rounding(self, data: Data) -> float:
+        sizes = data.cost_sizes if data.cost_sizes.size else abs(data.costs)
+        return 0.0 if self._point is None else _CLOSED * float((sizes * abs(self._point)).sum())
+
+    def _is_closed(self, data: Data, bound: float) -> bool:
+        if self._point is None:
+            return bound == math.inf
+        cost = self._cost(data)
+        return cost - bound <= self._rounding(data) + 1.001 * self._limits.gap * abs(cost)
+
+    def _offer(self, data: Data, point: Vector) -> bool:
+        """Rounds a point and mends its other variables. Keeps it if it is the best so far, and
+        returns whether it could be made feasible."""
+        rounded = np.clip(np.where(self._integer, np.round(point), point), *data.box)
+        point, defect = self._checker.point(data, self._measure(data), rounded)
+        if defect > LP_TOLERANCE:
+            lower, upper = (np.where(self._integer, rounded, side) for side in data.box)
+            rest = self._remainder.solve(data._replace(box=(lower, upper)))
+            if not isinstance(rest, Optimum):
+                return False
+            point = rest.point
+        if (data.costs * point).sum() < self._cost(data):
+            self._point = point
+        return True
+
+    def _search(self, data: Data, bound: float, until: float, *, trusting: bool) -> float:
+        """Branches, least bound first, and returns the least bound of all parts of the box."""
+        order, settled = itertools.count(), math.inf
+        nodes = [(bound, next(order), data.box)]
+        for _ in range(_MOST_TRUSTED_NODES if trusting else self._checked_nodes):
+            is_late = time.monotonic() >= until and (self._point is not None or not trusting)
+            if not nodes or is_late or self._is_closed(data, nodes[0][0]):
+                break
+            inherited, _, box = heapq.heappop(nodes)
+            part = data._replace(box=box)
+            node = self._ask_highs(part, until) if trusting else self._relax(part)
+            bound = max(inherited, node.bound)
+            boxes = self._follow_up(data, box, node._replace(bound=bound), trusting=trusting)
+            settled = settled if boxes else min(settled, bound)
+            for smaller in boxes:
+                heapq.heappush(nodes, (bound, -next(order), smaller))
+        return min([settled, *(node[0] for node in nodes)])
+
+    def _follow_up(self, data: Data, box: Sides, node: _Node, *, trusting: bool) -> list[Sides]:
+        """Learns from a node's point, and returns the boxes that are left to search."""
+        if node.point is None or (not trusting and self._is_closed(data, node.bound)):
+            return []
+        is_sound = self._offer(data, node.point if trusting else self._open_gates(node.point))
+        if self._is_closed(data, node.bound):
+            return []
+        if trusting and not node.is_cut_short and self._tolerance > _STRICT:
+            self._tolerance, self._highs = _STRICT, None
+            return [box]
+        # What is left of a gap without a leak is HiGHS's tolerance, and no branching removes it.
+        is_spent = trusting and is_sound and self._leaks(node.point).max() <= 100 * _STRICT
+        return [] if is_spent else self._split(box, node.point)
+
+    def _open_gates(self, point: Vector) -> Vector:
+        """Rounds up what a relaxation leaves ajar behind a big M."""
+        is_ajar = (self._leverage >= _BIG_M) & (point * self._leverage > _STRICT) & (point < 1)
+        return np.where(is_ajar, 1.0, point)
+
+    def _relax(self, data: Data) -> _Node:
+        found = self._relaxation.solve(data)
+        if isinstance(found, Optimum):
+            return _Node(found.lower, found.point)
+        return _Node(math.inf if isinstance(found, Conflict) else -math.inf)
+
+    def _split(self, box: Sides, point: Vector) -> list[Sides]:
+        """On the variable whose rounding moves a row most, or else on any that is not fixed."""
+        point, is_open = np.clip(point, *box), self._integer & (box[0] < box[1])
+        column = int(np.where(is_open, self._leaks(point), -1.0).argmax())
+        if not is_open[column]:
+            return []
+        below, above = box[1].copy(), box[0].copy()
+        below[column] = min(math.floor(point[column]), box[1][column] - 1)
+        above[column] = below[column] + 1
+        return [(box[0], below), (above, box[1])]
+
+    def _ask_highs(self, data: Data, until: float) -> _Node:
+        """A bound above a known point is false, and "infeasible" needs a second opinion."""
+        refusals = 0
+        for retry in (None, *_RETRIES):
+            node = self._run(data, until, retry)
+            if node is None:
+                continue
+            point = self._point
+            is_inside = (
+                point is not None and ((data.box[0] <= point) & (point <= data.box[1])).all()
+            )
+            if is_inside and node.bound > self._cost(data) + self._rounding(data):
+                continue
+            refusals += node.bound == math.inf
+            if node.bound < math.inf or refusals > 1:
+                return node
+        return self._relax(data)
+
+    def _run(self, data: Data, until: float, retry: Options | None) -> _Node | None:
+        try:
+            highs = self._prepare(data, retry)
+            claim = highs.run(until - time.monotonic())
+            if claim == "limit" and highs.incumbent() is None and self._point is None:
+                # Any point gives a cut, so the search goes on to the first.
+                highs = self._prepare(data, {**(retry or {}), "mip_max_improving_sols": 1})
+                claim = highs.run()
+        except Refused:
+            self._highs = None
+            return None
+        if claim == "infeasible":
+            return _Node(math.inf)
+        bound = highs.dual_bound()
+        if claim not in ("optimal", "limit") or not bound < math.inf:
+            return None
+        return _Node(bound, highs.incumbent(), claim == "limit")
+
+    def _prepare(self, data: Data, retry: Options | None) -> Highs:
+        units = self._measure(data)
+        units = units._replace(cost=self._checker.cost_factor(data, units) * 2.0**6)
+        highs = self._highs if retry is None else None
+        if highs is None:
+            options: Options = {
+                "mip_rel_gap": self._limits.gap,
+                "mip_abs_gap": 0.0,
+                "mip_feasibility_tolerance": self._tolerance,
+                "primal_feasibility_tolerance": 1e-8,
+                "dual_feasibility_tolerance": 1e-9,
+                **(retry or {}),
+            }
+            highs = Highs(self._matrix, data, units, options, integer=self._integer)
+            # Its fixed effort outweighs the whole solve of a small block.
+            highs.set_options_if_known({"mip_heuristic_run_feasibility_jump": False})
+            self._highs = highs if retry is None else self._highs
+        highs.load(data, units.cost)
+        if self._point is not None and (np.clip(self._point, *data.box) == self._point).all():
+            highs.suggest(self._point)
+        return highs

@@ -1,0 +1,258 @@
+"""A linear program that is solved again, in other units and ways, until an answer checks out."""
+
+from __future__ import annotations
+
+import contextlib
+import functools
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from bundleopt._core import LP_TOLERANCE
+from bundleopt._subproblems.data import (
+    Conflict,
+    Data,
+    Optimum,
+    Ray,
+    Sides,
+    SparseRows,
+    Undecided,
+    Units,
+    build_checker,
+)
+from bundleopt._subproblems.highs import LOOSE, SMALL, Basis, Highs, Options, Refused
+from bundleopt._validate import Vector
+
+_USUAL: Options = {
+    "solver": "simplex",
+    "simplex_strategy": 1,
+    "simplex_scale_strategy": 0,
+    "primal_feasibility_tolerance": 1e-9,
+    "dual_feasibility_tolerance": 1e-9,
+}
+# A point this far outside a row still serves where no attempt does better.
+_LAST_RESORT = 100 * LP_TOLERANCE
+# Above what a ray must show, and below what an optimum may be off.
+_EASING = 0.3 * LP_TOLERANCE
+
+
+class _Attempt(NamedTuple):
+    # Enlarging the sides and the costs makes HiGHS's absolute tolerances that much finer.
+    sides: float = 1.0
+    costs: float = 1.0
+    # With options of its own, an attempt starts cold.
+    options: Options | None = None
+
+
+_FINE, _FINEST, _COARSE = 2.0**10, 2.0**22, 2.0**-10
+_RETRIES = (
+    _Attempt(),
+    _Attempt(_FINE, _FINE),
+    _Attempt(_FINEST, 1.0),
+    _Attempt(1.0, _FINEST),
+    _Attempt(_FINEST, _FINEST),
+    _Attempt(options={"presolve": "on", "simplex_scale_strategy": 2}),
+    _Attempt(_FINE, _FINE, {"presolve": "off", "simplex_strategy": 4}),
+    _Attempt(_COARSE, _COARSE, {"presolve": "on"}),
+    _Attempt(_COARSE**2, 1.0, {"presolve": "off"}),
+    _Attempt(options={"solver": "ipm"}),
+    _Attempt(_FINEST**2, _FINE, {"presolve": "on"}),
+    _Attempt(_FINE, _FINEST**2, {"presolve": "on"}),
+)
+# Optima that fail this many retries are suspected of belonging to a program with none.
+_RETRIES_BEFORE_SUSPICION = 4
+
+
+class _Candidate(NamedTuple):
+    optimum: Optimum
+    primal_defect: float
+    dual_defect: float
+
+    def defect(self) -> float:
+        return max(self.primal_defect, self.dual_defect)
+
+    def is_usable(self, allows_gap: bool) -> bool:
+        defect = self.primal_defect if allows_gap else self.defect()
+        return defect <= _LAST_RESORT and math.isfinite(self.optimum.lower)
+
+
+class LinearProgram:
+    """One matrix, solved for changing data from the last basis. ``options`` go to HiGHS.
+
+    With ``allows_gap``, a point and duals that are each sound but do not meet are a last resort.
+    """
+
+    def __init__(
+        self, matrix: SparseRows, options: Options | None = None, *, allows_gap: bool = True
+    ) -> None:
+        self._allows_gap = allows_gap
+        # HiGHS presolves only where it has no basis.
+        presolve = "on" if matrix.nnz > SMALL else "off"
+        self._matrix, self._options = matrix, {**_USUAL, "presolve": presolve, **(options or {})}
+        self._checker = build_checker(matrix)
+        self._highs: Highs | None = None
+        self._hides_loose = True
+        # The last rows and box that were shown to have a point.
+        self._feasible: tuple[Sides, Sides] | None = None
+
+    def basis(self) -> Basis | None:
+        return None if self._highs is None else self._highs.basis()
+
+    def solve(self, data: Data, basis: Basis | None = None) -> Optimum | Conflict | Ray:
+        try:
+            return self._solve(data, basis, may_fail=True)
+        except BaseException:
+            self._highs = None
+            raise
+
+    def _solve(
+        self, data: Data, basis: Basis | None, *, may_fail: bool
+    ) -> Optimum | Conflict | Ray:
+        found = self._attempt(None, data, data, basis)
+        if found is not None and found.defect() <= LP_TOLERANCE:
+            return found.optimum
+        if data.is_crossed():
+            return Conflict.of_any_rows(data)
+        posed, candidates = data, [found]
+        for count, attempt in enumerate(_RETRIES):
+            if may_fail and (found is None or count == _RETRIES_BEFORE_SUSPICION):
+                may_fail, verdict = False, self._diagnose(data)
+                if not isinstance(verdict, Data):
+                    return verdict
+                posed = verdict
+            found = self._attempt(attempt, posed, data, self.basis())
+            if found is not None and found.defect() <= LP_TOLERANCE:
+                return found.optimum
+            candidates.append(found)
+        self._highs = None
+        usable = [
+            found for found in candidates if found is not None and found.is_usable(self._allows_gap)
+        ]
+        if not usable:
+            raise Undecided(f"none of {len(candidates)} ways to solve it gave a true answer")
+        return min(usable, key=_Candidate.defect).optimum
+
+    def _attempt(
+        self, attempt: _Attempt | None, posed: Data, data: Data, basis: Basis | None
+    ) -> _Candidate | None:
+        """Gives HiGHS ``posed``, and checks its optimum against ``data``."""
+        try:
+            highs = self._prepare(attempt, posed)
+            if basis is not None and (attempt is None or attempt.options is None):
+                highs.set_basis(basis)
+            found = self._run(highs, data)
+            if highs.has_hidden() and (found is None or found.primal_defect > LP_TOLERANCE):
+                highs.load(posed, highs.units.cost, hides_loose=False)
+                found = self._run(highs, data)
+                # Sides that bind without being far are ordinary ones, in large units.
+                if found is not None:
+                    self._hides_loose = (
+                        abs(found.optimum.point / highs.units.columns).max() > LOOSE / 100
+                    )
+            if attempt is not None and attempt.options:
+                highs.set_options(self._options)
+        except Refused:
+            self._highs = None
+            return None
+        return found
+
+    def _run(self, highs: Highs, data: Data) -> _Candidate | None:
+        if highs.run() != "optimal":
+            return None
+        found = self._checker.optimum(data, highs.units, *highs.solution())
+        return _Candidate(Optimum(*found[:4]), *found[4:])
+
+    def _prepare(self, attempt: _Attempt | None, data: Data) -> Highs:
+        highs = self._highs
+        if attempt is None and highs is not None:
+            same = highs.has_costs(data)
+            cost = highs.units.cost if same else self._checker.cost_factor(data, highs.units)
+            highs.load(data, cost, hides_loose=self._hides_loose)
+            return highs
+        sides, costs, options = attempt or _Attempt()
+        self._hides_loose = True
+        rows, columns, cost = self._checker.units(data)
+        units = Units(rows * sides, columns / sides, cost * sides * costs)
+        self._highs = Highs(
+            self._matrix, data, units, {**self._options, **(options or {})},
+            hides_loose=self._hides_loose,
+        )  # fmt: skip
+        return self._highs
+
+    def _diagnose(self, data: Data) -> Conflict | Ray | Data:
+        """Why there is no optimum. Failing that, data moved clear of having none by rounding."""
+        units, eased = Units(*self._checker.units(data)), data
+        with contextlib.suppress(Undecided):
+            if (
+                self._feasible is None
+                or self._feasible[0] is not data.rows
+                or self._feasible[1] is not data.box
+            ):
+                least = self._least_violation(data, units)
+                if (conflict := self._checker.conflict(data, units, least.duals)) is not None:
+                    return Conflict(*conflict)
+                if (
+                    self._checker.point(data, units, least.point[: data.costs.size])[1]
+                    > _LAST_RESORT
+                ):
+                    return _widened(data)
+                self._feasible = data.rows, data.box
+                eased = _widened(data) if least.upper > 0 else data
+            steepest = self._steepest_ray(data, units)
+            if (ray := self._checker.ray(data, units, steepest.point)) is not None:
+                return Ray(ray)
+            return _tilted(eased, steepest.point) if steepest.upper < 0 else eased
+        return eased
+
+    def _least_violation(self, data: Data, units: Units) -> Optimum:
+        count = 2 * units.rows.size
+        costs = np.concatenate([np.zeros(data.costs.size), units.rows, units.rows])
+        box = (
+            np.append(data.box[0], np.zeros(count)),
+            np.append(data.box[1], np.full(count, np.inf)),
+        )
+        return self._elastic._optimise(Data(costs, data.rows, box, side_sizes=data.side_sizes))
+
+    def _steepest_ray(self, data: Data, units: Units) -> Optimum:
+        cone = _cone(data.rows, np.inf), _cone(data.box, units.columns)
+        return self._recession._optimise(Data(data.costs, *cone, data.cost_sizes))
+
+    @functools.cached_property
+    def _elastic(self) -> LinearProgram:
+        from scipy import sparse
+
+        slack = sparse.eye_array(self._matrix.shape[0])
+        return LinearProgram(sparse.csr_array(sparse.hstack([self._matrix, slack, -slack])))
+
+    @functools.cached_property
+    def _recession(self) -> LinearProgram:
+        return LinearProgram(self._matrix)
+
+    def _optimise(self, data: Data) -> Optimum:
+        """For a program that has an optimum by its making."""
+        try:
+            found = self._solve(data, None, may_fail=False)
+        except BaseException:
+            self._highs = None
+            raise
+        assert isinstance(found, Optimum)
+        return found
+
+
+def _cone(sides: Sides, reach: float | Vector) -> Sides:
+    return np.where(np.isinf(sides[0]), -reach, 0.0), np.where(np.isinf(sides[1]), reach, 0.0)
+
+
+def _widened(data: Data) -> Data:
+    cancelled = data.side_sizes if data.side_sizes.size else 0.0
+    lower, upper = (_EASING * (abs(side) + cancelled) for side in data.rows)
+    return data._replace(rows=(data.rows[0] - lower, data.rows[1] + upper))
+
+
+def _tilted(data: Data, ray: Vector) -> Data:
+    """Makes every way out of the box a little dearer; the ray tells the way of a free column."""
+    ways = np.isinf(data.box[1]).astype(float) - np.isinf(data.box[0])
+    ways = np.where(ways == 0, np.sign(ray), ways)
+    sizes = data.cost_sizes if data.cost_sizes.size else abs(data.costs)
+    return data._replace(costs=data.costs + _EASING * sizes * ways)

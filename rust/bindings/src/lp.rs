@@ -1,0 +1,177 @@
+//! The units and the checks of a linear program, for solvers that are driven from Python.
+//!
+//! Claims come in the solver's units, and go back checked and in the model's.
+
+use bundleopt_core::kernels::multiply;
+use bundleopt_lp::{Balance, Matrix, NO_LIMIT, Program, Units};
+use numpy::PyArray1;
+use pyo3::exceptions::PyValueError;
+use pyo3::prelude::*;
+
+use crate::problem::{Vector, owned};
+
+type Array<'py> = Bound<'py, PyArray1<f64>>;
+
+/// `bundleopt._subproblems.data.Data`
+#[derive(FromPyObject)]
+struct DataSpec<'py> {
+    costs: Vector<'py>,
+    rows: (Vector<'py>, Vector<'py>),
+    r#box: (Vector<'py>, Vector<'py>),
+    cost_sizes: Vector<'py>,
+    side_sizes: Vector<'py>,
+}
+
+#[derive(FromPyObject)]
+struct UnitsSpec<'py>(Vector<'py>, Vector<'py>, f64);
+
+impl UnitsSpec<'_> {
+    fn build(&self) -> PyResult<Units> {
+        let (rows, columns) = (self.0.as_slice()?.to_vec(), self.1.as_slice()?.to_vec());
+        Ok(Units { rows, columns, cost: self.2 })
+    }
+}
+
+/// The sides times their factors, and whether any was left out. With a finite `loose`, that is
+/// done to those beyond it, and to those that were written for no limit.
+#[pyfunction]
+pub fn scale_sides<'py>(
+    py: Python<'py>,
+    lower: Vector,
+    upper: Vector,
+    factors: Vector,
+    loose: f64,
+) -> PyResult<(Array<'py>, Array<'py>, bool)> {
+    let (factors, mut any_hidden) = (factors.as_slice()?, false);
+    let mut scale = |sides: &[f64], sign: f64| {
+        let scaled = sides.iter().zip(factors).map(|(&side, factor)| {
+            let is_far = sign * side * factor > loose || sign * side >= NO_LIMIT;
+            let is_hidden = is_far && loose.is_finite() && side.is_finite();
+            any_hidden |= is_hidden;
+            if is_hidden { sign * f64::INFINITY } else { side * factor }
+        });
+        PyArray1::from_iter(py, scaled)
+    };
+    Ok((scale(lower.as_slice()?, -1.0), scale(upper.as_slice()?, 1.0), any_hidden))
+}
+
+#[pyclass(frozen, module = "bundleopt._core")]
+pub struct Checker {
+    matrix: Matrix,
+    balance: Balance,
+}
+
+impl Checker {
+    fn program<'a>(&'a self, data: &'a DataSpec) -> PyResult<Program<'a>> {
+        Ok(Program {
+            matrix: &self.matrix,
+            costs: data.costs.as_slice()?,
+            rows: (data.rows.0.as_slice()?, data.rows.1.as_slice()?),
+            bounds: (data.r#box.0.as_slice()?, data.r#box.1.as_slice()?),
+            cost_sizes: data.cost_sizes.as_slice()?,
+            side_sizes: data.side_sizes.as_slice()?,
+        })
+    }
+}
+
+fn sized(entries: Vec<f64>, length: usize) -> PyResult<Vec<f64>> {
+    (entries.len() == length)
+        .then_some(entries)
+        .ok_or_else(|| PyValueError::new_err("wrong length"))
+}
+
+#[pymethods]
+impl Checker {
+    /// Takes the arrays of a CSR matrix. `fixed` marks the columns that keep their units.
+    #[new]
+    fn new(
+        py: Python,
+        width: usize,
+        starts: numpy::PyReadonlyArray1<i64>,
+        columns: numpy::PyReadonlyArray1<i64>,
+        values: Vector,
+        fixed: Vec<bool>,
+    ) -> PyResult<Self> {
+        let (starts, columns, values) =
+            (starts.as_slice()?, columns.as_slice()?, values.as_slice()?);
+        Ok(py.detach(|| {
+            let mut matrix = Matrix::new(width);
+            for span in starts.windows(2) {
+                let entries = span[0] as usize..span[1] as usize;
+                matrix.push_row(entries.map(|at| (columns[at] as usize, values[at])));
+            }
+            Self { balance: Balance::new(&matrix, &fixed), matrix }
+        }))
+    }
+
+    fn units<'py>(
+        &self,
+        py: Python<'py>,
+        data: DataSpec,
+    ) -> PyResult<(Array<'py>, Array<'py>, f64)> {
+        let Units { rows, columns, cost } = self.balance.units(&self.program(&data)?);
+        Ok((PyArray1::from_vec(py, rows), PyArray1::from_vec(py, columns), cost))
+    }
+
+    fn cost_factor(&self, data: DataSpec, units: UnitsSpec) -> PyResult<f64> {
+        Ok(units.build()?.cost_factor(&self.program(&data)?))
+    }
+
+    /// The point and the duals; the lower and upper value; the primal and the dual defect.
+    fn optimum<'py>(
+        &self,
+        py: Python<'py>,
+        data: DataSpec,
+        units: UnitsSpec,
+        point: Vec<f64>,
+        duals: Vec<f64>,
+    ) -> PyResult<(Array<'py>, Array<'py>, f64, f64, f64, f64)> {
+        let units = units.build()?;
+        let mut point = sized(point, self.matrix.width())?;
+        let mut duals = sized(duals, self.matrix.height())?;
+        multiply(&mut point, &units.columns);
+        duals.iter_mut().zip(&units.rows).for_each(|(dual, row)| *dual *= row / units.cost);
+        let found = self.program(&data)?.check_optimum(&units, &mut point, &mut duals, 0.0);
+        let (point, duals) = (PyArray1::from_vec(py, point), PyArray1::from_vec(py, duals));
+        Ok((point, duals, found.lower, found.upper, found.primal_defect, found.dual_defect))
+    }
+
+    /// Of a point in the model's units: itself within its bounds, and its defect.
+    fn point<'py>(
+        &self,
+        py: Python<'py>,
+        data: DataSpec,
+        units: UnitsSpec,
+        point: Vector,
+    ) -> PyResult<(Array<'py>, f64)> {
+        let mut point = sized(owned(&point), self.matrix.width())?;
+        let defect = self.program(&data)?.check_point(&units.build()?, &mut point, 0.0);
+        Ok((PyArray1::from_vec(py, point), defect))
+    }
+
+    /// Of duals in the model's units: themselves and the violation, if they prove one.
+    fn conflict<'py>(
+        &self,
+        py: Python<'py>,
+        data: DataSpec,
+        units: UnitsSpec,
+        duals: Vector,
+    ) -> PyResult<Option<(Array<'py>, f64)>> {
+        let mut duals = sized(owned(&duals), self.matrix.height())?;
+        let margin = self.program(&data)?.check_conflict(&units.build()?, &mut duals);
+        Ok(margin.is_clear().then(|| (PyArray1::from_vec(py, duals), margin.value)))
+    }
+
+    /// Of a ray in the model's units: itself, if the cost falls along it for ever.
+    fn ray<'py>(
+        &self,
+        py: Python<'py>,
+        data: DataSpec,
+        units: UnitsSpec,
+        ray: Vector,
+    ) -> PyResult<Option<Array<'py>>> {
+        let mut ray = sized(owned(&ray), self.matrix.width())?;
+        let margin = self.program(&data)?.check_ray(&units.build()?, &mut ray);
+        Ok(margin.is_clear().then(|| PyArray1::from_vec(py, ray)))
+    }
+}
