@@ -24,7 +24,7 @@ from bundleopt._primal_codec import decode_primals, encode_primals
 from bundleopt._validate import Vector
 
 FORMAT = "bundleopt-checkpoint"
-VERSION = 1
+VERSION = 2
 _SECONDS_BETWEEN_WRITES = 1.0
 # Writes are spaced out so that they take at most this share of a run.
 _SHARE_OF_TIME = 0.02
@@ -127,6 +127,9 @@ def _unpack(arrays: dict[str, Any], header: dict[str, Any], dimension: int) -> d
     cuts, models = arrays["cut_model"].size, arrays["levels"].size
     nonzeros, iterations = int(arrays["cut_nonzeros"].sum()), arrays["trace_fun"].size
     real = {"centre": dimension, "best_x": dimension, "first_x": dimension, "levels": models}
+    if header["version"] == 1:
+        arrays |= {"scale": np.ones(dimension), "noise": np.zeros(2)}
+    real |= {"scale": dimension, "noise": 2}
     real |= {"values": 4, "numbers": 5, "cut_numbers": 5 * cuts, "slope_values": nonzeros}
     layout: dict[str, tuple[Any, int]] = {name: (np.float64, size) for name, size in real.items()}
     layout |= {"counts": (np.int64, 4), "slope_indices": (np.uint32, nonzeros)}
@@ -139,6 +142,8 @@ def _unpack(arrays: dict[str, Any], header: dict[str, Any], dimension: int) -> d
     owners = set(arrays["cut_model"].tolist()) - {models}
     if (
         owners not in (set(), set(range(models)))
+        or (np.frexp(arrays["scale"])[0] != 0.5).any()
+        or (abs(np.frexp(arrays["scale"])[1]) > 500).any()
         or (arrays["slope_indices"] >= dimension).any()
         or min(arrays["cut_nonzeros"].min(initial=0), arrays["counts"].min()) < 0
         or not all(np.isfinite(arrays[name]).all() for name in real.keys() - {"numbers", "values"})

@@ -1,12 +1,39 @@
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import Any, TypeAlias, final
 
 import numpy as np
 from numpy.typing import NDArray
 
 _Vector: TypeAlias = NDArray[np.float64]
+_Units: TypeAlias = tuple[_Vector, _Vector, float]
 
 __version__: str
+LP_TOLERANCE: float
+
+def scale_sides(
+    lower: _Vector, upper: _Vector, factors: _Vector, loose: float
+) -> tuple[_Vector, _Vector, bool]: ...
+
+@final
+class Checker:
+    def __new__(
+        cls,
+        width: int,
+        starts: NDArray[np.int64],
+        columns: NDArray[np.int64],
+        values: _Vector,
+        fixed: list[bool],
+    ) -> Checker: ...
+    def units(self, data: object) -> _Units: ...
+    def cost_factor(self, data: object, units: _Units) -> float: ...
+    def optimum(
+        self, data: object, units: _Units, point: list[float], duals: list[float]
+    ) -> tuple[_Vector, _Vector, float, float, float, float]: ...
+    def point(self, data: object, units: _Units, point: _Vector) -> tuple[_Vector, float]: ...
+    def conflict(
+        self, data: object, units: _Units, duals: _Vector
+    ) -> tuple[_Vector, float] | None: ...
+    def ray(self, data: object, units: _Units, ray: _Vector) -> _Vector | None: ...
 
 @final
 class Data:
@@ -35,7 +62,11 @@ class Native:
     ) -> Native: ...
     @staticmethod
     def polytope(
-        matrix: Iterable[float], limits: _Vector, lower: _Vector, upper: _Vector
+        matrix: Iterable[float],
+        limits: _Vector,
+        lower: _Vector,
+        upper: _Vector,
+        fallback: Callable[[_Vector], object] | None,
     ) -> Native: ...
     def __call__(self, x: _Vector) -> tuple[float, _Vector]: ...
 
@@ -83,7 +114,7 @@ class Cuts:
 @final
 class Session:
     def __new__(cls, problem: object, rules: object, settings: object) -> Session: ...
-    def resume(self) -> None: ...
+    def resume(self, seconds: float, calls: int) -> None: ...
     def advance(self, seconds: float) -> int: ...
     def ask(self) -> _Vector | None: ...
     def tell(self, object: object) -> None: ...

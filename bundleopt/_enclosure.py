@@ -10,6 +10,8 @@ from typing import Any
 
 import numpy as np
 
+from bundleopt._halting import run_apart
+from bundleopt._subproblems.data import Data, build_checker
 from bundleopt._validate import Vector
 
 Box = tuple[Vector, Vector]
@@ -32,7 +34,7 @@ class _Rows:
         """The least value and the rows' weights, where there is one."""
         from scipy.optimize import linprog
 
-        found: Any = linprog(costs, self._matrix, self._limits, bounds=self._box)
+        found: Any = run_apart(lambda: linprog(costs, self._matrix, self._limits, bounds=self._box))
         return (found.fun, np.maximum(-found.ineqlin.marginals, 0)) if found.status == 0 else None
 
     def proven_least(self, costs: Vector, weights: Vector, box: Box) -> float:
@@ -48,7 +50,7 @@ def enclose_domain(box: Box, matrix: Any, row_lower: Vector, row_upper: Vector) 
     Each free variable takes one linear program for its least value. One more then bounds the
     total distance of all open variables from their finite sides.
     """
-    lower, upper = box[0].copy(), box[1].copy()
+    lower, upper = box
     is_crossed = (lower > upper).any() or (row_lower > row_upper).any()
     if (
         is_crossed
@@ -56,6 +58,17 @@ def enclose_domain(box: Box, matrix: Any, row_lower: Vector, row_upper: Vector) 
         or _has_plain_ray(box, matrix, row_lower, row_upper)
     ):
         return None
+    data = Data(np.zeros(lower.size), (row_lower, row_upper), box)
+    units = build_checker(matrix).units(data)[1]
+    found = _enclose(
+        (lower / units, upper / units), matrix.multiply(units).tocsr(), row_lower, row_upper
+    )
+    return None if found is None else (found[0] * units, found[1] * units)
+
+
+def _enclose(box: Box, matrix: Any, row_lower: Vector, row_upper: Vector) -> Box | None:
+    """In units that make the variables comparable."""
+    lower, upper = box[0].copy(), box[1].copy()
     rows, claims = _Rows(box, matrix, row_lower, row_upper), []
     for index in np.flatnonzero(np.isinf(lower) & np.isinf(upper)).tolist():
         costs = np.eye(1, lower.size, index)[0]

@@ -19,7 +19,10 @@ from bundleopt._domain import build_domain, read_bounds
 from bundleopt._functions.hessian import SmoothSpec
 from bundleopt._functions.native import Usage
 from bundleopt._functions.smooth import Quadratic, Smooth
+from bundleopt._functions.subproblem import are_subproblems
 from bundleopt._functions.sum import Sum
+from bundleopt._halting import Halt, halting
+from bundleopt._messages import excuse_user
 from bundleopt._methods import Rules, choose_rules
 from bundleopt._progress import ProgressLine, describe
 from bundleopt._report import build_result, last_record
@@ -115,7 +118,8 @@ class Solver:
 
         cores = check.available_cores() if threads is None else check.count("threads", threads)
         self._evaluator: Evaluator | None = None
-        if executor is not None or (isinstance(f, Sum) and threads is not None and cores > 1):
+        is_shared_out = threads is not None and (cores > 1 or are_subproblems(self._terms))
+        if executor is not None or (isinstance(f, Sum) and is_shared_out):
             from bundleopt._parallel import choose_evaluator
 
             self._evaluator = choose_evaluator(f, sign, cores, executor)
@@ -142,6 +146,8 @@ class Solver:
         self._g, self._constraints = g, constraints
         self._callback, self._shows_progress = callback, progress
         self._has_asked = self._has_begun = False
+        # How much of the next run's limits is already used, in seconds and in calls.
+        self._head_start, self._calls_spent = 0.0, 0
 
     def run(self) -> Result:
         """Iterate until the run ends. After a limit or a stop, goes on with fresh limits."""
@@ -158,14 +164,23 @@ class Solver:
             stack.enter_context(self._keeping_work())
             if self._evaluator is not None:
                 stack.enter_context(self._evaluator)
-            self._session.resume()
+            stack.enter_context(halting(Halt(self._resume())))
             while (point := self._point_to_confirm()) is not None:
-                self._confirm(point, None)
+                # No limit may leave a checkpoint half confirmed.
+                with halting(Halt()):
+                    self._confirm(point, None)
             self._iterate(line)
             self._save()
             result = self.result()
         _log.info("%s after %d calls: %s", result.status, result.nfev, result.message)
         return result
+
+    def _resume(self) -> float | None:
+        """Starts the limits afresh, and returns the seconds that there are."""
+        spent = self._head_start
+        self._session.resume(spent, self._calls_spent)
+        self._head_start, self._calls_spent = 0.0, 0
+        return None if self._settings.time_limit is None else self._settings.time_limit - spent
 
     def _iterate(self, line: ProgressLine | None) -> None:
         each = self._callback is not None or _log.isEnabledFor(logging.DEBUG)
@@ -193,6 +208,7 @@ class Solver:
         try:
             yield
         except BaseException as error:
+            excuse_user(error, self._spec.function)
             # Nothing that goes wrong here may hide the exception itself.
             if self._point_to_confirm() is None:
                 with contextlib.suppress(Exception):
@@ -219,7 +235,7 @@ class Solver:
         """The point to evaluate next, the same until it is told; None once the run has ended."""
         if not self._has_begun:
             self._has_begun = True
-            self._session.resume()
+            self._resume()
         with self._keeping_work():
             point = self._point_to_confirm()
             if point is None:

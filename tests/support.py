@@ -5,6 +5,8 @@ import json
 import os
 import subprocess
 import sys
+import textwrap
+import time
 from pathlib import Path
 
 import numpy as np
@@ -20,6 +22,16 @@ COMMAND = [sys.executable, "-m", "bundleopt"]
 def l1_distance(target):
     target = np.asarray(target, dtype=float)
     return lambda x: (abs(x - target).sum(), np.sign(x - target))
+
+
+def in_units(f, unit):
+    """The same function of ``x / unit``."""
+
+    def restated(x):
+        value, slope, *primal = f(x / unit)
+        return value, slope / unit, *primal
+
+    return restated
 
 
 def max_affine(V, b, *, primal=False):
@@ -121,6 +133,22 @@ def refusal(*arguments):
     ran = cli("solve", *arguments)
     assert (ran.exit_code, ran.stdout) == (2, "")
     return ran.stderr
+
+
+def wait_until(condition):
+    """The time is only there to end a hang."""
+    deadline = time.monotonic() + 120
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.02)
+
+
+def run_script(script, *arguments):
+    """What it prints. The time is only there to end a hang."""
+    command = [sys.executable, "-c", textwrap.dedent(script), *map(str, arguments)]
+    ran = subprocess.run(command, capture_output=True, text=True, timeout=300, cwd=ROOT / "tests")
+    assert ran.returncode == 0, ran.stderr
+    return ran.stdout.split()
 
 
 def reference_rows(*kinds):

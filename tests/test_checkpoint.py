@@ -10,7 +10,15 @@ from pathlib import Path
 import numpy as np
 import pytest
 from scipy import sparse
-from support import Recorded, assert_solves, max_affine, planes_optimum, random_planes
+from support import (
+    Recorded,
+    assert_solves,
+    in_units,
+    l1_distance,
+    max_affine,
+    planes_optimum,
+    random_planes,
+)
 
 import bundleopt as bo
 
@@ -152,7 +160,9 @@ checkpoint._SECONDS_BETWEEN_WRITES, checkpoint._SHARE_OF_TIME = 0, 1e9
 target = np.cos(np.arange(5000))
 f = lambda x: (abs(x - target).sum(), np.sign(x - target))
 def announce(record): print(flush=True)
-bo.minimize(f, np.zeros(5000), checkpoint=sys.argv[1], callback=announce, rho=100.0, time_limit=60)
+# Steps this short never arrive.
+endless = {"rho": 1e9, "rtol": 0, "time_limit": 600}
+bo.minimize(f, np.zeros(5000), checkpoint=sys.argv[1], callback=announce, **endless)
 """
 
 
@@ -202,3 +212,29 @@ def test_the_first_format_still_opens(path):
     first = result.primal[0]
     assert first["signs"] == pytest.approx(first["row", 1].toarray()[0])
     assert (first["signs"][0], first[7]) == pytest.approx((-1, 1))
+
+
+def mixed_fixture_problem():
+    """Frozen with the fixture of version 2: variables that get scales of their own."""
+    unit = np.array([1e-4, 1.0, 1e4, 30.0])
+    f = bo.Sum([in_units(l1_distance(target), unit) for target in np.arange(12).reshape(3, 4)])
+    return {"f": f, "x0": -unit, "g": bo.Quadratic(0.1 / unit**2), "bounds": (None, 6 * unit)}
+
+
+@pytest.mark.parametrize("method", ["auto", "pbm"])
+def test_the_second_format_opens_with_its_scales_or_without(path, method):
+    shutil.copy(FIXTURE.with_name("checkpoint-v2.npz"), path)
+    with np.load(path) as stored:
+        assert (
+            json.loads(stored["header"].tobytes())["version"],
+            np.ptp(stored["scale"]) > 1e6,
+        ) == (2, True)
+    solver = bo.Solver(**mixed_fixture_problem(), checkpoint=path, method=method)
+    assert solver.result().nit == 4
+    assert_solves(solver.run(), 33 + 0.05 * (16 + 25 + 36 + 36))
+
+
+def test_a_resumed_run_keeps_its_scales(path):
+    first = bo.minimize(**mixed_fixture_problem(), checkpoint=path)
+    again = bo.minimize(**mixed_fixture_problem(), checkpoint=path)
+    assert (again.status, again.nit, again.x.tolist()) == ("optimal", first.nit, first.x.tolist())

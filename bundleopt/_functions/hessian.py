@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -28,6 +29,8 @@ class SmoothSpec:
     eigenvectors: Vector | None = None
     linear: Vector | None = None
     strong_convexity: float = 0.0
+    # The eigenvalues, eigenvectors and proven moduli for ``x / scale``.
+    diagonalise: Callable[[Vector], tuple[Vector, Vector, Vector]] | None = None
 
 
 def dense(matrix: Any) -> Any:
@@ -74,13 +77,32 @@ def with_hessian(
     if order > LARGEST_SPECTRUM:
         return SmoothSpec(function, strong_convexity=_proven_modulus(hessian, sign))
     values, vectors = np.linalg.eigh(dense(hessian))
-    rounding = 8 * order * np.finfo(float).eps * np.abs(values).max()
+    rounding = _rounding(values)
     require_semidefinite(values[0], 100 * rounding, sign)
     modulus = ridge + max(values[0] - rounding, 0.0)
     if order > (_LARGEST_METRIC_WITH_BOUNDS if bounded else _LARGEST_METRIC):
         return SmoothSpec(function, strong_convexity=modulus)
     curvature = ridge + np.where(values > rounding, values, 0.0)
-    return SmoothSpec(function, curvature, vectors.T.flatten(), strong_convexity=modulus)
+    diagonalise = functools.partial(_diagonalise_scaled, hessian, ridge)
+    return SmoothSpec(function, curvature, vectors.T.flatten(), None, modulus, diagonalise)
+
+
+def _rounding(eigenvalues: Vector) -> float:
+    return float(8 * eigenvalues.size * np.finfo(float).eps * np.abs(eigenvalues).max())
+
+
+def _diagonalise_scaled(hessian: Any, ridge: float, scale: Vector) -> tuple[Vector, Vector, Vector]:
+    known = ridge * scale**2
+    values, vectors = np.linalg.eigh(dense(hessian) * scale * scale[:, None] + np.diag(known))
+    rounding = _rounding(values)
+    # Either set of moduli holds by itself, and so does their mean.
+    least = max(values[0] - rounding, 0.0)
+    moduli = (known + least) / 2 if ridge else np.full(scale.size, least)
+    return (
+        np.maximum(np.where(values > rounding, values, 0.0), known.min()),
+        vectors.T.flatten(),
+        moduli,
+    )
 
 
 def _proven_modulus(hessian: Any, sign: float) -> float:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Callable
 from typing import Any
 
@@ -12,6 +13,9 @@ from bundleopt import _core
 from bundleopt import _validate as check
 from bundleopt._functions.hessian import dense
 from bundleopt._functions.native import NativeFunction, Usage, as_matrix
+from bundleopt._functions.subproblem import Subproblem
+from bundleopt._subproblems.data import Conflict, Data, Ray
+from bundleopt._subproblems.linear import LinearProgram
 from bundleopt._validate import Vector
 
 # A native pivot costs rows x (rows + columns) whatever the sparsity. HiGHS wins beyond this many
@@ -54,7 +58,7 @@ class Polytope(NativeFunction):
                 f"the Polytope is empty: lower[{at}] is {self._lower[at]} and "
                 f"upper[{at}] is {self._upper[at]}"
             )
-        self._native = self._choose_native(solver)
+        self._native, self._may_switch = self._choose_native(solver), solver == "auto"
 
     def _choose_native(self, solver: str) -> bool:
         if solver not in ("auto", "native", "highs"):
@@ -73,10 +77,13 @@ class Polytope(NativeFunction):
         return bool(work <= limit and (reach <= _LOOSEST_BOX * typical).all())
 
     def _oracle(self, usage: Usage) -> Callable[[Vector], Any]:
-        if self._native:
-            rows = dense(self._matrix).flatten()
-            return _core.Native.polytope(rows, self._limits, self._lower, self._upper)
-        return _HighsOracle(self._matrix, self._limits, self._lower, self._upper)
+        sides = self._limits, self._lower, self._upper
+        highs = _HighsOracle(self._matrix, *sides)
+        if not self._native:
+            return highs
+        return _core.Native.polytope(
+            dense(self._matrix).flatten(), *sides, highs if self._may_switch else None
+        )
 
     def _identity(self) -> list[Any]:
         return ["Polytope", self._matrix, self._limits, self._lower, self._upper]
@@ -85,24 +92,27 @@ class Polytope(NativeFunction):
         return f"<Polytope of {self._limits.size} rows in {self.dimension} variables>"
 
 
-class _HighsOracle:
+class _HighsOracle(Subproblem):
+    name = "the Polytope's linear program"
+
     def __init__(self, matrix: Any, limits: Vector, lower: Vector, upper: Vector) -> None:
-        from bundleopt._highs import Program
+        self._matrix, self._box = matrix, (lower, upper)
+        self._rows = np.full(limits.size, -np.inf), limits
 
-        no_limits = np.full(limits.size, -np.inf)
-        costs = np.zeros(lower.size)
-        self._program = Program(costs, matrix, (no_limits, limits), (lower, upper))
+    @functools.cached_property
+    def _program(self) -> LinearProgram:
+        from scipy import sparse
 
-    def __call__(self, x: Vector) -> tuple[float, Vector]:
+        return LinearProgram(sparse.csr_array(self._matrix), allows_gap=False)
+
+    def _answer(self, x: Vector) -> tuple[float, Vector]:
         objective = np.append(x, 1.0)
-        self._program.set_costs(-objective / np.abs(objective).max())
-        outcome = self._program.solve()
-        if outcome == "infeasible":
+        found = self._program.solve(Data(-objective, self._rows, self._box))
+        if isinstance(found, Conflict):
             raise ValueError("the Polytope is empty: no z within its bounds has A z <= b")
-        if outcome == "unbounded":
+        if isinstance(found, Ray):
             raise ValueError(
                 f"the Polytope is unbounded, so f is infinite at x = {check.show(x)}; "
                 "give it finite bounds"
             )
-        vertex = self._program.solution()
-        return float(vertex @ objective), vertex[:-1]
+        return float((objective * found.point).sum()), found.point[:-1]

@@ -198,6 +198,7 @@ impl Function {
         for (at, cut) in self.single.cuts.iter().enumerate() {
             let primal = by_term(cut.primal.clone().map(|primal| (index, primal)).as_slice())?;
             self.single.slopes.write(at, &mut self.reader.slope);
+            answer.sources.push((answer.cuts.len(), index));
             answer.add_cut(
                 NewCut { term: self.models, value: cut.value, primal },
                 &self.reader.slope,

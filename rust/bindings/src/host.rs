@@ -8,6 +8,7 @@ use pyo3::exceptions::{PyRuntimeError, PyValueError};
 use pyo3::prelude::*;
 
 pyo3::import_exception!(bundleopt._errors, OracleError);
+pyo3::import_exception!(bundleopt._errors, DeadlinePassed);
 
 /// One reference to a Python object, shared so that its owner can show it to the garbage
 /// collector while the core uses it.
@@ -24,24 +25,45 @@ impl References {
     }
 }
 
+enum Culprit {
+    Term(usize),
+    Model(usize),
+}
+
+/// An error that says whose answers disagree, so that Python can tell if they are the user's.
+fn from_answers(culprit: Culprit, message: String) -> PyErr {
+    let error = OracleError::new_err(message);
+    let (name, index) = match culprit {
+        Culprit::Term(index) => ("_term", index),
+        Culprit::Model(index) => ("_model", index),
+    };
+    Python::attach(|py| error.value(py).setattr(name, index)).err().unwrap_or(error)
+}
+
 pub fn to_python(error: Error) -> PyErr {
     match error {
         Error::Oracle(message) => {
             OracleError::new_err(format!("bad answer from the oracle: {message}"))
         }
-        Error::NotConvex { term, excess } => OracleError::new_err(format!(
-            "the oracle's answers contradict convexity (concavity, when maximising): a cut of \
+        Error::BadRefusal { source, message } => {
+            from_answers(Culprit::Term(source), format!("bad answer from the oracle: {message}"))
+        }
+        Error::NotConvex { term, excess } => from_answers(
+            Culprit::Model(term),
+            format!(
+                "the oracle's answers contradict convexity (concavity, when maximising): a cut of \
              model {term} passes the function by {excess:.3e}. The usual cause is a subgradient \
              with the wrong sign, or minimize where maximize was meant. If the subproblem is \
              solved inexactly, return a bundleopt.Evaluation. bundleopt.check_oracle tests an \
              oracle."
-        )),
+            ),
+        ),
         Error::SmoothNotConvex { excess } => OracleError::new_err(format!(
             "g contradicts convexity (concavity, when maximising): a tangent passes it by \
              {excess:.3e}. Check the sign of its gradient, and its strong_convexity."
         )),
         Error::Input(message) => PyValueError::new_err(message),
-        Error::Deadline => PyRuntimeError::new_err(error.to_string()),
+        Error::Deadline => DeadlinePassed::new_err(error.to_string()),
         Error::Host(error) => match error.downcast::<PyErr>() {
             Ok(error) => *error,
             Err(error) => PyRuntimeError::new_err(error.to_string()),
@@ -50,7 +72,8 @@ pub fn to_python(error: Error) -> PyErr {
 }
 
 pub fn from_python(error: PyErr) -> Error {
-    Error::Host(Box::new(error))
+    let is_deadline = Python::try_attach(|py| error.is_instance_of::<DeadlinePassed>(py));
+    if is_deadline == Some(true) { Error::Deadline } else { Error::Host(Box::new(error)) }
 }
 
 /// Runs Python code from inside the core.

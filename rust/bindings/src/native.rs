@@ -4,12 +4,13 @@ use std::sync::Mutex;
 
 use bundleopt_core::evaluation::{Evaluation, Oracle};
 use bundleopt_core::oracle::{Hinge, MaxAffine, Polytope};
-use bundleopt_core::{Result, Watch};
+use bundleopt_core::{Error, Result, Watch};
 use numpy::{PyArray1, PyReadonlyArray1};
 use pyo3::prelude::*;
 
 use crate::data::{Data, borrow_slice};
-use crate::host::{from_python, lock, poll_signals, to_python};
+use crate::host::{call, from_python, lock, poll_signals, to_python};
+use crate::problem::{Vector, owned};
 
 /// An oracle with its working state, for one solve at a time.
 #[pyclass(frozen, module = "bundleopt._core")]
@@ -29,6 +30,26 @@ impl Native {
 
     pub fn evaluate(&self, x: &[f64], answer: &mut Evaluation, watch: &mut Watch) -> Result<()> {
         lock(&self.oracle).map_err(from_python)?.evaluate(x, answer, watch)
+    }
+}
+
+/// Asks a Python oracle wherever the native one has no answer that passes its check.
+struct WithFallback {
+    first: Polytope,
+    second: Py<PyAny>,
+}
+
+impl Oracle for WithFallback {
+    fn evaluate(&mut self, x: &[f64], answer: &mut Evaluation, watch: &mut Watch) -> Result<()> {
+        match self.first.evaluate(x, answer, watch) {
+            Err(Error::Oracle(_)) => {}
+            outcome => return outcome,
+        }
+        let (value, slope) = call(|py| {
+            let found = self.second.bind(py).call1((PyArray1::from_slice(py, x),))?;
+            found.extract::<(f64, Vector)>().map(|(value, slope)| (value, owned(&slope)))
+        })?;
+        answer.set_exact(0, value, &slope)
     }
 }
 
@@ -66,8 +87,18 @@ impl Native {
     }
 
     #[staticmethod]
-    fn polytope(matrix: Vec<f64>, limits: Vec<f64>, lower: Vec<f64>, upper: Vec<f64>) -> Self {
-        Self::new(Polytope::new(&matrix, &limits, &lower, &upper), &[])
+    fn polytope(
+        matrix: Vec<f64>,
+        limits: Vec<f64>,
+        lower: Vec<f64>,
+        upper: Vec<f64>,
+        fallback: Option<Py<PyAny>>,
+    ) -> Self {
+        let first = Polytope::new(&matrix, &limits, &lower, &upper);
+        match fallback {
+            Some(second) => Self::new(WithFallback { first, second }, &[]),
+            None => Self::new(first, &[]),
+        }
     }
 
     /// The value and a subgradient, for an oracle of one term.

@@ -3,7 +3,7 @@
 use bundleopt_core::Result;
 use bundleopt_core::domain::Domain;
 use bundleopt_core::qp::Curvature;
-use bundleopt_core::smooth::{Smooth, SmoothFunction};
+use bundleopt_core::smooth::{Smooth, SmoothFunction, Spectrum};
 use bundleopt_core::solver::Settings;
 use numpy::{PyArray1, PyReadonlyArray1};
 use pyo3::prelude::*;
@@ -17,15 +17,28 @@ pub fn owned(vector: &Vector) -> Vec<f64> {
     vector.as_array().to_vec()
 }
 
-struct Callable(Shared);
+struct Callable {
+    function: Shared,
+    diagonalise: Option<Shared>,
+}
 
 impl SmoothFunction for Callable {
     fn evaluate(&mut self, x: &[f64], gradient: &mut [f64]) -> Result<f64> {
         call(|py| {
-            let answer = self.0.bind(py).call1((PyArray1::from_slice(py, x),))?;
+            let answer = self.function.bind(py).call1((PyArray1::from_slice(py, x),))?;
             let (value, found): (f64, Vector) = answer.extract()?;
             gradient.iter_mut().zip(found.as_array()).for_each(|(own, entry)| *own = *entry);
             Ok(value)
+        })
+    }
+
+    fn spectrum(&mut self, scale: &[f64]) -> Result<Option<Spectrum>> {
+        let Some(diagonalise) = &self.diagonalise else { return Ok(None) };
+        call(|py| {
+            let answer = diagonalise.bind(py).call1((PyArray1::from_slice(py, scale),))?;
+            let (values, vectors, moduli): (Vector, Vector, Vector) = answer.extract()?;
+            let curvature = Curvature::Spectral(owned(&values).into(), owned(&vectors).into());
+            Ok(Some(Spectrum { curvature, moduli: owned(&moduli) }))
         })
     }
 }
@@ -36,6 +49,8 @@ pub struct SmoothSpec<'py> {
     /// With no function, the diagonal of a quadratic; with eigenvectors, the eigenvalues.
     curvature: Option<Vector<'py>>,
     eigenvectors: Option<Vector<'py>>,
+    /// Gives those two again for scaled variables, with proven moduli.
+    diagonalise: Option<Bound<'py, PyAny>>,
     linear: Option<Vector<'py>>,
     strong_convexity: f64,
 }
@@ -50,12 +65,15 @@ impl SmoothSpec<'_> {
             });
         };
         let spectrum = curvature.zip(self.eigenvectors.as_ref().map(owned));
-        Smooth {
-            function: Some(Box::new(Callable(references.share(function)))),
-            hessian: spectrum
-                .map(|(values, vectors)| Curvature::Spectral(values.into(), vectors.into())),
-            strong_convexity: self.strong_convexity,
-        }
+        let function = Callable {
+            function: references.share(function),
+            diagonalise: self.diagonalise.map(|diagonalise| references.share(diagonalise)),
+        };
+        Smooth::new(
+            Some(Box::new(function)),
+            spectrum.map(|(values, vectors)| Curvature::Spectral(values.into(), vectors.into())),
+            self.strong_convexity,
+        )
     }
 }
 

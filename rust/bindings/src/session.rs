@@ -60,7 +60,12 @@ struct Summary<'py> {
     cause: Option<&'static str>,
     tolerance: f64,
     local_gap: f64,
-    radius: f64,
+    radii: (f64, f64),
+    /// The terms whose feasibility cuts show the problem to be infeasible.
+    conflict: Vec<usize>,
+    oracle_noise: f64,
+    can_prove: bool,
+    pivots: usize,
     nfev: usize,
     n_serious: usize,
     oracle_time: f64,
@@ -111,8 +116,8 @@ impl Session {
         self.references.0.iter().try_for_each(|object| visit.call(&**object))
     }
 
-    fn resume(&self) -> PyResult<()> {
-        lock(&self.state).map(|mut state| state.solver.resume())
+    fn resume(&self, seconds: f64, calls: usize) -> PyResult<()> {
+        lock(&self.state).map(|mut state| state.solver.resume(seconds, calls))
     }
 
     /// Iterates until the run ends or `seconds` have passed; returns the iterations made.
@@ -185,7 +190,7 @@ impl Session {
     }
 
     fn best_x<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyArray1<f64>>> {
-        Ok(PyArray1::from_slice(py, &lock(&self.state)?.solver.best_x))
+        Ok(PyArray1::from_vec(py, lock(&self.state)?.solver.best_point()))
     }
 
     fn trace<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyDict>> {
@@ -195,14 +200,18 @@ impl Session {
     fn summary<'py>(&self, py: Python<'py>) -> PyResult<Summary<'py>> {
         let solver = &lock(&self.state)?.solver;
         Ok(Summary {
-            x: PyArray1::from_slice(py, &solver.best_x),
+            x: PyArray1::from_vec(py, solver.best_point()),
             fun: solver.best_value,
             bound: solver.bound,
             status: solver.status.map(Status::name),
             cause: solver.status.and_then(Status::cause),
             tolerance: solver.tolerance(),
             local_gap: solver.local_gap,
-            radius: solver.radius,
+            radii: solver.radii(),
+            conflict: solver.master.conflict.clone(),
+            oracle_noise: solver.oracle_noise(),
+            can_prove: solver.master.can_prove(),
+            pivots: solver.master.qp.pivots,
             nfev: solver.nfev,
             n_serious: solver.n_serious,
             oracle_time: solver.oracle_time,

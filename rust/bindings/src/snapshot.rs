@@ -1,7 +1,7 @@
 //! The trace and the solver's snapshot as dicts of arrays. The keys are the checkpoint format's.
 
 use bundleopt_core::bundle::{Cut, Kind};
-use bundleopt_core::solver::{Record, Snapshot, StoredCut};
+use bundleopt_core::solver::{Noise, Record, Snapshot, StoredCut};
 use numpy::{Element, PyArray1, PyReadonlyArray1};
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
@@ -57,6 +57,7 @@ pub fn write(py: Python, snapshot: Snapshot) -> PyResult<Bound<PyDict>> {
     put(&dict, "levels", snapshot.levels)?;
     put(&dict, "best_x", snapshot.best_x)?;
     put(&dict, "first_x", first_x)?;
+    put(&dict, "scale", snapshot.scale)?;
     let Snapshot { best_value, best_lower, bound, rho, radius, oracle_time, solver_time, .. } =
         snapshot;
     put(&dict, "values", [best_lower, best_value, first_lower, first_upper])?;
@@ -71,6 +72,8 @@ pub fn write(py: Python, snapshot: Snapshot) -> PyResult<Bound<PyDict>> {
             snapshot.folded.into(),
         ],
     )?;
+    let Noise { size, is_gross } = snapshot.oracle_noise;
+    put(&dict, "noise", [size, is_gross.into()])?;
     let cuts = || snapshot.cuts.iter();
     put(&dict, "cut_model", cuts().map(|stored| stored.cut.group as i64))?;
     put(&dict, "cut_idle", cuts().map(|stored| stored.cut.idle))?;
@@ -92,7 +95,9 @@ pub fn write(py: Python, snapshot: Snapshot) -> PyResult<Bound<PyDict>> {
 pub fn read(dict: &Bound<PyAny>) -> PyResult<Snapshot> {
     let (values, numbers) = (take::<f64>(dict, "values")?, take::<f64>(dict, "numbers")?);
     let (counts, levels) = (take::<i64>(dict, "counts")?, take::<f64>(dict, "levels")?);
+    let noise = take::<f64>(dict, "noise")?;
     Ok(Snapshot {
+        oracle_noise: Noise { size: noise[0].abs(), is_gross: noise[1] != 0.0 },
         centre: take(dict, "centre")?,
         cuts: read_cuts(dict, levels.len())?,
         levels,
@@ -103,6 +108,7 @@ pub fn read(dict: &Bound<PyAny>) -> PyResult<Snapshot> {
         bound: numbers[0],
         rho: numbers[1],
         radius: numbers[2],
+        scale: take(dict, "scale")?,
         oracle_time: numbers[3],
         solver_time: numbers[4],
         nfev: counts[0] as usize,
@@ -121,7 +127,8 @@ fn read_cuts(dict: &Bound<PyAny>, models: usize) -> PyResult<Vec<StoredCut>> {
     let primals = dict.get_item("primals")?;
     let read_cut = |(at, &[weight, error, noise, limit, margin]): (usize, &[f64; 5])| {
         let (group, count) = (groups[at] as usize, nonzeros[at] as usize);
-        let kind = if group == models { Kind::Feasibility { margin } } else { Kind::Cut };
+        let kind =
+            if group == models { Kind::Feasibility { margin, source: None } } else { Kind::Cut };
         let primal = wrap_primal(primals.get_item(at)?);
         Ok(StoredCut {
             cut: Cut { group, kind, error, noise, limit, idle: idle[at], primal },

@@ -25,6 +25,8 @@ pub enum Kind {
     /// Returned by the oracle. The master stays `margin` inside it.
     Feasibility {
         margin: f64,
+        /// The term of a sum that gave it, where that is known.
+        source: Option<usize>,
     },
 }
 
@@ -58,9 +60,13 @@ impl Cut {
         matches!(self.kind, Kind::Cut | Kind::Feasibility { .. })
     }
 
+    pub fn source(&self) -> Option<usize> {
+        if let Kind::Feasibility { source, .. } = self.kind { source } else { None }
+    }
+
     pub fn margin(&self) -> f64 {
         match self.kind {
-            Kind::Feasibility { margin } => margin,
+            Kind::Feasibility { margin, .. } => margin,
             _ => 0.0,
         }
     }
@@ -145,6 +151,14 @@ impl Bundle {
         self.inserted += 1;
         (self.cuts[slot], self.stamps[slot]) = (cut, self.inserted);
         self.slopes.set(slot, slope);
+    }
+
+    pub fn rescale(&mut self, factors: &[f64]) {
+        for &slot in self.groups.iter().flatten() {
+            self.inserted += 1;
+            self.stamps[slot] = self.inserted;
+            self.slopes.multiply(slot, factors);
+        }
     }
 
     /// Sets a row's slack at a new centre.

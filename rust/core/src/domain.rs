@@ -1,6 +1,7 @@
 //! Where the variables may lie: bounds and linear constraints.
 
 use crate::bundle::{Bundle, Cut, Kind};
+use crate::kernels;
 use crate::rows::Rows;
 
 pub struct Domain {
@@ -26,6 +27,15 @@ impl Domain {
     pub fn add_constraint(&mut self, slope: &[f64], low: f64, high: f64) {
         self.slopes.set(self.limits.len(), slope);
         self.limits.push((low, high));
+    }
+
+    /// Restates the domain for `x / factors`.
+    pub fn rescale(&mut self, factors: &[f64]) {
+        let (least, most) = &mut self.enclosure;
+        for limits in [&mut self.lower, &mut self.upper, least, most] {
+            kernels::divide(limits, factors);
+        }
+        (0..self.limits.len()).for_each(|row| self.slopes.multiply(row, factors));
     }
 
     pub fn constraints(&self) -> usize {

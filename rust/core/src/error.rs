@@ -6,6 +6,8 @@ use std::fmt;
 pub enum Error {
     /// The oracle's answer cannot be used.
     Oracle(String),
+    /// A feasibility cut of this term of a sum is at odds with a point.
+    BadRefusal { source: usize, message: String },
     /// A cut lies above the function by `excess`.
     NotConvex { term: usize, excess: f64 },
     /// A tangent of `g`, with its declared curvature, lies above it by `excess`.
@@ -23,7 +25,9 @@ pub type Result<T> = std::result::Result<T, Error>;
 impl fmt::Display for Error {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
-            Self::Oracle(message) | Self::Input(message) => f.write_str(message),
+            Self::Oracle(message) | Self::Input(message) | Self::BadRefusal { message, .. } => {
+                f.write_str(message)
+            }
             Self::NotConvex { term, excess } => {
                 write!(f, "a cut of term {term} lies above the function by {excess:.3e}")
             }

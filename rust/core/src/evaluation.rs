@@ -2,7 +2,7 @@
 
 use crate::bundle::Primal;
 use crate::rows::Rows;
-use crate::{Error, Result, Watch};
+use crate::{Error, Result, Watch, kernels};
 
 pub trait Oracle: Send {
     /// The number of terms, each modelled apart.
@@ -22,6 +22,21 @@ pub struct NewCut {
     pub primal: Option<Primal>,
 }
 
+/// How a point stands to a feasibility cut.
+pub struct Refusal {
+    pub excess: f64,
+    /// The sum of the magnitudes that make up the excess.
+    pub terms: f64,
+    /// The same by norms, to which the master's own rounding is relative.
+    pub size: f64,
+}
+
+impl Refusal {
+    pub fn is_rounding(&self) -> bool {
+        self.excess <= (1e-12 * self.terms).max(64.0 * f64::EPSILON * self.size)
+    }
+}
+
 pub struct Evaluation {
     /// By term, its value or an upper bound on it; infinite until it is given.
     pub values: Vec<f64>,
@@ -29,20 +44,43 @@ pub struct Evaluation {
     pub slopes: Rows,
     /// By term, the index of its highest cut.
     pub highest: Vec<usize>,
+    /// For the feasibility cuts of a sum: the index of each, and the term that gave it.
+    pub sources: Vec<(usize, usize)>,
     feasible: bool,
 }
 
 impl Evaluation {
     pub fn new(dimension: usize, terms: usize) -> Self {
         let (values, highest) = (vec![f64::INFINITY; terms], vec![usize::MAX; terms]);
-        Self { values, cuts: Vec::new(), slopes: Rows::new(dimension), highest, feasible: true }
+        Self {
+            values,
+            cuts: Vec::new(),
+            slopes: Rows::new(dimension),
+            highest,
+            sources: Vec::new(),
+            feasible: true,
+        }
     }
 
     pub fn clear(&mut self) {
         self.values.fill(f64::INFINITY);
         self.highest.fill(usize::MAX);
         self.cuts.clear();
+        self.sources.clear();
         self.feasible = true;
+    }
+
+    pub fn measure_refusal(&self, index: usize, x: &[f64]) -> Refusal {
+        let ((product, terms), limit) =
+            (self.slopes.dot_and_magnitude(index, x), self.cuts[index].value);
+        let size = self.slopes.norm(index) * kernels::norm(x) + limit.abs();
+        Refusal { excess: product - limit, terms: terms + limit.abs(), size }
+    }
+
+    pub fn source_of(&self, index: usize) -> usize {
+        self.sources
+            .binary_search_by_key(&index, |entry| entry.0)
+            .map_or(0, |at| self.sources[at].1)
     }
 
     pub fn is_feasible(&self) -> bool {

@@ -4,6 +4,7 @@ pub mod bundle;
 pub mod domain;
 mod error;
 pub mod evaluation;
+mod gauge;
 pub mod kernels;
 pub mod master;
 pub mod oracle;

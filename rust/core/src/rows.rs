@@ -88,6 +88,20 @@ impl Rows {
         }
     }
 
+    /// Multiplies each entry of a row by its factor.
+    pub fn multiply(&mut self, slot: usize, factors: &[f64]) {
+        let values = if self.starts[slot] == SPARSE {
+            let Storage { indices, values, .. } = &mut self.storage[slot];
+            values.iter_mut().zip(indices).for_each(|(value, at)| *value *= factors[*at as usize]);
+            values
+        } else {
+            let values = self.dense_mut(slot);
+            kernels::multiply(values, factors);
+            values
+        };
+        self.norms[slot] = kernels::norm(values);
+    }
+
     fn clear(&mut self, slot: usize, sparse: bool, norm: f64) -> &mut Storage {
         if slot >= self.storage.len() {
             self.storage.resize_with(slot + 1, Storage::default);
@@ -177,6 +191,20 @@ impl Rows {
         match self.dense(slot) {
             Some(vector) => kernels::axpy(factor, vector, y),
             None => self.storage[slot].entries().for_each(|(at, value)| y[at] += factor * value),
+        }
+    }
+
+    /// `sizes += weight * |row|`, and `masses += weight` at the row's nonzeros.
+    pub fn tally(&self, slot: usize, weight: f64, sizes: &mut [f64], masses: &mut [f64]) {
+        let Some(vector) = self.dense(slot) else {
+            return self.storage[slot].entries().for_each(|(at, value)| {
+                sizes[at] += weight * value.abs();
+                masses[at] += weight;
+            });
+        };
+        for ((size, mass), entry) in sizes.iter_mut().zip(masses).zip(vector) {
+            *size += weight * entry.abs();
+            *mass += weight * f64::from(*entry != 0.0);
         }
     }
 

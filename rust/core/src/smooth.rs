@@ -6,6 +6,17 @@ use crate::{Result, kernels};
 pub trait SmoothFunction: Send {
     /// Returns the value and writes the gradient.
     fn evaluate(&mut self, x: &[f64], gradient: &mut [f64]) -> Result<f64>;
+
+    /// A constant Hessian that is not diagonal, as it is for `x / scale`.
+    fn spectrum(&mut self, _scale: &[f64]) -> Result<Option<Spectrum>> {
+        Ok(None)
+    }
+}
+
+pub struct Spectrum {
+    pub curvature: Curvature,
+    /// By variable, proven curvatures that hold together.
+    pub moduli: Vec<f64>,
 }
 
 /// `sum of curvature[t] * x[t]^2 / 2 + linear[t] * x[t]`
@@ -28,39 +39,93 @@ pub struct Smooth {
     pub function: Option<Box<dyn SmoothFunction>>,
     /// The Hessian, where it is constant and the master can use it as its metric.
     pub hessian: Option<Curvature>,
+    /// The least of the moduli.
     pub strong_convexity: f64,
+    /// By variable, proven curvatures that hold together; empty where all are the same.
+    moduli: Vec<f64>,
+    /// The function takes `scale * x`; empty for no scale.
+    scale: Vec<f64>,
+    point: Vec<f64>,
 }
 
 impl Smooth {
+    pub fn new(
+        function: Option<Box<dyn SmoothFunction>>,
+        hessian: Option<Curvature>,
+        strong_convexity: f64,
+    ) -> Self {
+        let (moduli, scale, point) = Default::default();
+        Self { function, hessian, strong_convexity, moduli, scale, point }
+    }
+
     pub fn absent() -> Self {
-        Self { function: None, hessian: Some(Curvature::Scalar(0.0)), strong_convexity: 0.0 }
+        Self::new(None, Some(Curvature::Scalar(0.0)), 0.0)
     }
 
     pub fn separable(curvature: Vec<f64>, linear: Vec<f64>) -> Self {
-        let least = curvature.iter().copied().fold(f64::INFINITY, f64::min);
-        let hessian = if curvature.iter().all(|&entry| entry == least) {
-            Curvature::Scalar(least)
+        let moduli = curvature.clone();
+        let mut smooth = Self::new(Some(Box::new(Separable { curvature, linear })), None, 0.0);
+        smooth.set_moduli(moduli);
+        smooth.hessian = Some(smooth.diagonal_of_moduli());
+        smooth
+    }
+
+    fn set_moduli(&mut self, moduli: Vec<f64>) {
+        let least = moduli.iter().copied().fold(f64::INFINITY, f64::min);
+        let alike = moduli.iter().all(|&entry| entry == least);
+        (self.strong_convexity, self.moduli) = (least, if alike { Vec::new() } else { moduli });
+    }
+
+    fn diagonal_of_moduli(&self) -> Curvature {
+        if self.moduli.is_empty() {
+            Curvature::Scalar(self.strong_convexity)
         } else {
-            Curvature::Diagonal(curvature[..].into())
-        };
-        let function = Box::new(Separable { curvature, linear });
-        Self { function: Some(function), hessian: Some(hessian), strong_convexity: least }
+            Curvature::Diagonal(self.moduli[..].into())
+        }
     }
 
     /// An absent function leaves the gradient as it is: zero.
     pub fn evaluate(&mut self, at: &mut Sample) -> Result<()> {
-        if let Some(function) = &mut self.function {
+        let Some(function) = &mut self.function else { return Ok(()) };
+        if self.scale.is_empty() {
             at.value = function.evaluate(&at.x, &mut at.gradient)?;
+            return Ok(());
         }
+        self.point.clone_from(&at.x);
+        kernels::multiply(&mut self.point, &self.scale);
+        at.value = function.evaluate(&self.point, &mut at.gradient)?;
+        kernels::multiply(&mut at.gradient, &self.scale);
         Ok(())
     }
 
     /// A proven curvature along one coordinate, valid for all coordinates at once.
     pub fn modulus(&self, index: usize) -> f64 {
-        match &self.hessian {
-            Some(Curvature::Diagonal(diagonal)) => diagonal[index],
-            _ => self.strong_convexity,
+        self.moduli.get(index).copied().unwrap_or(self.strong_convexity)
+    }
+
+    pub fn is_linear_in(&self, index: usize) -> bool {
+        matches!(self.hessian, Some(Curvature::Scalar(_) | Curvature::Diagonal(_)))
+            && self.modulus(index) == 0.0
+    }
+
+    /// Restates `g` for `x / factors`.
+    pub fn rescale(&mut self, factors: &[f64]) -> Result<()> {
+        let mut scale = factors.to_vec();
+        kernels::multiply(&mut scale, &self.scale);
+        let scaled = |t: usize| self.modulus(t) * factors[t] * factors[t];
+        let moduli: Vec<f64> = (0..factors.len()).map(scaled).collect();
+        if let (Some(Curvature::Spectral(..)), Some(function)) = (&self.hessian, &mut self.function)
+        {
+            let spectrum = function.spectrum(&scale)?;
+            let found = spectrum.as_ref().map(|spectrum| spectrum.moduli.clone());
+            self.set_moduli(found.filter(|found| !found.contains(&0.0)).unwrap_or(moduli));
+            self.hessian = spectrum.map(|spectrum| spectrum.curvature);
+        } else {
+            self.set_moduli(moduli);
+            self.hessian = self.hessian.as_ref().map(|_| self.diagonal_of_moduli());
         }
+        self.scale = scale;
+        Ok(())
     }
 }
 
@@ -75,6 +140,11 @@ pub struct Sample {
 impl Sample {
     pub fn at(x: Vec<f64>) -> Self {
         Self { value: 0.0, gradient: vec![0.0; x.len()], x }
+    }
+
+    pub fn rescale(&mut self, factors: &[f64]) {
+        kernels::divide(&mut self.x, factors);
+        kernels::multiply(&mut self.gradient, factors);
     }
 
     pub fn copy_from(&mut self, other: &Self) {

@@ -312,6 +312,16 @@ pub fn largest_magnitude(x: &[f64]) -> f64 {
     x.iter().fold(0.0, |largest, entry| entry.abs().max(largest))
 }
 
+/// Entry by entry; no factors change nothing.
+pub fn multiply(x: &mut [f64], factors: &[f64]) {
+    x.iter_mut().zip(factors).for_each(|(entry, factor)| *entry *= factor);
+}
+
+/// Entry by entry; no factors change nothing.
+pub fn divide(x: &mut [f64], factors: &[f64]) {
+    x.iter_mut().zip(factors).for_each(|(entry, factor)| *entry /= factor);
+}
+
 /// `out = a - b`
 pub fn subtract(a: &[f64], b: &[f64], out: &mut [f64]) {
     for ((out, a), b) in out.iter_mut().zip(a).zip(b) {

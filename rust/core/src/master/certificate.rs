@@ -28,6 +28,27 @@ impl Master {
         (0..lower.len()).all(|t| self.smooth.modulus(t) > 0.0 || (upper[t] - lower[t]).is_finite())
     }
 
+    /// The farthest that a proof must look along any variable: across the domain, or to where the
+    /// curvature of `g` has added `rise`.
+    pub fn reach_of_proof(&self, rise: f64) -> f64 {
+        let (lower, upper) = &self.domain.enclosure;
+        let reach =
+            |t: usize| (upper[t] - lower[t]).min((2.0 * rise / self.smooth.modulus(t)).sqrt());
+        (0..lower.len()).map(reach).fold(0.0, f64::max)
+    }
+
+    /// The length of the last certificate's slope, each entry multiplied by its stretch. Entries
+    /// that are only rounding beside their own terms are left out.
+    pub fn stretched_slope(&self, stretches: &[f64]) -> f64 {
+        let mut sizes: Vec<f64> = self.candidate.gradient.iter().map(|entry| entry.abs()).collect();
+        let mut unused = vec![0.0; sizes.len()];
+        for slot in self.bundle.slots().filter(|&slot| self.qp.weight(slot) != 0.0) {
+            self.bundle.slopes.tally(slot, self.qp.weight(slot).abs(), &mut sizes, &mut unused);
+        }
+        let sure = self.scratch.iter().zip(sizes).map(|(z, size)| z.abs() - 4.0 * ROUNDING * size);
+        sure.zip(stretches).map(|(z, by)| (z.max(0.0) * by).powi(2)).sum::<f64>().sqrt()
+    }
+
     /// Leaves in `scratch` the slope of the aggregate minorant at the candidate.
     fn aggregate_slope(&mut self) {
         self.scratch.copy_from_slice(&self.candidate.gradient);
@@ -48,6 +69,7 @@ impl Master {
                 multipliers[t] = -self.scratch[t];
             }
         }
+        kernels::divide(&mut multipliers, &self.scale);
         multipliers
     }
 

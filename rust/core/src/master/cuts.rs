@@ -9,11 +9,16 @@ const ROUNDING: f64 = 2.0 * f64::EPSILON;
 /// A cut may lie this far above the function, relative to the numbers involved, before the
 /// oracle is blamed: enough for single precision and for an LP solver's tolerances.
 const ORACLE_NOISE: f64 = 2e-6;
+/// A cut this many times steeper than those that hold weight stands for a constraint.
+const WALL: f64 = 1e4;
+/// What a long computation in double precision may leave, which is not worth calling noise.
+const DOUBLE_NOISE: f64 = 1e-12;
 
 /// Averages primal objects; supplied by the host.
 pub type Blend = fn(&[(f64, &Primal)]) -> Result<Primal>;
 
 /// What an evaluation at the candidate adds to the model.
+#[derive(Default)]
 pub struct Gains {
     /// How far the new cuts rise above the model there.
     pub lift: f64,
@@ -21,16 +26,27 @@ pub struct Gains {
     pub error: f64,
     /// How much of either may be rounding.
     pub noise: f64,
+    /// How far the answer contradicts those near it, beyond the rounding of double precision.
+    pub contradiction: f64,
+    /// Whether some contradiction is beyond the rounding of single precision too.
+    pub is_gross: bool,
 }
 
 impl Master {
     /// Checks the new cuts against the centre and the old ones against the new values.
-    /// `tolerance` is the error that the whole run may leave.
-    pub fn assess(&mut self, answer: &Evaluation, tolerance: f64, centred: bool) -> Result<Gains> {
+    /// `tolerance` is the error that the whole run may leave. A gross contradiction above
+    /// `bearable` is an error.
+    pub fn assess(
+        &mut self,
+        answer: &Evaluation,
+        tolerance: f64,
+        bearable: f64,
+        centred: bool,
+    ) -> Result<Gains> {
         let length = kernels::norm(&self.step);
         let extent = length + kernels::norm(&self.candidate.x);
         let terms = self.levels.len();
-        let mut gains = Gains { lift: 0.0, error: 0.0, noise: 0.0 };
+        let mut gains = Gains::default();
         let scale = answer.values.iter().filter(|value| value.is_finite()).map(|v| v.abs());
         let shared = tolerance + 1e-3 * ORACLE_NOISE * scale.sum::<f64>();
         self.products.clear();
@@ -46,31 +62,39 @@ impl Master {
             let mut excess = (cut.value - value).max(if centred { -error } else { 0.0 });
             if index == answer.highest[cut.term] {
                 let above = self.tops[cut.term] - (value - level);
-                excess = excess.max(above - self.noise_of_top(cut.term, above, extent));
+                let (doubt, near_above) = self.judge_tops(cut.term, above, extent, size);
+                // The foot of a wall is known only roughly, even where the values are exact.
+                let is_wall = answer.slopes.norm(index) > WALL * self.slope_size;
+                let seen = if centred && !is_wall { excess.max(near_above) } else { 0.0 };
+                gains.contradiction += (seen - DOUBLE_NOISE * size).max(0.0);
+                excess = excess.max(above - doubt);
                 gains.lift += (cut.value - level - self.tops[cut.term]).max(0.0);
                 gains.error += error.max(0.0);
                 gains.noise += 4.0 * ROUNDING * size;
             }
             if excess > shared + ORACLE_NOISE * size {
-                return Err(Error::NotConvex { term: cut.term, excess });
+                if excess > bearable {
+                    return Err(Error::NotConvex { term: cut.term, excess });
+                }
+                gains.is_gross = true;
             }
         }
         Ok(gains)
     }
 
-    /// The oracle's noise in the old cuts that stand above a new value: they may have been made
-    /// far away, from much larger numbers.
-    fn noise_of_top(&self, term: usize, above: f64, extent: f64) -> f64 {
-        if above <= 0.0 {
-            return 0.0;
+    /// Of the old cuts that stand above a new value: the oracle's noise in them, since they may
+    /// have been made far away from much larger numbers; and how far those stand above it that
+    /// were made from numbers of the present `size`.
+    fn judge_tops(&self, term: usize, above: f64, extent: f64, size: f64) -> (f64, f64) {
+        let (mut doubt, mut near_above) = (0f64, 0f64);
+        for &slot in self.bundle.groups[term].iter().filter(|_| above > 0.0) {
+            let (cut, slopes) = (&self.bundle.cuts[slot], &self.bundle.slopes);
+            let excess = slopes.dot(slot, &self.step) - cut.error - (self.tops[term] - above);
+            let own = cut.noise / ROUNDING + slopes.norm(slot) * extent;
+            doubt = doubt.max(if excess > 0.0 { ORACLE_NOISE * own } else { 0.0 });
+            near_above = near_above.max(if own <= 8.0 * size { excess } else { 0.0 });
         }
-        let doubt = |&slot: &usize| {
-            let cut = &self.bundle.cuts[slot];
-            let height = self.bundle.slopes.dot(slot, &self.step) - cut.error;
-            let size = cut.noise / ROUNDING + self.bundle.slopes.norm(slot) * extent;
-            if height > self.tops[term] - above { ORACLE_NOISE * size } else { 0.0 }
-        };
-        self.bundle.groups[term].iter().map(doubt).fold(0.0, f64::max)
+        (doubt, near_above)
     }
 
     /// Stores the new cuts; follows `assess`. Beyond each term's highest, they are taken while
@@ -115,21 +139,24 @@ impl Master {
     /// master is kept a margin inside it, which grows each time that this happens.
     fn insert_feasibility_cut(&mut self, answer: &Evaluation, index: usize) {
         let (x, limit) = (&self.candidate.x, answer.cuts[index].value);
-        let size = answer.slopes.norm(index) * kernels::norm(x) + limit.abs();
+        let refusal = answer.measure_refusal(index, x);
         let twin = self.bundle.rows().iter().copied().find(|&slot| {
             self.bundle.cuts[slot].is_from_oracle()
                 && self.bundle.slopes.equals(slot, &answer.slopes, index)
         });
         let old = twin.map(|slot| (self.bundle.cuts[slot].limit, self.bundle.cuts[slot].margin()));
         let mut margin = 0.0;
-        if answer.slopes.dot(index, x) - limit <= 1e-12 * size {
-            margin = old.map_or(0.0, |old| 8.0 * old.1).clamp(32.0 * ROUNDING * size, 1e-9 * size);
+        let is_repeated = old.is_some() && refusal.excess <= 1e-9 * refusal.terms;
+        if refusal.is_rounding() || is_repeated {
+            let least = (32.0 * ROUNDING * refusal.terms).max(4.0 * refusal.excess);
+            margin = old.map_or(0.0, |old| 8.0 * old.1).max(least).min(1e-9 * refusal.size);
         }
         if old.is_some_and(|(old_limit, old_margin)| old_limit - old_margin <= limit - margin) {
             return;
         }
         twin.into_iter().for_each(|slot| self.remove(slot));
-        let (kind, primal) = (Kind::Feasibility { margin }, answer.cuts[index].primal.clone());
+        let kind = Kind::Feasibility { margin, source: Some(answer.source_of(index)) };
+        let primal = answer.cuts[index].primal.clone();
         let row = Cut { kind, limit, primal, ..Cut::new(self.levels.len(), 0.0) };
         let slot = self.bundle.insert_copy(row, &answer.slopes, index);
         self.bundle.measure_row(slot, &self.centre.x);

@@ -4,10 +4,10 @@
 //! curvature spans many orders of magnitude.
 
 use super::Master;
+use crate::Result;
 use crate::evaluation::Evaluation;
 use crate::qp::{Curvature, Qp};
 use crate::smooth::{Sample, Smooth};
-use crate::{Result, kernels};
 
 /// The whole `g`, and a buffer for what is left of it without its curvature.
 pub struct Folded {
@@ -17,9 +17,16 @@ pub struct Folded {
 
 impl Folded {
     fn subtract_curvature(&mut self) {
-        let (modulus, rest) = (self.whole.strong_convexity, &mut self.rest);
-        rest.value -= 0.5 * modulus * kernels::dot(&rest.x, &rest.x);
-        kernels::axpy(-modulus, &rest.x, &mut rest.gradient);
+        let Sample { x, value, gradient } = &mut self.rest;
+        for (t, (x, gradient)) in x.iter().zip(gradient).enumerate() {
+            let pull = self.whole.modulus(t) * x;
+            *value -= 0.5 * pull * x;
+            *gradient -= pull;
+        }
+    }
+
+    pub(super) fn rescale(&mut self, factors: &[f64]) -> Result<()> {
+        self.whole.rescale(factors)
     }
 }
 
@@ -29,9 +36,9 @@ impl Master {
     }
 
     pub fn fold_smooth(&mut self) -> Result<()> {
-        let (n, modulus) = (self.step.len(), self.smooth.strong_convexity);
-        let whole =
-            std::mem::replace(&mut self.smooth, Smooth::separable(vec![modulus; n], vec![0.0; n]));
+        let n = self.step.len();
+        let moduli = (0..n).map(|t| self.smooth.modulus(t)).collect();
+        let whole = std::mem::replace(&mut self.smooth, Smooth::separable(moduli, vec![0.0; n]));
         let mut folded = Folded { whole, rest: self.centre.clone() };
         folded.subtract_curvature();
         // The tangent at the centre turns each old cut into one of the enlarged term.
@@ -42,7 +49,7 @@ impl Master {
         }
         self.levels[0] += folded.rest.value;
         (self.folded, self.inner, self.predicted) = (Some(folded), None, f64::INFINITY);
-        self.qp = Qp::new(n, Curvature::Scalar(modulus));
+        self.qp = Qp::new(n, self.smooth.hessian.clone().unwrap_or(Curvature::Scalar(0.0)));
         self.measure_domain();
         self.smooth.evaluate(&mut self.centre)
     }

@@ -5,6 +5,7 @@ mod cuts;
 mod folding;
 mod inner;
 mod projection;
+mod rescaling;
 
 pub use certificate::Certificate;
 pub use cuts::{Blend, Gains};
@@ -47,7 +48,12 @@ pub struct Master {
     pub tops: Vec<f64>,
     /// The objective at the centre less the model at the candidate.
     pub predicted: f64,
+    /// The terms of a sum whose feasibility cuts left no point, when there last was none.
+    pub conflict: Vec<usize>,
+    /// The size of the slopes that cancel in the aggregate, as last measured.
+    pub slope_size: f64,
     bounded: bool,
+    scale: Vec<f64>,
     inner: Option<Box<inner::Inner>>,
     folded: Option<folding::Folded>,
     scratch: Vec<f64>,
@@ -69,7 +75,10 @@ impl Master {
             step: vec![0.0; n],
             tops: vec![f64::NEG_INFINITY; terms],
             predicted: f64::INFINITY,
+            conflict: Vec::new(),
+            slope_size: 0.0,
             bounded: false,
+            scale: Vec::new(),
             inner: None,
             folded: None,
             scratch: vec![0.0; n],
@@ -80,8 +89,11 @@ impl Master {
         master
     }
 
-    /// Cuts from the oracle hold for every domain, and stay.
-    pub fn set_domain(&mut self, domain: Domain) {
+    /// Takes a domain in the caller's units. Cuts from the oracle hold for every domain, and stay.
+    pub fn set_domain(&mut self, mut domain: Domain) {
+        if !self.scale.is_empty() {
+            domain.rescale(&self.scale);
+        }
         let stale = |&slot: &usize| !self.bundle.cuts[slot].is_from_oracle();
         for slot in self.bundle.rows().iter().copied().filter(stale).collect::<Vec<_>>() {
             self.remove(slot);

@@ -1,12 +1,17 @@
 //! Finding and checking points that satisfy the bounds and rows.
 
+use bundleopt_lp::{Balance, Matrix};
+
 use super::{Master, place};
 use crate::bundle::Bundle;
+use crate::domain::Domain;
 use crate::qp::{Curvature, Outcome, Qp};
 use crate::{Result, Watch, kernels};
 
 /// A row may be violated by this much, relative to the size of its terms.
 const FEASIBILITY: f64 = 1e-9;
+/// Units within this factor of 1 make no difference to a projection.
+const EVEN: f64 = 16.0;
 
 impl Master {
     pub fn satisfies_rows(&self, x: &[f64]) -> bool {
@@ -16,20 +21,16 @@ impl Master {
         }
         // Every coordinate carries some rounding of the step and the centre that it came from.
         let step = kernels::distance(x, &self.centre.x);
-        let blur = 1e-11 * step + 1e-14 * kernels::norm(&self.centre.x) + 1e-16;
-        rows.iter().all(|&slot| {
-            let (cut, slopes) = (&self.bundle.cuts[slot], &self.bundle.slopes);
-            let (product, magnitude) = slopes.dot_and_magnitude(slot, x);
-            let excess =
-                if cut.is_equality() { (product - cut.limit).abs() } else { product - cut.limit };
-            let allowed = FEASIBILITY * (magnitude + cut.limit.abs()) + blur * slopes.norm(slot);
-            excess <= allowed + 2.0 * cut.margin()
-        })
+        meets_rows(&self.bundle, x, 1e-11 * step + 1e-14 * kernels::norm(&self.centre.x) + 1e-16)
     }
 
     /// The point of the domain nearest to the centre, and whether it was found.
-    pub fn project_centre(&self, watch: &mut Watch) -> Result<(Vec<f64>, Outcome)> {
+    ///
+    /// In mixed units, rows that look parallel need not be, and what looks like rounding need not
+    /// be small. So all but a clean answer is sought again, in the units that balance the rows.
+    pub fn project_centre(&mut self, watch: &mut Watch) -> Result<(Vec<f64>, Outcome)> {
         let mut x = self.centre.x.clone();
+        self.conflict.clear();
         if self.domain.is_plainly_empty() {
             return Ok((x, Outcome::Infeasible));
         }
@@ -37,27 +38,72 @@ impl Master {
             self.domain.clip(&mut x);
             return Ok((x, Outcome::Solved));
         }
-        let mut rows = Bundle::new(x.len(), 0);
+        let plain = self.project_in(&vec![1.0; x.len()], watch)?;
+        if plain.1 == Outcome::Solved && meets_rows(&self.bundle, &plain.0, 0.0) {
+            return Ok(plain);
+        }
+        let mut matrix = Matrix::new(x.len());
+        for &slot in self.bundle.rows() {
+            let (indices, values) = self.bundle.slopes.nonzeros(slot);
+            matrix.push_row(indices.into_iter().map(|index| index as usize).zip(values));
+        }
+        let units = Balance::new(&matrix, &[]).columns();
+        let is_even = units.iter().all(|unit| (1.0 / EVEN..=EVEN).contains(unit));
+        if is_even {
+            return Ok(plain);
+        }
+        let balanced = self.project_in(&units, watch)?;
+        Ok(if balanced.1 != Outcome::Solved && plain.1 == Outcome::Solved {
+            plain
+        } else {
+            balanced
+        })
+    }
+
+    fn project_in(&mut self, units: &[f64], watch: &mut Watch) -> Result<(Vec<f64>, Outcome)> {
+        let mut rows = Bundle::new(units.len(), 0);
         for &slot in self.bundle.rows() {
             let mut row = self.bundle.cuts[slot].clone();
             row.group = 0;
             rows.insert_copy(row, &self.bundle.slopes, slot);
         }
-        let mut qp = Qp::new(x.len(), Curvature::Scalar(0.0));
+        let mut bounds = Domain::new(self.domain.lower.clone(), self.domain.upper.clone());
+        let mut x = self.centre.x.clone();
+        rows.rescale(units);
+        bounds.rescale(units);
+        kernels::divide(&mut x, units);
+        let (start, mut qp) = (x.clone(), Qp::new(x.len(), Curvature::Scalar(0.0)));
         // The second pass removes the rounding of a start that was far away.
         for _ in 0..2 {
             let from = x.clone();
             (0..rows.cuts.len()).for_each(|slot| rows.measure_row(slot, &from));
             qp.restart();
             if self.bounded {
-                qp.set_bounds(&self.domain.lower, &self.domain.upper, &from);
+                qp.set_bounds(&bounds.lower, &bounds.upper, &from);
             }
             if qp.solve(&rows, 1.0, 0.0, watch)? == Outcome::Infeasible {
+                self.conflict = qp.conflict().filter_map(|slot| rows.cuts[slot].source()).collect();
+                self.conflict.sort_unstable();
+                self.conflict.dedup();
                 return Ok((x, Outcome::Infeasible));
             }
-            place(&mut x, &from, &qp, Some(&self.domain));
+            place(&mut x, &from, &qp, Some(&bounds));
         }
-        let outcome = if self.satisfies_rows(&x) { Outcome::Solved } else { Outcome::Inexact };
+        let blur = 1e-11 * kernels::distance(&x, &start) + 1e-14 * kernels::norm(&start) + 1e-16;
+        let outcome = if meets_rows(&rows, &x, blur) { Outcome::Solved } else { Outcome::Inexact };
+        kernels::multiply(&mut x, units);
         Ok((x, outcome))
     }
+}
+
+/// `blur` is the distance by which `x` may be off.
+fn meets_rows(bundle: &Bundle, x: &[f64], blur: f64) -> bool {
+    bundle.rows().iter().all(|&slot| {
+        let cut = &bundle.cuts[slot];
+        let (product, magnitude) = bundle.slopes.dot_and_magnitude(slot, x);
+        let excess =
+            if cut.is_equality() { (product - cut.limit).abs() } else { product - cut.limit };
+        let allowed = FEASIBILITY * (magnitude + cut.limit.abs()) + blur * bundle.slopes.norm(slot);
+        excess <= allowed + 2.0 * cut.margin()
+    })
 }

@@ -1,21 +1,65 @@
 //! The Frank-Wolfe oracle over a boxed polytope: `max of v . x + d` over `z = (v, d)` with
 //! `A z <= b` and `lower <= z <= upper`.
 
-use super::simplex::Simplex;
-use crate::evaluation::{Evaluation, NewCut, Oracle};
-use crate::{Result, Watch, kernels};
+use bundleopt_lp::{Balance, Matrix, Program, TOLERANCE, Units};
+
+use super::simplex::{Ending, Simplex};
+use crate::evaluation::{Evaluation, Oracle};
+use crate::{Error, Result, Watch, kernels};
+
+/// In `Units`, the size of an ordinary solution. The simplex rounds relative to its box, so even
+/// a vertex at zero carries that much.
+const EXTENT: f64 = 1e3;
 
 pub struct Polytope {
     simplex: Simplex,
+    data: Data,
+    units: Units,
     objective: Vec<f64>,
+    vertex: Vec<f64>,
+    duals: Vec<f64>,
+}
+
+/// The program as given and as minimised, for the checks.
+struct Data {
+    matrix: Matrix,
+    costs: Vec<f64>,
+    rows: (Vec<f64>, Vec<f64>),
+    bounds: (Vec<f64>, Vec<f64>),
+}
+
+impl Data {
+    fn program(&self) -> Program<'_> {
+        Program {
+            matrix: &self.matrix,
+            costs: &self.costs,
+            rows: (&self.rows.0, &self.rows.1),
+            bounds: (&self.bounds.0, &self.bounds.1),
+            cost_sizes: &[],
+            side_sizes: &[],
+        }
+    }
 }
 
 impl Polytope {
     /// `matrix` holds the rows of `A`. All bounds must be finite.
     pub fn new(matrix: &[f64], limits: &[f64], lower: &[f64], upper: &[f64]) -> Self {
+        let mut data = Data {
+            matrix: Matrix::new(lower.len()),
+            costs: vec![0.0; lower.len()],
+            rows: (vec![f64::NEG_INFINITY; limits.len()], limits.to_vec()),
+            bounds: (lower.to_vec(), upper.to_vec()),
+        };
+        for row in matrix.chunks(lower.len()) {
+            data.matrix.push_row(row.iter().copied().enumerate());
+        }
         Self {
             simplex: Simplex::new(matrix, limits, lower, upper),
+            units: Balance::new(&data.matrix, &[]).units(&data.program()),
+            data,
             objective: vec![1.0; lower.len()],
+            vertex: vec![0.0; lower.len()],
+            duals: vec![0.0; limits.len()],
         }
     }
 }
@@ -23,10 +67,28 @@ impl Polytope {
 impl Oracle for Polytope {
     fn evaluate(&mut self, x: &[f64], answer: &mut Evaluation, watch: &mut Watch) -> Result<()> {
         self.objective[..x.len()].copy_from_slice(x);
-        let gap = self.simplex.maximise(&self.objective, watch)?;
-        let vertex = self.simplex.vertex();
-        let value = kernels::dot(vertex, &self.objective);
-        answer.values[0] = value + gap;
-        answer.add_cut(NewCut { term: 0, value, primal: None }, &vertex[..x.len()])
+        self.data.costs.iter_mut().zip(&self.objective).for_each(|(cost, gain)| *cost = -gain);
+        let ending = self.simplex.maximise(&self.objective, &mut self.duals, watch)?;
+        let (program, units) = (self.data.program(), &self.units);
+        match ending {
+            Ending::Vertex => {
+                self.vertex.copy_from_slice(self.simplex.vertex());
+                let found = program.check_optimum(units, &mut self.vertex, &mut self.duals, EXTENT);
+                if found.primal_defect.max(found.dual_defect) <= TOLERANCE {
+                    let value = kernels::dot(&self.vertex, &self.objective);
+                    return answer.set_exact(0, value, &self.vertex[..x.len()]);
+                }
+            }
+            Ending::Empty if program.check_conflict(units, &mut self.duals).is_clear() => {
+                let message = "the Polytope is empty: no z within its bounds has A z <= b";
+                return Err(Error::Input(message.into()));
+            }
+            Ending::Empty | Ending::Failed => {}
+        }
+        Err(Error::Oracle(
+            "the Polytope is too ill-conditioned, or its box too loose, for the native simplex; \
+             pass solver=\"highs\""
+                .into(),
+        ))
     }
 }

@@ -6,7 +6,7 @@
 
 use crate::kernels::{axpy, column_minima, dot, dot_strided, dual_ratios, largest_magnitude};
 use crate::rows::Rows;
-use crate::{Error, Result, Watch};
+use crate::{Result, Watch};
 
 /// Rows are scaled so that their terms are at most 1 over the box; this is relative to that.
 const FEASIBILITY: f64 = 1e-11;
@@ -25,6 +25,7 @@ pub struct Simplex {
     /// The same by columns.
     transposed: Vec<f64>,
     limits: Vec<f64>,
+    row_scales: Vec<f64>,
     origin: Vec<f64>,
     ends: Vec<f64>,
     /// Structural variables, then slacks: each lies between zero and its width.
@@ -47,9 +48,12 @@ pub struct Simplex {
     vertex: Vec<f64>,
 }
 
-enum Progress {
-    Optimal,
-    Degenerate,
+/// A claim, for the caller to check.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Ending {
+    Vertex,
+    Empty,
+    Failed,
 }
 
 impl Simplex {
@@ -58,6 +62,7 @@ impl Simplex {
         let spans: Vec<f64> = upper.iter().zip(lower).map(|(upper, lower)| upper - lower).collect();
         let mut widths: Vec<f64> = spans.iter().map(|&span| f64::from(span > 0.0)).collect();
         let (mut scaled, mut shifted) = (Vec::with_capacity(matrix.len()), Vec::new());
+        let mut row_scales = Vec::new();
         for (row, limit) in matrix.chunks(columns).zip(limits) {
             let terms = || row.iter().zip(&spans).map(|(entry, span)| entry * span);
             let largest = terms().fold(0.0, |largest, term| term.abs().max(largest));
@@ -70,6 +75,7 @@ impl Simplex {
             // A row that can never bind is pulled in, so that its slack stays of ordinary size.
             let limit = limit.min(most + 1.0);
             shifted.push(limit);
+            row_scales.push(scale);
             widths.push((limit - least).max(0.0) + 1.0);
         }
         let (total, mut matrix) = (rows + columns, Rows::new(columns));
@@ -82,6 +88,7 @@ impl Simplex {
                 .collect(),
             matrix,
             limits: shifted,
+            row_scales,
             origin: lower.to_vec(),
             ends: upper.to_vec(),
             widths,
@@ -108,27 +115,38 @@ impl Simplex {
         &self.vertex
     }
 
-    /// Finds a maximising vertex. Returns by how much the optimum may exceed its value, which is
-    /// zero but for a solve that degeneracy kept perturbed.
-    pub fn maximise(&mut self, objective: &[f64], watch: &mut Watch) -> Result<f64> {
-        let mut gap = 0.0;
+    /// Writes the duals that back its claim, as for minimising the negated objective.
+    pub fn maximise(
+        &mut self,
+        objective: &[f64],
+        duals: &mut [f64],
+        watch: &mut Watch,
+    ) -> Result<Ending> {
         self.set_costs(objective, 0.0);
-        if let Progress::Degenerate = self.optimise(true, watch)? {
-            for share in PERTURBATIONS {
-                self.set_costs(objective, share);
-                self.optimise(false, watch)?;
-                self.set_costs(objective, 0.0);
-                self.price();
-                let wrong = self.reduced.iter().zip(&self.ways).zip(&self.widths);
-                gap = wrong.map(|((reduced, way), width)| (reduced * way).max(0.0) * width).sum();
-                if gap <= 1e-13 * largest_magnitude(&self.costs) {
-                    gap = 0.0;
-                    break;
-                }
+        let mut ending = self.optimise(true, watch)?;
+        for share in PERTURBATIONS.into_iter().take_while(move |_| ending == Ending::Failed) {
+            self.set_costs(objective, share);
+            ending = self.optimise(false, watch)?;
+            if ending != Ending::Vertex {
+                break;
+            }
+            self.set_costs(objective, 0.0);
+            self.price();
+            let wrong = self.reduced.iter().zip(&self.ways).zip(&self.widths);
+            let gap: f64 =
+                wrong.map(|((reduced, way), width)| (reduced * way).max(0.0) * width).sum();
+            if gap <= 1e-13 * largest_magnitude(&self.costs) {
+                break;
             }
         }
-        self.write_vertex();
-        Ok(gap)
+        if ending == Ending::Vertex {
+            self.write_vertex();
+            self.multiply_basic_costs();
+        }
+        for ((dual, multiplier), scale) in duals.iter_mut().zip(&self.work).zip(&self.row_scales) {
+            *dual = -multiplier / scale;
+        }
+        Ok(ending)
     }
 
     fn set_costs(&mut self, objective: &[f64], perturbation: f64) {
@@ -196,11 +214,16 @@ impl Simplex {
         self.matrix.combine(&rows[..count], &factors[..count], structural);
     }
 
-    fn price(&mut self) {
+    /// Sets `work` to the rows' multipliers.
+    fn multiply_basic_costs(&mut self) {
         self.work.fill(0.0);
         for (row, &variable) in self.inverse.chunks(self.rows.max(1)).zip(&self.basis) {
             axpy(self.costs[variable], row, &mut self.work);
         }
+    }
+
+    fn price(&mut self) {
+        self.multiply_basic_costs();
         self.multiply_row();
         crate::kernels::subtract(&self.costs, &self.pivot_row, &mut self.reduced);
     }
@@ -251,7 +274,7 @@ impl Simplex {
     }
 
     /// With `impatient`, gives up after a long run of pivots that change nothing in the dual.
-    fn optimise(&mut self, impatient: bool, watch: &mut Watch) -> Result<Progress> {
+    fn optimise(&mut self, impatient: bool, watch: &mut Watch) -> Result<Ending> {
         self.make_dual_feasible();
         let (mut degenerate, mut tolerance, mut verified) = (0, FEASIBILITY, false);
         for count in 1..200 * (self.rows + self.columns) + 1000 {
@@ -260,7 +283,7 @@ impl Simplex {
             }
             let Some((row, excess)) = self.choose_row(tolerance) else {
                 if verified {
-                    return Ok(Progress::Optimal);
+                    return Ok(Ending::Vertex);
                 }
                 verified = true;
                 if self.correct_values() > FEASIBILITY && self.pivots > 0 {
@@ -274,7 +297,15 @@ impl Simplex {
                 Ok(length) => degenerate = if length > 0.0 { 0 } else { degenerate + 1 },
                 // Only a fresh inverse may pronounce on emptiness.
                 Err(_) if self.pivots > 0 => self.pivots = usize::MAX,
-                Err(shortfall) if shortfall > EMPTINESS => return Err(empty()),
+                Err(shortfall) if shortfall > EMPTINESS => {
+                    self.work.fill(0.0);
+                    axpy(
+                        -excess.signum(),
+                        &self.inverse[row * self.rows..][..self.rows],
+                        &mut self.work,
+                    );
+                    return Ok(Ending::Empty);
+                }
                 Err(_) if tolerance < 10.0 * EMPTINESS => {
                     tolerance *= 10.0;
                     self.make_dual_feasible();
@@ -282,20 +313,14 @@ impl Simplex {
                 Err(_) => break,
             }
             if impatient && degenerate > self.rows + 20 {
-                return Ok(Progress::Degenerate);
+                break;
             }
             if self.pivots >= PIVOTS_BETWEEN_INVERSIONS + 2 * self.rows {
                 self.invert();
                 self.make_dual_feasible();
             }
         }
-        if impatient {
-            return Ok(Progress::Degenerate);
-        }
-        Err(Error::Oracle(
-            "the Polytope is too ill-conditioned for the native simplex; pass solver=\"highs\""
-                .into(),
-        ))
+        Ok(Ending::Failed)
     }
 
     /// The row whose basic variable is farthest outside its bounds, by steepest edge, with the
@@ -412,8 +437,4 @@ impl Simplex {
             self.vertex[t] += value.clamp(0.0, 1.0) * (self.ends[t] - self.origin[t]);
         }
     }
-}
-
-fn empty() -> Error {
-    Error::Input("the Polytope is empty: no z within its bounds has A z <= b".into())
 }

@@ -27,7 +27,8 @@ impl Solver {
         }
         let centred = self.purpose == Purpose::Step;
         if centred {
-            record.step_length = kernels::norm(&self.master.step);
+            record.step_length = self.master.step_length();
+            record.rho = self.weight_along_step(record.rho);
             record.predicted_decrease = self.master.predicted;
         }
         if !answer.is_feasible() {
@@ -53,7 +54,13 @@ impl Solver {
     }
 
     fn assess(&mut self, answer: &Evaluation, centred: bool) -> Result<Gains> {
-        self.master.assess(answer, self.tolerance(), centred).inspect_err(|_| self.discard_cuts())
+        let (tolerance, bearable) = (self.tolerance(), self.bearable_contradiction());
+        let gains = self.master.assess(answer, tolerance, bearable, centred);
+        let gains = gains.inspect_err(|_| self.discard_cuts())?;
+        let change =
+            self.master.candidate.value + answer.upper_value() - self.master.centre_value();
+        self.note_contradiction(gains.contradiction, gains.is_gross, change);
+        Ok(gains)
     }
 
     /// After a contradiction there is no telling which cuts are false, so nothing may rest on any.
@@ -63,6 +70,7 @@ impl Solver {
         own.collect::<Vec<_>>().into_iter().for_each(|slot| self.master.remove(slot));
         (self.bound, self.local_gap) = (f64::NEG_INFINITY, f64::INFINITY);
         (self.purpose, self.planned) = (Purpose::Start, false);
+        self.oracle_noise = Default::default();
     }
 
     fn accept_start(&mut self, answer: &Evaluation, value: f64) -> Result<()> {
@@ -109,7 +117,11 @@ impl Solver {
 
     fn accept_step(&mut self, answer: &Evaluation, gains: &Gains, value: f64) -> Result<bool> {
         let step = self.describe_step(answer, gains, value);
-        let serious = self.rules.serious_test.is_serious(&step)?;
+        let serious = self.rules.serious_test.is_serious(&Step {
+            rho: self.weight_along_step(step.rho),
+            length: self.master.step_length(),
+            ..step
+        })?;
         let rho = self.rules.rho.update(&step, serious)?;
         self.select_cuts(serious)?;
 
@@ -178,24 +190,22 @@ impl Solver {
     fn accept_refusal(&mut self, answer: &Evaluation, centred: bool) -> Result<()> {
         let (x, terms) = (&self.master.candidate.x, answer.values.len());
         let mut cuts_off = false;
-        for (index, cut) in answer.cuts.iter().enumerate().filter(|(_, cut)| cut.term == terms) {
-            let size = |x: &[f64]| answer.slopes.norm(index) * kernels::norm(x) + cut.value.abs();
-            let excess = |x: &[f64]| answer.slopes.dot(index, x) - cut.value;
-            if excess(x) < -1e-6 * size(x) - 1e-9 {
-                let room = -excess(x);
+        for index in (0..answer.cuts.len()).filter(|&index| answer.cuts[index].term == terms) {
+            let (here, source) = (answer.measure_refusal(index, x), answer.source_of(index));
+            if here.excess < -1e-6 * here.size - 1e-9 {
+                let room = -here.excess;
                 let message =
                     format!("the feasibility cut must exclude x, which has slack {room:.3e} in it");
-                return Err(Error::Oracle(message));
+                return Err(Error::BadRefusal { source, message });
             }
-            if self.best_value.is_finite()
-                && excess(&self.best_x) > 1e-5 * (1.0 + size(&self.best_x))
-            {
+            let best = answer.measure_refusal(index, &self.best_x);
+            if self.best_value.is_finite() && best.excess > 1e-5 * (1.0 + best.size) {
                 self.discard_cuts();
                 let message =
                     "the feasibility cut excludes a point that the oracle accepted earlier";
-                return Err(Error::Oracle(message.into()));
+                return Err(Error::BadRefusal { source, message: message.into() });
             }
-            cuts_off |= excess(x) > 1e-12 * size(x);
+            cuts_off |= !here.is_rounding();
         }
         self.progress.refusals = if cuts_off { 0 } else { self.progress.refusals + 1 };
         if self.progress.refusals > 2 * MOST_IDLE_ANSWERS {

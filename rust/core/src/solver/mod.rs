@@ -2,12 +2,15 @@
 //! same two steps with an oracle.
 
 mod accept;
+mod noise;
 mod plan;
 mod progress;
 mod ray;
 mod snapshot;
 mod status;
+mod units;
 
+pub use noise::Noise;
 pub use snapshot::{Snapshot, StoredCut};
 pub use status::{Record, Settings, Stall, Status};
 
@@ -15,10 +18,11 @@ use std::time::{Duration, Instant};
 
 use crate::domain::Domain;
 use crate::evaluation::{Evaluation, Oracle};
+use crate::gauge::Gauge;
 use crate::master::{Blend, Master};
 use crate::qp::Saved;
 use crate::rules::{Cuts, Rules};
-use crate::{Error, Result, Watch};
+use crate::{Error, Result, Watch, kernels};
 
 /// What the point handed out by `ask` is for.
 #[derive(Clone, Copy, PartialEq)]
@@ -34,7 +38,8 @@ pub struct Solver {
     pub master: Master,
     pub settings: Settings,
     pub watch: Watch,
-    pub best_x: Vec<f64>,
+    /// Like every point here, in the master's units.
+    best_x: Vec<f64>,
     pub best_value: f64,
     /// The cuts' value at the best point: below `best_value` for an inexact oracle.
     best_lower: f64,
@@ -49,12 +54,14 @@ pub struct Solver {
     pub oracle_time: f64,
     pub solver_time: f64,
     /// The first feasible point, with the lower and upper value found there.
-    pub first: Option<(Vec<f64>, f64, f64)>,
+    first: Option<(Vec<f64>, f64, f64)>,
     rules: Rules,
     blend: Blend,
     purpose: Purpose,
     planned: bool,
     provable: bool,
+    /// Whether only a proof may end the run well.
+    needs_proof: bool,
     /// What the schedule asks for; NaN before the first centre.
     rho: f64,
     /// Its value at the last step that gained much, before the end of a run drove it down.
@@ -64,9 +71,15 @@ pub struct Solver {
     best_proximal_value: f64,
     /// The least error that floating point lets us certify.
     noise: f64,
+    oracle_noise: Noise,
     progress: progress::Progress,
     ray: ray::Ray,
-    calls_at_resume: usize,
+    gauge: Gauge,
+    reviews: units::Reviews,
+    /// The point handed out, in the caller's units.
+    asked: Vec<f64>,
+    /// The count of calls at which the run pauses.
+    last_call: Option<usize>,
     view: Cuts,
     keep: Vec<bool>,
     slots: Vec<usize>,
@@ -78,6 +91,11 @@ impl Solver {
         Self {
             best_x: master.centre.x.clone(),
             provable: master.can_prove(),
+            needs_proof: false,
+            last_call: settings.max_calls,
+            gauge: Gauge::new(master.centre.x.len()),
+            reviews: units::Reviews::default(),
+            asked: Vec::new(),
             master,
             settings,
             watch: Watch::default(),
@@ -102,9 +120,9 @@ impl Solver {
             attenuation: 1.0,
             best_proximal_value: f64::INFINITY,
             noise: 0.0,
+            oracle_noise: Noise::default(),
             progress: progress::Progress::default(),
             ray: ray::Ray::default(),
-            calls_at_resume: 0,
             view: Cuts::default(),
             keep: Vec::new(),
             slots: Vec::new(),
@@ -118,10 +136,16 @@ impl Solver {
         self.settings.atol + self.settings.rtol * size
     }
 
-    /// Starts the limits afresh, and takes up a run that was cut short.
-    pub fn resume(&mut self) {
-        self.calls_at_resume = self.nfev;
-        let limit = self.settings.time_limit.and_then(|s| Duration::try_from_secs_f64(s).ok());
+    /// Starts the limits afresh, less what is already spent, and takes up a run that was cut short.
+    pub fn resume(&mut self, seconds: f64, calls: usize) {
+        self.last_call = self
+            .settings
+            .max_calls
+            .map(|most| self.nfev.saturating_add(most.saturating_sub(calls).max(1)));
+        let limit = self
+            .settings
+            .time_limit
+            .and_then(|s| Duration::try_from_secs_f64((s - seconds).max(0.0)).ok());
         self.watch.deadline = limit.and_then(|limit| Instant::now().checked_add(limit));
         if self.status.is_some_and(Status::is_pause) {
             self.status = None;
@@ -133,7 +157,7 @@ impl Solver {
         (self.status, self.planned) = (None, false);
         self.progress = progress::Progress::default();
         self.attenuation = 1.0;
-        self.resume();
+        self.resume(0.0, 0);
     }
 
     /// Keeps the cuts, and starts again from the point of the new domain nearest the centre.
@@ -166,7 +190,14 @@ impl Solver {
         }
         let point =
             if self.purpose == Purpose::Ray { &self.ray.point } else { &self.master.candidate };
-        Ok(self.status.is_none().then_some(&point.x))
+        self.asked.clone_from(&point.x);
+        kernels::multiply(&mut self.asked, self.master.scale());
+        Ok(self.status.is_none().then_some(&self.asked))
+    }
+
+    /// The best point, in the caller's units.
+    pub fn best_point(&self) -> Vec<f64> {
+        self.master.in_callers_units(&self.best_x)
     }
 
     /// Takes the evaluation of the point that `ask` gave, and plans the next.
@@ -174,6 +205,7 @@ impl Solver {
         let began = Instant::now();
         self.oracle_time += (began - oracle_began).as_secs_f64();
         self.nfev += 1;
+        self.master.convert(answer);
         self.master
             .complete((self.purpose == Purpose::Ray).then_some(&self.ray.point.x[..]), answer)?;
         let mut record = self.accept(answer)?;
@@ -198,7 +230,7 @@ impl Solver {
             planned => planned?,
         }
         self.planned = self.status.is_none();
-        if self.settings.max_calls.is_some_and(|most| self.nfev - self.calls_at_resume >= most) {
+        if self.last_call.is_some_and(|last| self.nfev >= last) {
             self.pause(Status::CallLimit)?;
         }
         Ok(())
@@ -225,11 +257,9 @@ impl Solver {
         if self.ask()?.is_none() {
             return Ok(false);
         }
-        let point =
-            if self.purpose == Purpose::Ray { &self.ray.point } else { &self.master.candidate };
         answer.clear();
         let began = Instant::now();
-        match oracle.evaluate(&point.x, answer, &mut self.watch) {
+        match oracle.evaluate(&self.asked, answer, &mut self.watch) {
             Ok(()) => self.tell(answer, began).map(|()| true),
             Err(error) => {
                 self.oracle_time += began.elapsed().as_secs_f64();
@@ -243,7 +273,7 @@ impl Solver {
 
     pub fn run(&mut self, oracle: &mut dyn Oracle) -> Result<()> {
         let mut answer = Evaluation::new(self.best_x.len(), oracle.terms());
-        self.resume();
+        self.resume(0.0, 0);
         while self.iterate(oracle, &mut answer)? {}
         Ok(())
     }

@@ -9,8 +9,13 @@ use crate::{Error, Result, kernels};
 
 /// A model that falls by less than the tolerance over this many radii needs no trial step.
 const FAR: f64 = 1e6;
+/// A proof that must look this many radii away is not insisted on: such bounds stand for none.
+const LOOSE: f64 = 1e7;
 /// Long trial steps that must fail before a run without a bound is called converged.
 const TRIALS: u32 = 3;
+/// So many more at most, where the whole run has gained fewer tolerances than `LITTLE_GAIN`.
+const MOST_TRIALS: usize = 40;
+const LITTLE_GAIN: f64 = 500.0;
 /// A fixed `rho` leaves no room for trial steps, and must certify this many radii instead.
 const WITHOUT_TRIALS: f64 = 10.0;
 /// The error allowed in a master, as a share of its predicted decrease.
@@ -30,14 +35,25 @@ impl Solver {
         if self.purpose == Purpose::Start {
             return self.plan_start();
         }
-        if !self.solve_or_recover()? {
-            self.status = Some(Status::Stalled(Stall::Master));
-            return Ok(());
+        self.review_units(false)?;
+        let mut verdict = self.solve_and_judge()?;
+        let is_stuck =
+            |verdict| matches!(verdict, Some(Status::Stalled(Stall::Rounding | Stall::Master)));
+        if is_stuck(verdict) && self.master.scale().is_empty() && self.review_units(true)? {
+            verdict = self.judge_afresh(self.progress.waives_proof)?;
         }
-        self.status = self.judge()?;
-        if self.status.is_none() {
-            self.status = self.judge_progress();
+        if is_stuck(verdict) && self.needs_proof {
+            // The point may be right though rounding hides the proof: judge it as if unbounded.
+            verdict = self.judge_afresh(true)?;
         }
+        self.status = match verdict {
+            Some(Status::Stalled(Stall::Rounding | Stall::NoProgress | Stall::Master))
+                if self.is_noisy() =>
+            {
+                Some(Status::Stalled(Stall::Noise))
+            }
+            verdict => verdict,
+        };
         match self.status {
             None => {
                 let reach = self.rules.rho.reach();
@@ -46,9 +62,29 @@ impl Solver {
                 }
                 self.consider_ray()
             }
-            Some(Status::Stalled(_) | Status::TargetReached) => self.tighten_bound(),
+            Some(Status::TargetReached) => self.tighten_bound(),
+            Some(Status::Stalled(_) | Status::Converged) => {
+                let local_gap = self.local_gap;
+                self.tighten_bound()?;
+                self.local_gap = local_gap;
+                self.status = if self.is_optimal() { Some(Status::Optimal) } else { self.status };
+                Ok(())
+            }
             Some(_) => Ok(()),
         }
+    }
+
+    fn judge_afresh(&mut self, waives_proof: bool) -> Result<Option<Status>> {
+        self.progress.restart(waives_proof);
+        self.attenuation = 1.0;
+        self.solve_and_judge()
+    }
+
+    fn solve_and_judge(&mut self) -> Result<Option<Status>> {
+        if !self.solve_or_recover()? {
+            return Ok(Some(Status::Stalled(Stall::Master)));
+        }
+        Ok(self.judge()?.or_else(|| self.judge_progress()))
     }
 
     fn plan_start(&mut self) -> Result<()> {
@@ -67,6 +103,7 @@ impl Solver {
             lead: self.master.centre_value() - self.best_value,
             negligible_gradient: if literal { 1e-8 } else { 1e-3 } * self.tolerance() / self.radius,
         };
+        self.master.qp.negligible = 0.5 * LEAST_PROMISE * self.reachable();
         let outcome = self.master.solve(rho, accuracy, &mut self.watch)?;
         Ok(outcome != Outcome::Infeasible
             && self.master.predicted.is_finite()
@@ -74,7 +111,7 @@ impl Solver {
     }
 
     /// A master that fails is solved again from cold, and then with a larger `rho`.
-    fn solve_or_recover(&mut self) -> Result<bool> {
+    pub(super) fn solve_or_recover(&mut self) -> Result<bool> {
         if self.rules.rho.is_adaptive() {
             self.rho = self.rho.max(self.least_rho() * self.attenuation);
         }
@@ -93,13 +130,20 @@ impl Solver {
 
     /// Below this, `rho` changes nothing or leaves the step to rounding.
     fn least_rho(&self) -> f64 {
-        let by_rounding = 1e-14 * self.progress.slope_size / self.radius;
+        self.least_rho_over(self.radius)
+    }
+
+    fn least_rho_over(&self, length: f64) -> f64 {
+        let by_rounding = 1e-14 * self.master.slope_size / length;
         by_rounding.max(1e-4 * self.master.smooth.strong_convexity).max(1e-290)
     }
 
     fn certify(&mut self) -> Certificate {
         let certificate = self.master.certify(&self.best_x);
-        self.bound = self.bound.max(certificate.bound.min(self.best_value));
+        if !self.is_noisy() {
+            let bound = certificate.bound.min(self.best_value) - self.oracle_noise.size;
+            self.bound = self.bound.max(bound);
+        }
         self.local_gap = self.gap_within(&certificate, 1.0);
         self.noise = certificate.noise;
         certificate
@@ -108,6 +152,13 @@ impl Solver {
     /// The most that the objective can fall within so many radii of the best point.
     fn gap_within(&self, certificate: &Certificate, radii: f64) -> f64 {
         (self.best_value - certificate.value).max(0.0) + certificate.slope * radii * self.radius
+    }
+
+    /// Whether the last certificate shows no fall within so many radii, in any likely units.
+    fn is_level(&self, certificate: &Certificate, radii: f64) -> bool {
+        let reachable = self.reachable();
+        self.gap_within(certificate, radii) <= reachable
+            && self.gap_within(certificate, 0.0) + radii * self.fall_in_even_units() <= reachable
     }
 
     fn is_optimal(&self) -> bool {
@@ -119,17 +170,22 @@ impl Solver {
         self.master.predicted - (self.master.centre_value() - self.best_value)
     }
 
-    /// The tolerance, or what rounding allows if that is more.
+    /// The tolerance, or what rounding and the oracle's noise allow if that is more.
     fn reachable(&self) -> f64 {
-        self.tolerance().max(4.0 * self.noise)
+        self.tolerance().max(4.0 * self.noise).max(4.0 * self.oracle_noise.size)
     }
 
     fn judge(&mut self) -> Result<Option<Status>> {
-        self.progress.slope_size = self.master.qp.aggregate_size(&self.master.bundle);
+        self.master.slope_size = self.master.qp.aggregate_size(&self.master.bundle);
         if self.settings.target.is_some_and(|target| self.best_value <= target) {
             return Ok(Some(Status::TargetReached));
         }
         let close = self.promised() <= self.reachable();
+        if close || self.trace.len() % 16 == 1 {
+            self.needs_proof = self.provable
+                && !(self.progress.waives_proof || self.is_noisy())
+                && self.master.reach_of_proof(self.tolerance()) <= LOOSE * self.radius;
+        }
         let certificate =
             (self.provable || close || self.trace.len() % 16 == 1).then(|| self.certify());
         if self.is_optimal() {
@@ -163,15 +219,18 @@ impl Solver {
     /// `rho` until the weights certify the tolerance or the model promises more than it.
     fn lower_rho(&mut self, mut certificate: Certificate) -> Result<(Option<Status>, f64)> {
         let mut rho = self.rho / self.attenuation;
-        let radii = if self.rules.rho.is_adaptive() { 1.0 } else { WITHOUT_TRIALS };
+        let radii = match (self.rules.rho.is_adaptive(), self.gain() < LITTLE_GAIN) {
+            (true, _) => 1.0,
+            (false, false) => WITHOUT_TRIALS,
+            (false, true) => FAR,
+        };
         let mut certified = None;
         for _ in 0..MOST_LOWERINGS {
             if self.is_optimal() {
                 return Ok((Some(Status::Optimal), rho));
             }
-            if !self.provable && self.gap_within(&certificate, radii) <= self.reachable() {
-                let far = self.gap_within(&certificate, FAR) <= self.reachable();
-                if far || radii > 1.0 || self.progress.trials >= TRIALS {
+            if !self.needs_proof && self.is_level(&certificate, radii) {
+                if radii > 1.0 || self.has_looked_enough(&certificate) {
                     return Ok((Some(self.without_bound()), rho));
                 }
                 certified = Some(rho);
@@ -180,7 +239,9 @@ impl Solver {
                 self.progress.trials += u32::from(certified.is_some());
                 return Ok((None, rho));
             }
-            if rho <= self.least_rho() {
+            // A step that is far longer than the radius bears more rounding too.
+            let least = self.least_rho_over(self.radius.max(kernels::norm(&self.master.step)));
+            if rho <= least {
                 break;
             }
             let shortfall = self.reachable() - self.promised();
@@ -190,7 +251,7 @@ impl Solver {
             } else {
                 (1.0 + shortfall / pull).clamp(2.0, 100.0)
             };
-            let lower = (rho / if factor.is_nan() { 100.0 } else { factor }).max(self.least_rho());
+            let lower = (rho / if factor.is_nan() { 100.0 } else { factor }).max(least);
             if !self.solve(lower)? {
                 if !self.solve_or_recover()? {
                     return Ok((Some(Status::Stalled(Stall::Master)), rho));
@@ -210,8 +271,23 @@ impl Solver {
         Ok((status, rho))
     }
 
+    /// The run's whole decrease, in tolerances. After few, it has seen little of the function, and
+    /// its radius says little of the distance to go.
+    fn gain(&self) -> f64 {
+        self.first.as_ref().map_or(0.0, |first| first.2 - self.best_value) / self.tolerance()
+    }
+
+    /// Whether a point with a certificate over its radius needs no more trial steps. The less a
+    /// run has gained, the more directions it must try.
+    fn has_looked_enough(&self, certificate: &Certificate) -> bool {
+        let directions = (2 * self.best_x.len()).min(MOST_TRIALS) as f64;
+        let trials = TRIALS + (LITTLE_GAIN / self.gain()).abs().min(directions) as u32;
+        let far = if self.gain() < LITTLE_GAIN { FAR * FAR } else { FAR };
+        self.progress.trials >= trials || self.gap_within(certificate, far) <= self.reachable()
+    }
+
     fn without_bound(&self) -> Status {
-        let within = self.local_gap + self.noise <= self.tolerance();
+        let within = self.local_gap + self.noise <= self.tolerance() && !self.is_noisy();
         if within { Status::Converged } else { Status::Stalled(Stall::Rounding) }
     }
 

@@ -16,8 +16,8 @@ pub struct Progress {
     pub exhausted: u32,
     /// Long trial steps since the last decrease.
     pub trials: u32,
-    /// The size of the slopes that cancel in the aggregate.
-    pub slope_size: f64,
+    /// Whether a proof has been found to be out of rounding's reach.
+    pub waives_proof: bool,
     next_probe: usize,
     marked_at: Option<usize>,
     marked_value: f64,
@@ -32,7 +32,7 @@ impl Default for Progress {
             refusals: 0,
             exhausted: 0,
             trials: 0,
-            slope_size: 0.0,
+            waives_proof: false,
             next_probe: 0,
             marked_at: None,
             marked_value: f64::INFINITY,
@@ -44,6 +44,10 @@ impl Default for Progress {
 impl Progress {
     pub fn resume(&mut self, value: f64, trials: u32) {
         (self.marked_value, self.trials) = (value, trials);
+    }
+
+    pub fn restart(&mut self, waives_proof: bool) {
+        *self = Self { waives_proof, marked_value: self.marked_value, ..Self::default() };
     }
 
     /// Spaces out the extra solves of a fixed `rho`, at a cost of at most 2% more calls.
@@ -66,7 +70,7 @@ impl Solver {
     /// Progress is a decrease by half the tolerance, or a gap that has fallen by a third.
     pub(super) fn judge_progress(&mut self) -> Option<Status> {
         let (iteration, tolerance) = (self.trace.len(), self.tolerance().max(self.noise));
-        let gap = if self.provable { self.best_value - self.bound } else { self.local_gap };
+        let gap = if self.needs_proof { self.best_value - self.bound } else { self.local_gap };
         let progress = &mut self.progress;
         if self.best_value < progress.marked_value - 0.5 * tolerance {
             (progress.marked_value, progress.marked_gap) = (self.best_value, f64::INFINITY);

@@ -1,6 +1,6 @@
 //! A run's state as plain data, to be stored by the host and taken up in another process.
 
-use super::{Purpose, Record, Solver};
+use super::{Noise, Purpose, Record, Solver};
 use crate::Result;
 use crate::bundle::Cut;
 use crate::evaluation::Evaluation;
@@ -24,7 +24,10 @@ pub struct Snapshot {
     pub first: (Vec<f64>, f64, f64),
     pub rho: f64,
     pub radius: f64,
+    /// By variable, the unit that `rho` and `radius` are measured in; all else is in the caller's.
+    pub scale: Vec<f64>,
     pub trials: u32,
+    pub oracle_noise: Noise,
     /// Whether the first term's cuts include `g`.
     pub folded: bool,
     pub nfev: usize,
@@ -40,25 +43,30 @@ impl Solver {
     pub fn snapshot(&self) -> Option<Snapshot> {
         let bundle = &self.master.bundle;
         let centred = self.purpose != Purpose::Start || bundle.size() == 0;
-        let first = self.first.clone().filter(|_| centred && self.best_value.is_finite())?;
+        let mut first = self.first.clone().filter(|_| centred && self.best_value.is_finite())?;
+        first.0 = self.master.in_callers_units(&first.0);
+        let scale = self.master.in_callers_units(&vec![1.0; self.best_x.len()]);
         let stored = bundle.slots().filter(|&slot| bundle.cuts[slot].is_from_oracle());
         let cuts = stored.map(|slot| {
-            let (indices, values) = bundle.slopes.nonzeros(slot);
+            let (indices, mut values) = bundle.slopes.nonzeros(slot);
+            values.iter_mut().zip(&indices).for_each(|(value, &at)| *value /= scale[at as usize]);
             let (cut, weight) = (bundle.cuts[slot].clone(), self.master.qp.weight(slot));
             StoredCut { cut, weight, indices, values }
         });
         Some(Snapshot {
-            centre: self.master.centre.x.clone(),
+            centre: self.master.in_callers_units(&self.master.centre.x),
             levels: self.master.levels.clone(),
             cuts: cuts.collect(),
-            best_x: self.best_x.clone(),
+            best_x: self.best_point(),
             best_value: self.best_value,
             best_lower: self.best_lower,
             bound: self.bound,
             first,
             rho: self.rho,
             radius: self.radius,
+            scale,
             trials: self.progress.trials,
+            oracle_noise: self.oracle_noise,
             folded: self.master.is_folded(),
             nfev: self.nfev,
             n_serious: self.n_serious,
@@ -94,9 +102,11 @@ impl Solver {
         (self.nfev, self.n_serious) = (snapshot.nfev, snapshot.n_serious);
         (self.oracle_time, self.solver_time) = (snapshot.oracle_time, snapshot.solver_time);
         (self.first, self.trace) = (Some(snapshot.first), snapshot.trace);
+        self.oracle_noise = snapshot.oracle_noise;
+        let same_units = self.restore_units(&snapshot.scale)?;
         // The stored rho may be another method's: Kelley's zero suits no other.
         let initial = self.rules.rho.initial(&self.describe_restart())?;
-        let carried = self.rules.rho.continues() && snapshot.rho > 0.0;
+        let carried = same_units && self.rules.rho.continues() && snapshot.rho > 0.0;
         self.rho = if carried { snapshot.rho } else { initial };
         self.purpose = if self.master.bundle.size() == 0 { Purpose::Start } else { Purpose::Step };
         self.master.compress(self.cut_limit(), self.blend)?;
@@ -108,6 +118,8 @@ impl Solver {
     /// Counts an evaluation made to check a snapshot; returns the lower and upper objective.
     pub fn count_side_call(&mut self, x: Vec<f64>, answer: &mut Evaluation) -> Result<(f64, f64)> {
         self.nfev += 1;
+        let x = self.master.in_own_units(x);
+        self.master.convert(answer);
         self.master.complete(Some(&x), answer)?;
         let mut point = Sample::at(x);
         self.master.smooth.evaluate(&mut point)?;

@@ -19,6 +19,8 @@ pub enum Stall {
     Rounding,
     /// The oracle's own gap hides any further decrease.
     OracleGap,
+    /// The oracle's answers contradict each other by more than the tolerance.
+    Noise,
     /// Many iterations have improved neither the value nor its certificate.
     NoProgress,
     /// The master gave no usable point, even from a cold start.
@@ -45,6 +47,7 @@ impl Status {
         Some(match stall {
             Stall::Rounding => "rounding",
             Stall::OracleGap => "oracle_gap",
+            Stall::Noise => "noise",
             Stall::NoProgress => "no_progress",
             Stall::Master => "master",
         })

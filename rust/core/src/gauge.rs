@@ -1,0 +1,264 @@
+//! Evidence on the variables' units, from the slopes that hold weight in the master.
+//!
+//! Good units give every variable slopes of one size. But slopes also differ by chance, and a
+//! needless change of units costs calls, so the first change waits for a wide spread that every
+//! observation has agreed on. Later ones follow the running means. All sizes are in bits.
+
+use crate::kernels;
+use crate::master::Master;
+
+/// Observations that a running mean remembers.
+const MEMORY: f32 = 10.0;
+/// How far an extreme observation fades with each later one.
+const FADING: f32 = 0.05;
+/// The weight lent to a term's newest cut, which no master has seen.
+const NEWEST: f64 = 0.02;
+const STEEP: f64 = 10.0;
+/// A slope this far below the steepest, in the caller's units, is taken for a rounded zero.
+const ROUNDED_ZERO: f64 = 1e-12;
+/// The spread, beyond what chance explains, that leads to the first change of units.
+const FIRST_SPREAD: f32 = 4.0;
+/// The spread that leads to a later one: a small one when it is due, a large one at once.
+const SMALL_SPREAD: f32 = 1.0;
+const LARGE_SPREAD: f32 = 4.0;
+/// Of the centre's past moves, the share that counts after each new one.
+const TRAVEL_KEPT: f64 = 0.6;
+/// A variable that travels farther than its slope suggests lies along a valley, and gets a longer
+/// unit: by this share of the difference, taken as at most so many bits.
+const TRAVEL_SHARE: f32 = 0.4;
+const MOST_TRAVEL: f32 = 3.0;
+const LARGEST_CHANGE: f32 = 40.0;
+
+#[derive(Clone, Copy)]
+struct Evidence {
+    mean: f32,
+    highest: f32,
+    lowest: f32,
+    count: f32,
+}
+
+/// Factors for the variables' scales.
+pub struct Proposal {
+    pub factors: Vec<f64>,
+    pub is_large: bool,
+}
+
+pub struct Gauge {
+    variables: Vec<Evidence>,
+    /// By variable, the size of its slopes at the last observation.
+    sizes: Vec<f64>,
+    /// By variable, how far the centre has moved of late, and where it last stood.
+    travel: Vec<f64>,
+    centre: Vec<f64>,
+    moves: usize,
+    scratch: Vec<f64>,
+}
+
+impl Gauge {
+    pub fn new(dimension: usize) -> Self {
+        let unseen = Evidence { mean: 0.0, highest: f32::MIN, lowest: f32::MAX, count: 0.0 };
+        Self {
+            variables: vec![unseen; dimension],
+            sizes: vec![0.0; dimension],
+            travel: vec![0.0; dimension],
+            centre: Vec::new(),
+            moves: 0,
+            scratch: vec![0.0; dimension],
+        }
+    }
+
+    pub fn slope_size(&self) -> f64 {
+        kernels::norm(&self.sizes)
+    }
+
+    pub fn observe(&mut self, master: &Master) {
+        self.follow_centre(&master.centre.x);
+        self.measure_sizes(master);
+        // All slopes grow and shrink together as the run goes, which says nothing of units.
+        let seen = self.sizes.iter().zip(&self.variables);
+        let seen = seen.filter(|(size, variable)| **size > 0.0 && variable.count > 0.0);
+        let common = median(&mut self.scratch, seen.map(|(size, own)| bits(*size) - own.mean));
+        for (variable, &size) in self.variables.iter_mut().zip(&self.sizes) {
+            if size > 0.0 {
+                let size = bits(size) - common;
+                variable.count += 1.0;
+                variable.mean += (size - variable.mean) / variable.count.min(MEMORY);
+                variable.highest = (variable.highest - FADING).max(size);
+                variable.lowest = (variable.lowest + FADING).min(size);
+            }
+        }
+    }
+
+    fn follow_centre(&mut self, centre: &[f64]) {
+        if !self.centre.is_empty() && self.centre != centre {
+            self.moves += 1;
+            for ((travel, old), new) in self.travel.iter_mut().zip(&self.centre).zip(centre) {
+                *travel = TRAVEL_KEPT * *travel + (new - old).abs();
+            }
+        }
+        self.centre.clear();
+        self.centre.extend_from_slice(centre);
+    }
+
+    /// The weighted mean magnitude of each variable's nonzero slopes, with those of `g`.
+    fn measure_sizes(&mut self, master: &Master) {
+        let (bundle, masses) = (&master.bundle, &mut self.scratch);
+        self.sizes.fill(0.0);
+        masses.clear();
+        masses.resize(self.sizes.len(), 0.0);
+        for members in &bundle.groups[..bundle.terms()] {
+            let newest = members.last().copied();
+            let usual: f64 =
+                members.iter().map(|&at| master.qp.weight(at) * bundle.slopes.norm(at)).sum();
+            // A cut from far up a wall would drown the others.
+            let steepness = newest.map_or(1.0, |slot| bundle.slopes.norm(slot) / usual);
+            let lent =
+                NEWEST / if steepness.is_finite() { (steepness / STEEP).max(1.0) } else { 1.0 };
+            let weight = |slot| master.qp.weight(slot) + lent * f64::from(Some(slot) == newest);
+            let total: f64 = members.iter().map(|&slot| weight(slot)).sum();
+            for &slot in members.iter().filter(|&&slot| weight(slot) > 0.0) {
+                bundle.slopes.tally(slot, weight(slot) / total, &mut self.sizes, masses);
+            }
+        }
+        let least_mass = NEWEST.min(1.0 / masses.len() as f64) / 2.0;
+        for (t, (size, mass)) in self.sizes.iter_mut().zip(masses.iter()).enumerate() {
+            // Where `g` is curved, the master follows it whatever the units.
+            let counts = *size == 0.0 || master.smooth.is_linear_in(t);
+            let tilt = f64::from(counts) * master.centre.gradient[t].abs();
+            *size = *size / mass.clamp(least_mass, 1.0) + tilt;
+        }
+        if !bundle.rows().is_empty() {
+            self.heed_rows(master);
+        }
+        kernels::divide(&mut self.sizes, master.scale());
+        let least = ROUNDED_ZERO * kernels::largest_magnitude(&self.sizes);
+        self.sizes.iter_mut().for_each(|size| *size *= f64::from(*size > least));
+        kernels::multiply(&mut self.sizes, master.scale());
+    }
+
+    /// A row that binds adds to its variables' slopes. A variable with no slope of its own gets
+    /// the one that its entries suggest, at the price that the others put on each of its rows.
+    fn heed_rows(&mut self, master: &Master) {
+        let (mut added, n) = (vec![0.0; self.sizes.len()], self.sizes.len());
+        let mut suggested = vec![(0.0, 0.0); n];
+        for &slot in master.bundle.rows() {
+            let (indices, values) = master.bundle.slopes.nonzeros(slot);
+            let entries = indices.iter().zip(&values).map(|(&at, a)| (at as usize, a.abs()));
+            let weight = master.qp.weight(slot).abs();
+            entries.clone().for_each(|(at, entry)| added[at] += weight * entry);
+            let (own, bare) = (
+                |e: &(usize, f64)| self.sizes[e.0] > 0.0,
+                |e: &(usize, f64)| self.sizes[e.0] == 0.0,
+            );
+            if entries.clone().any(|e| own(&e)) && entries.clone().any(|e| bare(&e)) {
+                let prices = entries.clone().filter(own).map(|(at, a)| bits(self.sizes[at] / a));
+                let price = median(&mut self.scratch, prices);
+                for (at, entry) in entries.filter(bare) {
+                    suggested[at] = (suggested[at].0 + price + bits(entry), suggested[at].1 + 1.0);
+                }
+            }
+        }
+        for ((size, added), (total, count)) in self.sizes.iter_mut().zip(added).zip(suggested) {
+            if count > 0.0 {
+                *size = f64::from(total / count).exp2();
+            }
+            *size += if *size > 0.0 { added } else { 0.0 };
+        }
+    }
+
+    /// The first change of units, if the evidence is strong enough. A run that `is_stuck` has
+    /// nothing to lose, and takes weak evidence too. The change keeps the length of a slope.
+    pub fn propose_first(&mut self, is_stuck: bool) -> Option<Proposal> {
+        if self.agreed_spread() < FIRST_SPREAD && (!is_stuck || self.stretches().is_empty()) {
+            return None;
+        }
+        let mut factors = self.equalise(|at| self.variables[at].mean);
+        let new = self.sizes.iter().zip(&factors).map(|(size, factor)| (size * factor).powi(2));
+        let level = (self.slope_size() / new.sum::<f64>().sqrt()).log2().round().exp2();
+        factors
+            .iter_mut()
+            .for_each(|factor| *factor *= if level.is_normal() { level } else { 1.0 });
+        Some(Proposal { factors, is_large: true })
+    }
+
+    /// The distance between the steepest and the flattest variable that no observation has
+    /// contradicted, less what chance gives. The least of many random numbers is small, so the
+    /// flat side is doubted more.
+    fn agreed_spread(&mut self) -> f32 {
+        let seen = || self.variables.iter().filter(|variable| variable.count > 0.0);
+        let middle = median(&mut self.scratch, seen().map(|variable| variable.mean));
+        let (mut flattest, mut steepest) = (middle, middle);
+        let by_number = (self.variables.len() as f32).log2();
+        for &Evidence { highest, lowest, count, .. } in seen() {
+            let doubt = 4.0 / count.sqrt() + 8.0 / (count * count * count);
+            steepest = steepest.max(lowest - doubt);
+            flattest = flattest.min(highest + doubt + by_number / count);
+        }
+        steepest - flattest
+    }
+
+    /// A later change of units. Unless one `is_due`, only a large one is proposed.
+    pub fn propose_later(&mut self, is_due: bool) -> Option<Proposal> {
+        let work = |at: usize| bits(self.travel[at]) + self.variables[at].mean;
+        let has_moved = |&at: &usize| self.moves >= 3 && self.travel[at] > 0.0;
+        let seen = (0..self.variables.len()).filter(|&at| self.variables[at].count > 0.0);
+        let usual = median(&mut self.scratch, seen.clone().filter(has_moved).map(work));
+        let size = |at: usize| {
+            let lead = if has_moved(&at) { work(at) - usual } else { 0.0 };
+            self.variables[at].mean - TRAVEL_SHARE * lead.clamp(-MOST_TRAVEL, MOST_TRAVEL)
+        };
+        let spread = seen.clone().map(size).reduce(f32::max)? - seen.map(size).reduce(f32::min)?;
+        let is_large = spread >= LARGE_SPREAD;
+        (is_large || (is_due && spread >= SMALL_SPREAD))
+            .then(|| Proposal { factors: self.equalise(size), is_large })
+    }
+
+    /// Factors that bring every size to the median, which is also where unseen variables stay.
+    fn equalise(&self, size: impl Fn(usize) -> f32) -> Vec<f64> {
+        let is_seen = |&at: &usize| self.variables[at].count > 0.0;
+        let all = 0..self.variables.len();
+        let middle = median(&mut Vec::new(), all.clone().filter(is_seen).map(&size));
+        let change = |at| (middle - size(at)).clamp(-LARGEST_CHANGE, LARGEST_CHANGE).round();
+        all.map(|at| if is_seen(&at) { f64::from(change(at)).exp2() } else { 1.0 }).collect()
+    }
+
+    /// By variable, how many times longer than the steepest one's its unit may well be. Empty
+    /// where none is far off.
+    pub fn stretches(&self) -> Vec<f64> {
+        let seen = || self.variables.iter().filter(|variable| variable.count > 0.0);
+        let level = seen().map(|variable| variable.mean).fold(f32::MIN, f32::max) - FIRST_SPREAD;
+        if seen().all(|variable| variable.highest >= level) {
+            return Vec::new();
+        }
+        let flatness = |own: &Evidence| if own.count > 0.0 { level - own.highest } else { 0.0 };
+        self.variables.iter().map(|own| f64::from(flatness(own).max(0.0)).exp2()).collect()
+    }
+
+    pub fn rescale(&mut self, factors: &[f64]) {
+        kernels::multiply(&mut self.sizes, factors);
+        kernels::divide(&mut self.travel, factors);
+        kernels::divide(&mut self.centre, factors);
+        for (variable, &factor) in self.variables.iter_mut().zip(factors) {
+            let change = bits(factor);
+            variable.mean += change;
+            variable.highest += change;
+            variable.lowest += change;
+        }
+    }
+}
+
+fn bits(size: f64) -> f32 {
+    size.log2() as f32
+}
+
+/// Zero for no entries.
+fn median(buffer: &mut Vec<f64>, entries: impl Iterator<Item = f32>) -> f32 {
+    buffer.clear();
+    buffer.extend(entries.map(f64::from));
+    let middle = buffer.len() / 2;
+    if buffer.is_empty() {
+        0.0
+    } else {
+        *buffer.select_nth_unstable_by(middle, f64::total_cmp).1 as f32
+    }
+}

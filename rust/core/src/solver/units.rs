@@ -1,0 +1,127 @@
+//! When the master's units change, and what must change with them.
+
+use super::Solver;
+use crate::{Result, kernels};
+
+/// The slopes are looked at in each of so many first iterations, and then ever more rarely.
+const CLOSELY_WATCHED: usize = 16;
+/// A large change of units may multiply the predicted decrease by this much; `rho` takes the rest.
+const MOST_GAIN: f64 = 3.0;
+
+#[derive(Default)]
+pub struct Reviews {
+    next_look: usize,
+    /// A change costs a new factor, so a small one waits for as many iterations as that is worth.
+    next_small_change: usize,
+}
+
+impl Solver {
+    /// A `rho` of the caller's own is meant in the caller's units.
+    fn may_rescale(&self) -> bool {
+        !self.settings.literal && self.rules.rho.is_adaptive()
+    }
+
+    /// Returns whether they changed.
+    pub(super) fn review_units(&mut self, is_stuck: bool) -> Result<bool> {
+        let iteration = self.trace.len() + 1;
+        if iteration < self.reviews.next_look && !is_stuck {
+            return Ok(false);
+        }
+        let wait = if iteration < CLOSELY_WATCHED { 1 } else { 4.max(iteration / 32) };
+        self.reviews.next_look = iteration + wait;
+        self.gauge.observe(&self.master);
+        let proposal = match self.master.scale() {
+            _ if !self.may_rescale() => None,
+            [] => self.gauge.propose_first(is_stuck),
+            _ => self.gauge.propose_later(iteration >= self.reviews.next_small_change),
+        };
+        let Some(proposal) = proposal else { return Ok(false) };
+        self.reviews.next_small_change = iteration + (self.best_x.len() / 16).min(iteration);
+        let promised = self.master.predicted;
+        self.rescale(&proposal.factors)?;
+        self.refit_radius();
+        if proposal.is_large {
+            self.hold_promise(promised)?;
+        }
+        Ok(true)
+    }
+
+    fn rescale(&mut self, factors: &[f64]) -> Result<()> {
+        self.master.rescale(factors)?;
+        self.gauge.rescale(factors);
+        kernels::divide(&mut self.best_x, factors);
+        if let Some((first, ..)) = &mut self.first {
+            kernels::divide(first, factors);
+        }
+        self.ray = Default::default();
+        self.provable = self.master.can_prove();
+        Ok(())
+    }
+
+    /// The first radius and `rho` came from the length of the start, which has another one now.
+    fn refit_radius(&mut self) {
+        let length = self.first.as_ref().map_or(0.0, |first| kernels::norm(&first.0));
+        if length > 0.0 {
+            self.radius = self.radius.min(length);
+            if self.n_serious == 0 {
+                self.rho = self.rho.max(self.gauge.slope_size() / length);
+            }
+        }
+        self.extend_radius();
+    }
+
+    /// The predicted decrease is the one measure of a step's length that has no units.
+    fn hold_promise(&mut self, promised: f64) -> Result<()> {
+        let most = MOST_GAIN * promised.max(self.tolerance());
+        for _ in 0..8 {
+            if !self.solve_or_recover()? || self.master.predicted <= most {
+                break;
+            }
+            self.rho *= (self.master.predicted / most).max(2.0);
+        }
+        Ok(())
+    }
+
+    /// Returns whether the stored `rho` is in the units now in force.
+    pub(super) fn restore_units(&mut self, scale: &[f64]) -> Result<bool> {
+        if scale.iter().all(|&entry| entry == 1.0) {
+            return Ok(true);
+        }
+        if self.may_rescale() {
+            self.rescale(scale)?;
+        } else {
+            self.radius *= scale.iter().copied().fold(f64::INFINITY, f64::min);
+            self.extend_radius();
+        }
+        Ok(self.may_rescale())
+    }
+
+    /// How far the last certificate's minorant falls over the radius in units that make the flat
+    /// variables as steep as the others. A slope that is gentle only for its unit shows here.
+    pub(super) fn fall_in_even_units(&self) -> f64 {
+        let stretches = self.gauge.stretches();
+        let (Some((first, ..)), false) = (&self.first, stretches.is_empty()) else { return 0.0 };
+        let shrunk = |entry: &dyn Fn(usize) -> f64| {
+            stretches.iter().enumerate().map(|(t, by)| (entry(t) / by).powi(2)).sum::<f64>().sqrt()
+        };
+        let radius = shrunk(&|t| self.best_x[t] - first[t]).max(shrunk(&|t| first[t]));
+        let radius = if radius > 0.0 { radius.min(self.radius) } else { self.radius };
+        self.master.stretched_slope(&stretches) * radius
+    }
+
+    /// The least and the greatest reach of the radius along a variable, in the caller's units.
+    pub fn radii(&self) -> (f64, f64) {
+        let scale = || self.master.scale().iter().copied();
+        let reach = |unit: Option<f64>| self.radius * unit.unwrap_or(1.0);
+        (reach(scale().reduce(f64::min)), reach(scale().reduce(f64::max)))
+    }
+
+    /// The weight that gives the last step the same proximal term in the caller's units.
+    pub(super) fn weight_along_step(&self, rho: f64) -> f64 {
+        if self.master.scale().is_empty() {
+            return rho;
+        }
+        let ratio = kernels::norm(&self.master.step) / self.master.step_length();
+        if ratio.is_finite() { rho * ratio * ratio } else { rho }
+    }
+}
