@@ -1,12 +1,15 @@
 """Evaluating the terms of a Sum on a Dask cluster.
 
 Each chunk of terms is unpacked on one worker and its tasks are pinned there, so only points and
-cuts travel and warm starts survive. When a worker is lost, its chunks are sent to another.
+cuts travel and warm starts survive. When a worker is lost, its chunks are sent to another, and
+when the cluster has grown, the terms are shared out afresh.
 """
 
 from __future__ import annotations
 
+import contextlib
 import pickle
+import secrets
 import threading
 from collections import Counter
 from dataclasses import dataclass
@@ -14,13 +17,21 @@ from typing import Any
 
 from bundleopt._answers import Normal
 from bundleopt._functions.sum import Sum
+from bundleopt._halting import Halt, current_halt
 from bundleopt._parallel import Evaluator
 from bundleopt._validate import Vector
 
 _SECONDS_BETWEEN_CHECKS = 0.5
 _SECONDS_FOR_A_WORKER = 60
+# A batch system may take this long to grant the workers that an adaptive cluster asks for.
+_SECONDS_FOR_A_FIRST_WORKER = 900
 # A chunk that has lost this many workers within one call is taken to be what kills them.
 _MOST_LOSSES = 3
+# Sharing out again sends all data and loses the warm starts, so it waits for this much growth.
+_WORTHWHILE_GROWTH = 1.2
+
+# On a worker: the halts of the calls under way, each with its run's name.
+_running: dict[Halt, str] = {}
 
 
 class _Resident:
@@ -33,15 +44,25 @@ class _Resident:
         # Dask may spill this to disk, and a solver's live state cannot be pickled.
         return _Resident, (self._packed,)
 
-    def evaluate(self, x: Vector) -> list[Normal]:
+    def evaluate(self, x: Vector, halt: Halt) -> list[Normal]:
         # A task of an interrupted run may still be at work.
         with self._lock:
-            answers: list[Normal] = self._chunk.evaluate(x)
+            answers: list[Normal] = self._chunk.evaluate(x, halt)
         return answers
 
 
-def evaluate_terms(resident: _Resident, x: Vector) -> Any:
-    return _Answers(resident.evaluate(x))
+def evaluate_terms(resident: _Resident, x: Vector, run: str, seconds: float) -> Any:
+    halt = Halt(seconds)
+    _running[halt] = run
+    try:
+        return _Answers(resident.evaluate(x, halt))
+    finally:
+        del _running[halt]
+
+
+def _abandon(run: str) -> None:
+    for halt, name in _running.copy().items():
+        halt.is_abandoned |= name == run
 
 
 @dataclass
@@ -59,23 +80,35 @@ class _Placement:
     resident: Any = None
     task: Any = None
 
+    def futures(self) -> list[Any]:
+        return [future for future in (self.task, self.resident) if future is not None]
+
 
 class OnCluster(Evaluator):
     def __init__(self, f: Sum, sign: float, client: Any) -> None:
         super().__init__(f, sign)
-        self._client = client
+        self._client, self._run = client, secrets.token_hex(8)
         self._placements: list[_Placement] = []
 
     def _live_workers(self) -> dict[str, int]:
-        if not (workers := self._client.nthreads()):
-            try:
-                self._client.wait_for_workers(1, timeout=_SECONDS_FOR_A_WORKER)
-            except TimeoutError:
-                raise RuntimeError(
-                    f"the Dask cluster has had no worker for {_SECONDS_FOR_A_WORKER} s"
-                ) from None
-            workers = self._client.nthreads()
+        while not (workers := self._client.nthreads()):
+            self._await_worker()
         return dict(workers)
+
+    def _await_worker(self) -> None:
+        """An adaptive cluster grows only while a task is waiting."""
+        is_adaptive = getattr(self._client.cluster, "_adaptive", None) is not None
+        seconds = _SECONDS_FOR_A_FIRST_WORKER if is_adaptive else _SECONDS_FOR_A_WORKER
+        lure, patience = self._client.submit(int, pure=False), Halt(seconds)
+        try:
+            while patience.remaining() > 0:
+                with contextlib.suppress(TimeoutError):
+                    lure.result(_SECONDS_BETWEEN_CHECKS)
+                    return
+                current_halt().check()
+        finally:
+            lure.release()
+        raise RuntimeError(f"the Dask cluster has had no worker for {seconds} s")
 
     def _place(self, placement: _Placement, workers: dict[str, int]) -> None:
         load = Counter(other.worker for other in self._placements)
@@ -85,15 +118,37 @@ class OnCluster(Evaluator):
     def _submit(self, placement: _Placement, *call: Any) -> Any:
         return self._client.submit(*call, workers=[placement.worker], pure=False)
 
-    def __call__(self, x: Vector) -> list[Normal]:
-        if not self._placements:
-            workers = self._live_workers()
-            chunks = self._split(sum(workers.values()))
-            self._placements = [_Placement(chunk.pack(), chunk.first) for chunk in chunks]
-            for placement in self._placements:
-                self._place(placement, workers)
+    def _start(self, placement: _Placement, x: Vector) -> None:
+        call = evaluate_terms, placement.resident, x, self._run, current_halt().remaining()
+        placement.task = self._submit(placement, *call)
+
+    def _share_out(self) -> None:
+        workers = self._live_workers()
+        count = min(sum(workers.values()), len(self._terms))
+        if count >= _WORTHWHILE_GROWTH * len(self._placements):
+            self._release()
+            self._placements = [
+                _Placement(chunk.pack(), chunk.first) for chunk in self._split(count)
+            ]
+        load = Counter(placement.worker for placement in self._placements)
+        # Chunks that crowded together when a worker was lost move on to its successor.
         for placement in self._placements:
-            placement.task = self._submit(placement, evaluate_terms, placement.resident, x)
+            is_crowded = load[placement.worker] > workers.get(placement.worker, 0)
+            if placement.worker not in workers or (is_crowded and workers.keys() - load.keys()):
+                load[placement.worker] -= 1
+                self._move(placement, workers)
+                load[placement.worker] += 1
+
+    def _move(self, placement: _Placement, workers: dict[str, int]) -> None:
+        for future in placement.futures():
+            future.release()
+        placement.worker, placement.task = "", None
+        self._place(placement, workers)
+
+    def __call__(self, x: Vector) -> list[Normal]:
+        self._share_out()
+        for placement in self._placements:
+            self._start(placement, x)
         return [answer for placement in self._placements for answer in self._await(placement, x)]
 
     def _await(self, placement: _Placement, x: Vector) -> list[Normal]:
@@ -115,14 +170,25 @@ class OnCluster(Evaluator):
             workers = self._live_workers()
             if killed or placement.worker not in workers:
                 losses += 1
-                self._client.cancel([placement.task, placement.resident])
-                self._place(placement, workers)
-                placement.task = self._submit(placement, evaluate_terms, placement.resident, x)
+                self._move(placement, workers)
+                self._start(placement, x)
         raise RuntimeError(
             f"{_MOST_LOSSES} Dask workers in a row died "
             f"on the terms from {placement.first} of the Sum"
         )
 
+    def _release(self) -> None:
+        """Outright, since an exception's traceback keeps the futures themselves alive."""
+        placements, self._placements = self._placements, []
+        for placement in placements:
+            for future in placement.futures():
+                future.release()
+
     def __exit__(self, *exception: object) -> None:
-        # Dask frees the data and the tasks with their last futures.
-        self._placements = []
+        tasks = [placement.task for placement in self._placements]
+        is_busy = any(task is not None and not task.done() for task in tasks)
+        self._release()
+        if is_busy:
+            # A cluster that has gone away must not hide why the run ended.
+            with contextlib.suppress(Exception):
+                self._client.run(_abandon, self._run, on_error="ignore")

@@ -5,7 +5,6 @@ from __future__ import annotations
 import pickle
 import secrets
 import sys
-import threading
 from abc import ABC, abstractmethod
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from dataclasses import dataclass
@@ -15,7 +14,9 @@ from typing import Any, Self
 from bundleopt import _validate as check
 from bundleopt._answers import Normal, normalise
 from bundleopt._errors import name_term
+from bundleopt._functions.subproblem import Subproblem, are_subproblems
 from bundleopt._functions.sum import Sum
+from bundleopt._halting import Halt, claim_thread, current_halt, halting, on_own_thread
 from bundleopt._validate import Vector
 
 # More chunks than threads, so that a slow term does not leave the other threads idle.
@@ -31,15 +32,23 @@ class Chunk:
     terms: tuple[Any, ...]
     sign: float
 
-    def evaluate(self, x: Vector, abandoned: threading.Event | None = None) -> list[Normal]:
-        answers = []
+    def evaluate(self, x: Vector, halt: Halt) -> list[Normal]:
+        with halting(halt):
+            if are_subproblems(self.terms):
+                # One thread for them all is far cheaper than one for each.
+                return on_own_thread(lambda: self._evaluate(x))
+            return self._evaluate(x)
+
+    def _evaluate(self, x: Vector) -> list[Normal]:
+        answers, halt = [], current_halt()
         for index, term in enumerate(self.terms, self.first):
-            if abandoned is not None and abandoned.is_set():
+            if halt.is_abandoned:
                 break
             try:
                 answers.append(normalise(term(x.copy()), x.size, self.sign))
             except Exception as error:
-                name_term(error, index)
+                if not isinstance(term, Subproblem):
+                    name_term(error, index)
                 raise
         return answers
 
@@ -82,18 +91,23 @@ class Evaluator(ABC):
 class _OnThreads(Evaluator):
     def __init__(self, f: Sum, sign: float, threads: int, pool: Executor | None) -> None:
         super().__init__(f, sign)
-        self._chunks = self._split(_CHUNKS_A_THREAD * threads)
+        self._chunks = self._split(_CHUNKS_A_THREAD * threads if threads > 1 else 1)
         self._threads, self._pool, self._owns_pool = threads, pool, pool is None
 
     def __call__(self, x: Vector) -> list[Normal]:
         if self._pool is None:
-            self._pool = ThreadPoolExecutor(self._threads, "bundleopt")
-        abandoned = threading.Event()
+            self._pool = ThreadPoolExecutor(self._threads, "bundleopt", self._begin_thread)
+        halt = Halt(current_halt().remaining())
         try:
-            futures = [self._pool.submit(chunk.evaluate, x, abandoned) for chunk in self._chunks]
+            futures = [self._pool.submit(chunk.evaluate, x, halt) for chunk in self._chunks]
             return [answer for future in futures for answer in future.result()]
         finally:
-            abandoned.set()
+            halt.is_abandoned = True
+
+    def _begin_thread(self) -> None:
+        # A user's term might start HiGHS's scheduler here, with threads of its own.
+        if are_subproblems(self._terms):
+            claim_thread()
 
     def __exit__(self, *exception: object) -> None:
         if self._owns_pool and self._pool is not None:
@@ -107,14 +121,14 @@ _received: dict[str, dict[int, Chunk]] = {}
 
 
 def _evaluate_received(
-    solve: str, index: int, packed: bytes | None, x: Vector
+    solve: str, index: int, packed: bytes | None, x: Vector, seconds: float
 ) -> list[Normal] | None:
     chunks = _received.setdefault(solve, {})
     for stale in list(_received)[:-_SOLVES_CACHED]:
         _received.pop(stale, None)
     if packed is not None:
         chunks[index] = pickle.loads(packed)
-    return chunks[index].evaluate(x) if index in chunks else None
+    return chunks[index].evaluate(x, Halt(seconds)) if index in chunks else None
 
 
 class _OnProcesses(Evaluator):
@@ -128,7 +142,8 @@ class _OnProcesses(Evaluator):
 
     def __call__(self, x: Vector) -> list[Normal]:
         def submit(index: int, packed: bytes | None) -> Future[list[Normal] | None]:
-            return self._executor.submit(_evaluate_received, self._solve, index, packed, x)
+            task = self._solve, index, packed, x, current_halt().remaining()
+            return self._executor.submit(_evaluate_received, *task)
 
         self._running = [submit(index, None) for index in range(len(self._packed))]
         for index, packed in enumerate(self._packed):

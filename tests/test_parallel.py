@@ -3,13 +3,17 @@
 import multiprocessing
 import os
 import threading
+import time
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 
 import numpy as np
 import pytest
-from support import assert_solves, random_planes, solve_json
+from sample_models import market_split
+from support import assert_solves, random_planes, solve_json, wait_until
 
 import bundleopt as bo
+from bundleopt import _cluster
+from bundleopt.models import Lagrangian
 
 distributed = pytest.importorskip("distributed")
 X0 = np.ones(8)
@@ -129,3 +133,58 @@ def test_the_command_line_uses_a_scheduler(client, data):
         answer = solve_json("smps", model, "--scheduler", client.scheduler.address)
     assert answer["fun"] == pytest.approx(447.324356, rel=1e-6)
     assert len(stream.data) >= 2 * answer["nfev"]
+
+
+def empty_cluster():
+    return distributed.LocalCluster(
+        n_workers=0,
+        threads_per_worker=1,
+        processes=False,
+        protocol="tcp",
+        host="127.0.0.1",
+        dashboard_address=None,
+    )
+
+
+def test_an_adaptive_cluster_may_start_empty(serial):
+    with empty_cluster() as cluster, distributed.Client(cluster, set_as_default=False) as client:
+        cluster.adapt(maximum=2, interval="50ms", wait_count=10**6)
+        assert_solves(bo.minimize(bo.Sum(make_terms()), X0, executor=client), serial.fun)
+
+
+def test_a_worker_that_joins_is_used(serial):
+    def grow(record):
+        if record.nit == 2:
+            cluster.scale(3)
+            client.wait_for_workers(3)
+
+    with empty_cluster() as cluster, distributed.Client(cluster, set_as_default=False) as client:
+        cluster.scale(1)
+        result = bo.minimize(bo.Sum(make_terms()), X0, executor=client, callback=grow)
+        done = client.run(lambda dask_worker: dask_worker.state.executed_count)
+    assert np.array_equal(result.trace["fun"], serial.trace["fun"])
+    assert (len(done), min(done.values()) >= result.nfev - 2) == (3, True)
+
+
+def test_a_failed_solve_leaves_nothing_on_the_cluster(client):
+    def broken(x):
+        raise ValueError("mine")
+
+    with pytest.raises(ValueError, match="mine") as caught:
+        bo.minimize(bo.Sum([*make_terms(), broken]), X0, executor=client)
+    wait_until(lambda: not client.cluster.scheduler.tasks)
+    assert caught.value.partial_result.nfev == 0
+
+
+def test_a_failed_solve_ends_its_subproblems_on_the_cluster(client):
+    def busy():
+        return sum(client.run(lambda: len(_cluster._running)).values())
+
+    def broken(x):
+        time.sleep(0.2)
+        raise ValueError("mine")
+
+    endless = Lagrangian(market_split(), ["link"]).problem().f.terms[0]
+    with pytest.raises(ValueError, match="mine"):
+        bo.minimize(bo.Sum([broken, endless]), [0.0], executor=client)
+    wait_until(lambda: not busy())

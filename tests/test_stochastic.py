@@ -19,6 +19,13 @@ def test_references(arguments, optimum):
     assert answer["bound"] is None or answer["bound"] <= optimum + 1e-7 * abs(optimum)
 
 
+def test_saphir_is_maximised_though_its_core_does_not_say_so(data):
+    path = data / "smps" / "saphir" / "saphir-50.sto"
+    answer = solve_json("smps", path, "--maximize")
+    assert (answer["status"], answer["fun"]) == ("optimal", pytest.approx(129505616.3, rel=1e-6))
+    assert answer["fun"] - 0.1 <= 129505616.3 <= answer["bound"] + 0.1
+
+
 @pytest.mark.parametrize("name", ["ssn/ssn.cor", "20term/20.tim"])
 def test_a_sample_agrees_with_its_extensive_form(data, name):
     from scipy.optimize import linprog
@@ -115,6 +122,21 @@ def files(write):
 )
 def test_each_way_to_be_random(files, stoch, optimum):
     assert solve_json("smps", files(stoch))["fun"] == pytest.approx(optimum, rel=1e-6)
+
+
+def test_a_model_that_is_unbounded_as_minimised_may_be_maximised(files):
+    path = files(
+        core=CORE.replace(" L STOCK", " G STOCK")
+        .replace(" L DEMAND", " G DEMAND")
+        .replace(" UP BND SELL 50\n", "")
+    )
+    ran = cli("solve", "smps", path)
+    assert (ran.exit_code, "scenario 0" in ran.stderr, "--maximize" in ran.stderr) == (
+        1,
+        True,
+        True,
+    )
+    assert solve_json("smps", path, "--maximize")["fun"] == pytest.approx(-35)
 
 
 def test_densities_are_sampled_by_seed(files):

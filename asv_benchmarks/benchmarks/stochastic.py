@@ -5,7 +5,6 @@ from __future__ import annotations
 import time
 from typing import Any
 
-from bundleopt._highs import Program
 from bundleopt.models import read_smps
 
 from .common import data, extra_bytes, seconds, solved, unit
@@ -42,13 +41,21 @@ class Storm:
 
     @staticmethod
     def _highs(model: Any, solver: str, limit: float) -> str:
-        program = Program(
-            model.costs, model.A, (model.row_lower, model.row_upper), (model.lower, model.upper)
-        )
-        program.set_options(solver=solver, presolve="on", time_limit=limit, run_crossover="off")
-        program.set_options(primal_feasibility_tolerance=1e-7, dual_feasibility_tolerance=1e-7)
-        program.set_options(ipm_optimality_tolerance=1e-6)
-        return program.solve()
+        import highspy
+
+        highs, A = highspy.Highs(), model.A.tocsc()
+        options = {"output_flag": False, "solver": solver, "presolve": "on", "time_limit": limit}
+        options |= {"run_crossover": "off", "ipm_optimality_tolerance": 1e-6}
+        for name, value in options.items():
+            highs.setOptionValue(name, value)
+        by_columns = minimise = 1
+        highs.passModel(
+            *A.shape[::-1], A.nnz, by_columns, minimise, 0.0, model.costs, model.lower, model.upper,
+            model.row_lower, model.row_upper, A.indptr, A.indices, A.data,
+            model.integer.astype("i4"),
+        )  # fmt: skip
+        highs.run()
+        return highs.getModelStatus().name.removeprefix("k").lower()
 
     def setup(self, figures: dict[str, float] | None) -> None:
         data()

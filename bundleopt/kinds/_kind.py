@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 from numpy.typing import ArrayLike
 
+from bundleopt import _validate as check
+from bundleopt._halting import Allowance, allowing
 from bundleopt._result import Result
 from bundleopt._solver import Function, Solver
 
@@ -27,13 +30,38 @@ class Problem:
     description: str = ""
     # Further fields for the --output file.
     details: Callable[[Result], Mapping[str, Any]] | None = None
+    # Where every value of f is itself a valid bound, what on, such as "the length of any tour".
+    bound_on: str = ""
 
     def solver(self, **options: Any) -> Solver:
-        return Solver(self.f, self.x0, maximize=self.maximize, **{**self.arguments, **options})
+        given = {**self.arguments, **options}
+        x0 = given.pop("x0", None)
+        return Solver(self.f, self.x0 if x0 is None else x0, maximize=self.maximize, **given)
 
     def solve(self, **options: Any) -> Result:
         """Takes the keywords of :func:`bundleopt.minimize`."""
         return self.solver(**options).run()
+
+
+def prepare_in_time(
+    build: Callable[[], Problem], time_limit: object
+) -> tuple[Problem, Callable[..., Solver]]:
+    """Builds a problem. The time that this gives to subproblems is part of its solver's limit."""
+    is_usable = check.is_number(time_limit) and cast(float, time_limit) >= 0
+    allowance = Allowance(cast(float, time_limit) if is_usable else math.inf)
+    with allowing(allowance):
+        problem = build()
+
+    def solver(**options: Any) -> Solver:
+        made = problem.solver(**options)
+        made._head_start = allowance.spent
+        return made
+
+    return problem, solver
+
+
+def solve_in_time(build: Callable[[], Problem], options: Mapping[str, Any]) -> Result:
+    return prepare_in_time(build, options.get("time_limit"))[1](**options).run()
 
 
 @dataclass(frozen=True)

@@ -30,5 +30,6 @@ KIND = Kind(
         click.Option(
             ["--relax-integrality"], is_flag=True, help="Treat integer variables as continuous."
         ),
+        click.Option(["--maximize"], is_flag=True, help="For a core file that does not say so."),
     ],
 )

@@ -2,21 +2,28 @@
 
 from __future__ import annotations
 
+import functools
 import math
-from collections.abc import Iterable
+import warnings
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from bundleopt import Quadratic, Result, Sum
 from bundleopt import _validate as check
-from bundleopt._highs import Program, require_highs
+from bundleopt._subproblems.data import Sides
+from bundleopt._subproblems.highs import require_highs
+from bundleopt._subproblems.integer import Limits
 from bundleopt._validate import Vector
 from bundleopt.kinds import Problem
+from bundleopt.kinds._kind import solve_in_time
 from bundleopt.models._blocks import Block, Columns, LooseColumns
 from bundleopt.models._dec import match_rows
 from bundleopt.models._linear import LinearModel, NameIndex
+from bundleopt.models._loose import LooseProblem, without_loose_bounds
+from bundleopt.models._start import solve_relaxation
 
 # Each block is a HiGHS instance and a call, so very many small ones are solved in bunches.
 _MOST_BLOCKS = 500
@@ -42,7 +49,7 @@ class Lagrangian:
         seconds = math.inf
         if block_time_limit is not None:
             seconds = check.number("block_time_limit", block_time_limit, above=0)
-        self._limits = check.number("mip_gap", mip_gap, least=0), seconds
+        self._limits = Limits(check.number("mip_gap", mip_gap, least=0), seconds)
         self.model, self._linking = model, _read_linking(linking, model)
         self._sign = -1.0 if model.maximize else 1.0
         lower, upper = model.row_lower[self._linking], model.row_upper[self._linking]
@@ -55,31 +62,57 @@ class Lagrangian:
             raise ValueError("linking must name a row with a finite side, or nothing is relaxed")
         self._blocks = _find_blocks(model, self._linking)
 
-    def solve(self, **options: Any) -> Result:
-        """Takes the keywords of :func:`bundleopt.minimize`. ``fun`` bounds the model's optimum."""
-        return self.problem().solve(**options)
+    def solve(self, x0: ArrayLike | Mapping[str, float] | None = None, **options: Any) -> Result:
+        """Takes the keywords of :func:`bundleopt.minimize`. ``fun`` bounds the model's optimum.
+
+        ``x0`` is laid out as a result's ``x``, or by name as :meth:`multipliers` gives it.
+        """
+        start = None if x0 is None else self._read_start(x0)
+        return solve_in_time(lambda: self._problem(start), options)
 
     def problem(self) -> Problem:
+        return self._problem(None)
+
+    def _problem(self, x0: Vector | None) -> Problem:
         require_highs()
         links = self.model.A[self._rows].T.tocsr()
-        terms = [
-            self._term(links, *block, first=not index) for index, block in enumerate(self._blocks)
-        ]
+
+        def dual(box: Sides) -> Sum:
+            blocks = enumerate(self._blocks)
+            return Sum(self._term(links, box, *block, first=not index) for index, block in blocks)
+
         bounds = np.where(self._signs > 0, 0, -np.inf), np.where(self._signs < 0, 0, np.inf)
-        return Problem(
-            Sum(terms),
-            self._start(),
+        problem = Problem(
+            dual((self.model.lower, self.model.upper)),
+            self._start() if x0 is None else x0,
             {
                 "g": Quadratic(0.0, self._sides),
                 "bounds": bounds,
                 "threads": check.available_cores(),
             },
             maximize=not self.model.maximize,
-            description=f"{self._linking.size} linking rows, {len(terms)} blocks",
+            description=f"{self._linking.size} linking rows, {len(self._blocks)} blocks",
             details=lambda result: {
                 "multipliers": self.multipliers(result),
                 "primal": self.primal(result),
             },
+            bound_on="the model's optimum",
+        )
+        if (opened := without_loose_bounds(self.model)) is None:
+            return problem
+        keeps_bounds = functools.partial(self._keeps_bounds, opened)
+        return LooseProblem(**vars(problem), opened=dual(opened), keeps_bounds=keeps_bounds)
+
+    def _keeps_bounds(self, opened: Sides, result: Result) -> bool:
+        """Whether the recovered primal, and each solution in it, keeps the bounds left out."""
+        lower = np.where(np.isinf(opened[0]), self.model.lower, -np.inf)
+        upper = np.where(np.isinf(opened[1]), self.model.upper, np.inf)
+        return all(
+            primal is not None and ((lower[columns] <= point) & (point <= upper[columns])).all()
+            for (_, columns), primal, atoms in zip(
+                self._blocks, result.primal, result.atoms, strict=True
+            )
+            for point in (primal, *(atom.primal for atom in atoms or ()))
         )
 
     def multipliers(self, result: Result) -> dict[str, float]:
@@ -96,9 +129,11 @@ class Lagrangian:
             point[columns] = part
         return dict(zip(self.model.column_names, point.tolist(), strict=True))
 
-    def _term(self, links: Any, rows: NDArray[Any], chosen: NDArray[Any], *, first: bool) -> Any:
+    def _term(
+        self, links: Any, box: Sides, rows: NDArray[Any], chosen: NDArray[Any], *, first: bool
+    ) -> Any:
         model = self.model
-        integer, lower, upper = model.integer[chosen], model.lower[chosen], model.upper[chosen]
+        integer, lower, upper = model.integer[chosen], box[0][chosen], box[1][chosen]
         lower = np.where(integer, np.ceil(lower - 1e-9), lower)
         upper = np.where(integer, np.floor(upper + 1e-9), upper)
         if (lower > upper).any():
@@ -109,18 +144,29 @@ class Lagrangian:
         if not rows.size:
             return LooseColumns(columns)
         sides = model.row_lower[rows], model.row_upper[rows]
-        name = f"row {model.row_names[rows[0]]!r}"
+        name = f"the block of row {model.row_names[rows[0]]!r}"
         return Block(name, columns, model.A[rows][:, chosen], sides, integer, self._limits)
+
+    def _read_start(self, x0: ArrayLike | Mapping[str, float]) -> Vector:
+        if not isinstance(x0, Mapping):
+            return check.vector("x0", np.atleast_1d(x0), self._rows.size)
+        names, prices = NameIndex(self.model.row_names), np.zeros(self.model.A.shape[0])
+        for name, price in x0.items():
+            if (row := names.find(str(name))) is None or row not in self._linking:
+                raise ValueError(f"x0 names {name!r}, which is not a linking row")
+            prices[row] = check.number(f"x0[{name!r}]", price)
+        return np.asarray(prices[self._rows])
 
     def _start(self) -> Vector:
         """The linear relaxation's duals, whose bound is already at least that relaxation's."""
-        model = self.model
-        if model.integer.any():
-            sides, box = (model.row_lower, model.row_upper), (model.lower, model.upper)
-            relaxation = Program(self._sign * model.costs, model.A, sides, box)
-            relaxation.set_options(presolve="on", time_limit=10.0)
-            if relaxation.solve() == "optimal":
-                return np.asarray(self._sign * relaxation.duals()[self._rows])
+        if self.model.integer.any():
+            found = solve_relaxation(self.model)
+            if not isinstance(found, str):
+                return np.asarray(self._sign * found.duals[self._rows])
+            warnings.warn(
+                f"the multipliers start from zero, since the model's linear relaxation {found}",
+                stacklevel=2,
+            )
         return np.zeros(self._rows.size)
 
 

@@ -25,14 +25,23 @@ _MOST_NUMBERS = 2 * 10**8
 
 
 def read_smps(
-    path: FilePath, *, samples: int | None = None, seed: int = 0, relax_integrality: bool = False
+    path: FilePath,
+    *,
+    samples: int | None = None,
+    seed: int = 0,
+    relax_integrality: bool = False,
+    maximize: bool = False,
 ) -> TwoStage:
-    """Read a model from any one of its three files. ``samples`` draws that many scenarios."""
+    """Read a model from any one of its three files. ``samples`` draws that many scenarios.
+
+    ``maximize`` is for a core file that is meant to be maximised and does not say so.
+    """
     seed = check.count("seed", seed, least=0)
     if samples is not None and check.count("samples", samples) > MOST_SCENARIOS:
         raise ValueError(f"samples must be at most {MOST_SCENARIOS}, not {samples}")
     core_path, time_path, stoch_path = find_files(path)
     core = MpsFile(core_path, read_lines(core_path))
+    core.maximize |= bool(maximize)
     late_rows, late_columns = read_stages(time_path, core)
     if core.integer.any() and not relax_integrality:
         name = list(core.columns)[core.integer.argmax()]

@@ -12,11 +12,13 @@ from numpy.typing import ArrayLike
 
 from bundleopt import Quadratic, Result, Sum
 from bundleopt import _validate as check
-from bundleopt._highs import Program, require_highs
+from bundleopt._subproblems.highs import require_highs
 from bundleopt._validate import Vector
 from bundleopt.kinds import Problem
+from bundleopt.kinds._kind import solve_in_time
 from bundleopt.models._linear import LinearModel, sparse_rows
 from bundleopt.models._recourse import Recourse, Workspaces
+from bundleopt.models._start import solve_relaxation
 
 _SLIGHTLY_OFF, _FAR_OFF = 1e-6, 1e-2
 # Up to this many scenarios each keep a HiGHS instance, with its factorisation; more share one.
@@ -119,11 +121,16 @@ class TwoStage:
                     f"{first_stage.costs.size} first-stage variables, not {scenario.T.shape[1]}"
                 )
 
-    def solve(self, **options: Any) -> Result:
+    def solve(self, x0: ArrayLike | None = None, **options: Any) -> Result:
         """Takes the keywords of :func:`bundleopt.minimize`. ``x`` is the first-stage decision."""
-        return self.problem().solve(**options)
+        if x0 is not None:
+            x0 = check.vector("x0", np.atleast_1d(x0), self.first_stage.costs.size)
+        return solve_in_time(lambda: self._problem(x0), options)
 
     def problem(self) -> Problem:
+        return self._problem(None)
+
+    def _problem(self, x0: ArrayLike | None) -> Problem:
         from scipy.optimize import LinearConstraint
 
         require_highs()
@@ -131,7 +138,13 @@ class TwoStage:
         sign = -1.0 if first.maximize else 1.0
         shared = Workspaces() if len(self.scenarios) > _MOST_INSTANCES else None
         terms = [
-            Recourse(scenario, sign, 0.0 if index else first.offset, shared or Workspaces())
+            Recourse(
+                f"scenario {index}",
+                scenario,
+                sign,
+                0.0 if index else first.offset,
+                shared or Workspaces(),
+            )
             for index, scenario in enumerate(self.scenarios)
         ]
         arguments = {
@@ -145,7 +158,8 @@ class TwoStage:
             return {"first_stage": dict(zip(first.column_names, result.x, strict=True))}
 
         size = f"{first.costs.size} first-stage variables, {len(terms)} scenarios"
-        return Problem(Sum(terms), self._start(sign), arguments, first.maximize, size, details)
+        start = self._start() if x0 is None else x0
+        return Problem(Sum(terms), start, arguments, first.maximize, size, details)
 
     def extensive_form(self) -> LinearModel:
         """The whole problem as one linear program: x, and then each scenario's y."""
@@ -170,15 +184,12 @@ class TwoStage:
             maximize=first.maximize,
         )
 
-    def _start(self, sign: float) -> Vector:
+    def _start(self) -> Vector:
         """The best decision for a few scenarios spread over the probability: a cheap good start."""
         count = min(_SCENARIOS_FOR_THE_START, max(1, len(self.scenarios) // 10))
         weights = np.array([scenario.probability for scenario in self.scenarios])
         chosen = np.random.default_rng(0).choice(weights.size, count, p=weights / weights.sum())
         few = [self.scenarios[index].replace(probability=1 / count) for index in chosen]
-        model = TwoStage(self.first_stage, few).extensive_form()
-        sides, box = (model.row_lower, model.row_upper), (model.lower, model.upper)
-        program = Program(sign * model.costs, model.A, sides, box)
-        program.set_options(presolve="on", time_limit=10.0)
+        found = solve_relaxation(TwoStage(self.first_stage, few).extensive_form())
         size = self.first_stage.costs.size
-        return program.solution()[:size] if program.solve() == "optimal" else np.zeros(size)
+        return np.zeros(size) if isinstance(found, str) else found.point[:size]

@@ -1,0 +1,94 @@
+"""Solving a Lagrangian dual first without the bounds that stand for "no limit".
+
+A column at such a bound makes a wall in the dual, too steep to stand on in floating point. Without
+the bound, the wall is a feasibility cut. Leaving bounds out can only weaken the Lagrangian bound,
+and does not if the recovered primal keeps them. Otherwise the model is solved as written.
+"""
+
+from __future__ import annotations
+
+import dataclasses
+import time
+from collections.abc import Callable
+from typing import Any, Unpack
+
+import numpy as np
+
+from bundleopt import Result, Solver, Status, Sum
+from bundleopt._core import scale_sides
+from bundleopt._solver import Changes
+from bundleopt._subproblems.data import Data, Sides, build_checker
+from bundleopt._subproblems.highs import LOOSE
+from bundleopt.kinds import Problem
+from bundleopt.models._linear import LinearModel
+
+_LEAST_LOOSE = 1e6
+# These say nothing that the bounds could change.
+_FINAL = (
+    Status.CALL_LIMIT,
+    Status.TIME_LIMIT,
+    Status.STOPPED,
+    Status.UNBOUNDED,
+    Status.TARGET_REACHED,
+)
+
+
+def without_loose_bounds(model: LinearModel) -> Sides | None:
+    """The columns' bounds less the loose ones; None where there are none."""
+    box = model.lower, model.upper
+    if not any((np.isfinite(side) & (abs(side) >= _LEAST_LOOSE)).any() for side in box):
+        return None
+    units = build_checker(model.A).units(
+        Data(model.costs, (model.row_lower, model.row_upper), box)
+    )[1]
+    lower, upper, has_loose = scale_sides(*box, 1 / units, LOOSE)
+    return (lower * units, upper * units) if has_loose else None
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class LooseProblem(Problem):
+    """``f`` is the dual as written, and ``opened`` the one without the loose bounds."""
+
+    opened: Sum
+    keeps_bounds: Callable[[Result], bool]
+
+    def solver(self, **options: Any) -> Solver:
+        # A checkpoint holds the cuts of one function.
+        if options.get("checkpoint") is not None:
+            return super().solver(**options)
+        return _OpenFirst(self, options)
+
+
+class _OpenFirst(Solver):
+    def __init__(self, problem: LooseProblem, options: dict[str, Any]) -> None:
+        self._problem, self._options = problem, {**problem.arguments, **options}
+        self._opening: Result | None = None
+        x0 = self._options.pop("x0", None)
+        start = problem.x0 if x0 is None else x0
+        super().__init__(problem.opened, start, maximize=problem.maximize, **self._options)
+
+    def update(self, **changes: Unpack[Changes]) -> None:
+        super().update(**changes)
+        self._options |= changes
+
+    def run(self) -> Result:
+        problem, calls_before = self._problem, self._session.summary()["nfev"]
+        began = time.monotonic() - self._head_start
+        result = super().run()
+        if self._opening is not None or result.status in _FINAL:
+            return result
+        if result.success and problem.keeps_bounds(result):
+            return result
+        super().__init__(problem.f, result.x, maximize=problem.maximize, **self._options)
+        self._opening = result
+        self._head_start, self._calls_spent = time.monotonic() - began, result.nfev - calls_before
+        return super().run()
+
+    def result(self) -> Result:
+        result, opening = super().result(), self._opening
+        if opening is None:
+            return result
+        totals = ("nfev", "oracle_time", "solver_time")
+        return dataclasses.replace(
+            result, **{name: getattr(result, name) + getattr(opening, name) for name in totals}
+        )

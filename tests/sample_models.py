@@ -1,0 +1,58 @@
+"""Models of the kinds that users write, for several test files."""
+
+import numpy as np
+
+from bundleopt.models import LinearModel, Scenario, TwoStage
+
+
+def newsvendor(*more):
+    """Buy at 1, and sell at 3 up to a demand of 10 or 20: -25, at 20."""
+    low = Scenario(0.5, [-3], [[-1], [0]], [[1], [1]], row_upper=[0, 10])
+    others = [low.replace(**changes) for changes in ({"row_upper": [0, 20]}, *more)]
+    return TwoStage(LinearModel([1], upper=100), [low, *others])
+
+
+def power_system(seed, scenarios, power=1.0, most=np.inf):
+    """Capacities of four plants and a carbon budget for each scenario, in euros and tonnes.
+
+    ``power`` is the number of units in a megawatt, and ``most`` caps a capacity in megawatts.
+    """
+    rng, hours, plants = np.random.default_rng(seed), 6, 4
+    per_unit = 8760 / hours / power
+    running = per_unit * np.repeat([9, 40, 110, 0.01, 1e4], hours)
+    carbon = per_unit * np.repeat([0, 0.9, 0.5, 0, 0], hours)
+    made = plants * hours
+    W = np.vstack([np.eye(made, made + hours), np.tile(np.eye(hours), plants + 1), carbon])
+    outcomes = []
+    for index in range(scenarios):
+        demand, available = 4e4 * power * rng.uniform(0.5, 1.2, hours), np.ones((plants, hours))
+        available[-1] = rng.beta(2, 4, hours)
+        T = np.zeros((len(W), plants + scenarios))
+        T[np.arange(made), np.arange(made) // hours], T[-1, plants + index] = -available.ravel(), -1
+        sides = np.r_[[-np.inf] * made, demand, -np.inf], np.r_[np.zeros(made), demand, 0]
+        outcomes.append(Scenario(1 / scenarios, running, T, W, *sides))
+    building = np.array([4e5, 1.4e5, 5e4, 1e5]) * rng.uniform(0.8, 1.2, plants) / power
+    first = LinearModel(
+        np.r_[building, np.zeros(scenarios)],
+        [np.r_[np.zeros(plants), np.full(scenarios, 1 / scenarios)]],
+        row_upper=2e7,
+        upper=np.r_[np.full(plants, most * power), np.full(scenarios, np.inf)],
+    )
+    return TwoStage(first, outcomes)
+
+
+def market_split():
+    """One block of a kind that branch and bound cannot finish (Cornuéjols and Dawande, 1999)."""
+    rows, columns = 10, 90
+    A = np.random.default_rng(1).integers(0, 100, (rows, columns))
+    halves, slack = A.sum(axis=1) // 2, np.eye(rows)
+    is_item = np.arange(columns + 2 * rows) < columns
+    return LinearModel(
+        1.0 * ~is_item,
+        np.vstack([np.arange(is_item.size) < 2, np.hstack([A, slack, -slack])]),
+        np.r_[-np.inf, halves],
+        np.r_[1, halves],
+        upper=np.where(is_item, 1, np.inf),
+        integer=is_item,
+        row_names=["link", *(f"share{row}" for row in range(rows))],
+    )
