@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from scipy.optimize import LinearConstraint, minimize
+from scipy.optimize import LinearConstraint, OptimizeWarning, minimize
 from sklearn.datasets import make_classification
 from sklearn.svm import LinearSVC
 from sklearn.utils.estimator_checks import parametrize_with_checks
@@ -38,6 +38,40 @@ def test_scipy_callbacks_and_options():
     assert (limited.nfev, limited.success, limited.status) == (2, False, 1)
     with pytest.raises(ValueError, match="jac must be True"):
         solve(jac=None)
+
+
+@pytest.mark.parametrize(
+    "given",
+    [
+        lambda: {"bounds": [(0, 1)]},
+        lambda: {"bounds": zip([0, 0], [1, None], strict=True)},
+        lambda: {"bounds": np.array([[0, 1], [2, 3]])},
+        lambda: {"options": {"maxiter": np.inf}},
+        lambda: {"options": {"maxiter": 1e4}},
+        lambda: {"options": {"maxfun": 1, "maxiter": 1000}},
+        lambda: {"options": {"maxiter": 1000, "maxfun": 1}},
+    ],
+)
+def test_scipy_arguments_mean_what_they_do_for_its_own_methods(given):
+    def smooth(x):
+        return np.cosh(x - [5, 4]).sum(), np.sinh(x - [5, 4])
+
+    ours, theirs = (
+        minimize(smooth, [0, 0], jac=True, method=method, **given())
+        for method in (bo.scipy_method, "L-BFGS-B")
+    )
+    assert ours.status == theirs.status
+    assert ours.status == 1 or ours.fun == pytest.approx(theirs.fun, rel=1e-5)
+
+
+def test_scipy_options_of_other_methods_get_a_warning_and_bad_bounds_an_error():
+    with pytest.warns(OptimizeWarning, match="gtol, maxls") as caught:
+        assert solve(options={"gtol": 1e-6, "maxls": 3}).success
+    assert caught[0].filename == __file__
+    with pytest.raises(ValueError, match="one for each of the 2 variables, not 3"):
+        solve(bounds=[(0, 1)] * 3)
+    with pytest.raises(TypeError, match="sequence of pairs"):
+        solve(bounds=(0, 1))
 
 
 @parametrize_with_checks([BundleSVC()])
