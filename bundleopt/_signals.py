@@ -1,8 +1,9 @@
-"""Turning SIGTERM into an exception, so that a run can save its work as on Ctrl-C."""
+"""Signals: SIGTERM lets a run save its work as Ctrl-C does, and a second Ctrl-C is final."""
 
 from __future__ import annotations
 
 import contextlib
+import os
 import signal
 import threading
 from collections.abc import Iterator
@@ -14,6 +15,23 @@ class Terminated(SystemExit):
 
 def _terminate(number: int, _frame: object) -> None:
     raise Terminated(128 + number)
+
+
+def _interrupt(_number: int, _frame: object) -> None:
+    signal.signal(signal.SIGINT, lambda number, _frame: os._exit(128 + number))
+    raise KeyboardInterrupt
+
+
+def _drop_handler() -> None:
+    """A pool may fork its workers during a run, and must still be able to end them."""
+    if signal.getsignal(signal.SIGTERM) is _terminate:
+        signal.signal(signal.SIGTERM, signal.SIG_DFL)
+    if signal.getsignal(signal.SIGINT) is _interrupt:
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_drop_handler)
 
 
 @contextlib.contextmanager
@@ -28,3 +46,16 @@ def raising_on_sigterm() -> Iterator[None]:
         yield
     finally:
         signal.signal(signal.SIGTERM, signal.SIG_DFL)
+
+
+@contextlib.contextmanager
+def exiting_on_second_sigint() -> Iterator[None]:
+    """For a program that ends after the first, which is why the handler then stays."""
+    in_main = threading.current_thread() is threading.main_thread()
+    if in_main and signal.getsignal(signal.SIGINT) is signal.default_int_handler:
+        signal.signal(signal.SIGINT, _interrupt)
+    try:
+        yield
+    finally:
+        if in_main and signal.getsignal(signal.SIGINT) is _interrupt:
+            signal.signal(signal.SIGINT, signal.default_int_handler)

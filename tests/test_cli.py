@@ -1,10 +1,10 @@
 import os
+import re
 import signal
 import subprocess
 import sys
 import time
 
-import numpy as np
 import pytest
 from support import COMMAND, ROOT, cli, reference_rows, refusal, solve_json, strict_json
 
@@ -74,24 +74,12 @@ def test_missing_things_are_named():
 @pytest.mark.skipif(sys.platform == "win32", reason="sends POSIX signals")
 @pytest.mark.parametrize(("number", "status"), [(signal.SIGINT, 130), (signal.SIGTERM, 143)])
 def test_an_interrupt_still_prints_and_writes_the_best_point(tmp_path, write, number, status):
-    rng = np.random.default_rng(0)
-    rows = (
-        f"{k % 9} " + " ".join(f"{t}:{v:.2f}" for t, v in enumerate(rng.normal(size=150), 1))
-        for k in range(3000)
-    )
-    source = write("slow.svm", "\n".join(rows))
+    # Steps of 1e-4 towards a point 1e9 away: no machine gets there.
+    source = write("far.csv", "1,-1e9\n-1,1e9\n")
     output, checkpoint = tmp_path / "best.json", tmp_path / "run.ckpt"
-    arguments = ["svm", source, "-C", "1000", "--rtol", "1e-12", "--checkpoint", checkpoint]
-    command = [
-        *COMMAND,
-        "solve",
-        *map(str, arguments),
-        "--json",
-        "--output",
-        output,
-        "--time-limit",
-        "100",
-    ]
+    arguments = ["max-affine", source, "--mu", 1e-12, "--rho", 1e4, "--rtol", 0]
+    arguments += ["--checkpoint", checkpoint]
+    command = [*COMMAND, "solve", *map(str, arguments), "--json", "--output", output]
     with subprocess.Popen(
         command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True
     ) as process:
@@ -104,6 +92,20 @@ def test_an_interrupt_still_prints_and_writes_the_best_point(tmp_path, write, nu
     assert (answer["status"], answer["fun"]) == ("stopped", strict_json(output.read_text())["fun"])
     resumed = solve_json(*arguments, "--max-calls", 5)
     assert (resumed["nfev"], resumed["fun"] <= answer["fun"]) == (answer["nfev"] + 5, True)
+
+
+def test_the_summary_of_a_bound_says_what_it_bounds(write):
+    lp = "{}\n 3 x + 2 y\nSubject To\n link: x + y = 10\n own: x <= 4\nBounds\n y <= 8\nEnd\n"
+    for sense, side, value in ("Minimize", "lower", 22), ("Maximize", "upper", 24):
+        arguments = "lagrange", write("m.lp", lp.format(sense)), "--relax", "link"
+        said = cli("solve", *arguments).stdout
+        assert re.search(
+            rf"^{side} bound +{value}, a valid {side} bound on the model's", said, re.M
+        )
+        assert not re.search(r"none proven|^fun|proven bound", said, re.M)
+        assert solve_json(*arguments)["fun"] == pytest.approx(value)
+        early = " ".join(cli("solve", *arguments, "--max-calls", 1).stdout.split())
+        assert ("one may exist" in early, "no bound" in early) == (True, False)
 
 
 def test_importing_and_asking_for_help_load_nothing_heavy():

@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+import atexit
+import os
+import signal
 import sys
 import warnings
 from typing import Any
@@ -9,10 +12,19 @@ from typing import Any
 import click
 
 from bundleopt import __version__, _hooks
-from bundleopt._signals import raising_on_sigterm
+from bundleopt._halting import has_work_left_behind
+from bundleopt._signals import exiting_on_second_sigint, raising_on_sigterm
 from bundleopt.cli._errors import BadInput, printable, warn
 from bundleopt.cli._experiment import experiment
 from bundleopt.cli._solve import solve
+
+
+def _leave(status: int) -> None:
+    """All is written by now, so neither Ctrl-C nor a subproblem may change or delay the exit."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    if has_work_left_behind():
+        sys.stdout.flush()
+        os._exit(status)
 
 
 class _Main(click.Group):
@@ -20,7 +32,7 @@ class _Main(click.Group):
         for stream in (sys.stdout, sys.stderr):
             # A name that the terminal's encoding lacks must not end the program.
             getattr(stream, "reconfigure", dict)(errors="backslashreplace")
-        with warnings.catch_warnings(), raising_on_sigterm():
+        with warnings.catch_warnings(), raising_on_sigterm(), exiting_on_second_sigint():
             warnings.showwarning = lambda message, *_, **__: warn(str(message))
             try:
                 return super().invoke(ctx)
@@ -29,6 +41,13 @@ class _Main(click.Group):
                 ctx.exit(130)
             except MemoryError:
                 raise BadInput("the problem does not fit in memory") from None
+
+    def main(self, *arguments: Any, **options: Any) -> Any:
+        try:
+            return super().main(*arguments, **options)
+        except SystemExit as ending:
+            atexit.register(_leave, ending.code if isinstance(ending.code, int) else 1)
+            raise
 
 
 @click.group(cls=_Main, context_settings={"help_option_names": ["-h", "--help"]})

@@ -14,7 +14,8 @@ import numpy as np
 
 from bundleopt import _files
 from bundleopt._errors import import_extra
-from bundleopt._result import Result, format_rows
+from bundleopt._messages import NO_BOUND
+from bundleopt._result import Result, Status, format_rows
 from bundleopt.cli._errors import BadInput, printable
 from bundleopt.kinds import Problem
 
@@ -39,6 +40,26 @@ def _plain(value: Any) -> Any:
 
 def _image_format(path: Path) -> str:
     return path.suffix.lower().removeprefix(".") or "png"
+
+
+def _rows_of_a_bound(problem: Problem, result: Result) -> list[tuple[str, str]]:
+    """Where ``fun`` is the bound that was asked for, and ``bound`` only limits how good it gets."""
+    rows = dict(result._rows())
+    side, better = ("lower", "higher") if problem.maximize else ("upper", "lower")
+    found = f"{rows['fun']}, a valid {side} bound on {problem.bound_on}"
+    message = result.message.replace(f"{NO_BOUND}, and fun", "the bound")
+    message = message.replace(NO_BOUND, "it is not known how far the bound can improve")
+    if result.status == Status.UNBOUNDED:
+        message = "The bound improves without end, so the problem is taken to be infeasible."
+    elif result.status == Status.CONVERGED:
+        message = f"No multipliers nearby give a {better} bound, to within the tolerance."
+    elif not result.success:
+        found += f"; a {better} one may exist"
+    shown = [("status", rows["status"]), ("message", message)]
+    shown.append((f"{side} bound", found if math.isfinite(result.fun) else "none found"))
+    if math.isfinite(result.bound):
+        shown.append(("best possible", f"{rows['bound']}, whatever the multipliers"))
+    return [*shown, ("multipliers", rows["x"]), ("calls", rows["calls"]), ("time", rows["time"])]
 
 
 @dataclass(frozen=True)
@@ -92,7 +113,8 @@ class Report:
             click.echo(json.dumps(_plain(scalars), allow_nan=False))
             return
         title = ", ".join(filter(None, [f"{self.kind} {self.file.name}", problem.description]))
-        click.echo(printable(format_rows([("problem", title), *result._rows()])))
+        rows = _rows_of_a_bound(problem, result) if problem.bound_on else result._rows()
+        click.echo(printable(format_rows([("problem", title), *rows])))
 
     def _write_solution(
         self, path: Path, problem: Problem, result: Result, scalars: dict[str, Any]

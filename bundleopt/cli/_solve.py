@@ -2,18 +2,20 @@
 
 from __future__ import annotations
 
+import functools
 import sys
 from pathlib import Path
 from typing import Any
 
 import click
 
-from bundleopt import InputError, PluginError, _hooks
+from bundleopt import InputError, PluginError, Solver, _hooks
 from bundleopt._errors import import_extra
 from bundleopt.cli._errors import BadInput, as_bad_input, explain, printable, warn
 from bundleopt.cli._options import report_options, solver_options
 from bundleopt.cli._report import Report
 from bundleopt.kinds import Kind, Problem
+from bundleopt.kinds._kind import prepare_in_time
 
 _HOOK = "bundleopt_problem_kinds"
 
@@ -70,10 +72,12 @@ def _command(entry: _hooks.Entry) -> click.Command:
         )
         with as_bad_input():
             report.check(options.get("checkpoint"))
-            problem = _load(entry, kind, file, given)
+            build = functools.partial(_load, entry, kind, file, given)
+            problem, new_solver = prepare_in_time(build, options.get("time_limit"))
             if "scheduler" in options:
                 options["executor"] = _connect(options.pop("scheduler"))
-        click.get_current_context().exit(_solve(problem, options, report))
+            solver = new_solver(**options)
+        click.get_current_context().exit(_solve(problem, solver, report))
 
     file = click.Argument(["file"], type=click.Path(dir_okay=False, path_type=Path))
     parameters: list[click.Parameter] = [file, *kind.options, *solving, *report_options()]
@@ -103,9 +107,7 @@ def _connect(address: str) -> Any:
     return click.get_current_context().with_resource(client)
 
 
-def _solve(problem: Problem, options: dict[str, Any], report: Report) -> int:
-    with as_bad_input():
-        solver = problem.solver(**options)
+def _solve(problem: Problem, solver: Solver, report: Report) -> int:
     try:
         result = solver.run()
     except BaseException as error:

@@ -96,6 +96,7 @@ def load(path: FilePath, instance: int | None = None, maximize: bool = False) ->
         maximize=not maximize,
         description=f"{agents} agents, {jobs} jobs",
         details=details,
+        bound_on=f"the {'profit' if maximize else 'cost'} of any assignment",
     )
 
 

@@ -96,6 +96,7 @@ def load(path: FilePath, layout: str | None = None) -> Problem:
         maximize=True,
         description=f"{rows} rows, {columns} columns",
         details=details,
+        bound_on="the cost of any cover",
     )
 
 

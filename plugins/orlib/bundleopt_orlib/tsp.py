@@ -29,7 +29,13 @@ def load(path: FilePath) -> Problem:
     for a, b in fixed:
         distances[[a, b], [b, a]] -= discount
     f = OneTree(distances, discount * len(fixed))
-    return Problem(f, np.zeros(nodes), maximize=True, description=f"{nodes} nodes")
+    return Problem(
+        f,
+        np.zeros(nodes),
+        maximize=True,
+        description=f"{nodes} nodes",
+        bound_on="the length of any tour",
+    )
 
 
 KIND = Kind("The Held-Karp bound of a symmetric TSPLIB file.\n\nx holds the nodes' prices.", load)

@@ -5,7 +5,7 @@ import pytest
 from bundleopt_orlib import _oracles, gap, setcover
 from bundleopt_orlib.tsplib import read_distances
 from scipy.sparse.csgraph import minimum_spanning_tree
-from support import reference_rows, refusal, solve_json
+from support import cli, reference_rows, refusal, solve_json
 
 import bundleopt as bo
 
@@ -152,3 +152,12 @@ def test_both_cover_layouts(write):
 )
 def test_a_malformed_file_is_refused(write, kind, text, words):
     assert words in refusal(kind, write("bad.txt", text))
+
+
+def test_the_summary_calls_the_bound_a_bound(write):
+    square = (
+        "DIMENSION: 4\nEDGE_WEIGHT_TYPE: EUC_2D\nNODE_COORD_SECTION\n1 0 0\n2 0 3\n3 4 3\n4 4 0\n"
+    )
+    said = " ".join(cli("solve", "tsp", write("square.tsp", square)).stdout.split())
+    assert "lower bound 14, a valid lower bound on the length of any tour" in said
+    assert "none proven" not in said
