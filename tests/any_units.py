@@ -92,11 +92,13 @@ def restate_domain(change, unit, box, rows):
 
 
 def piecewise_linear(rng, change, is_native):
-    """A sum of maxima of planes, or a least-deviations fit."""
+    """A sum of maxima of planes, or a least-deviations fit. Some planes have one variable each."""
     n = int(rng.choice([2, 3, 5, 10, 20]))
     inside, terms = rng.normal(size=n) * rng.choice([1, 30]), rng.choice([1, 1, 3])
     box, rows = draw_box(rng, inside), draw_rows(rng, inside)
     V = rng.normal(size=(terms, 4 * n, n)) * (rng.random((terms, 4 * n, n)) < rng.choice([0.4, 1]))
+    if rng.random() < 0.2:
+        V = rng.normal(size=(terms, 4 * n, 1)) * np.tile(np.eye(n), (4, 1))
     b = rng.normal(size=(terms, 4 * n)) - V @ inside
     is_fit = not is_native and rng.random() < 0.5
     if is_fit or rng.random() < 0.5 or np.isfinite(change.loose):

@@ -134,3 +134,17 @@ def test_a_timestamp_among_ordinary_features():
     assert_solves(
         BundleSVC().fit(X, y).result_, clarabel(cp.sum_squares(v / size) / 2 + loss), 1e-4
     )
+
+
+@pytest.mark.parametrize("power", [1, 2])
+def test_slopes_that_show_one_variable_at_a_time(power):
+    for seed in range(30):
+        rng = np.random.default_rng(seed)
+        unit, target = 10 ** rng.uniform(-4, 4, 30), 10 * rng.normal(size=30)
+
+        def f(x, target=target):
+            top = abs(x - target).argmax()
+            size, sign = abs(x - target)[top], np.sign(x - target)[top]
+            return size**power, power * size ** (power - 1) * sign * np.eye(30)[top]
+
+        assert_solves(bo.minimize(in_units(f, unit), np.zeros(30)), 0, 1e-8)

@@ -10,10 +10,13 @@ use crate::master::Master;
 /// Observations that a running mean remembers.
 const MEMORY: f32 = 10.0;
 /// How far an extreme observation fades with each later one.
-const FADING: f32 = 0.05;
+const FADING: f32 = 0.02;
 /// The weight lent to a term's newest cut, which no master has seen.
 const NEWEST: f64 = 0.02;
+/// A newest cut this many times steeper than the weighted ones is lent that much less.
 const STEEP: f64 = 10.0;
+/// A weight that counts only where there is no other.
+const IDLE: f64 = 1e-100;
 /// A slope this far below the steepest, in the caller's units, is taken for a rounded zero.
 const ROUNDED_ZERO: f64 = 1e-12;
 /// The spread, beyond what chance explains, that leads to the first change of units.
@@ -25,7 +28,7 @@ const LARGE_SPREAD: f32 = 4.0;
 const TRAVEL_KEPT: f64 = 0.6;
 /// A variable that travels farther than its slope suggests lies along a valley, and gets a longer
 /// unit: by this share of the difference, taken as at most so many bits.
-const TRAVEL_SHARE: f32 = 0.4;
+const TRAVEL_SHARE: f32 = 0.5;
 const MOST_TRAVEL: f32 = 3.0;
 const LARGEST_CHANGE: f32 = 40.0;
 
@@ -106,6 +109,8 @@ impl Gauge {
         self.sizes.fill(0.0);
         masses.clear();
         masses.resize(self.sizes.len(), 0.0);
+        // A variable that no weighted cut has touched yet may show in an idle one.
+        let idle = IDLE * f64::from(self.variables.iter().any(|variable| variable.count == 0.0));
         for members in &bundle.groups[..bundle.terms()] {
             let newest = members.last().copied();
             let usual: f64 =
@@ -114,18 +119,18 @@ impl Gauge {
             let steepness = newest.map_or(1.0, |slot| bundle.slopes.norm(slot) / usual);
             let lent =
                 NEWEST / if steepness.is_finite() { (steepness / STEEP).max(1.0) } else { 1.0 };
-            let weight = |slot| master.qp.weight(slot) + lent * f64::from(Some(slot) == newest);
+            let weight =
+                |slot| master.qp.weight(slot) + lent * f64::from(Some(slot) == newest) + idle;
             let total: f64 = members.iter().map(|&slot| weight(slot)).sum();
             for &slot in members.iter().filter(|&&slot| weight(slot) > 0.0) {
                 bundle.slopes.tally(slot, weight(slot) / total, &mut self.sizes, masses);
             }
         }
-        let least_mass = NEWEST.min(1.0 / masses.len() as f64) / 2.0;
         for (t, (size, mass)) in self.sizes.iter_mut().zip(masses.iter()).enumerate() {
             // Where `g` is curved, the master follows it whatever the units.
             let counts = *size == 0.0 || master.smooth.is_linear_in(t);
             let tilt = f64::from(counts) * master.centre.gradient[t].abs();
-            *size = *size / mass.clamp(least_mass, 1.0) + tilt;
+            *size = *size / mass.clamp(f64::MIN_POSITIVE, 1.0) + tilt;
         }
         if !bundle.rows().is_empty() {
             self.heed_rows(master);
