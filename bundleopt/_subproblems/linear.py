@@ -31,10 +31,12 @@ _USUAL: Options = {
     "primal_feasibility_tolerance": 1e-9,
     "dual_feasibility_tolerance": 1e-9,
 }
-# A point this far outside a row still serves where no attempt does better.
+# A point this far outside a row still serves where there is no better, as with rounded data.
 _LAST_RESORT = 100 * LP_TOLERANCE
-# Above what a ray must show, and below what an optimum may be off.
-_EASING = 0.3 * LP_TOLERANCE
+# A conflict this small beside its sides is the rounding of those sides.
+_ROUNDING = 1e-13
+# Above what a ray must gain, and below what counts as a level cost.
+_TILT = 0.3 * LP_TOLERANCE
 
 
 class _Attempt(NamedTuple):
@@ -62,6 +64,13 @@ _RETRIES = (
 )
 # Optima that fail this many retries are suspected of belonging to a program with none.
 _RETRIES_BEFORE_SUSPICION = 4
+
+
+class _Eased(NamedTuple):
+    """A program that has no optimum by a hair: as it is checked, and as HiGHS gets it."""
+
+    checked: Data
+    posed: Data
 
 
 class _Candidate(NamedTuple):
@@ -94,17 +103,13 @@ class LinearProgram:
         self._highs: Highs | None = None
         self._hides_loose = True
         # The last rows and box that were shown to have a point.
-        self._feasible: tuple[Sides, Sides] | None = None
+        self._feasible: tuple[Sides | None, Sides | None] = None, None
 
     def basis(self) -> Basis | None:
         return None if self._highs is None else self._highs.basis()
 
     def solve(self, data: Data, basis: Basis | None = None) -> Optimum | Conflict | Ray:
-        try:
-            return self._solve(data, basis, may_fail=True)
-        except BaseException:
-            self._highs = None
-            raise
+        return self._solve(data, basis, may_fail=True)
 
     def _solve(
         self, data: Data, basis: Basis | None, *, may_fail: bool
@@ -118,9 +123,9 @@ class LinearProgram:
         for count, attempt in enumerate(_RETRIES):
             if may_fail and (found is None or count == _RETRIES_BEFORE_SUSPICION):
                 may_fail, verdict = False, self._diagnose(data)
-                if not isinstance(verdict, Data):
+                if not isinstance(verdict, _Eased):
                     return verdict
-                posed = verdict
+                data, posed = verdict
             found = self._attempt(attempt, posed, data, self.basis())
             if found is not None and found.defect() <= LP_TOLERANCE:
                 return found.optimum
@@ -155,6 +160,9 @@ class LinearProgram:
         except Refused:
             self._highs = None
             return None
+        except BaseException:
+            self._highs = None
+            raise
         return found
 
     def _run(self, highs: Highs, data: Data) -> _Candidate | None:
@@ -180,30 +188,38 @@ class LinearProgram:
         )  # fmt: skip
         return self._highs
 
-    def _diagnose(self, data: Data) -> Conflict | Ray | Data:
-        """Why there is no optimum. Failing that, data moved clear of having none by rounding."""
-        units, eased = Units(*self._checker.units(data)), data
+    def _diagnose(self, data: Data) -> Conflict | Ray | _Eased:
+        """Why there is no optimum, if that is more than rounding."""
+        units = Units(*self._checker.units(data))
         with contextlib.suppress(Undecided):
-            if (
-                self._feasible is None
-                or self._feasible[0] is not data.rows
-                or self._feasible[1] is not data.box
-            ):
-                least = self._least_violation(data, units)
-                if (conflict := self._checker.conflict(data, units, least.duals)) is not None:
-                    return Conflict(*conflict)
-                if (
-                    self._checker.point(data, units, least.point[: data.costs.size])[1]
-                    > _LAST_RESORT
-                ):
-                    return _widened(data)
-                self._feasible = data.rows, data.box
-                eased = _widened(data) if least.upper > 0 else data
-            steepest = self._steepest_ray(data, units)
+            met = self._meet_rows(data, units)
+            if isinstance(met, Conflict):
+                return met
+            data, steepest = met, self._steepest_ray(met, units)
             if (ray := self._checker.ray(data, units, steepest.point)) is not None:
                 return Ray(ray)
-            return _tilted(eased, steepest.point) if steepest.upper < 0 else eased
-        return eased
+            return _Eased(data, _tilted(data, steepest.point))
+        return _Eased(data, data)
+
+    def _meet_rows(self, data: Data, units: Units) -> Conflict | Data:
+        """The proof that there is no point, or the data with rows just wide enough for one."""
+        if self._feasible[0] is data.rows and self._feasible[1] is data.box:
+            return data
+        least = self._least_violation(data, units)
+        point, defect = self._checker.point(data, units, least.point[: data.costs.size])
+        if defect > _LAST_RESORT:
+            if (conflict := self._checker.conflict(data, units, least.duals)) is not None:
+                return Conflict(*conflict)
+            sizes = abs(self._matrix) @ abs(point) + (
+                data.side_sizes if data.side_sizes.size else 0
+            )
+            if least.upper > _ROUNDING * (abs(least.duals) * sizes).sum():
+                raise Undecided("it has neither a point nor a proof that there is none")
+        elif defect == 0:
+            self._feasible = data.rows, data.box
+        activity, (lower, upper) = self._matrix @ point, data.rows
+        below, above = np.maximum(lower - activity, 0), np.maximum(activity - upper, 0)
+        return data._replace(rows=(lower - 2 * below, upper + 2 * above))
 
     def _least_violation(self, data: Data, units: Units) -> Optimum:
         count = 2 * units.rows.size
@@ -231,11 +247,7 @@ class LinearProgram:
 
     def _optimise(self, data: Data) -> Optimum:
         """For a program that has an optimum by its making."""
-        try:
-            found = self._solve(data, None, may_fail=False)
-        except BaseException:
-            self._highs = None
-            raise
+        found = self._solve(data, None, may_fail=False)
         assert isinstance(found, Optimum)
         return found
 
@@ -244,15 +256,9 @@ def _cone(sides: Sides, reach: float | Vector) -> Sides:
     return np.where(np.isinf(sides[0]), -reach, 0.0), np.where(np.isinf(sides[1]), reach, 0.0)
 
 
-def _widened(data: Data) -> Data:
-    cancelled = data.side_sizes if data.side_sizes.size else 0.0
-    lower, upper = (_EASING * (abs(side) + cancelled) for side in data.rows)
-    return data._replace(rows=(data.rows[0] - lower, data.rows[1] + upper))
-
-
 def _tilted(data: Data, ray: Vector) -> Data:
     """Makes every way out of the box a little dearer; the ray tells the way of a free column."""
     ways = np.isinf(data.box[1]).astype(float) - np.isinf(data.box[0])
     ways = np.where(ways == 0, np.sign(ray), ways)
     sizes = data.cost_sizes if data.cost_sizes.size else abs(data.costs)
-    return data._replace(costs=data.costs + _EASING * sizes * ways)
+    return data._replace(costs=data.costs + _TILT * sizes * ways)

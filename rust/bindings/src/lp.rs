@@ -59,6 +59,7 @@ pub fn scale_sides<'py>(
 pub struct Checker {
     matrix: Matrix,
     balance: Balance,
+    integer: Vec<bool>,
 }
 
 impl Checker {
@@ -70,6 +71,7 @@ impl Checker {
             bounds: (data.r#box.0.as_slice()?, data.r#box.1.as_slice()?),
             cost_sizes: data.cost_sizes.as_slice()?,
             side_sizes: data.side_sizes.as_slice()?,
+            integer: &self.integer,
         })
     }
 }
@@ -82,7 +84,7 @@ fn sized(entries: Vec<f64>, length: usize) -> PyResult<Vec<f64>> {
 
 #[pymethods]
 impl Checker {
-    /// Takes the arrays of a CSR matrix. `fixed` marks the columns that keep their units.
+    /// Takes the arrays of a CSR matrix. `integer` is by column, or empty.
     #[new]
     fn new(
         py: Python,
@@ -90,7 +92,7 @@ impl Checker {
         starts: numpy::PyReadonlyArray1<i64>,
         columns: numpy::PyReadonlyArray1<i64>,
         values: Vector,
-        fixed: Vec<bool>,
+        integer: Vec<bool>,
     ) -> PyResult<Self> {
         let (starts, columns, values) =
             (starts.as_slice()?, columns.as_slice()?, values.as_slice()?);
@@ -100,7 +102,7 @@ impl Checker {
                 let entries = span[0] as usize..span[1] as usize;
                 matrix.push_row(entries.map(|at| (columns[at] as usize, values[at])));
             }
-            Self { balance: Balance::new(&matrix, &fixed), matrix }
+            Self { balance: Balance::new(&matrix, &integer), matrix, integer }
         }))
     }
 
@@ -159,7 +161,7 @@ impl Checker {
     ) -> PyResult<Option<(Array<'py>, f64)>> {
         let mut duals = sized(owned(&duals), self.matrix.height())?;
         let margin = self.program(&data)?.check_conflict(&units.build()?, &mut duals);
-        Ok(margin.is_clear().then(|| (PyArray1::from_vec(py, duals), margin.value)))
+        Ok(margin.map(|violation| (PyArray1::from_vec(py, duals), violation)))
     }
 
     /// Of a ray in the model's units: itself, if the cost falls along it for ever.
@@ -172,6 +174,6 @@ impl Checker {
     ) -> PyResult<Option<Array<'py>>> {
         let mut ray = sized(owned(&ray), self.matrix.width())?;
         let margin = self.program(&data)?.check_ray(&units.build()?, &mut ray);
-        Ok(margin.is_clear().then(|| PyArray1::from_vec(py, ray)))
+        Ok(margin.map(|_| PyArray1::from_vec(py, ray)))
     }
 }

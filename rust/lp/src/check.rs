@@ -22,9 +22,9 @@ pub struct Optimality {
 
 /// A sum that a ray must make positive, and the size of its terms.
 #[derive(Clone, Copy, Debug)]
-pub struct Margin {
-    pub value: f64,
-    pub size: f64,
+struct Margin {
+    value: f64,
+    size: f64,
 }
 
 impl Margin {
@@ -35,9 +35,9 @@ impl Margin {
         self.size += size;
     }
 
-    /// Lower than `TOLERANCE`, so that whatever a ray does not rule out can be accepted as met.
-    pub fn is_clear(self) -> bool {
-        self.value > 0.1 * TOLERANCE * self.size
+    /// Whether the sum is positive by more than this share of its terms.
+    fn exceeds(self, share: f64) -> Option<f64> {
+        (self.value > share * self.size).then_some(self.value)
     }
 }
 
@@ -78,27 +78,30 @@ impl Program<'_> {
         }
     }
 
-    /// By how much the rows, weighted by `duals`, cannot be met within the bounds (Farkas).
-    pub fn check_conflict(&self, units: &Units, duals: &mut [f64]) -> Margin {
+    /// By how much the rows, weighted by `duals`, cannot be met within the bounds (Farkas), if that is
+    /// more than rounding. A point that nearly meets them may exist all the same.
+    pub fn check_conflict(&self, units: &Units, duals: &mut [f64]) -> Option<f64> {
         self.clean_duals(duals);
-        self.weak_duality(units, duals, None).0
+        self.weak_duality(units, duals, None).0.exceeds(ROUNDING)
     }
 
     /// How much the cost falls along a ray, if every point can follow it for ever.
-    pub fn check_ray(&self, units: &Units, ray: &mut [f64]) -> Margin {
+    pub fn check_ray(&self, units: &Units, ray: &mut [f64]) -> Option<f64> {
         let cone = |sides: &[f64]| -> Vec<f64> {
             sides.iter().map(|&side| if side.is_finite() { 0.0 } else { side }).collect()
         };
         let [a, b, c, d] = [self.rows.0, self.rows.1, self.bounds.0, self.bounds.1].map(cone);
-        let recession = Program { rows: (&a, &b), bounds: (&c, &d), side_sizes: &[], ..*self };
+        let recession =
+            Program { rows: (&a, &b), bounds: (&c, &d), side_sizes: &[], integer: &[], ..*self };
         if recession.check_point(units, ray, 0.0) > TOLERANCE {
-            return Margin::NONE;
+            return None;
         }
         let mut gain = Margin { value: 0.0, size: 0.0 };
         for (column, &entry) in ray.iter().enumerate() {
             gain.add(-self.costs[column] * entry, self.cost_size(column) * entry.abs());
         }
-        gain
+        // Less than `TOLERANCE`, so that a ray that does not count leaves costs that count as level.
+        gain.exceeds(0.1 * TOLERANCE)
     }
 
     fn clean_duals(&self, duals: &mut [f64]) {
@@ -131,15 +134,17 @@ impl Program<'_> {
         }
         let (mut defect, mut charge, mut blur) = (0f64, 0.0, 0.0);
         for row in 0..self.matrix.height() {
-            let (mut sum, mut size) = (0.0, self.side_size(row));
+            let (mut sum, mut solved, mut given, mut is_solved_for) = (0.0, 0.0, 0.0, false);
             for (column, value) in self.matrix.row(row) {
-                sum += value * point[column];
-                size += (value * point[column]).abs();
+                let (term, is_given) = (value * point[column], self.is_given(column));
+                sum += term;
+                *(if is_given { &mut given } else { &mut solved }) += term.abs();
+                is_solved_for |= !is_given;
             }
-            let (violation, rounding) = (
-                (self.rows.0[row] - sum).max(sum - self.rows.1[row]).max(0.0),
-                ROUNDING * extent / units.rows[row],
-            );
+            // A big M that is merely given must not excuse the variables beside it.
+            let size = if is_solved_for { solved } else { given };
+            let rounding = ROUNDING * (extent / units.rows[row] + given + self.side_size(row));
+            let violation = (self.rows.0[row] - sum).max(sum - self.rows.1[row]).max(0.0);
             if violation > rounding {
                 defect = defect.max((violation - rounding) / (size + violation));
             }

@@ -7,7 +7,7 @@ mod scaling;
 #[cfg(test)]
 mod tests;
 
-pub use check::{Margin, Optimality, TOLERANCE};
+pub use check::{Optimality, TOLERANCE};
 pub use matrix::Matrix;
 pub use scaling::{Balance, NO_LIMIT, Units};
 
@@ -22,11 +22,18 @@ pub struct Program<'a> {
     pub cost_sizes: &'a [f64],
     /// By row, the same for its sides.
     pub side_sizes: &'a [f64],
+    /// By column, whether points have it rounded to a whole number; empty for none.
+    pub integer: &'a [bool],
 }
 
 impl Program<'_> {
     fn cost_size(&self, column: usize) -> f64 {
         self.cost_sizes.get(column).copied().unwrap_or(0.0).max(self.costs[column].abs())
+    }
+
+    /// Whether a point's entry is exact, and not the result of a solve.
+    fn is_given(&self, column: usize) -> bool {
+        self.bounds.0[column] == self.bounds.1[column] || self.integer.get(column) == Some(&true)
     }
 
     fn side_size(&self, row: usize) -> f64 {

@@ -36,6 +36,7 @@ impl Case {
             bounds: (&[0.0; 2], &self.upper),
             cost_sizes: &[],
             side_sizes: &[],
+            integer: &[],
         }
     }
 
@@ -100,7 +101,7 @@ fn only_a_true_conflict_is_clear() {
         for case in cases(demand, 10.0) {
             let margin =
                 case.program().check_conflict(&case.solver_units(), &mut case.duals([1.0, 0.0]));
-            assert_eq!(margin.is_clear(), conflicts);
+            assert_eq!(margin.is_some(), conflicts);
         }
     }
 }
@@ -114,11 +115,29 @@ fn a_ray_must_stay_inside_and_gain() {
     ] {
         for mut case in cases(3.0, cap) {
             let gains = |case: &Case| {
-                case.program().check_ray(&case.solver_units(), &mut case.point(ray)).is_clear()
+                case.program().check_ray(&case.solver_units(), &mut case.point(ray)).is_some()
             };
             assert!(!gains(&case));
             case.costs = case.costs.map(|cost| -cost);
             assert_eq!(gains(&case), is_ray);
         }
     }
+}
+
+#[test]
+fn a_closed_gate_lets_nothing_through_however_large_its_m() {
+    let mut matrix = Matrix::new(2);
+    matrix.push_row([(0, 1.0), (1, 1e11)]);
+    let program = Program {
+        matrix: &matrix,
+        costs: &[1.0, 0.0],
+        rows: (&[-INFINITY], &[1e11]),
+        bounds: (&[0.0, 0.0], &[9.0, 1.0]),
+        cost_sizes: &[],
+        side_sizes: &[],
+        integer: &[false, true],
+    };
+    let units = Balance::new(&matrix, program.integer).units(&program);
+    assert!(program.check_point(&units, &mut [1.0, 1.0], 0.0) > TOLERANCE);
+    assert_eq!(program.check_point(&units, &mut [0.0, 1.0], 0.0), 0.0);
 }

@@ -37,6 +37,7 @@ impl Data {
             bounds: (&self.bounds.0, &self.bounds.1),
             cost_sizes: &[],
             side_sizes: &[],
+            integer: &[],
         }
     }
 }
@@ -79,7 +80,7 @@ impl Oracle for Polytope {
                     return answer.set_exact(0, value, &self.vertex[..x.len()]);
                 }
             }
-            Ending::Empty if program.check_conflict(units, &mut self.duals).is_clear() => {
+            Ending::Empty if program.check_conflict(units, &mut self.duals).is_some() => {
                 let message = "the Polytope is empty: no z within its bounds has A z <= b";
                 return Err(Error::Input(message.into()));
             }
