@@ -105,6 +105,8 @@ def _standing(summary: dict[str, Any]) -> str:
 
 def _explain_stall(cause: str, settings: Settings) -> str:
     remedies = ["method='auto'"] * settings.literal
+    if settings.literal and cause in ("rounding", "master"):
+        return f"{_STALLS[cause]}; in mixed units, try method='auto'"
     remedies += ["a larger max_cuts"] * (settings.max_cuts is not None) + ["a looser rtol"]
     return _STALLS.get(cause, f"many iterations have improved neither; try {' or '.join(remedies)}")
 

@@ -115,3 +115,8 @@ def test_no_master_circles_at_a_bound():
         solver.update(max_calls=25)
         assert solver.run().status != "stalled"
         assert solver._session.summary()["pivots"] < 4000, seed
+
+
+def test_a_cut_that_cannot_move_the_point_ends_the_run():
+    result = bo.minimize(lambda x: bo.Infeasible([1e9], 1e9 - 0.05), [1.0], bounds=(1, 1))
+    assert result.status in ("infeasible", "stalled")

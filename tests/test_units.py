@@ -52,16 +52,23 @@ def test_a_large_constant_does_not_hide_a_flat_variable(method):
 
 
 def test_units_cost_auto_few_calls_and_the_textbook_many():
-    rng = np.random.default_rng(0)
-    A, b = rng.normal(size=(100, 24)), rng.normal(size=100)
+    calls = []
+    for seed in range(6):
+        rng = np.random.default_rng(seed)
+        A, b = rng.normal(size=(100, 24)), rng.normal(size=100)
 
-    def f(x):
-        return abs(A @ x - b).sum(), np.sign(A @ x - b) @ A
+        def f(x, A=A, b=b):
+            return abs(A @ x - b).sum(), np.sign(A @ x - b) @ A
 
-    mixed, start = in_units(f, np.logspace(-3, 3, 24)), np.zeros(24)
-    plain, auto = bo.minimize(f, start), bo.minimize(mixed, start)
-    assert_solves(auto, bo.minimize(f, start, rtol=1e-12).fun)
-    assert auto.nfev < 1.5 * plain.nfev < bo.minimize(mixed, start, method="pbm").nfev
+        mixed, start = in_units(f, np.logspace(-3, 3, 24)), np.zeros(24)
+        runs = (
+            bo.minimize(f, start),
+            *(bo.minimize(mixed, start, method=m) for m in ("auto", "pbm")),
+        )
+        assert_solves(runs[1], bo.minimize(f, start, rtol=1e-12).fun)
+        calls.append([run.nfev for run in runs])
+    plain, auto, textbook = np.mean(calls, axis=0)
+    assert auto < 1.5 * plain < textbook
 
 
 @pytest.mark.parametrize("options", [{"method": "mpb-fa", "rho": 2.0}, {"rho": 2.0}])
@@ -148,3 +155,14 @@ def test_slopes_that_show_one_variable_at_a_time(power):
             return size**power, power * size ** (power - 1) * sign * np.eye(30)[top]
 
         assert_solves(bo.minimize(in_units(f, unit), np.zeros(30)), 0, 1e-8)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_a_lasso_whose_hessian_is_too_uneven_to_diagonalise(seed):
+    rng = np.random.default_rng(seed)
+    Z, size = rng.normal(size=(100, 12)) + 3 * rng.normal(size=12), 10 ** rng.uniform(-3, 6, 12)
+    y, v = Z @ rng.normal(size=12) + rng.normal(size=100), cp.Variable(12)
+    optimum = clarabel(cp.sum_squares(Z @ v - y) / 2 + cp.norm1(v / size))
+    f, X = l1_distance(np.zeros(12)), Z * size
+    assert_solves(bo.minimize(f, g=bo.LeastSquares(X, y)), optimum)
+    assert_solves(bo.minimize(f, g=bo.Quadratic(X.T @ X, -y @ X)), optimum - y @ y / 2)

@@ -31,6 +31,8 @@ class SmoothSpec:
     strong_convexity: float = 0.0
     # The eigenvalues, eigenvectors and proven moduli for ``x / scale``.
     diagonalise: Callable[[Vector], tuple[Vector, Vector, Vector]] | None = None
+    # Of a Hessian that is not diagonal: what it says of the variables' units.
+    diagonal: Vector | None = None
 
 
 def dense(matrix: Any) -> Any:
@@ -83,8 +85,11 @@ def with_hessian(
     if order > (_LARGEST_METRIC_WITH_BOUNDS if bounded else _LARGEST_METRIC):
         return SmoothSpec(function, strong_convexity=modulus)
     curvature = ridge + np.where(values > rounding, values, 0.0)
+    diagonal = ridge + np.array(hessian.diagonal())
     diagonalise = functools.partial(_diagonalise_scaled, hessian, ridge)
-    return SmoothSpec(function, curvature, vectors.T.flatten(), None, modulus, diagonalise)
+    return SmoothSpec(
+        function, curvature, vectors.T.flatten(), None, modulus, diagonalise, diagonal
+    )
 
 
 def _rounding(eigenvalues: Vector) -> float:

@@ -51,6 +51,7 @@ pub struct SmoothSpec<'py> {
     eigenvectors: Option<Vector<'py>>,
     /// Gives those two again for scaled variables, with proven moduli.
     diagonalise: Option<Bound<'py, PyAny>>,
+    diagonal: Option<Vector<'py>>,
     linear: Option<Vector<'py>>,
     strong_convexity: f64,
 }
@@ -69,11 +70,13 @@ impl SmoothSpec<'_> {
             function: references.share(function),
             diagonalise: self.diagonalise.map(|diagonalise| references.share(diagonalise)),
         };
-        Smooth::new(
+        let mut smooth = Smooth::new(
             Some(Box::new(function)),
             spectrum.map(|(values, vectors)| Curvature::Spectral(values.into(), vectors.into())),
             self.strong_convexity,
-        )
+        );
+        smooth.diagonal = self.diagonal.as_ref().map(owned).unwrap_or_default();
+        smooth
     }
 }
 

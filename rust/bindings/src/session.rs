@@ -165,6 +165,10 @@ impl Session {
         })
     }
 
+    fn forgo_bounds(&self) -> PyResult<()> {
+        lock(&self.state).map(|mut state| state.solver.forgoes_bounds = true)
+    }
+
     fn stop(&self, py: Python) -> PyResult<()> {
         self.work(py, |state| state.solver.pause(Status::Stopped))
     }

@@ -21,6 +21,9 @@ const IDLE: f64 = 1e-100;
 const ROUNDED_ZERO: f64 = 1e-12;
 /// The spread, beyond what chance explains, that leads to the first change of units.
 const FIRST_SPREAD: f32 = 4.0;
+/// One variable in so many may stray from the rest, by this much, without counting.
+const STRAYS_ONE_IN: usize = 20;
+const STRAYING: f32 = 6.0;
 /// The spread that leads to a later one: a small one when it is due, a large one at once.
 const SMALL_SPREAD: f32 = 1.0;
 const LARGE_SPREAD: f32 = 4.0;
@@ -54,6 +57,7 @@ pub struct Gauge {
     travel: Vec<f64>,
     centre: Vec<f64>,
     moves: usize,
+    height: f64,
     scratch: Vec<f64>,
 }
 
@@ -66,6 +70,7 @@ impl Gauge {
             travel: vec![0.0; dimension],
             centre: Vec::new(),
             moves: 0,
+            height: 0.0,
             scratch: vec![0.0; dimension],
         }
     }
@@ -132,6 +137,7 @@ impl Gauge {
             let tilt = f64::from(counts) * master.centre.gradient[t].abs();
             *size = *size / mass.clamp(f64::MIN_POSITIVE, 1.0) + tilt;
         }
+        self.heed_curvature(master);
         if !bundle.rows().is_empty() {
             self.heed_rows(master);
         }
@@ -139,6 +145,18 @@ impl Gauge {
         let least = ROUNDED_ZERO * kernels::largest_magnitude(&self.sizes);
         self.sizes.iter_mut().for_each(|size| *size *= f64::from(*size > least));
         kernels::multiply(&mut self.sizes, master.scale());
+    }
+
+    /// A Hessian can be diagonalised only where its diagonal is even. So each variable counts with
+    /// the slope that its curvature gives it at some height: the most that `g` could fall along
+    /// any one of them.
+    fn heed_curvature(&mut self, master: &Master) {
+        let diagonal = &master.smooth.diagonal;
+        let falls = master.centre.gradient.iter().zip(diagonal).map(|(g, h)| g * g / h);
+        self.height = falls.filter(|fall| fall.is_finite()).fold(self.height, f64::max);
+        for (size, curvature) in self.sizes.iter_mut().zip(diagonal) {
+            *size += (curvature.max(0.0) * self.height).sqrt();
+        }
     }
 
     /// A row that binds adds to its variables' slopes. A variable with no slope of its own gets
@@ -186,20 +204,17 @@ impl Gauge {
         Some(Proposal { factors, is_large: true })
     }
 
-    /// The distance between the steepest and the flattest variable that no observation has
-    /// contradicted, less what chance gives. The least of many random numbers is small, so the
-    /// flat side is doubted more.
+    /// The distance between the steep and the flat variables that no observation has contradicted,
+    /// less what chance gives. The least of many random numbers is small, so the flat side is
+    /// doubted more.
     fn agreed_spread(&mut self) -> f32 {
         let seen = || self.variables.iter().filter(|variable| variable.count > 0.0);
         let middle = median(&mut self.scratch, seen().map(|variable| variable.mean));
-        let (mut flattest, mut steepest) = (middle, middle);
         let by_number = (self.variables.len() as f32).log2();
-        for &Evidence { highest, lowest, count, .. } in seen() {
-            let doubt = 4.0 / count.sqrt() + 8.0 / (count * count * count);
-            steepest = steepest.max(lowest - doubt);
-            flattest = flattest.min(highest + doubt + by_number / count);
-        }
-        steepest - flattest
+        let doubt = |own: &Evidence| 4.0 / own.count.sqrt() + 8.0 / own.count.powi(3);
+        let steepness = seen().map(|own| own.lowest - doubt(own) - middle);
+        let flatness = seen().map(|own| middle - own.highest - doubt(own) - by_number / own.count);
+        reach(&mut self.scratch, steepness) + reach(&mut self.scratch, flatness)
     }
 
     /// A later change of units. Unless one `is_due`, only a large one is proposed.
@@ -256,14 +271,28 @@ fn bits(size: f64) -> f32 {
     size.log2() as f32
 }
 
-/// Zero for no entries.
+/// How far above zero the entries go. A few strays, as beside one large arc of a network, count
+/// only where they go much farther than the rest.
+fn reach(buffer: &mut Vec<f64>, entries: impl Iterator<Item = f32>) -> f32 {
+    let most = quantile(buffer, entries, |count| count - 1 - count / STRAYS_ONE_IN);
+    let farthest = buffer.iter().copied().fold(0.0, f64::max) as f32;
+    most.max(farthest - STRAYING).max(0.0)
+}
+
 fn median(buffer: &mut Vec<f64>, entries: impl Iterator<Item = f32>) -> f32 {
+    quantile(buffer, entries, |count| count / 2)
+}
+
+/// The entry of the `rank` that their count gives; zero for no entries.
+fn quantile(
+    buffer: &mut Vec<f64>,
+    entries: impl Iterator<Item = f32>,
+    rank: fn(usize) -> usize,
+) -> f32 {
     buffer.clear();
     buffer.extend(entries.map(f64::from));
-    let middle = buffer.len() / 2;
-    if buffer.is_empty() {
-        0.0
-    } else {
-        *buffer.select_nth_unstable_by(middle, f64::total_cmp).1 as f32
+    match buffer.len() {
+        0 => 0.0,
+        count => *buffer.select_nth_unstable_by(rank(count), f64::total_cmp).1 as f32,
     }
 }

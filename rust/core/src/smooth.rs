@@ -39,6 +39,8 @@ pub struct Smooth {
     pub function: Option<Box<dyn SmoothFunction>>,
     /// The Hessian, where it is constant and the master can use it as its metric.
     pub hessian: Option<Curvature>,
+    /// The diagonal of a spectral Hessian, which its eigenvalues may have lost; otherwise empty.
+    pub diagonal: Vec<f64>,
     /// The least of the moduli.
     pub strong_convexity: f64,
     /// By variable, proven curvatures that hold together; empty where all are the same.
@@ -54,8 +56,8 @@ impl Smooth {
         hessian: Option<Curvature>,
         strong_convexity: f64,
     ) -> Self {
-        let (moduli, scale, point) = Default::default();
-        Self { function, hessian, strong_convexity, moduli, scale, point }
+        let (diagonal, moduli, scale, point) = Default::default();
+        Self { function, hessian, diagonal, strong_convexity, moduli, scale, point }
     }
 
     pub fn absent() -> Self {
@@ -124,6 +126,7 @@ impl Smooth {
             self.set_moduli(moduli);
             self.hessian = self.hessian.as_ref().map(|_| self.diagonal_of_moduli());
         }
+        self.diagonal.iter_mut().zip(factors).for_each(|(entry, by)| *entry *= by * by);
         self.scale = scale;
         Ok(())
     }

@@ -162,6 +162,15 @@ impl Master {
         self.bundle.measure_row(slot, &self.centre.x);
     }
 
+    pub fn drop_margins(&mut self) {
+        for slot in self.bundle.rows().to_vec() {
+            if let Kind::Feasibility { margin, .. } = &mut self.bundle.cuts[slot].kind {
+                *margin = 0.0;
+                self.bundle.measure_row(slot, &self.centre.x);
+            }
+        }
+    }
+
     /// Drops the oldest unweighted feasibility cuts, once there are far more than can be active.
     pub fn prune_feasibility_cuts(&mut self) {
         let own =

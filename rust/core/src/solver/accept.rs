@@ -205,8 +205,11 @@ impl Solver {
                     "the feasibility cut excludes a point that the oracle accepted earlier";
                 return Err(Error::BadRefusal { source, message: message.into() });
             }
-            cuts_off |= !here.is_rounding();
+            cuts_off |= !here.is_rounding() && here.excess > 1e-9 * here.terms;
         }
+        // A point that comes back was not cut off, whatever its excess.
+        cuts_off &= *x != self.progress.refused;
+        self.progress.refused.clone_from(x);
         self.progress.refusals = if cuts_off { 0 } else { self.progress.refusals + 1 };
         if self.progress.refusals > 2 * MOST_IDLE_ANSWERS {
             self.status = Some(Status::Stalled(Stall::Rounding));

@@ -59,6 +59,8 @@ pub struct Solver {
     blend: Blend,
     purpose: Purpose,
     planned: bool,
+    /// For a function that stands in for another, which its bounds would not hold for.
+    pub forgoes_bounds: bool,
     provable: bool,
     /// Whether only a proof may end the run well.
     needs_proof: bool,
@@ -92,6 +94,7 @@ impl Solver {
             best_x: master.centre.x.clone(),
             provable: master.can_prove(),
             needs_proof: false,
+            forgoes_bounds: false,
             last_call: settings.max_calls,
             gauge: Gauge::new(master.centre.x.len()),
             reviews: units::Reviews::default(),

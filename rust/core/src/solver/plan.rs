@@ -140,7 +140,7 @@ impl Solver {
 
     fn certify(&mut self) -> Certificate {
         let certificate = self.master.certify(&self.best_x);
-        if !self.is_noisy() {
+        if !(self.is_noisy() || self.forgoes_bounds) {
             let bound = certificate.bound.min(self.best_value) - self.oracle_noise.size;
             self.bound = self.bound.max(bound);
         }
@@ -183,7 +183,7 @@ impl Solver {
         let close = self.promised() <= self.reachable();
         if close || self.trace.len() % 16 == 1 {
             self.needs_proof = self.provable
-                && !(self.progress.waives_proof || self.is_noisy())
+                && !(self.progress.waives_proof || self.is_noisy() || self.forgoes_bounds)
                 && self.master.reach_of_proof(self.tolerance()) <= LOOSE * self.radius;
         }
         let certificate =
@@ -286,8 +286,9 @@ impl Solver {
         self.progress.trials >= trials || self.gap_within(certificate, far) <= self.reachable()
     }
 
-    fn without_bound(&self) -> Status {
+    fn without_bound(&mut self) -> Status {
         let within = self.local_gap + self.noise <= self.tolerance() && !self.is_noisy();
+        self.local_gap += if within { 0.0 } else { self.noise };
         if within { Status::Converged } else { Status::Stalled(Stall::Rounding) }
     }
 

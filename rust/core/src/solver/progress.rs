@@ -12,6 +12,7 @@ pub struct Progress {
     pub idle_answers: u32,
     /// Feasibility cuts in a row that cut nothing off.
     pub refusals: u32,
+    pub refused: Vec<f64>,
     /// Times since the last decrease that `rho` could go no lower.
     pub exhausted: u32,
     /// Long trial steps since the last decrease.
@@ -30,6 +31,7 @@ impl Default for Progress {
             stall: None,
             idle_answers: 0,
             refusals: 0,
+            refused: Vec::new(),
             exhausted: 0,
             trials: 0,
             waives_proof: false,

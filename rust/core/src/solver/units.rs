@@ -7,22 +7,28 @@ use crate::{Result, kernels};
 const CLOSELY_WATCHED: usize = 16;
 /// A large change of units may multiply the predicted decrease by this much; `rho` takes the rest.
 const MOST_GAIN: f64 = 3.0;
+/// Refusals in a row that cut nothing off, after which the units are blamed.
+const IDLE_REFUSALS: u32 = 10;
 
 #[derive(Default)]
 pub struct Reviews {
     next_look: usize,
     /// A change costs a new factor, so a small one waits for as many iterations as that is worth.
     next_small_change: usize,
+    has_given_up: bool,
 }
 
 impl Solver {
     /// A `rho` of the caller's own is meant in the caller's units.
     fn may_rescale(&self) -> bool {
-        !self.settings.literal && self.rules.rho.is_adaptive()
+        !self.settings.literal && self.rules.rho.is_adaptive() && !self.reviews.has_given_up
     }
 
     /// Returns whether they changed.
     pub(super) fn review_units(&mut self, is_stuck: bool) -> Result<bool> {
+        if self.progress.refusals == IDLE_REFUSALS && self.may_rescale() {
+            return self.give_up_units();
+        }
         let iteration = self.trace.len() + 1;
         if iteration < self.reviews.next_look && !is_stuck {
             return Ok(false);
@@ -44,6 +50,21 @@ impl Solver {
             self.hold_promise(promised)?;
         }
         Ok(true)
+    }
+
+    /// Units that suit the slopes may leave a feasibility cut too lopsided to be met, and the
+    /// margins that it then gets may close a thin domain.
+    fn give_up_units(&mut self) -> Result<bool> {
+        let factors: Vec<f64> = self.master.scale().iter().map(|scale| 1.0 / scale).collect();
+        if factors.is_empty() {
+            return Ok(false);
+        }
+        let (promised, least) = (self.master.predicted, self.radii().0);
+        self.master.drop_margins();
+        self.rescale(&factors)?;
+        (self.reviews.has_given_up, self.progress.refusals, self.radius) = (true, 0, least);
+        self.extend_radius();
+        self.hold_promise(promised).map(|()| true)
     }
 
     fn rescale(&mut self, factors: &[f64]) -> Result<()> {
