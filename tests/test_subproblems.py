@@ -228,3 +228,93 @@ def test_models_take_a_start():
         model.solve(x0=[1, 2])
     with pytest.raises(ValueError, match="'r1', which is not a linking row"):
         dual.solve(x0={"r1": 1})
+
+
+@pytest.mark.parametrize(("M", "need"), [(1e6, 1e-5), (1e9, 0.05), (1e12, 5)])
+def test_a_closed_gate_lets_nothing_through(M, need):
+    """The gate is ``x + M z <= M``, whose M is no measure of how far ``x`` may be off."""
+    A, sides = [[0, 0, 1], [1, M, 0], [1, 0, 0]], ([1, -np.inf, need], [np.inf, M, np.inf])
+    model = LinearModel([1, -100, 1], A, *sides, upper=[np.inf, 1, 5], integer=[0, 1, 0])
+    assert_reaches(Lagrangian(model, [0]).solve(), 1 + need)
+    shut = Scenario(1, [1], [[M], [0]], [[1], [1]], [-np.inf, need], [M, np.inf])
+    assert not TwoStage(LinearModel([1], lower=1, upper=1), [shut]).solve().success
+
+
+def test_data_rounded_to_nine_digits_are_not_called_infeasible():
+    thirds = Scenario(1, [1, 1, 1], [[0]], [[0.333333333] * 3], [1], [1], upper=1)
+    assert_reaches(TwoStage(LinearModel([1], upper=1), [thirds]).solve(), 3)
+
+
+def test_a_run_without_the_loose_bounds_claims_no_bound_on_the_dual():
+    model = LinearModel(
+        [-1, -1, 0], [[1, -1, 0], [1, 1, 0], [0, 0, 1]], [0, 0, 0], [0, 2e9, 1], upper=[5e8, 1e9, 1]
+    )
+    records = []
+    result = Lagrangian(model, [0]).solve(callback=records.append)
+    assert_reaches(result, -1e9)
+    assert min(record.bound for record in records) >= -1e9 * (1 + 1e-9)
+
+
+def flow(seed, nodes, ring, unit=1.0):
+    """A network with every balance relaxed, one of them redundant, and a ring of large arcs."""
+    rng = np.random.default_rng(seed)
+    tails = np.r_[np.arange(nodes), rng.integers(nodes, size=4 * nodes)]
+    heads = (tails + np.r_[np.ones(nodes, int), rng.integers(1, nodes, 4 * nodes)]) % nodes
+    A, supply = np.eye(nodes)[:, tails] - np.eye(nodes)[:, heads], 100 * rng.normal(size=nodes)
+    is_ring, supply = np.arange(tails.size) < nodes, unit * (supply - supply.mean())
+    costs = rng.uniform(1, 20, tails.size) * np.where(is_ring, 5, 1) / unit
+    return LinearModel(
+        costs,
+        A,
+        supply,
+        supply,
+        upper=np.where(is_ring, ring, unit * rng.uniform(10, 100, tails.size)),
+    )
+
+
+@pytest.mark.parametrize("unit", [1e6, 1e9, 1e12])
+def test_prices_far_above_the_costs_give_no_false_bound(unit):
+    for seed in range(4):
+        dual = Lagrangian(flow(seed, 30, np.inf, unit), range(30))
+        result = dual.solve(x0=np.ones(30), threads=1, max_calls=500)
+        assert result.fun <= highs_optimum(flow(seed, 30, np.inf)) * (1 + 1e-9)
+
+
+def test_a_few_large_arcs_do_not_pass_for_mixed_units():
+    for seed in range(6):
+        solver = (
+            Lagrangian(flow(seed, 150, 1e4), range(150)).problem().solver(max_calls=150, threads=1)
+        )
+        solver.run()
+        assert set(solver._session.snapshot()["scale"]) == {1}, seed
+
+
+@pytest.mark.parametrize("most", [np.inf, 1e9])
+def test_small_whole_models_with_free_and_costless_columns(most):
+    """Their prices are often exactly zero, which floating point gives as 1e-16."""
+    for seed in range(150):
+        rng = np.random.default_rng(seed)
+        blocks = sparse.block_diag([rng.integers(-3, 4, (1, 2)) for _ in range(3)])
+        A, inside = (
+            np.vstack([rng.integers(-2, 3, (3, 6)), blocks.toarray()]),
+            rng.integers(0, 3, 6),
+        )
+        lower = np.where(rng.random(6) < 0.4, -np.inf, 0)
+        costs = rng.integers(-1, 2, 6) @ A + rng.integers(0, 2, 6) * (lower == 0)
+        sides = A @ inside - rng.integers(0, 2, 6), A @ inside
+        result = Lagrangian(
+            LinearModel(costs, A, *sides, lower=np.maximum(lower, -most), upper=most), range(3)
+        ).solve(threads=1)
+        optimum = highs_optimum(LinearModel(costs, A, *sides, lower=lower))
+        assert result.success, seed
+        assert result.fun == pytest.approx(optimum, rel=1e-6, abs=1e-7), seed
+
+
+def test_a_large_bound_that_binds_beside_free_columns():
+    """The free columns leave the multipliers a domain without interior."""
+    A = [[0, 0, -3, 3, 3], [0, 0, 0, 0, -1], [-3, 1, 0, 0, 0], [0, 0, -2, -3, -3]]
+    most = np.array([1e9, 1e9, np.inf, 1e9, np.inf])
+    model = LinearModel(
+        [2, -1, 0, -1, 0], A, [3, -np.inf, -7, 5], [4, 4, -3, np.inf], lower=-most, upper=most
+    )
+    assert_reaches(Lagrangian(model, range(3)).solve(threads=1), highs_optimum(model))

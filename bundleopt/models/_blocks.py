@@ -14,6 +14,10 @@ from bundleopt._subproblems.integer import IntegerProgram, Limits
 from bundleopt._subproblems.linear import LinearProgram
 from bundleopt._validate import Vector
 
+# A price this many times a modest one is no longer ordinary.
+_FAR_ABOVE = 1e4
+_ROUNDING = 1e-14
+
 
 @dataclass
 class Columns:
@@ -25,23 +29,40 @@ class Columns:
     box: Sides
     sign: float
     offset: float
+    # By column, the size of an ordinary value; by multiplier, that of a modest price.
+    usual_values: Vector
+    usual_prices: Vector
 
     def __post_init__(self) -> None:
         self._link_sizes = abs(self.links)
+        self._usual_priced = self._link_sizes @ self.usual_prices
         self._transposed: SparseRows = self.links.T.tocsr()
 
-    def reduced_costs(self, prices: Vector) -> tuple[Vector, Vector]:
-        """As minimised, and the size of the numbers that cancel in each."""
-        sizes = np.abs(self.costs) + self._link_sizes @ np.abs(prices)
-        return self.sign * (self.costs - self.links @ prices), sizes
+    def reduced_costs(self, prices: Vector) -> tuple[Vector, Vector, float]:
+        """As minimised; the size of the numbers that cancel in each; and by how much that may
+        move the optimum unseen.
+
+        A price that should be zero carries the rounding of a usual one. Prices far above the usual
+        count only with their own rounding, or they would hide the costs.
+        """
+        priced = self._link_sizes @ np.abs(prices)
+        ordinary = np.abs(self.costs) + self._usual_priced
+        excess = np.maximum(priced - _FAR_ABOVE * ordinary, 0)
+        sizes = ordinary + priced - (1 - _ROUNDING / LP_TOLERANCE) * excess
+        doubt = 10 * _ROUNDING * float((excess * self.usual_values).sum())
+        return self.sign * (self.costs - self.links @ prices), sizes, doubt
+
+    def answer(self, reduced: Vector, point: Vector, ends: tuple[float, float] | None) -> Answer:
+        """``ends`` enclose the least cost, where that may not be the point's own."""
+        cut = self.offset + self.sign * float((reduced * point).sum()), -self._priced(point), point
+        if ends is None:
+            return cut
+        proven, attained = (self.offset + self.sign * end for end in ends)
+        return Evaluation(proven, [(attained, *cut[1:])])
 
     def _priced(self, point: Vector) -> Vector:
         """By multiplier, the point's activity in its row."""
         return np.asarray(self._transposed @ point)
-
-    def cut(self, reduced: Vector, point: Vector) -> tuple[float, Vector, Vector]:
-        value = self.offset + self.sign * float((reduced * point).sum())
-        return value, -self._priced(point), point
 
     def ray_cut(self, ray: Vector) -> tuple[float, Vector, Vector]:
         """The limit and normal of the multipliers at which a ray gains nothing, and the ray."""
@@ -62,13 +83,14 @@ class LooseColumns(Subproblem):
 
     def _answer(self, prices: Vector) -> Answer:
         columns = self._columns
-        (reduced, sizes), (lower, upper) = columns.reduced_costs(prices), columns.box
+        (reduced, sizes, doubt), (lower, upper) = columns.reduced_costs(prices), columns.box
         # Rounding in a level cost must not send its column to an infinite or a loose bound.
         is_level = np.abs(reduced) <= LP_TOLERANCE * sizes
         point = np.where(is_level, np.clip(0, lower, upper), np.where(reduced > 0, lower, upper))
         endless = np.flatnonzero(np.isinf(point))
         if not endless.size:
-            return columns.cut(reduced, point)
+            cost = float((reduced * point).sum())
+            return columns.answer(reduced, point, (cost - doubt, cost) if doubt else None)
         rays = (np.sign(point[at]) * np.eye(1, point.size, at)[0] for at in endless[: prices.size])
         return Normal(None, [columns.ray_cut(ray) for ray in rays])
 
@@ -98,17 +120,14 @@ class Block(Subproblem):
         elif self._program is None:
             self._program = LinearProgram(self._matrix)
         columns = self._columns
-        reduced, sizes = columns.reduced_costs(prices)
+        reduced, sizes, doubt = columns.reduced_costs(prices)
         found = self._program.solve(Data(reduced, self._rows, columns.box, sizes))
         if isinstance(found, Conflict):
             raise ValueError(f"the model is infeasible: {self.name} has no solution")
         if isinstance(found, Ray):
             limit, normal, ray = columns.ray_cut(found.direction)
             return Infeasible(normal, limit, ray)
-        cut = columns.cut(reduced, found.point)
-        if found.is_exact():
-            return cut
-        proven, attained = (
-            columns.offset + columns.sign * end for end in (found.lower, found.upper)
+        is_exact = found.is_exact() and not doubt
+        return columns.answer(
+            reduced, found.point, None if is_exact else (found.lower - doubt, found.upper)
         )
-        return Evaluation(proven, [(attained, *cut[1:])])

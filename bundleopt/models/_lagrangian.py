@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from bundleopt import Quadratic, Result, Sum
 from bundleopt import _validate as check
-from bundleopt._subproblems.data import Sides
+from bundleopt._subproblems.data import Data, Sides, Units, build_checker
 from bundleopt._subproblems.highs import require_highs
 from bundleopt._subproblems.integer import Limits
 from bundleopt._validate import Vector
@@ -27,6 +27,8 @@ from bundleopt.models._start import solve_relaxation
 
 # Each block is a HiGHS instance and a call, so very many small ones are solved in bunches.
 _MOST_BLOCKS = 500
+# Of a variable, in the units that a solver is given.
+_USUAL_VALUE = 16
 
 
 class Lagrangian:
@@ -98,10 +100,23 @@ class Lagrangian:
             },
             bound_on="the model's optimum",
         )
-        if (opened := without_loose_bounds(self.model)) is None:
+        if (opened := without_loose_bounds(self.model, self._units)) is None:
             return problem
         keeps_bounds = functools.partial(self._keeps_bounds, opened)
         return LooseProblem(**vars(problem), opened=dual(opened), keeps_bounds=keeps_bounds)
+
+    @functools.cached_property
+    def _units(self) -> Units:
+        model = self.model
+        data = Data(model.costs, (model.row_lower, model.row_upper), (model.lower, model.upper))
+        return Units(*build_checker(model.A).units(data))
+
+    @functools.cached_property
+    def _usual_prices(self) -> Vector:
+        """Small beside the price at which a row would matter to the model's lesser costs."""
+        costs = abs(self.model.costs * self._units.columns)
+        lesser = np.quantile(costs[costs > 0], 0.1, method="lower") if costs.any() else 0.0
+        return np.asarray(0.1 * lesser * self._units.rows[self._rows])
 
     def _keeps_bounds(self, opened: Sides, result: Result) -> bool:
         """Whether the recovered primal, and each solution in it, keeps the bounds left out."""
@@ -140,7 +155,15 @@ class Lagrangian:
             name = model.column_names[chosen[(lower > upper).argmax()]]
             raise ValueError(f"the model is infeasible: no value of {name!r} is within its bounds")
         offset = model.offset if first else 0.0
-        columns = Columns(model.costs[chosen], links[chosen], (lower, upper), self._sign, offset)
+        columns = Columns(
+            model.costs[chosen],
+            links[chosen],
+            (lower, upper),
+            self._sign,
+            offset,
+            _USUAL_VALUE * self._units.columns[chosen],
+            self._usual_prices,
+        )
         if not rows.size:
             return LooseColumns(columns)
         sides = model.row_lower[rows], model.row_upper[rows]
@@ -162,7 +185,7 @@ class Lagrangian:
         if self.model.integer.any():
             found = solve_relaxation(self.model)
             if not isinstance(found, str):
-                return np.asarray(self._sign * found.duals[self._rows])
+                return np.asarray(self._sign * found.duals[self._rows] + 0.0)
             warnings.warn(
                 f"the multipliers start from zero, since the model's linear relaxation {found}",
                 stacklevel=2,

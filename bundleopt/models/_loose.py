@@ -17,7 +17,7 @@ import numpy as np
 from bundleopt import Result, Solver, Status, Sum
 from bundleopt._core import scale_sides
 from bundleopt._solver import Changes
-from bundleopt._subproblems.data import Data, Sides, build_checker
+from bundleopt._subproblems.data import Sides, Units
 from bundleopt._subproblems.highs import LOOSE
 from bundleopt.kinds import Problem
 from bundleopt.models._linear import LinearModel
@@ -33,16 +33,13 @@ _FINAL = (
 )
 
 
-def without_loose_bounds(model: LinearModel) -> Sides | None:
+def without_loose_bounds(model: LinearModel, units: Units) -> Sides | None:
     """The columns' bounds less the loose ones; None where there are none."""
     box = model.lower, model.upper
     if not any((np.isfinite(side) & (abs(side) >= _LEAST_LOOSE)).any() for side in box):
         return None
-    units = build_checker(model.A).units(
-        Data(model.costs, (model.row_lower, model.row_upper), box)
-    )[1]
-    lower, upper, has_loose = scale_sides(*box, 1 / units, LOOSE)
-    return (lower * units, upper * units) if has_loose else None
+    lower, upper, has_loose = scale_sides(*box, 1 / units.columns, LOOSE)
+    return (lower * units.columns, upper * units.columns) if has_loose else None
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -53,8 +50,8 @@ class LooseProblem(Problem):
     keeps_bounds: Callable[[Result], bool]
 
     def solver(self, **options: Any) -> Solver:
-        # A checkpoint holds the cuts of one function.
-        if options.get("checkpoint") is not None:
+        # A checkpoint holds one function's cuts, and a box on the multipliers asks for a proof.
+        if options.get("checkpoint") is not None or "bounds" in options:
             return super().solver(**options)
         return _OpenFirst(self, options)
 
@@ -66,6 +63,8 @@ class _OpenFirst(Solver):
         x0 = self._options.pop("x0", None)
         start = problem.x0 if x0 is None else x0
         super().__init__(problem.opened, start, maximize=problem.maximize, **self._options)
+        # They would limit the weaker dual, not the model's.
+        self._session.forgo_bounds()
 
     def update(self, **changes: Unpack[Changes]) -> None:
         super().update(**changes)
@@ -79,6 +78,9 @@ class _OpenFirst(Solver):
             return result
         if result.success and problem.keeps_bounds(result):
             return result
+        if result.nfev - calls_before == self._settings.max_calls:
+            message = f"Reached max_calls={self._settings.max_calls}. Raise it to go on."
+            return dataclasses.replace(result, status=Status.CALL_LIMIT, message=message)
         super().__init__(problem.f, result.x, maximize=problem.maximize, **self._options)
         self._opening = result
         self._head_start, self._calls_spent = time.monotonic() - began, result.nfev - calls_before
