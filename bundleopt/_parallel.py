@@ -14,6 +14,7 @@ from typing import Any, Self
 from bundleopt import _validate as check
 from bundleopt._answers import Normal, normalise
 from bundleopt._errors import name_term
+from bundleopt._functions.native import haltable
 from bundleopt._functions.subproblem import Subproblem, are_subproblems
 from bundleopt._functions.sum import Sum
 from bundleopt._halting import Halt, claim_thread, current_halt, halting, on_own_thread
@@ -45,7 +46,7 @@ class Chunk:
             if halt.is_abandoned:
                 break
             try:
-                answers.append(normalise(term(x.copy()), x.size, self.sign))
+                answers.append(normalise(haltable(term)(x.copy()), x.size, self.sign))
             except Exception as error:
                 if not isinstance(term, Subproblem):
                     name_term(error, index)

@@ -199,7 +199,8 @@ class Solver:
         if self._checkpoint is not None:
             self._checkpoint.save_if_due(self._session)
         if self._callback is not None:
-            answer = self._callback(record)
+            with halting(Halt()):
+                answer = self._callback(record)
             if answer is True or answer is np.True_:
                 self._session.stop()
 

@@ -99,9 +99,7 @@ def test_the_summary_of_a_bound_says_what_it_bounds(write):
     for sense, side, value in ("Minimize", "lower", 22), ("Maximize", "upper", 24):
         arguments = "lagrange", write("m.lp", lp.format(sense)), "--relax", "link"
         said = cli("solve", *arguments).stdout
-        assert re.search(
-            rf"^{side} bound +{value}, a valid {side} bound on the model's", said, re.M
-        )
+        assert re.search(rf"^{side} bound +{value}, a valid bound on the model's", said, re.M)
         assert not re.search(r"none proven|^fun|proven bound", said, re.M)
         assert solve_json(*arguments)["fun"] == pytest.approx(value)
         early = " ".join(cli("solve", *arguments, "--max-calls", 1).stdout.split())

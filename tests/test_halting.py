@@ -13,6 +13,7 @@ import pytest
 from sample_models import market_split, newsvendor
 from support import ROOT, run_script
 
+import bundleopt as bo
 from bundleopt import _halting
 from bundleopt._errors import DeadlinePassed
 from bundleopt.models import Lagrangian
@@ -34,6 +35,12 @@ def test_no_linear_program_starts_long_after_the_deadline():
     with _halting.halting(_halting.Halt(-9)), pytest.raises(DeadlinePassed):
         term(np.ones(1))
     assert term(np.ones(1))[0] == pytest.approx(-1.5)
+
+
+def test_a_deadline_does_not_reach_into_the_users_own_code():
+    f = bo.Polytope([[1, 1]], [1], 0, 2, solver="highs")
+    with _halting.halting(_halting.Halt(-9)):
+        assert f([3.0])[0] == pytest.approx(3)
 
 
 SOLVING = """

@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 
 from bundleopt import _core
 from bundleopt import _validate as check
+from bundleopt._halting import Halt, halting
 from bundleopt._validate import Vector
 
 
@@ -101,7 +102,11 @@ class NativeFunction(ABC):
         """The data that make this function what it is."""
 
     def __call__(self, x: ArrayLike) -> tuple[float, Vector]:
-        point = check.vector("x", x, self.dimension)
+        # A run's time limit does not reach into the user's own oracle or callback.
+        with halting(Halt()):
+            return self._evaluate(check.vector("x", x, self.dimension))
+
+    def _evaluate(self, point: Vector) -> tuple[float, Vector]:
         local = self.__dict__.setdefault("_local", threading.local())
         if not hasattr(local, "oracle"):
             local.oracle = self._oracle(Usage(threads=check.available_cores()))
@@ -110,3 +115,10 @@ class NativeFunction(ABC):
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in self.__dict__.items() if name != "_local"}
+
+
+def haltable(term: Callable[[Vector], Any]) -> Callable[[Vector], Any]:
+    """A sum's term as the run calls it, so that a halt reaches a built-in one."""
+    if isinstance(term, NativeFunction) and type(term).__call__ is NativeFunction.__call__:
+        return term._evaluate
+    return term

@@ -46,7 +46,7 @@ def _rows_of_a_bound(problem: Problem, result: Result) -> list[tuple[str, str]]:
     """Where ``fun`` is the bound that was asked for, and ``bound`` only limits how good it gets."""
     rows = dict(result._rows())
     side, better = ("lower", "higher") if problem.maximize else ("upper", "lower")
-    found = f"{rows['fun']}, a valid {side} bound on {problem.bound_on}"
+    found = f"{rows['fun']}, a valid bound on {problem.bound_on}"
     message = result.message.replace(f"{NO_BOUND}, and fun", "the bound")
     message = message.replace(NO_BOUND, "it is not known how far the bound can improve")
     if result.status == Status.UNBOUNDED:

@@ -159,5 +159,5 @@ def test_the_summary_calls_the_bound_a_bound(write):
         "DIMENSION: 4\nEDGE_WEIGHT_TYPE: EUC_2D\nNODE_COORD_SECTION\n1 0 0\n2 0 3\n3 4 3\n4 4 0\n"
     )
     said = " ".join(cli("solve", "tsp", write("square.tsp", square)).stdout.split())
-    assert "lower bound 14, a valid lower bound on the length of any tour" in said
+    assert "lower bound 14, a valid bound on the length of any tour" in said
     assert "none proven" not in said
