@@ -59,6 +59,8 @@ pub struct Gauge {
     moves: usize,
     height: f64,
     scratch: Vec<f64>,
+    /// The factors of a used proposal, as room for the next.
+    pub spare: Vec<f64>,
 }
 
 impl Gauge {
@@ -72,6 +74,7 @@ impl Gauge {
             moves: 0,
             height: 0.0,
             scratch: vec![0.0; dimension],
+            spare: Vec::new(),
         }
     }
 
@@ -195,7 +198,7 @@ impl Gauge {
         if self.agreed_spread() < FIRST_SPREAD && (!is_stuck || self.stretches().is_empty()) {
             return None;
         }
-        let mut factors = self.equalise(|at| self.variables[at].mean);
+        let mut factors = self.equalise(Vec::new(), |at| self.variables[at].mean);
         let new = self.sizes.iter().zip(&factors).map(|(size, factor)| (size * factor).powi(2));
         let level = (self.slope_size() / new.sum::<f64>().sqrt()).log2().round().exp2();
         factors
@@ -229,17 +232,22 @@ impl Gauge {
         };
         let spread = seen.clone().map(size).reduce(f32::max)? - seen.map(size).reduce(f32::min)?;
         let is_large = spread >= LARGE_SPREAD;
-        (is_large || (is_due && spread >= SMALL_SPREAD))
-            .then(|| Proposal { factors: self.equalise(size), is_large })
+        if !(is_large || (is_due && spread >= SMALL_SPREAD)) {
+            return None;
+        }
+        let room = std::mem::take(&mut self.spare);
+        Some(Proposal { factors: self.equalise(room, size), is_large })
     }
 
     /// Factors that bring every size to the median, which is also where unseen variables stay.
-    fn equalise(&self, size: impl Fn(usize) -> f32) -> Vec<f64> {
+    fn equalise(&self, mut factors: Vec<f64>, size: impl Fn(usize) -> f32) -> Vec<f64> {
         let is_seen = |&at: &usize| self.variables[at].count > 0.0;
         let all = 0..self.variables.len();
-        let middle = median(&mut Vec::new(), all.clone().filter(is_seen).map(&size));
+        let middle = median(&mut factors, all.clone().filter(is_seen).map(&size));
         let change = |at| (middle - size(at)).clamp(-LARGEST_CHANGE, LARGEST_CHANGE).round();
-        all.map(|at| if is_seen(&at) { f64::from(change(at)).exp2() } else { 1.0 }).collect()
+        factors.clear();
+        factors.extend(all.map(|at| if is_seen(&at) { f64::from(change(at)).exp2() } else { 1.0 }));
+        factors
     }
 
     /// By variable, how many times longer than the steepest one's its unit may well be. Empty

@@ -112,6 +112,9 @@ impl Smooth {
 
     /// Restates `g` for `x / factors`.
     pub fn rescale(&mut self, factors: &[f64]) -> Result<()> {
+        if self.function.is_none() {
+            return Ok(());
+        }
         let mut scale = factors.to_vec();
         kernels::multiply(&mut scale, &self.scale);
         let scaled = |t: usize| self.modulus(t) * factors[t] * factors[t];

@@ -32,14 +32,15 @@ unsafe impl GlobalAlloc for Counting {
 #[global_allocator]
 static ALLOCATOR: Counting = Counting;
 
-/// The sum over `t` of `(1 + t) |x[t] - cos t|`.
-struct Distance(Vec<f64>);
+/// The sum over `t` of `weight(t) |x[t] - cos t|`.
+struct Distance(Vec<f64>, Weight);
+type Weight = fn(i32) -> f64;
 
 impl Oracle for Distance {
     fn evaluate(&mut self, x: &[f64], answer: &mut Evaluation, _: &mut Watch) -> Result<()> {
         let mut value = 0.0;
         for (t, (slope, x)) in (0..).zip(self.0.iter_mut().zip(x)) {
-            *slope = f64::from(1 + t) * (x - f64::from(t).cos()).signum();
+            *slope = self.1(t) * (x - f64::from(t).cos()).signum();
             value += *slope * (x - f64::from(t).cos());
         }
         answer.set_exact(0, value, &self.0)
@@ -59,7 +60,7 @@ fn solver(domain: Domain, settings: Settings) -> Solver {
 #[test]
 fn a_box_gives_a_proven_optimum() {
     let mut solver = solver(Domain::new(vec![0.0; 20], vec![2.0; 20]), Settings::default());
-    solver.run(&mut Distance(vec![0.0; 20])).unwrap();
+    solver.run(&mut Distance(vec![0.0; 20], |t| f64::from(1 + t))).unwrap();
     let optimum: f64 = (0..20).map(|t| f64::from(1 + t) * (-f64::from(t).cos()).max(0.0)).sum();
     assert_eq!(solver.status, Some(Status::Optimal));
     assert!(solver.bound <= optimum && optimum <= solver.best_value + 1e-12);
@@ -68,10 +69,13 @@ fn a_box_gives_a_proven_optimum() {
 
 #[test]
 fn the_steady_state_allocates_nothing() {
-    let n = 300;
-    for domain in [Domain::free(n), Domain::new(vec![-0.5; n], vec![f64::INFINITY; n])] {
+    let n = 1000;
+    // Buffers grow anew after the first change of units, so it must come at once or never.
+    let weights: [Weight; 2] = [|t| 1.0 + f64::from(t) / 100.0, |t| 10f64.powi(t % 5)];
+    let domains = || [Domain::free(n), Domain::new(vec![-0.5; n], vec![f64::INFINITY; n])];
+    for (domain, weight) in weights.into_iter().flat_map(|weight| domains().map(|d| (d, weight))) {
         let mut solver = solver(domain, Settings { max_cuts: Some(20), ..Settings::default() });
-        let (mut oracle, mut answer) = (Distance(vec![0.0; n]), Evaluation::new(n, 1));
+        let (mut oracle, mut answer) = (Distance(vec![0.0; n], weight), Evaluation::new(n, 1));
         let mut allocating = 0;
         for iteration in 0..600 {
             let before = ALLOCATIONS.get();

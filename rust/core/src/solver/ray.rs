@@ -35,6 +35,13 @@ impl Default for Ray {
     }
 }
 
+impl Ray {
+    /// Between checks only the anchor is in use.
+    pub fn rescale(&mut self, factors: &[f64]) {
+        self.anchor.0.iter_mut().zip(factors).for_each(|(entry, factor)| *entry /= factor);
+    }
+}
+
 impl Solver {
     pub(super) fn has_diverged(&self, x: &[f64]) -> bool {
         let Some((first, _, first_value)) = &self.first else { return false };

@@ -45,6 +45,7 @@ impl Solver {
         self.reviews.next_small_change = iteration + (self.best_x.len() / 16).min(iteration);
         let promised = self.master.predicted;
         self.rescale(&proposal.factors)?;
+        self.gauge.spare = proposal.factors;
         self.refit_radius();
         if proposal.is_large {
             self.hold_promise(promised)?;
@@ -74,7 +75,7 @@ impl Solver {
         if let Some((first, ..)) = &mut self.first {
             kernels::divide(first, factors);
         }
-        self.ray = Default::default();
+        self.ray.rescale(factors);
         self.provable = self.master.can_prove();
         Ok(())
     }
