@@ -80,8 +80,10 @@ class _Placement:
     resident: Any = None
     task: Any = None
 
-    def futures(self) -> list[Any]:
-        return [future for future in (self.task, self.resident) if future is not None]
+    def release(self) -> None:
+        for future in (self.task, self.resident):
+            if future is not None:
+                future.release()
 
 
 class OnCluster(Evaluator):
@@ -140,8 +142,7 @@ class OnCluster(Evaluator):
                 load[placement.worker] += 1
 
     def _move(self, placement: _Placement, workers: dict[str, int]) -> None:
-        for future in placement.futures():
-            future.release()
+        placement.release()
         placement.worker, placement.task = "", None
         self._place(placement, workers)
 
@@ -181,8 +182,7 @@ class OnCluster(Evaluator):
         """Outright, since an exception's traceback keeps the futures themselves alive."""
         placements, self._placements = self._placements, []
         for placement in placements:
-            for future in placement.futures():
-                future.release()
+            placement.release()
 
     def __exit__(self, *exception: object) -> None:
         tasks = [placement.task for placement in self._placements]

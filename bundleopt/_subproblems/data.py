@@ -34,6 +34,9 @@ class Data(NamedTuple):
     cost_sizes: Vector = _NONE
     side_sizes: Vector = _NONE
 
+    def sizes_of_costs(self) -> Vector:
+        return self.cost_sizes if self.cost_sizes.size else abs(self.costs)
+
     def is_crossed(self) -> bool:
         return any(
             bool(((low > high) | (low == np.inf) | (high == -np.inf)).any())

@@ -125,8 +125,14 @@ class IntegerProgram:
     def _cost(self, data: Data) -> float:
         return math.inf if self._point is None else float((data.costs * self._point).sum())
 
+    def _point_within(self, box: Sides) -> Vector | None:
+        point = self._point
+        return (
+            point if point is not None and ((box[0] <= point) & (point <= box[1])).all() else None
+        )
+
     def _rounding(self, data: Data) -> float:
-        sizes = data.cost_sizes if data.cost_sizes.size else abs(data.costs)
+        sizes = data.sizes_of_costs()
         return 0.0 if self._point is None else _CLOSED * float((sizes * abs(self._point)).sum())
 
     def _is_closed(self, data: Data, bound: float) -> bool:
@@ -211,10 +217,7 @@ class IntegerProgram:
             node = self._run(data, until, retry)
             if node is None:
                 continue
-            point = self._point
-            is_inside = (
-                point is not None and ((data.box[0] <= point) & (point <= data.box[1])).all()
-            )
+            is_inside = self._point_within(data.box) is not None
             if is_inside and node.bound > self._cost(data) + self._rounding(data):
                 continue
             refusals += node.bound == math.inf
@@ -258,6 +261,6 @@ class IntegerProgram:
             highs.set_options_if_known({"mip_heuristic_run_feasibility_jump": False})
             self._highs = highs if retry is None else self._highs
         highs.load(data, units.cost)
-        if self._point is not None and (np.clip(self._point, *data.box) == self._point).all():
-            highs.suggest(self._point)
+        if (point := self._point_within(data.box)) is not None:
+            highs.suggest(point)
         return highs

@@ -260,5 +260,4 @@ def _tilted(data: Data, ray: Vector) -> Data:
     """Makes every way out of the box a little dearer; the ray tells the way of a free column."""
     ways = np.isinf(data.box[1]).astype(float) - np.isinf(data.box[0])
     ways = np.where(ways == 0, np.sign(ray), ways)
-    sizes = data.cost_sizes if data.cost_sizes.size else abs(data.costs)
-    return data._replace(costs=data.costs + _TILT * sizes * ways)
+    return data._replace(costs=data.costs + _TILT * data.sizes_of_costs() * ways)

@@ -34,9 +34,15 @@ class Problem:
     bound_on: str = ""
 
     def solver(self, **options: Any) -> Solver:
+        start, given = self._start_and_arguments(options)
+        return Solver(self.f, start, maximize=self.maximize, **given)
+
+    def _start_and_arguments(
+        self, options: Mapping[str, Any]
+    ) -> tuple[ArrayLike | None, dict[str, Any]]:
         given = {**self.arguments, **options}
         x0 = given.pop("x0", None)
-        return Solver(self.f, self.x0 if x0 is None else x0, maximize=self.maximize, **given)
+        return self.x0 if x0 is None else x0, given
 
     def solve(self, **options: Any) -> Result:
         """Takes the keywords of :func:`bundleopt.minimize`."""

@@ -58,10 +58,9 @@ class LooseProblem(Problem):
 
 class _OpenFirst(Solver):
     def __init__(self, problem: LooseProblem, options: dict[str, Any]) -> None:
-        self._problem, self._options = problem, {**problem.arguments, **options}
+        self._problem = problem
         self._opening: Result | None = None
-        x0 = self._options.pop("x0", None)
-        start = problem.x0 if x0 is None else x0
+        start, self._options = problem._start_and_arguments(options)
         super().__init__(problem.opened, start, maximize=problem.maximize, **self._options)
         # They would limit the weaker dual, not the model's.
         self._session.forgo_bounds()

@@ -86,6 +86,11 @@ impl Smooth {
         }
     }
 
+    /// The Hessian for the master's metric: zero where there is none that it can use.
+    pub fn known_curvature(&self) -> Curvature {
+        self.hessian.clone().unwrap_or(Curvature::Scalar(0.0))
+    }
+
     /// An absent function leaves the gradient as it is: zero.
     pub fn evaluate(&mut self, at: &mut Sample) -> Result<()> {
         let Some(function) = &mut self.function else { return Ok(()) };

@@ -6,7 +6,7 @@
 use super::Master;
 use crate::Result;
 use crate::evaluation::Evaluation;
-use crate::qp::{Curvature, Qp};
+use crate::qp::Qp;
 use crate::smooth::{Sample, Smooth};
 
 /// The whole `g`, and a buffer for what is left of it without its curvature.
@@ -49,7 +49,7 @@ impl Master {
         }
         self.levels[0] += folded.rest.value;
         (self.folded, self.inner, self.predicted) = (Some(folded), None, f64::INFINITY);
-        self.qp = Qp::new(n, self.smooth.hessian.clone().unwrap_or(Curvature::Scalar(0.0)));
+        self.qp = Qp::new(n, self.smooth.known_curvature());
         self.measure_domain();
         self.smooth.evaluate(&mut self.centre)
     }

@@ -12,7 +12,7 @@ pub use cuts::{Blend, Gains};
 
 use crate::bundle::Bundle;
 use crate::domain::Domain;
-use crate::qp::{Curvature, Outcome, Qp, Side};
+use crate::qp::{Outcome, Qp, Side};
 use crate::smooth::{Sample, Smooth};
 use crate::{Result, Watch, kernels};
 
@@ -66,7 +66,7 @@ impl Master {
         let n = start.len();
         let mut master = Self {
             bundle: Bundle::new(n, terms),
-            qp: Qp::new(n, smooth.hessian.clone().unwrap_or(Curvature::Scalar(0.0))),
+            qp: Qp::new(n, smooth.known_curvature()),
             smooth,
             domain: Domain::free(0),
             centre: Sample::at(start.clone()),

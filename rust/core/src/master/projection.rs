@@ -19,9 +19,7 @@ impl Master {
         if rows.is_empty() {
             return true;
         }
-        // Every coordinate carries some rounding of the step and the centre that it came from.
-        let step = kernels::distance(x, &self.centre.x);
-        meets_rows(&self.bundle, x, 1e-11 * step + 1e-14 * kernels::norm(&self.centre.x) + 1e-16)
+        meets_rows(&self.bundle, x, blur_of_step(x, &self.centre.x))
     }
 
     /// The point of the domain nearest to the centre, and whether it was found.
@@ -89,11 +87,16 @@ impl Master {
             }
             place(&mut x, &from, &qp, Some(&bounds));
         }
-        let blur = 1e-11 * kernels::distance(&x, &start) + 1e-14 * kernels::norm(&start) + 1e-16;
+        let blur = blur_of_step(&x, &start);
         let outcome = if meets_rows(&rows, &x, blur) { Outcome::Solved } else { Outcome::Inexact };
         kernels::multiply(&mut x, units);
         Ok((x, outcome))
     }
+}
+
+/// Every coordinate carries some rounding of the step and the point that it came from.
+fn blur_of_step(x: &[f64], from: &[f64]) -> f64 {
+    1e-11 * kernels::distance(x, from) + 1e-14 * kernels::norm(from) + 1e-16
 }
 
 /// `blur` is the distance by which `x` may be off.

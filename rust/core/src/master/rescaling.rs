@@ -4,7 +4,6 @@
 
 use super::Master;
 use crate::evaluation::Evaluation;
-use crate::qp::Curvature;
 use crate::{Result, kernels};
 
 impl Master {
@@ -24,7 +23,7 @@ impl Master {
         }
         kernels::divide(&mut self.step, factors);
         kernels::multiply(&mut self.qp.linear, factors);
-        self.qp.set_curvature(self.smooth.hessian.clone().unwrap_or(Curvature::Scalar(0.0)));
+        self.qp.set_curvature(self.smooth.known_curvature());
         (self.inner, self.predicted) = (None, f64::INFINITY);
         self.slope_size = self.qp.aggregate_size(&self.bundle);
         self.measure_domain();

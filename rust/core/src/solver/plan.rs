@@ -181,13 +181,13 @@ impl Solver {
             return Ok(Some(Status::TargetReached));
         }
         let close = self.promised() <= self.reachable();
-        if close || self.trace.len() % 16 == 1 {
+        let is_due = close || self.trace.len() % 16 == 1;
+        if is_due {
             self.needs_proof = self.provable
                 && !(self.progress.waives_proof || self.is_noisy() || self.forgoes_bounds)
                 && self.master.reach_of_proof(self.tolerance()) <= LOOSE * self.radius;
         }
-        let certificate =
-            (self.provable || close || self.trace.len() % 16 == 1).then(|| self.certify());
+        let certificate = (self.provable || is_due).then(|| self.certify());
         if self.is_optimal() {
             return Ok(Some(Status::Optimal));
         }

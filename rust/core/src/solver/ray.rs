@@ -38,7 +38,7 @@ impl Default for Ray {
 impl Ray {
     /// Between checks only the anchor is in use.
     pub fn rescale(&mut self, factors: &[f64]) {
-        self.anchor.0.iter_mut().zip(factors).for_each(|(entry, factor)| *entry /= factor);
+        kernels::divide(&mut self.anchor.0, factors);
     }
 }
 
