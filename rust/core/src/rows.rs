@@ -140,6 +140,15 @@ impl Rows {
         (start != SPARSE).then(|| &self.block[self.padding + start..][..self.length])
     }
 
+    pub fn has_sparse(&self) -> bool {
+        self.any_sparse
+    }
+
+    /// How many numbers a row takes.
+    pub fn stored(&self, slot: usize) -> usize {
+        if self.starts[slot] == SPARSE { self.storage[slot].values.len() } else { self.length }
+    }
+
     #[inline]
     pub fn norm(&self, slot: usize) -> f64 {
         self.norms[slot]
@@ -154,10 +163,11 @@ impl Rows {
         row.indices.binary_search(&(index as u32)).map_or(0.0, |at| row.values[at])
     }
 
+    #[inline]
     pub fn dot(&self, slot: usize, x: &[f64]) -> f64 {
         match self.dense(slot) {
             Some(vector) => kernels::dot(vector, x),
-            None => self.storage[slot].entries().map(|(index, value)| value * x[index]).sum(),
+            None => kernels::sparse_dot(&self.storage[slot].indices, &self.storage[slot].values, x),
         }
     }
 
@@ -186,7 +196,19 @@ impl Rows {
         }
     }
 
+    #[inline]
+    pub fn for_each_nonzero(&self, slot: usize, mut visit: impl FnMut(usize, f64)) {
+        match self.dense(slot) {
+            Some(vector) => {
+                let entries = vector.iter().enumerate().filter(|entry| *entry.1 != 0.0);
+                entries.for_each(|(at, &value)| visit(at, value));
+            }
+            None => self.storage[slot].entries().for_each(|(at, value)| visit(at, value)),
+        }
+    }
+
     /// `y += factor * row`
+    #[inline]
     pub fn add(&self, slot: usize, factor: f64, y: &mut [f64]) {
         match self.dense(slot) {
             Some(vector) => kernels::axpy(factor, vector, y),

@@ -47,6 +47,12 @@ macro_rules! kernel {
     (@output $out:ty) => { $out };
 }
 
+/// Runs work that is written for any instruction set on the best one.
+#[inline]
+pub fn dispatch<Work: pulp::WithSimd>(work: Work) -> Work::Output {
+    ARCH.dispatch(work)
+}
+
 /// Below this length a plain loop is done before a dispatch would be.
 const SHORT: usize = 16;
 
@@ -306,6 +312,19 @@ pub fn norm(x: &[f64]) -> f64 {
 
 pub fn distance(a: &[f64], b: &[f64]) -> f64 {
     a.iter().zip(b).map(|(a, b)| (a - b) * (a - b)).sum::<f64>().sqrt()
+}
+
+/// In four sums, so that no addition waits for the last.
+#[inline]
+pub fn sparse_dot(indices: &[u32], values: &[f64], x: &[f64]) -> f64 {
+    let ((indices, last_indices), (values, last_values)) =
+        (indices.as_chunks::<4>(), values.as_chunks::<4>());
+    let mut sums = [0.0; 4];
+    for (indices, values) in indices.iter().zip(values) {
+        (0..4).for_each(|lane| sums[lane] += values[lane] * x[indices[lane] as usize]);
+    }
+    let last = last_indices.iter().zip(last_values).map(|(&at, value)| value * x[at as usize]);
+    (sums[0] + sums[1]) + (sums[2] + sums[3]) + last.sum::<f64>()
 }
 
 pub fn largest_magnitude(x: &[f64]) -> f64 {

@@ -11,7 +11,7 @@ const CLEAR_PIVOT: f64 = 1e-6;
 /// A squared pivot below this share would ruin the factor; its entry holds weight outside it.
 const SMALLEST_PIVOT: f64 = 1e-15;
 /// The shortest pivot worth keeping, relative to the slopes whose difference its column is.
-const SHORTEST_COLUMN: f64 = 1e-11;
+pub const SHORTEST_COLUMN: f64 = 1e-11;
 /// What is left of an exact dependency, relative to the slopes that cancel in it.
 const CANCELLATION: f64 = 2e-14;
 /// Rows that conflict by less than this, relative to their size, are taken to be consistent.
@@ -144,11 +144,15 @@ impl Qp {
             }
             violation = self.measure_violation(bundle, slot);
             if moved.blocker.is_none() && !moved.crossed_bounds {
-                // The refined coefficients give the column far more digits than the products did.
-                let scratch = &mut self.scratch;
-                scratch.column.clear();
-                scratch.column.extend(scratch.coefficients.iter().map(|entry| -entry));
-                self.working.factor.multiply(&mut scratch.column);
+                if self.working.factor.is_sparse() {
+                    self.project_slopes(bundle, slot);
+                } else {
+                    // The refined coefficients give the column far more digits than products do.
+                    let scratch = &mut self.scratch;
+                    scratch.column.clear();
+                    scratch.column.extend(scratch.coefficients.iter().map(|entry| -entry));
+                    self.working.factor.multiply(&mut scratch.column);
+                }
                 let least = SMALLEST_PIVOT * square;
                 let entry = Entry { slot, residual: violation };
                 if self.append_above(bundle, entry, curvature * self.metric.scale, least) {

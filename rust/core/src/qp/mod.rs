@@ -16,6 +16,7 @@ mod gram;
 mod metric;
 mod moves;
 mod pricing;
+mod renewal;
 mod rescue;
 #[cfg(test)]
 mod tests;
@@ -30,7 +31,7 @@ use crate::{Result, Watch};
 use clip::Clip;
 use gram::Gram;
 use metric::Metric;
-use working::{Role, Working};
+use working::Working;
 
 /// Below this dimension a pass over the slopes is as cheap as one over the Gram matrix.
 const SHORTEST_FOR_GRAM: usize = 40;
@@ -105,6 +106,8 @@ pub struct Qp {
     /// The count of pivots at which the solve gives up. One budget serves all its nested loops.
     last_pivot: usize,
     rescue_debt: usize,
+    /// The order from which a sparse factor is worth trying again.
+    next_sparse_trial: usize,
     slack: f64,
     scratch: Scratch,
 }
@@ -143,6 +146,7 @@ impl Qp {
             cursor: 0,
             last_pivot: 0,
             rescue_debt: 0,
+            next_sparse_trial: 0,
             slack: 0.0,
             scratch: Scratch { change: zeros(), rates: zeros(), ..Scratch::default() },
         }
@@ -240,13 +244,13 @@ impl Qp {
             && self.metric.is_identity()
             && bundle.dimension >= SHORTEST_FOR_GRAM
             && slots <= LARGEST_GRAM.min(3 * bundle.dimension);
-        self.last_pivot = self.pivots + 30 * (slots + bundle.dimension.min(slots)) + 1000;
+        let budget = 30 * (slots + bundle.dimension.min(slots)) + 1000;
         self.rescue_debt = self.rescue_debt.saturating_sub(20 * slots * bundle.dimension);
         if gram_pays {
             self.enter_gram_mode(bundle);
             self.admit_weighted(bundle, watch)?;
             self.measure_residuals(bundle);
-            self.pivot_to_optimum(bundle, 4 * slots + 20, watch)?;
+            self.pivot_to_optimum(bundle, 4 * bundle.cuts.len() + 20, watch)?;
             self.barred.clear();
         } else if self.clip.is_active() && !self.working.columns.is_empty() {
             // A new centre or rho throws the old weights' step far across the bounds. The best
@@ -397,21 +401,6 @@ impl Qp {
         let long_pivots = self.step.len() > 20_000;
         if long_pivots || self.pivots.is_multiple_of(PIVOTS_BETWEEN_CHECKS) {
             watch.check()?;
-        }
-        Ok(())
-    }
-
-    /// Factors the entries that hold weight outside the working set, as far as they are
-    /// independent.
-    fn admit_weighted(&mut self, bundle: &Bundle, watch: &mut Watch) -> Result<()> {
-        self.stranded.clear();
-        for slot in 0..self.working.weights.len() {
-            if self.working.weights[slot] != 0.0 && self.working.roles[slot] == Role::Outside {
-                self.count_pivot(watch)?;
-                if self.try_append(bundle, slot, 0.0).is_some() {
-                    self.stranded.push(slot);
-                }
-            }
         }
         Ok(())
     }

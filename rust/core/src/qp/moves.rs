@@ -133,6 +133,7 @@ impl Qp {
     /// Takes Newton steps until the working set is at its optimum.
     pub(super) fn settle(&mut self, bundle: &Bundle, watch: &mut Watch) -> Result<()> {
         for _ in 0..2 * self.working.columns.len() + 50 {
+            self.maintain_factor(bundle, watch)?;
             if self.mode != Mode::Frozen {
                 self.enter_stranded(bundle, watch)?;
             }
@@ -184,9 +185,10 @@ impl Qp {
     pub(super) fn absorb_flips(&mut self, bundle: &Bundle) {
         self.clip.net_flips();
         let flipped = std::mem::take(&mut self.clip.flipped);
+        let renews = flipped.len() > 1 && self.working.factor.is_worn_after(flipped.len());
         for &index in &flipped {
             self.clip.commit_flip(index);
-            while !self.working.columns.is_empty() && !self.absorb_flip(bundle, index) {
+            while !renews && !self.working.columns.is_empty() && !self.absorb_flip(bundle, index) {
                 // A column became dependent. It keeps its weight until it is exchanged.
                 let sizes = self.scratch.column.iter().zip(&self.working.columns);
                 let sizes = sizes.map(|(entry, &slot)| entry.abs() * bundle.slopes.norm(slot));
@@ -198,6 +200,10 @@ impl Qp {
         }
         self.clip.flipped = flipped;
         self.clip.flipped.clear();
+        if renews {
+            // Nothing may cut this short, since the old factor no longer fits the sides.
+            let _ = self.renew(bundle, &self.working.columns.clone(), true, &mut Watch::default());
+        }
     }
 
     fn absorb_flip(&mut self, bundle: &Bundle, index: usize) -> bool {

@@ -85,9 +85,25 @@ impl Working {
     }
 
     pub fn remove_column(&mut self, position: usize) {
-        self.factor.remove(position);
+        self.factor.remove(position, &[]);
+        self.unlist_column(position);
+    }
+
+    fn unlist_column(&mut self, position: usize) {
         self.residuals.remove(position);
         self.roles[self.columns.remove(position)] = Role::Outside;
+    }
+
+    /// Follows a new factor of these slots, which begin with the old columns.
+    pub fn replace_columns(&mut self, slots: &[usize], kept: &[bool]) {
+        self.residuals.resize(slots.len(), 0.0);
+        let mut flags = kept.iter();
+        self.residuals.retain(|_| flags.next() == Some(&true));
+        self.columns.clear();
+        for (&slot, &kept) in slots.iter().zip(kept) {
+            self.roles[slot] = if kept { Role::Column } else { Role::Outside };
+            self.columns.extend(kept.then_some(slot));
+        }
     }
 
     pub fn clear_columns(&mut self) {
@@ -96,6 +112,14 @@ impl Working {
         }
         self.residuals.clear();
         self.factor.clear();
+    }
+
+    /// Keeps only the weights, and makes each term's heaviest cut its reference.
+    pub fn start_afresh(&mut self, bundle: &Bundle) {
+        self.clear_columns();
+        self.roles.fill(Role::Outside);
+        self.references.fill(None);
+        self.normalise(bundle);
     }
 
     /// Takes a slot out with no weight. A term left without columns loses its reference.
@@ -123,12 +147,12 @@ impl Working {
         let Some((&first, later)) = self.siblings.split_first() else {
             return self.set_reference(term, None);
         };
-        self.factor.subtract_column(first, later);
+        self.factor.remove(first, later);
         for &position in later {
             self.residuals[position] -= self.residuals[first];
         }
         let slot = self.columns[first];
-        self.remove_column(first);
+        self.unlist_column(first);
         self.set_reference(term, Some(slot));
     }
 }

@@ -2,20 +2,79 @@
 //!
 //! Stored by rows, so that every rotation and both solves run over contiguous memory.
 
-use crate::kernels::{self, givens};
+use ndarray::linalg::general_mat_mul;
+use ndarray::{ArrayViewMut2, Axis, s};
 
-/// A downdate that leaves less than this share of a direction has lost too many digits.
-const SMALLEST_REMAINDER: f64 = 1e-7;
+use super::SMALLEST_REMAINDER;
+use crate::kernels::{self, givens};
+use crate::{Result, Watch};
+
+/// Rows that a new factor gets at a time.
+const PANEL: usize = 48;
+/// On the diagonal, this makes the solves pass over a row of zeros.
+const LEFT_OUT: f64 = 1e300;
 
 #[derive(Default)]
-pub struct Factor {
+pub struct Triangle {
     entries: Vec<f64>,
     stride: usize,
     order: usize,
     scratch: Vec<f64>,
 }
 
-impl Factor {
+impl Triangle {
+    /// Room for a Gram matrix, which `factorise` turns into its factor.
+    pub fn zeros(order: usize) -> Self {
+        let stride = stride_above(order);
+        Self { entries: vec![0.0; stride * stride], stride, order, scratch: Vec::new() }
+    }
+
+    pub fn matrix(&mut self) -> ArrayViewMut2<'_, f64> {
+        let square = ArrayViewMut2::from_shape((self.stride, self.stride), &mut self.entries);
+        square.expect("the entries fill a square").slice_move(s![..self.order, ..self.order])
+    }
+
+    /// Returns, by column, whether its squared pivot was above the `least`. The others are left out.
+    pub fn factorise(&mut self, least: &[f64], watch: &mut Watch) -> Result<Vec<bool>> {
+        let (order, stride, mut kept) = (self.order, self.stride, Vec::new());
+        for top in (0..order).step_by(PANEL) {
+            watch.check()?;
+            let end = order.min(top + PANEL);
+            let (done, mut rest) = self.matrix().split_at(Axis(0), top);
+            let (own, later) = (done.slice(s![.., top..end]), done.slice(s![.., top..]));
+            general_mat_mul(
+                -1.0,
+                &own.t(),
+                &later,
+                1.0,
+                &mut rest.slice_mut(s![..end - top, top..]),
+            );
+            for (row, &least) in (top..end).zip(&least[top..]) {
+                let (above, own) = self.entries.split_at_mut(row * stride);
+                let own = &mut own[row..order];
+                for other in above.chunks(stride).skip(top) {
+                    kernels::axpy(-other[row], &other[row..order], own);
+                }
+                kept.push(own[0] > least);
+                let inverse = if kept[row] { 1.0 / own[0].sqrt() } else { 0.0 };
+                own.iter_mut().for_each(|entry| *entry *= inverse);
+                own[0] = if kept[row] { own[0] } else { LEFT_OUT };
+            }
+        }
+        Ok(kept)
+    }
+
+    /// Closes the gaps of the columns that `factorise` left out.
+    pub fn retain(&mut self, kept: &[bool]) {
+        let kept: Vec<usize> = (0..self.order).filter(|&at| kept[at]).collect();
+        for (row, &from) in kept.iter().enumerate().filter(|_| kept.len() < self.order) {
+            for (column, &at) in kept.iter().enumerate().skip(row) {
+                self.entries[row * self.stride + column] = self.entries[from * self.stride + at];
+            }
+        }
+        self.order = kept.len();
+    }
+
     pub fn clear(&mut self) {
         self.order = 0;
     }
@@ -55,8 +114,7 @@ impl Factor {
     }
 
     fn grow(&mut self) {
-        // An odd number of cache lines a row keeps a column from falling into one cache set.
-        let stride = ((self.stride * 3 / 2 / 8 + 1) | 1) * 8;
+        let stride = stride_above(self.stride * 3 / 2);
         let mut entries = vec![0.0; stride * stride];
         for row in 0..self.order {
             entries[row * stride..][..self.order]
@@ -97,8 +155,7 @@ impl Factor {
         }
     }
 
-    /// `R'R -= x x'`. Where that would be singular, changes nothing, leaves the null vector in
-    /// `x` and returns false.
+    /// `R'R -= x x'`, as `Factor::downdate` describes.
     pub fn downdate(&mut self, x: &mut [f64]) -> bool {
         self.solve_transposed(x);
         let remainder = 1.0 - kernels::dot(x, x);
@@ -117,4 +174,9 @@ impl Factor {
         }
         true
     }
+}
+
+/// An odd number of cache lines a row keeps a column from falling into one cache set.
+fn stride_above(order: usize) -> usize {
+    ((order / 8 + 1) | 1) * 8
 }
