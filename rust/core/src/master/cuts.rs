@@ -206,6 +206,8 @@ impl Master {
         }
         self.levels.copy_from_slice(values);
         self.centre.copy_from(&self.candidate);
+        // What is left of the master's step is where the next sweeps begin.
+        kernels::axpy(-1.0, &self.step, &mut self.qp.step);
         self.step.fill(0.0);
         self.measure_domain();
     }

@@ -135,6 +135,10 @@ impl Master {
             self.fold_smooth()?;
         }
         self.qp.linear.copy_from_slice(&self.centre.gradient);
+        let allowed = |decrease| accuracy.allowed(decrease);
+        if accuracy.share > 0.0 && self.qp.sweep(&self.bundle, rho, allowed, watch)? {
+            return self.take_step(Outcome::Solved);
+        }
         let terms = self.levels.len() as f64;
         let mut slack =
             if self.predicted.is_finite() { accuracy.allowed(self.predicted) } else { 0.0 };

@@ -62,6 +62,12 @@ impl Clip {
         vector.iter_mut().zip(&self.mask).for_each(|(entry, mask)| *entry *= mask);
     }
 
+    pub fn confine(&self, step: &mut [f64]) {
+        for ((entry, &lower), &upper) in step.iter_mut().zip(&self.lower).zip(&self.upper) {
+            *entry = entry.max(lower).min(upper);
+        }
+    }
+
     /// Follows a change of the limits or the sides.
     pub fn measure_regions(&mut self) {
         for vector in [&mut self.anchors, &mut self.floors, &mut self.ceilings] {

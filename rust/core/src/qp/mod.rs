@@ -18,6 +18,7 @@ mod moves;
 mod pricing;
 mod renewal;
 mod rescue;
+mod sweep;
 #[cfg(test)]
 mod tests;
 mod wide;
@@ -109,6 +110,7 @@ pub struct Qp {
     /// The order from which a sparse factor is worth trying again.
     next_sparse_trial: usize,
     slack: f64,
+    sweeps: sweep::Sweeps,
     scratch: Scratch,
 }
 
@@ -148,6 +150,7 @@ impl Qp {
             rescue_debt: 0,
             next_sparse_trial: 0,
             slack: 0.0,
+            sweeps: sweep::Sweeps::default(),
             scratch: Scratch { change: zeros(), rates: zeros(), ..Scratch::default() },
         }
     }
@@ -246,7 +249,28 @@ impl Qp {
             && slots <= LARGEST_GRAM.min(3 * bundle.dimension);
         let budget = 30 * (slots + bundle.dimension.min(slots)) + 1000;
         self.rescue_debt = self.rescue_debt.saturating_sub(20 * slots * bundle.dimension);
-        if gram_pays {
+        let may_crash = self.may_crash(bundle);
+        self.last_pivot = self.pivots + if may_crash { PIVOTS_BEFORE_CRASH } else { budget };
+        let mut outcome = self.descend(bundle, gram_pays && !may_crash, watch)?;
+        if may_crash && outcome == Outcome::Inexact && self.is_spent() {
+            self.crash(bundle, watch)?;
+            self.last_pivot = self.pivots + budget;
+            self.barred.clear();
+            self.admit_weighted(bundle, watch)?;
+            outcome = self.descend(bundle, false, watch)?;
+        }
+        self.working.normalise(bundle);
+        // Very steep cuts hide within the rounding of a step that was computed from the weights.
+        let is_blurred = self.reach < 2.0 * self.least_reach;
+        let in_doubt = outcome == Outcome::Inexact || !self.barred.is_empty() || is_blurred;
+        if in_doubt && outcome != Outcome::Infeasible && self.falls_short(bundle) {
+            outcome = if self.rescue(bundle, watch)? { Outcome::Solved } else { outcome };
+        }
+        Ok(outcome)
+    }
+
+    fn descend(&mut self, bundle: &Bundle, on_gram: bool, watch: &mut Watch) -> Result<Outcome> {
+        if on_gram {
             self.enter_gram_mode(bundle);
             self.admit_weighted(bundle, watch)?;
             self.measure_residuals(bundle);
@@ -263,15 +287,7 @@ impl Qp {
         self.mode = Mode::Exact;
         self.compute_step(bundle);
         self.admit_weighted(bundle, watch)?;
-        let mut outcome = self.solve_exactly(bundle, watch)?;
-        self.working.normalise(bundle);
-        // Very steep cuts hide within the rounding of a step that was computed from the weights.
-        let is_blurred = self.reach < 2.0 * self.least_reach;
-        let in_doubt = outcome == Outcome::Inexact || !self.barred.is_empty() || is_blurred;
-        if in_doubt && outcome != Outcome::Infeasible && self.falls_short(bundle) {
-            outcome = if self.rescue(bundle, watch)? { Outcome::Solved } else { outcome };
-        }
-        Ok(outcome)
+        self.solve_exactly(bundle, watch)
     }
 
     fn prepare(&mut self, bundle: &Bundle, shift: f64) {
