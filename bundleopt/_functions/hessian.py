@@ -14,11 +14,15 @@ from bundleopt._base.matrices import count_nonzeros, dense, magnitudes
 from bundleopt._base.types import Matrix, MatrixLike, Vector
 from bundleopt._functions.native import as_matrix
 
-# Up to this order a Hessian is diagonalised once and becomes the master's metric. Bounds then
-# cost a dense product each, which lowers the order up to which that beats the inner loop.
-_LARGEST_METRIC = 1000
-_LARGEST_METRIC_WITH_BOUNDS = 300
+# Up to this rank a Hessian is diagonalised once and becomes the master's metric. Bounds then
+# cost a dense row each, which lowers the order up to which that beats the inner loop.
 LARGEST_SPECTRUM = 2500
+_LARGEST_METRIC_WITH_BOUNDS = 300
+# The entries of a wide matrix, and so of the basis that is kept for it.
+_LARGEST_BASIS = 2**25
+
+# Eigenvalues, the reflections that lead to their basis, and proven moduli that hold together.
+Spectrum = tuple[Vector, Vector, Vector]
 
 
 @dataclass(frozen=True)
@@ -27,11 +31,11 @@ class SmoothSpec:
 
     function: Callable[[Vector], tuple[float, Vector]] | None = None
     curvature: Vector | None = None
-    eigenvectors: Vector | None = None
+    reflections: Vector | None = None
     linear: Vector | None = None
     strong_convexity: float = 0.0
-    # The eigenvalues, eigenvectors and proven moduli for ``x / scale``.
-    diagonalise: Callable[[Vector], tuple[Vector, Vector, Vector]] | None = None
+    # The spectrum for ``x / scale``.
+    diagonalise: Callable[[Vector], Spectrum | None] | None = None
     # Of a Hessian that is not diagonal: what it says of the variables' units.
     diagonal: Vector | None = None
 
@@ -79,34 +83,67 @@ def with_hessian(
     rounding = _rounding(values)
     require_semidefinite(values[0], 100 * rounding, sign)
     modulus = ridge + max(values[0] - rounding, 0.0)
-    if order > (_LARGEST_METRIC_WITH_BOUNDS if bounded else _LARGEST_METRIC):
+    if order > _LARGEST_METRIC_WITH_BOUNDS and bounded:
         return SmoothSpec(function, strong_convexity=modulus)
-    curvature = ridge + np.where(values > rounding, values, 0.0)
+    curvature, reflections = _in_basis(ridge + np.where(values > rounding, values, 0.0), vectors)
     diagonal = ridge + np.array(hessian.diagonal())
     diagonalise = functools.partial(_diagonalise_scaled, hessian, ridge)
-    return SmoothSpec(
-        function, curvature, vectors.T.flatten(), None, modulus, diagonalise, diagonal
-    )
+    return SmoothSpec(function, curvature, reflections, None, modulus, diagonalise, diagonal)
+
+
+def with_wide_root(
+    function: Callable[[Vector], tuple[float, Vector]], root: Matrix, *, bounded: bool, ridge: float
+) -> SmoothSpec:
+    """For the Hessian ``root.T @ root + ridge * I``, whose basis follows the root's few rows."""
+    rank, order = root.shape
+    if bounded or rank > LARGEST_SPECTRUM or rank * order > _LARGEST_BASIS:
+        return SmoothSpec(function, strong_convexity=ridge)
+    curvature, reflections, _ = cast("Spectrum", _diagonalise_root(root, ridge, np.ones(order)))
+    diagonal = ridge + np.square(dense(root)).sum(axis=0)
+    diagonalise = functools.partial(_diagonalise_root, root, ridge)
+    return SmoothSpec(function, curvature, reflections, None, ridge, diagonalise, diagonal)
+
+
+def _diagonalise_root(root: Matrix, ridge: float, scale: Vector) -> Spectrum | None:
+    """None where the scales leave the ridge uneven, which a thin basis cannot express."""
+    known = ridge * scale**2
+    if known.min() != known.max():
+        return None
+    vectors, sizes, _ = np.linalg.svd((dense(root) * scale).T, full_matrices=False)
+    values = np.where(sizes**2 > _rounding(sizes**2), sizes**2, 0.0)
+    kept = values > 0
+    curvature = known + np.pad(values[kept], (0, scale.size - kept.sum()))
+    return curvature, _reflections(vectors[:, kept]), known
+
+
+def _in_basis(values: Vector, vectors: Vector) -> tuple[Vector, Vector]:
+    """Takes rising eigenvalues. Those equal to the least need no vectors: any basis serves them."""
+    return values[::-1].copy(), _reflections(vectors[:, values > values[0]][:, ::-1])
+
+
+def _reflections(vectors: Vector) -> Vector:
+    """The rows of Householder reflections that take these orthonormal columns to the first axes."""
+    if vectors.size == 0:
+        return np.empty(0)
+    packed, squares = np.linalg.qr(vectors, mode="raw")
+    mirrors = np.triu(packed, 1)
+    np.fill_diagonal(mirrors, 1.0)
+    return np.ravel(mirrors * np.sqrt(squares)[:, None])
 
 
 def _rounding(eigenvalues: Vector) -> float:
     return float(8 * eigenvalues.size * np.finfo(float).eps * np.abs(eigenvalues).max())
 
 
-def _diagonalise_scaled(
-    hessian: Matrix, ridge: float, scale: Vector
-) -> tuple[Vector, Vector, Vector]:
+def _diagonalise_scaled(hessian: Matrix, ridge: float, scale: Vector) -> Spectrum:
     known = ridge * scale**2
     values, vectors = np.linalg.eigh(dense(hessian) * scale * scale[:, None] + np.diag(known))
     rounding = _rounding(values)
     # Either set of moduli holds by itself, and so does their mean.
     least = max(values[0] - rounding, 0.0)
     moduli = (known + least) / 2 if ridge else np.full(scale.size, least)
-    return (
-        np.maximum(np.where(values > rounding, values, 0.0), known.min()),
-        vectors.T.flatten(),
-        moduli,
-    )
+    values = np.maximum(np.where(values > rounding, values, 0.0), known.min())
+    return *_in_basis(values, vectors), moduli
 
 
 def _proven_modulus(hessian: Matrix, sign: float) -> float:

@@ -18,6 +18,7 @@ from bundleopt._functions.hessian import (
     as_hessian,
     require_semidefinite,
     with_hessian,
+    with_wide_root,
 )
 from bundleopt._functions.native import Identity, as_matrix
 
@@ -202,6 +203,10 @@ class LeastSquares(_Loss):
 
     def _spec(self, dimension: int, sign: float, *, bounded: bool) -> SmoothSpec:
         plain = super()._spec(dimension, sign, bounded=bounded)
+        ridge, rank = self._modulus, self._matrix.shape[0]
+        # With a ridge, only the full basis serves variables in any units.
+        if rank < dimension and (dimension > LARGEST_SPECTRUM or not (ridge or bounded)):
+            return with_wide_root(self._evaluate, self._matrix, bounded=bounded, ridge=ridge)
         if dimension > LARGEST_SPECTRUM:
             return plain
         normal = dense(cast("Matrix", self._matrix.T @ self._matrix))

@@ -36,7 +36,8 @@ impl SmoothFunction for Callable {
         let Some(diagonalise) = &self.diagonalise else { return Ok(None) };
         call(|py| {
             let answer = diagonalise.bind(py).call1((PyArray1::from_slice(py, scale),))?;
-            let (values, vectors, moduli): (Vector, Vector, Vector) = answer.extract()?;
+            let spectrum: Option<(Vector, Vector, Vector)> = answer.extract()?;
+            let Some((values, vectors, moduli)) = spectrum else { return Ok(None) };
             let curvature = Curvature::Spectral(owned(&values).into(), owned(&vectors).into());
             Ok(Some(Spectrum { curvature, moduli: owned(&moduli) }))
         })
@@ -46,9 +47,9 @@ impl SmoothFunction for Callable {
 #[derive(FromPyObject)]
 pub struct SmoothSpec<'py> {
     function: Option<Bound<'py, PyAny>>,
-    /// With no function, the diagonal of a quadratic; with eigenvectors, the eigenvalues.
+    /// With no function, the diagonal of a quadratic; with reflections, the eigenvalues.
     curvature: Option<Vector<'py>>,
-    eigenvectors: Option<Vector<'py>>,
+    reflections: Option<Vector<'py>>,
     /// Gives those two again for scaled variables, with proven moduli.
     diagonalise: Option<Bound<'py, PyAny>>,
     diagonal: Option<Vector<'py>>,
@@ -65,7 +66,7 @@ impl SmoothSpec<'_> {
                 Smooth::separable(curvature, linear)
             });
         };
-        let spectrum = curvature.zip(self.eigenvectors.as_ref().map(owned));
+        let spectrum = curvature.zip(self.reflections.as_ref().map(owned));
         let function = Callable {
             function: references.share(function),
             diagonalise: self.diagonalise.map(|diagonalise| references.share(diagonalise)),

@@ -2,6 +2,7 @@
 
 mod certificate;
 mod cuts;
+mod eigenbasis;
 mod folding;
 mod inner;
 mod projection;
@@ -56,6 +57,7 @@ pub struct Master {
     scale: Vec<f64>,
     inner: Option<Box<inner::Inner>>,
     folded: Option<folding::Folded>,
+    turned: eigenbasis::Turned,
     scratch: Vec<f64>,
     slots: Vec<usize>,
     products: Vec<f64>,
@@ -81,6 +83,7 @@ impl Master {
             scale: Vec::new(),
             inner: None,
             folded: None,
+            turned: eigenbasis::Turned::new(n),
             scratch: vec![0.0; n],
             slots: Vec::new(),
             products: Vec::new(),
@@ -160,7 +163,12 @@ impl Master {
     }
 
     fn solve_quadratic(&mut self, shift: f64, slack: f64, watch: &mut Watch) -> Result<Outcome> {
-        let outcome = self.qp.solve(&self.bundle, shift, slack, watch)?;
+        let outcome = self.solve_qp(shift, slack, watch)?;
+        self.take_step(outcome)
+    }
+
+    /// Makes the QP's solution the candidate.
+    fn take_step(&mut self, outcome: Outcome) -> Result<Outcome> {
         place(
             &mut self.candidate.x,
             &self.centre.x,

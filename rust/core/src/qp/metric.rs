@@ -5,13 +5,11 @@
 
 use std::sync::Arc;
 
-use crate::kernels;
-
 #[derive(Clone)]
 pub enum Curvature {
     Scalar(f64),
     Diagonal(Arc<[f64]>),
-    /// Eigenvalues, and the eigenvectors as rows.
+    /// Eigenvalues, and the reflections that lead to their basis. The QP is given in that basis.
     Spectral(Arc<[f64]>, Arc<[f64]>),
 }
 
@@ -22,13 +20,11 @@ pub struct Metric {
     /// The eigenvalues of the inverse of `M`; empty for the identity.
     inverse: Vec<f64>,
     shift: f64,
-    rotated: Vec<f64>,
 }
 
 impl Metric {
     pub fn new(curvature: Curvature) -> Self {
-        let (inverse, rotated) = (Vec::new(), Vec::new());
-        Self { curvature, scale: 1.0, smallest_inverse: 1.0, inverse, shift: f64::NAN, rotated }
+        Self { curvature, scale: 1.0, smallest_inverse: 1.0, inverse: Vec::new(), shift: f64::NAN }
     }
 
     /// Returns whether `M` changed.
@@ -59,32 +55,23 @@ impl Metric {
         matches!(self.curvature, Curvature::Scalar(_))
     }
 
-    /// Whether coordinates are independent, so that a bound can be met by clipping.
+    /// Whether the coordinates are the variables, so that a bound can be met by clipping.
     pub fn is_separable(&self) -> bool {
         !matches!(self.curvature, Curvature::Spectral(..))
     }
 
-    /// A diagonal entry of the inverse of a separable `M`.
+    /// A diagonal entry of the inverse of `M`.
     pub fn inverse_entry(&self, index: usize) -> f64 {
         self.inverse.get(index).copied().unwrap_or(1.0)
     }
 
     /// `out = factor * inverse(M) z`
-    pub fn apply_inverse(&mut self, factor: f64, z: &[f64], out: &mut [f64]) {
+    pub fn apply_inverse(&self, factor: f64, z: &[f64], out: &mut [f64]) {
         match &self.curvature {
             Curvature::Scalar(_) => out.iter_mut().zip(z).for_each(|(out, z)| *out = factor * z),
-            Curvature::Diagonal(_) => {
+            Curvature::Diagonal(_) | Curvature::Spectral(..) => {
                 for ((out, z), inverse) in out.iter_mut().zip(z).zip(&self.inverse) {
                     *out = factor * z * inverse;
-                }
-            }
-            Curvature::Spectral(_, vectors) => {
-                self.rotated.resize(z.len(), 0.0);
-                kernels::dot_strided(vectors, z.len(), z, &mut self.rotated);
-                out.fill(0.0);
-                let parts = self.rotated.iter().zip(&self.inverse);
-                for ((part, inverse), vector) in parts.zip(vectors.chunks(z.len())) {
-                    kernels::axpy(factor * part * inverse, vector, out);
                 }
             }
         }

@@ -52,10 +52,7 @@ impl Qp {
     /// Returns whether it reached the optimum; otherwise the solution is left as it was.
     pub(super) fn rescue(&mut self, bundle: &Bundle, watch: &mut Watch) -> Result<bool> {
         let (n, order) = (self.step.len(), self.working.columns.len() + self.clip.held);
-        if !self.metric.is_separable()
-            || order * order * (n + order) > BUDGET
-            || self.rescue_debt > MOST_DEBT
-        {
+        if order * order * (n + order) > BUDGET || self.rescue_debt > MOST_DEBT {
             return Ok(false);
         }
         let step = self.step.clone();
