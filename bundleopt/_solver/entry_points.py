@@ -52,8 +52,9 @@ def minimize(f: Function, x0: ArrayLike | None = None, **options: Unpack[Options
             [`SeriousTest`][bundleopt.rules.SeriousTest].
         bundle_policy: Which cuts are kept, likewise: ``"idle"``, ``"active-cut"``,
             ``"single-cut"``, ``"all-cut"`` or a [`BundlePolicy`][bundleopt.rules.BundlePolicy].
-        rho: The pull towards the centre, likewise: a constant, ``"damped"``, ``"adaptive"``,
-            ``"diminishing"``, ``"theory"`` or a [`RhoSchedule`][bundleopt.rules.RhoSchedule].
+        rho: The pull towards the centre, likewise: a constant, ``"balanced"``, ``"damped"``,
+            ``"adaptive"``, ``"level"``, ``"doubly-stabilised"``, ``"diminishing"``, ``"theory"``
+            or a [`RhoSchedule`][bundleopt.rules.RhoSchedule].
         rtol: The run stops at an error in the objective of ``atol + rtol * abs(fun)``.
         atol: The absolute part of that tolerance, which matters where the optimum is near 0.
         target: Stop as soon as a value is this good.

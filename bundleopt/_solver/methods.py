@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from bundleopt._base import validate as check
 from bundleopt._base.types import Mask
 from bundleopt._errors import PluginError
+from bundleopt._functions.hessian import SmoothSpec
 from bundleopt._solver import hooks, native_rules
 from bundleopt._solver.native_rules import NativeRule
 from bundleopt.rules import BundlePolicy, Cuts, RhoSchedule, SeriousTest, Start, Step
@@ -21,12 +22,13 @@ class Rules:
 
     serious_test: str | SeriousTest | None
     bundle_policy: str | BundlePolicy | None
-    rho: float | str | RhoSchedule | None
+    rho: float | str | RhoSchedule | NativeRule | None
 
 
 _PLUGINS = hooks.Plugins(native_rules)
 METHODS = {
-    "auto": Rules("relative", "idle", "damped"),
+    # By the rule itself, since a plugin may own its name.
+    "auto": Rules("relative", "idle", NativeRule("balanced")),
     "pbm": Rules("relative", "idle", "adaptive"),
     "mpb-fa": Rules("absolute", "active-cut", 1.0),
     # With rho = 0 the centre does not affect the iterates. It follows the descent so that the
@@ -35,17 +37,20 @@ METHODS = {
 }
 
 
-def choose_rules(method: str, chosen: Rules, strong_convexity: float) -> Rules:
+def choose_rules(method: str, chosen: Rules, smooth: SmoothSpec) -> Rules:
     """The method's own rules, with those in ``chosen`` that are not None in their place."""
     if not isinstance(method, str):
         raise TypeError(f"method must be a name, not {check.show(method)}")
     if method not in METHODS:
         raise ValueError(hooks.unknown_name("method", method, list(METHODS)))
     preset = METHODS[method]
+    if method == "auto" and smooth.function is not None:
+        # A matrix or a callable g shapes the steps itself, and "balanced" then takes more calls.
+        preset = replace(preset, rho="damped")
     rho = preset.rho if chosen.rho is None else chosen.rho
     if check.is_number(rho):
         rho = check.number("rho", rho, least=0)
-        if rho == 0 and strong_convexity == 0:
+        if rho == 0 and smooth.strong_convexity == 0:
             raise ValueError(
                 f"{'rho=0' if chosen.rho is not None else 'method=' + repr(method)} needs a "
                 "strongly convex g, or its master has no unique minimum. Use method='auto' or "

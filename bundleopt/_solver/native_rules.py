@@ -32,4 +32,6 @@ def bundleopt_bundle_policies() -> dict[str, Callable[[], NativeRule]]:
 
 @hookimpl
 def bundleopt_rho_schedules() -> dict[str, Callable[[], NativeRule]]:
-    return _native("adaptive", "damped", "diminishing", "theory")
+    return _native(
+        "adaptive", "balanced", "damped", "diminishing", "doubly-stabilised", "level", "theory"
+    )

@@ -106,7 +106,7 @@ class Solver:
         box = read_bounds(bounds, self._objective.start.size)
         smooth = self._objective.describe_smooth(bounded=bounds is not None)
         chosen = Rules(serious_test, bundle_policy, rho)
-        rules = choose_rules(method, chosen, smooth.strong_convexity)
+        rules = choose_rules(method, chosen, smooth)
         domain = build_domain(box, constraints, enclose=smooth.strong_convexity == 0)
         self._constraints = constraints
         self._share_out_terms(threads, executor)

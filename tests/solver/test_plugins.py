@@ -115,3 +115,21 @@ def test_a_rule_object_that_goes_wrong_is_named(argument, error, words):
     with pytest.raises(error, match=words) as caught:
         bo.minimize(l1_distance([3]), [0.0], **{argument: Wayward()})
     assert caught.value.partial_result.fun < 3
+
+
+def test_a_plugin_keeps_a_name_that_a_built_in_schedule_has_too(install):
+    path = install(
+        "class Seven:\n"
+        "    def initial(self, start): return 7.0\n"
+        "    def update(self, step, serious): return 7.0\n"
+        "@bundleopt.hookimpl\n"
+        "def bundleopt_rho_schedules(): return {'level': Seven, 'balanced': Seven}\n"
+    )
+
+    def calls(*options, path=None):
+        return strict_json(
+            cli_process("solve", "svm", POINTS, "--json", *options, path=path).stdout
+        )["nfev"]
+
+    assert calls("--rho", "level", path=path) == calls("--rho", "7") != calls("--rho", "level")
+    assert calls(path=path) == calls()

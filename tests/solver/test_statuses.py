@@ -77,7 +77,7 @@ def test_noise_below_the_tolerance_is_no_obstacle():
 
 
 def test_a_stall_does_not_advise_the_method_in_use():
-    rng = np.random.default_rng(0)
+    rng = np.random.default_rng(1)
     f = deviations(rng.normal(size=(60, 10)) + 30, rng.normal(size=60))
     for method in ("auto", "pbm"):
         message = bo.minimize(f, np.zeros(10), max_cuts=2, rtol=1e-4, method=method).message

@@ -120,6 +120,9 @@ impl RulesSpec<'_> {
         };
         let rho: Box<dyn RhoSchedule> = match (name(&self.rho).as_deref(), self.rho.extract()) {
             (Some("adaptive"), _) => Box::new(rules::Adaptive::default()),
+            (Some("balanced"), _) => Box::new(rules::Balanced::default()),
+            (Some("level"), _) => Box::new(rules::Level::default()),
+            (Some("doubly-stabilised"), _) => Box::new(rules::DoublyStabilised::default()),
             (Some("damped"), _) => Box::new(rules::Damped::default()),
             (Some("diminishing"), _) => Box::new(rules::Diminishing),
             (Some("theory"), _) => Box::new(rules::Theory),

@@ -131,7 +131,7 @@ fn read_cuts(dict: &Bound<PyAny>, models: usize) -> PyResult<Vec<StoredCut>> {
             if group == models { Kind::Feasibility { margin, source: None } } else { Kind::Cut };
         let primal = wrap_primal(primals.get_item(at)?);
         Ok(StoredCut {
-            cut: Cut { group, kind, error, noise, limit, idle: idle[at], primal },
+            cut: Cut { group, kind, error, noise, limit, idle: idle[at], visit: 0, primal },
             weight,
             indices: indices.by_ref().take(count).collect(),
             values: values.by_ref().take(count).collect(),

@@ -43,12 +43,15 @@ pub struct Cut {
     pub limit: f64,
     /// Iterations since the cut last had weight.
     pub idle: u32,
+    /// The number, in the master's trail, of the point where it was made; 0 if that is unknown.
+    pub visit: u32,
     pub primal: Option<Primal>,
 }
 
 impl Cut {
     pub fn new(term: usize, error: f64) -> Self {
-        Self { group: term, kind: Kind::Cut, error, noise: 0.0, limit: 0.0, idle: 0, primal: None }
+        let (noise, limit, idle, visit, primal) = Default::default();
+        Self { group: term, kind: Kind::Cut, error, noise, limit, idle, visit, primal }
     }
 
     #[inline]

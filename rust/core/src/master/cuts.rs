@@ -122,6 +122,7 @@ impl Master {
             }
             let mut cut = Cut::new(new.term, error);
             (cut.noise, cut.primal) = (ROUNDING * size, new.primal.clone());
+            cut.visit = self.trail.latest();
             // Lowered by its rounding, a cut stays true, and the master prefers a cleaner twin.
             cut.error = cut.noise + if centred { error.max(0.0) } else { error };
             self.bundle.insert_copy(cut, &answer.slopes, index);

@@ -7,6 +7,7 @@ mod folding;
 mod inner;
 mod projection;
 mod rescaling;
+mod trail;
 
 pub use certificate::Certificate;
 pub use cuts::{Blend, Gains};
@@ -53,6 +54,7 @@ pub struct Master {
     pub conflict: Vec<usize>,
     /// The size of the slopes that cancel in the aggregate, as last measured.
     pub slope_size: f64,
+    pub trail: trail::Trail,
     bounded: bool,
     scale: Vec<f64>,
     inner: Option<Box<inner::Inner>>,
@@ -79,6 +81,7 @@ impl Master {
             predicted: f64::INFINITY,
             conflict: Vec::new(),
             slope_size: 0.0,
+            trail: trail::Trail::default(),
             bounded: false,
             scale: Vec::new(),
             inner: None,
@@ -102,6 +105,7 @@ impl Master {
             self.remove(slot);
         }
         self.qp.restart();
+        self.trail.clear();
         self.bounded = domain.has_bounds();
         domain.insert_rows(&mut self.bundle, !self.qp.can_clip());
         self.domain = domain;
@@ -199,21 +203,6 @@ impl Master {
         }
         self.predicted = self.centre.value - self.candidate.value - self.tops.iter().sum::<f64>();
         Ok(())
-    }
-
-    /// Moves the candidate back towards the centre, to this share of its step.
-    pub fn shorten(&mut self, share: f64) -> Result<()> {
-        self.candidate.x.copy_from_slice(&self.centre.x);
-        kernels::axpy(share, &self.step, &mut self.candidate.x);
-        if self.bounded {
-            self.domain.clip(&mut self.candidate.x);
-        }
-        kernels::subtract(&self.candidate.x, &self.centre.x, &mut self.step);
-        for slot in self.bundle.cut_slots() {
-            let (height, error) = (&mut self.qp.heights[slot], self.bundle.cuts[slot].error);
-            *height = share * (*height + error) - error;
-        }
-        self.value_candidate()
     }
 
     /// Makes a point of the caller's choice the candidate.

@@ -18,6 +18,7 @@ impl Master {
         kernels::multiply(&mut self.scale, factors);
         self.bundle.rescale(factors);
         self.domain.rescale(factors);
+        self.trail.rescale(factors);
         for sample in [&mut self.centre, &mut self.candidate] {
             sample.rescale(factors);
         }

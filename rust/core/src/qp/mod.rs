@@ -38,6 +38,10 @@ use working::Working;
 const SHORTEST_FOR_GRAM: usize = 40;
 const LARGEST_GRAM: usize = 2500;
 const PIVOTS_BETWEEN_CHECKS: usize = 16;
+/// The order from which a new factor costs much more than a solve.
+const FEWEST_TO_SPARE: usize = 24;
+/// A solve with many sparse rows that needs more than these is started again from sweeps.
+const PIVOTS_BEFORE_CRASH: usize = 50;
 const LARGEST_DETOUR: f64 = 1e3;
 const REFINEMENTS_BEFORE_REFACTOR: usize = 3;
 
@@ -159,6 +163,12 @@ impl Qp {
     pub fn set_curvature(&mut self, curvature: Curvature) {
         self.metric = Metric::new(curvature);
         self.working.clear_columns();
+    }
+
+    /// The shift that the factor was made for, if it is large and another shift would undo it.
+    pub fn costly_shift(&self) -> Option<f64> {
+        let is_costly = self.working.columns.len() >= FEWEST_TO_SPARE;
+        (is_costly && !self.metric.is_identity()).then(|| self.metric.shift())
     }
 
     pub fn can_clip(&self) -> bool {

@@ -1,6 +1,6 @@
 //! Proximity control: `rho` from a quadratic fitted along each step, after Kiwiel (1990).
 
-use super::{RhoSchedule, Start, Step};
+use super::{Bearing, RhoSchedule, Start, Step, Stride};
 use crate::Result;
 
 /// The share of the predicted decrease from which the model is trusted with longer steps.
@@ -32,8 +32,7 @@ impl RhoSchedule for Adaptive {
 
     fn update(&mut self, step: &Step, serious: bool) -> Result<f64> {
         let rho = step.rho;
-        // The model predicts no decrease where a serious-step test has let the centre rise.
-        let ratio = step.actual_decrease / step.predicted_decrease.max(f64::MIN_POSITIVE);
+        let ratio = step.success();
         let fitted = 2.0 * rho * (1.0 - ratio);
         let next = match serious {
             true if ratio >= GOOD_RATIO && self.streak > 0 => {
@@ -81,8 +80,7 @@ impl Default for Damped {
 
 impl RhoSchedule for Damped {
     fn initial(&mut self, start: &Start) -> Result<f64> {
-        // A first model with cuts to spare in every direction can be followed much farther.
-        Ok(self.control.initial(start)? / if start.is_rich { 1e3 } else { 1.0 })
+        Ok(start.bold_rho())
     }
 
     fn update(&mut self, step: &Step, serious: bool) -> Result<f64> {
@@ -90,12 +88,9 @@ impl RhoSchedule for Damped {
         self.control.update(step, serious)
     }
 
-    fn reach(&self) -> f64 {
-        if self.failures <= 1.0 {
-            1.0
-        } else {
-            SHRINKAGE.powf(self.failures - 1.0).max(SHORTEST_REACH)
-        }
+    fn stride(&mut self, _: Bearing) -> Stride {
+        let reach = SHRINKAGE.powf(self.failures - 1.0).clamp(SHORTEST_REACH, 1.0);
+        Stride { reach, lean: 0.0 }
     }
 
     fn is_adaptive(&self) -> bool {

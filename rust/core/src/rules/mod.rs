@@ -2,11 +2,15 @@
 //! how strongly to pull towards the centre.
 
 mod adaptive;
+mod balanced;
+mod level;
 mod policy;
 mod rho;
 mod serious;
 
 pub use adaptive::{Adaptive, Damped};
+pub use balanced::Balanced;
+pub use level::{DoublyStabilised, Level};
 pub use policy::{ActiveCut, AllCut, Idle, SingleCut};
 pub use rho::{Constant, Diminishing, Theory};
 pub use serious::{Absolute, LiangMonteiro, Relative};
@@ -24,6 +28,13 @@ pub struct Start {
     pub tolerance: f64,
     /// Whether a term came with more than twice as many cuts as there are variables.
     pub is_rich: bool,
+}
+
+impl Start {
+    /// A first model with cuts to spare in every direction can be followed much farther.
+    fn bold_rho(&self) -> f64 {
+        self.subgradient_norm / self.length / if self.is_rich { 1e3 } else { 1.0 }
+    }
 }
 
 /// A candidate and its evaluation. All values are of the whole objective, as minimised.
@@ -48,6 +59,33 @@ pub struct Step {
     pub predicted_decrease: f64,
     /// `centre_value - value`.
     pub actual_decrease: f64,
+    /// The objective's rate of change along the step, at its end: positive past the minimum.
+    pub final_slope: f64,
+}
+
+impl Step {
+    /// The share of the predicted decrease that came about. The model predicts none where a
+    /// serious-step test has let the centre rise.
+    fn success(&self) -> f64 {
+        self.actual_decrease / self.predicted_decrease.max(f64::MIN_POSITIVE)
+    }
+}
+
+/// The master's step, before the oracle is called.
+#[derive(Clone, Copy, Default)]
+pub struct Bearing {
+    pub predicted_decrease: f64,
+    /// The share of that which is `rho |step|^2`. The rest is the weighted cuts' error.
+    pub pull_share: f64,
+    /// The cosine of its angle with the way that the centre has been going.
+    pub persistence: f64,
+}
+
+/// Where the oracle is called: at the centre, plus `reach` of the master's step, plus up to `lean`
+/// of the way to the mean of the weighted cuts' points. The two add up to at most 1.
+pub struct Stride {
+    pub reach: f64,
+    pub lean: f64,
 }
 
 /// The cuts of the master just solved. The newest cuts are not among them, and always stay.
@@ -89,9 +127,21 @@ pub trait RhoSchedule: Send {
 
     fn update(&mut self, step: &Step, serious: bool) -> Result<f64>;
 
-    /// The share of the master's step that is taken before the oracle is called.
-    fn reach(&self) -> f64 {
-        1.0
+    /// Another `rho` to solve the master with, before the oracle is called.
+    fn correct(&mut self, _rho: f64, _: Bearing) -> Option<f64> {
+        None
+    }
+
+    fn stride(&mut self, _: Bearing) -> Stride {
+        Stride { reach: 1.0, lean: 0.0 }
+    }
+
+    /// The run starts again, with all its cuts.
+    fn meet_new_domain(&mut self) {}
+
+    /// Whether it uses past points: to lean towards them, or for a step's persistence.
+    fn follows_trail(&self) -> bool {
+        false
     }
 
     /// Whether `rho` builds on its past values, so that a resumed run starts from the last.

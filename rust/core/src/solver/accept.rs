@@ -90,6 +90,7 @@ impl Solver {
             self.first = Some((self.master.candidate.x.clone(), lower, value));
         }
         self.make_room(answer)?;
+        self.extend_trail(value, false);
         self.master.move_centre(answer);
         self.store_cuts(answer, true);
         self.master.predicted = f64::INFINITY;
@@ -133,8 +134,10 @@ impl Solver {
         let rho = self.rules.rho.update(&step, serious)?;
         self.select_cuts(serious)?;
 
+        self.judge_leashed_trial(&step);
         self.drop_unselected();
         self.make_room(answer)?;
+        self.extend_trail(value, serious);
         if serious {
             self.master.move_centre(answer);
             self.n_serious += 1;
@@ -172,6 +175,9 @@ impl Solver {
             cut_error: gains.error,
             predicted_decrease: self.master.predicted,
             actual_decrease: centre_value - value,
+            final_slope: gains.error + answer.lower_value()
+                - self.master.levels.iter().sum::<f64>()
+                + kernels::dot(&self.master.candidate.gradient, &self.master.step),
         }
     }
 

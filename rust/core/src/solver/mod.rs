@@ -10,6 +10,7 @@ mod search;
 mod snapshot;
 mod status;
 mod step;
+mod stride;
 mod units;
 mod verdict;
 
@@ -144,9 +145,10 @@ impl Solver {
             self.discard_cuts();
             (self.master.centre.x, self.best_value, self.proximity.rho) =
                 (first, f64::INFINITY, f64::NAN);
-        } else if self.rules.rho.is_adaptive() && self.proximity.rho < self.proximity.working_rho {
+        } else if self.rules.rho.is_adaptive() {
             self.proximity.rho = self.proximity.working_rho;
         }
+        self.rules.rho.meet_new_domain();
         self.master.set_domain(domain);
         self.proof.is_possible = self.master.can_prove();
         let inside = self.master.domain.within_bounds(&self.best_x);

@@ -12,6 +12,7 @@ impl Solver {
         if self.purpose == Purpose::Start {
             return self.step_to_start();
         }
+        (self.progress.is_on_trial, self.progress.leashed) = (false, None);
         self.review_units(false)?;
         let mut verdict = self.step_and_judge()?;
         let is_stuck =
@@ -25,7 +26,7 @@ impl Solver {
         }
         match verdict {
             Some(status) => self.conclude(self.standing().name_true_cause(status)),
-            None => self.shorten_step().and_then(|()| self.consider_ray()),
+            None => self.place_candidate().and_then(|()| self.consider_ray()),
         }
     }
 
@@ -36,7 +37,7 @@ impl Solver {
     }
 
     fn step_and_judge(&mut self) -> Result<Option<Status>> {
-        if !self.solve_or_recover()? {
+        if !(self.solve_or_recover()? && self.heed_corrections()?) {
             return Ok(Some(Status::Stalled(Stall::Master)));
         }
         self.master.slope_size = self.master.qp.aggregate_size(&self.master.bundle);

@@ -17,6 +17,12 @@ pub struct Progress {
     pub exhausted: u32,
     /// Long trial steps since the last decrease.
     pub trials: u32,
+    /// Whether the candidate is such a step.
+    pub is_on_trial: bool,
+    /// How many radii it may go at once.
+    pub leash: f64,
+    /// Where it was cut short: the share that was taken, and the whole step's predicted decrease.
+    pub leashed: Option<(f64, f64)>,
     /// Whether a proof has been found to be out of rounding's reach.
     pub waives_proof: bool,
     next_probe: usize,
@@ -34,6 +40,9 @@ impl Default for Progress {
             refused: Vec::new(),
             exhausted: 0,
             trials: 0,
+            is_on_trial: false,
+            leash: 1.0,
+            leashed: None,
             waives_proof: false,
             next_probe: 0,
             marked_at: None,

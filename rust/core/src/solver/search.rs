@@ -98,7 +98,8 @@ impl Solver {
         self.master.qp.save(&mut self.proof.saved);
         let (predicted, trials) = (self.master.predicted, self.progress.trials);
         let (finding, rho) = self.lower_rho(certificate)?;
-        if finding != Finding::Nothing || self.progress.trials > trials {
+        self.progress.is_on_trial = self.progress.trials > trials;
+        if finding != Finding::Nothing || self.progress.is_on_trial {
             return Ok(finding);
         }
         self.master.qp.restore(&mut self.proof.saved);

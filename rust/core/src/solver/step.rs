@@ -11,21 +11,32 @@ const MASTER_ERROR: f64 = 0.02;
 /// of it would send every step far away once the true gap is just below the tolerance.
 pub const LEAST_PROMISE: f64 = 0.1;
 
+/// Where a new `rho` costs a new factor, one that drifts at every step is followed only so closely.
+const TOLERATED_DRIFT: f64 = 1.5;
+
 /// What holds a step near the centre.
 pub struct Proximity {
     /// What the schedule asks for; NaN before the first centre.
     pub rho: f64,
-    /// Its value at the last step that gained much, before the end of a run drove it down.
+    /// Its value at the last step that gained much, before the end of a run drove it away.
     pub working_rho: f64,
     /// Divides `rho` while the oracle's noise hides the decrease.
     pub attenuation: f64,
     /// The least objective plus proximal term since the centre or `rho` changed.
     pub best_value: f64,
+    /// The directions of the centre's moves, summed with fading weights; empty before the first.
+    pub heading: Vec<f64>,
 }
 
 impl Default for Proximity {
     fn default() -> Self {
-        Self { rho: f64::NAN, working_rho: 0.0, attenuation: 1.0, best_value: f64::INFINITY }
+        Self {
+            rho: f64::NAN,
+            working_rho: 0.0,
+            attenuation: 1.0,
+            best_value: f64::INFINITY,
+            heading: Vec::new(),
+        }
     }
 }
 
@@ -67,6 +78,10 @@ impl Solver {
             proximity.rho = proximity.rho.max(least * proximity.attenuation);
         }
         let mut rho = proximity.in_force().max(proximity.rho.min(least));
+        if self.rules.rho.follows_trail() {
+            let is_close = |old: &f64| (old / rho).max(rho / old) < TOLERATED_DRIFT;
+            rho = self.master.qp.costly_shift().filter(is_close).unwrap_or(rho);
+        }
         for _ in 0..6 {
             if self.solve(rho)? {
                 return Ok(true);
@@ -77,15 +92,6 @@ impl Solver {
             rho = 100.0 * rho.max(self.least_rho());
         }
         Ok(false)
-    }
-
-    /// A schedule may go only part of the way, unless the step is long on purpose.
-    pub(super) fn shorten_step(&mut self) -> Result<()> {
-        let reach = self.rules.rho.reach();
-        if reach < 1.0 && self.progress.trials == 0 && self.proximity.attenuation == 1.0 {
-            self.master.shorten(reach)?;
-        }
-        Ok(())
     }
 
     /// What the model promises below the best value; the true gap may be no smaller.

@@ -76,6 +76,7 @@ impl Solver {
             kernels::divide(first, factors);
         }
         self.ray.rescale(factors);
+        kernels::divide(&mut self.proximity.heading, factors);
         self.proof.is_possible = self.master.can_prove();
         Ok(())
     }

@@ -1,0 +1,110 @@
+//! From the master's step to the point where the oracle is called, as the schedule directs.
+
+use super::Solver;
+use crate::rules::{Bearing, Step, Stride};
+use crate::{Result, kernels};
+
+/// Of the centre's past directions, the share that counts after each new one.
+const HEADING_KEPT: f64 = 0.87;
+/// The share of a shortened step's due, out of the whole step's decrease, that leaning must leave.
+const DECREASE_KEPT: f64 = 0.9;
+const MOST_CORRECTIONS: usize = 20;
+const LEASH_GROWTH: f64 = 30.0;
+const MOST_POINTS: usize = 64;
+/// The points take at most the memory of one cut in so many.
+const CUTS_A_POINT: usize = 8;
+const FEWEST_POINTS: usize = 4;
+
+impl Solver {
+    /// A step that is long on purpose, to outdo noise or to try the distance, is left as it is.
+    fn is_ordinary_step(&self) -> bool {
+        !self.progress.is_on_trial && self.progress.trials == 0 && self.proximity.attenuation == 1.0
+    }
+
+    fn bearing(&self) -> Bearing {
+        let (step, heading) = (&self.master.step, &self.proximity.heading);
+        let (length, predicted_decrease) = (kernels::norm(step), self.master.predicted);
+        let or_zero = |ratio: f64| if ratio.is_finite() { ratio } else { 0.0 };
+        let pull = self.proximity.in_force() * length * length;
+        let along = if heading.is_empty() { 0.0 } else { kernels::dot(step, heading) };
+        Bearing {
+            predicted_decrease,
+            pull_share: or_zero(pull / predicted_decrease).clamp(0.0, 1.0),
+            persistence: or_zero(along / (length * kernels::norm(heading))),
+        }
+    }
+
+    /// Solves the master again for as long as the schedule corrects `rho`. Returns whether the
+    /// candidate can be used.
+    pub(super) fn heed_corrections(&mut self) -> Result<bool> {
+        for _ in 0..MOST_CORRECTIONS {
+            let (rho, bearing) = (self.proximity.rho, self.bearing());
+            let next = self.rules.rho.correct(rho, bearing).filter(|_| self.is_ordinary_step());
+            let Some(next) = next.filter(|&next| next >= self.least_rho()) else { break };
+            self.proximity.rho = next;
+            if !self.solve_or_recover()? {
+                return Ok(false);
+            }
+        }
+        Ok(true)
+    }
+
+    pub(super) fn place_candidate(&mut self) -> Result<()> {
+        if !self.is_ordinary_step() {
+            return self.leash_trial();
+        }
+        let bearing = self.bearing();
+        let Stride { reach, lean } = self.rules.rho.stride(bearing);
+        if reach < 1.0 {
+            self.master.shorten(reach)?;
+        }
+        let whole = bearing.predicted_decrease;
+        if lean > 0.0 && whole > 0.0 {
+            let least = DECREASE_KEPT * reach * whole;
+            self.master.lean(lean, least, whole)?;
+        }
+        Ok(())
+    }
+
+    /// A trial step may be a million radii long, and could overflow the oracle. A cut from much
+    /// nearer usually shows as well that it fails.
+    fn leash_trial(&mut self) -> Result<()> {
+        let share = self.progress.leash * self.radius / kernels::norm(&self.master.step);
+        if self.progress.is_on_trial && share < 1.0 && !self.settings.literal {
+            self.progress.leashed = Some((share, self.master.predicted));
+            self.master.shorten(share)?;
+        }
+        Ok(())
+    }
+
+    /// A trial that was cut short counts only if the new cut rules out its far end too.
+    pub(super) fn judge_leashed_trial(&mut self, step: &Step) {
+        let Some((share, predicted)) = self.progress.leashed.take() else { return };
+        let far_value = step.cut_value + step.final_slope * (1.0 / share - 1.0);
+        if far_value < step.centre_value - 0.1 * predicted {
+            self.progress.trials = self.progress.trials.saturating_sub(1);
+            self.progress.leash *= LEASH_GROWTH;
+        }
+    }
+
+    /// Must come before the centre moves, and before the evaluation's cuts are stored.
+    pub(super) fn extend_trail(&mut self, value: f64, serious: bool) {
+        if !self.rules.rho.follows_trail() {
+            return;
+        }
+        let points = (self.cut_limit() / CUTS_A_POINT).min(MOST_POINTS);
+        let master = &mut self.master;
+        master.trail.record(
+            &master.candidate.x,
+            value,
+            points * usize::from(points >= FEWEST_POINTS),
+        );
+        let (heading, length) = (&mut self.proximity.heading, kernels::norm(&master.step));
+        if serious && length.is_normal() {
+            heading.resize(master.step.len(), 0.0);
+            for (old, new) in heading.iter_mut().zip(&master.step) {
+                *old = HEADING_KEPT * *old + new / length;
+            }
+        }
+    }
+}
