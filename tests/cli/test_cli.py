@@ -20,8 +20,8 @@ def test_svm_references(arguments, optimum):
     assert answer["bound"] - 5e-7 <= optimum <= answer["fun"] + 5e-7
 
 
-def test_json_is_strict_and_null_stands_for_infinity():
-    answer = solve_json("max-affine", PLANES)
+def test_json_is_strict_and_null_stands_for_infinity(write):
+    answer = solve_json("max-affine", write("trough.csv", "1,1,0\n-1,-1,1\n"))
     assert (answer["status"], answer["bound"], answer["gap"]) == ("converged", None, None)
     assert answer["fun"] == pytest.approx(0.5)
     assert {"message", "nit", "nfev", "n_serious", "oracle_time", "solver_time"} < answer.keys()

@@ -69,7 +69,9 @@ def test_g_plus_a_max_affine_agrees_with_clarabel(name, method, domain):
         rules.append(cp.sum(x) == 1)
     result = bo.minimize(bo.MaxAffine(V, b), g=g, method=method, **options)
     assert_solves(result, clarabel(expression + cp.max(V @ x + b), rules))
-    assert result.status == ("optimal" if strongly_convex or rules else "converged")
+    is_closed_by_cuts = name in ("linear", "singular diagonal")
+    is_proven = strongly_convex or rules or is_closed_by_cuts
+    assert result.status == ("optimal" if is_proven else "converged")
 
 
 @pytest.mark.parametrize("name", ["dense", "ridge logistic", "graded callable"])

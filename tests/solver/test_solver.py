@@ -33,8 +33,8 @@ def test_a_strongly_convex_problem_ends_with_a_proof(method):
 
 
 @pytest.mark.parametrize("method", ["auto", "pbm", "mpb-fa"])
-def test_without_curvature_no_bound_is_claimed(method):
-    result = bo.minimize(F, X0, method=method)
+def test_with_a_flat_direction_no_bound_is_claimed(method):
+    result = bo.minimize(max_affine(np.column_stack([V, V[:, 0]]), B), [*X0, 0], method=method)
     assert (result.status, result.bound, result.gap) == ("converged", -np.inf, np.inf)
     assert_solves(result, planes_optimum(V, B))
 

@@ -21,6 +21,24 @@ pub struct Certificate {
     pub noise: f64,
 }
 
+/// The weighted cuts and rows, with `g` expanded at the candidate.
+#[derive(Clone, Copy)]
+pub struct Minorant {
+    /// At the candidate, and its rounding.
+    value: f64,
+    noise: f64,
+    /// The size of the numbers that cancel in its slope.
+    pub size: f64,
+}
+
+impl Minorant {
+    /// What is sure to be left after such a drop.
+    pub fn less(self, drop: f64) -> f64 {
+        let bound = self.value - self.noise - drop * (1.0 + 1e-12);
+        if bound.is_nan() { f64::NEG_INFINITY } else { bound }
+    }
+}
+
 impl Master {
     /// Whether every coordinate is held by curvature or by the domain, so that bounds are finite.
     pub fn can_prove(&self) -> bool {
@@ -73,7 +91,8 @@ impl Master {
         multipliers
     }
 
-    pub fn certify(&mut self, point: &[f64]) -> Certificate {
+    /// Leaves its slope in `scratch`.
+    pub(super) fn minorant(&mut self) -> Minorant {
         let (mut error, mut noise, mut size) = (0.0, 0.0, 0.0);
         for slot in self.bundle.slots() {
             let (weight, cut) = (self.qp.weight(slot), &self.bundle.cuts[slot]);
@@ -89,10 +108,12 @@ impl Master {
         size += kernels::norm(&y.gradient);
         let magnitude = self.levels.iter().map(|level| level.abs()).sum::<f64>() + y.value.abs();
         noise += ROUNDING * (magnitude + size * kernels::norm(&self.step));
+        Minorant { value, noise, size }
+    }
 
-        let drop = self.greatest_drop(ROUNDING * size);
-        let bound = value - noise - drop * (1.0 + 1e-12);
-        let bound = if bound.is_nan() { f64::NEG_INFINITY } else { bound };
+    pub fn certify(&mut self, point: &[f64]) -> Certificate {
+        let minorant @ Minorant { value, noise, size } = self.minorant();
+        let bound = minorant.less(self.greatest_drop(ROUNDING * size, &[]));
         for t in (0..point.len()).filter(|_| self.bounded) {
             self.scratch[t] *= f64::from(!self.is_blocked(t));
         }
@@ -105,10 +126,14 @@ impl Master {
     }
 
     /// How far the minorant can fall within the enclosure, its slope being off by up to `doubt`.
-    fn greatest_drop(&self, doubt: f64) -> f64 {
+    /// It is known to be level along the variables in `level`, which are in order.
+    pub(super) fn greatest_drop(&self, doubt: f64, level: &[usize]) -> f64 {
         let (lower, upper) = &self.domain.enclosure;
         let mut total = 0.0;
         for (t, (&z, &y)) in self.scratch.iter().zip(&self.candidate.x).enumerate() {
+            if level.binary_search(&t).is_ok() {
+                continue;
+            }
             let modulus = self.smooth.modulus(t);
             let drop = |rate: f64, room: f64| {
                 if rate <= 0.0 {

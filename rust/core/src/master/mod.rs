@@ -1,10 +1,12 @@
 //! The model of the objective around a centre, and its proximal minimisation.
 
+mod cancelling;
 mod certificate;
 mod cuts;
 mod eigenbasis;
 mod folding;
 mod inner;
+mod open;
 mod projection;
 mod rescaling;
 mod trail;

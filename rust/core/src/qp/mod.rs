@@ -25,6 +25,7 @@ mod wide;
 mod working;
 
 pub use clip::Side;
+pub use factor::Triangle;
 pub use metric::Curvature;
 
 use crate::bundle::Bundle;

@@ -2,6 +2,7 @@
 //! same two steps with an oracle.
 
 mod accept;
+mod closing;
 mod noise;
 mod plan;
 mod progress;

@@ -68,9 +68,14 @@ impl Solver {
             Status::Stalled(_) | Status::Converged => {
                 let local_gap = self.proof.local_gap;
                 self.tighten_bound()?;
+                if status == Status::Converged {
+                    self.bound_by_cuts()?;
+                }
                 self.proof.local_gap = local_gap;
                 if self.standing().is_optimal() {
                     self.status = Some(Status::Optimal);
+                } else if status == Status::Converged && self.plan_closing_call()? {
+                    self.status = None;
                 }
             }
             _ => {}

@@ -25,6 +25,8 @@ pub struct Progress {
     pub leashed: Option<(f64, f64)>,
     /// Whether a proof has been found to be out of rounding's reach.
     pub waives_proof: bool,
+    /// Whether a call has been spent on closing the open sides of the domain.
+    pub has_closed: bool,
     next_probe: usize,
     marked_at: Option<usize>,
     marked_value: f64,
@@ -44,6 +46,7 @@ impl Default for Progress {
             leash: 1.0,
             leashed: None,
             waives_proof: false,
+            has_closed: false,
             next_probe: 0,
             marked_at: None,
             marked_value: f64::INFINITY,

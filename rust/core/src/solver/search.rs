@@ -37,7 +37,7 @@ pub struct Proof {
     /// For a function that stands in for another, which its bounds would not hold for.
     pub is_forgone: bool,
     /// The master as it stood before a search.
-    saved: Saved,
+    pub(super) saved: Saved,
 }
 
 impl Proof {
