@@ -10,7 +10,7 @@ import bundleopt as bo
 
 from . import academic
 from .common import data, load_public, solved, unit
-from .generated import FAMILIES
+from .suite import curved
 
 
 class Academic:
@@ -48,6 +48,16 @@ class Academic:
         return max(factors)
 
 
+class Chained:
+    params = (("LQ", "CB3 I"), (50, 200))
+    param_names = ("function", "variables")
+
+    @unit("calls")
+    def track_calls(self, name: str, n: int) -> float:
+        problem, find_optimum = curved.chained(None, n, name)
+        return academic.calls_to_reach(solved(problem.solve()), find_optimum())
+
+
 class Public:
     optima = {"pcb442": 50499.5, "pcb1173": 56351.0, "scpa1": 246.836842, "scpd1": 55.308832}  # noqa: RUF012
     params = tuple(optima)
@@ -63,22 +73,3 @@ class Public:
     @unit("seconds")
     def track_time_outside_the_oracle(self, name: str) -> float:
         return min(solved(self.problem.solve()).solver_time for _ in range(3))
-
-
-class Generated:
-    """The defaults were chosen on seeds below 10, with sizes 15, 30, 50 and 60."""
-
-    params = tuple(FAMILIES)
-    param_names = ("family",)
-
-    @unit("ratio")
-    def track_calls_of_auto_to_pbm(self, family: str) -> float:
-        ratios = []
-        for seed, n in enumerate((10, 20, 25, 35, 40, 45), 100):
-            problem = FAMILIES[family](np.random.default_rng(seed), n)
-            optimum = problem.solve(rtol=1e-9, max_calls=5000).fun
-            auto, pbm = (problem.solve(method=method) for method in ("auto", "pbm"))
-            ratios.append(
-                academic.calls_to_reach(auto, optimum) / academic.calls_to_reach(pbm, optimum)
-            )
-        return float(np.exp(np.log(ratios).mean()))
