@@ -69,3 +69,11 @@ def test_calls_stay_within_the_constraints_after_the_domain_changes():
     solver.update(constraints=LinearConstraint(np.ones(12), 20, 20), bounds=(0, 5), max_calls=500)
     assert solver.run().fun == pytest.approx(46, rel=1e-6)
     assert np.sum(f.points, axis=1) == pytest.approx(20, abs=1e-9)
+
+
+def test_a_domain_given_before_the_first_call_changes_nothing_else():
+    f = l1_distance(np.arange(12))
+    solver = bo.Solver(f, np.zeros(12))
+    solver.update(bounds=(0, 5))
+    direct = bo.minimize(f, np.zeros(12), bounds=(0, 5))
+    assert solver.run().trace["rho"].tolist() == direct.trace["rho"].tolist()

@@ -23,7 +23,7 @@ impl Master {
     /// variables, the slope being off by up to `doubt`. Infinite where none is proven.
     pub(super) fn change_to_cancel(&self, free: &[usize], doubt: f64) -> f64 {
         // Each term's heaviest cut makes up for the changes of the others, and is changed by at
-        // most their number times as much.
+        // most the root of their number times the length of those changes.
         let (mut pairs, mut most_cuts) = (Vec::new(), 1);
         for (group, members) in self.bundle.groups.iter().enumerate() {
             let weighted = members.iter().copied().filter(|&slot| self.qp.weight(slot) != 0.0);

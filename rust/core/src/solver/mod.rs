@@ -147,7 +147,7 @@ impl Solver {
             (self.master.centre.x, self.best_value, self.proximity.rho) =
                 (first, f64::INFINITY, f64::NAN);
         } else if self.rules.rho.is_adaptive() {
-            self.proximity.rho = self.proximity.working_rho;
+            self.proximity.return_to_work();
         }
         self.rules.rho.meet_new_domain();
         self.master.set_domain(domain);

@@ -44,6 +44,13 @@ impl Proximity {
     pub fn in_force(&self) -> f64 {
         self.rho / self.attenuation
     }
+
+    /// A run that has not begun, or was only just restored, has no working `rho` to return to.
+    pub fn return_to_work(&mut self) {
+        if self.rho > 0.0 && self.working_rho > 0.0 {
+            self.rho = self.working_rho;
+        }
+    }
 }
 
 impl Solver {
