@@ -68,7 +68,7 @@ fn fitted_fall(success: f64) -> f64 {
 
 impl RhoSchedule for Balanced {
     fn initial(&mut self, start: &Start) -> Result<f64> {
-        self.exactness = 1.0;
+        (self.exactness, self.overshoot) = (1.0, 0.0);
         if start.is_rich {
             self.trust_model();
         }
