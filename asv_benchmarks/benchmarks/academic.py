@@ -182,12 +182,6 @@ def load(data: Path) -> dict[str, Problem]:
     }
 
 
-def calls_to_reach(result: bo.Result, optimum: float, tolerance: float = 1e-6) -> float:
-    """Calls until the best value is within tolerance * (1 + |optimum|); infinite if never."""
-    close = abs(result.trace["fun"] - optimum) <= tolerance * (1 + abs(optimum))
-    return int(result.trace["nfev"][close.argmax()]) if close.any() else np.inf
-
-
 def solve_scaled(
     problem: Problem, scaling: tuple[float, float, float], method: str = "auto"
 ) -> bo.Result:

@@ -11,6 +11,7 @@ import bundleopt as bo
 from . import academic
 from .common import data, load_public, solved, unit
 from .suite import curved
+from .suite.counting import calls_to_reach
 
 
 class Academic:
@@ -22,7 +23,7 @@ class Academic:
 
     def _calls(self, name: str, method: str, x0: Any) -> float:
         problem = self.problems[name]
-        return academic.calls_to_reach(bo.minimize(problem.f, x0, method=method), problem.optimum)
+        return calls_to_reach(bo.minimize(problem.f, x0, method=method), problem.optimum)
 
     @unit("calls")
     def track_eight(self, method: str) -> float:
@@ -55,7 +56,7 @@ class Chained:
     @unit("calls")
     def track_calls(self, name: str, n: int) -> float:
         problem, find_optimum = curved.chained(None, n, name)
-        return academic.calls_to_reach(solved(problem.solve()), find_optimum())
+        return calls_to_reach(solved(problem.solve()), find_optimum())
 
 
 class Public:
@@ -68,7 +69,7 @@ class Public:
 
     @unit("calls")
     def track_calls(self, name: str) -> float:
-        return academic.calls_to_reach(self.problem.solve(), self.optima[name])
+        return calls_to_reach(self.problem.solve(), self.optima[name])
 
     @unit("seconds")
     def track_time_outside_the_oracle(self, name: str) -> float:

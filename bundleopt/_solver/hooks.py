@@ -32,7 +32,9 @@ _hookspec = pluggy.HookspecMarker("bundleopt")
 
 BUILT_IN = "bundleopt"
 # Built-in names that a plugin may have had first, and keeps.
-_YIELDING = {"balanced", "doubly-stabilised", "level"}
+_YIELDING = {
+    ("bundleopt_rho_schedules", name) for name in ("balanced", "doubly-stabilised", "level")
+}
 # By hook, what one of its entries is called.
 HOOKS = {
     "bundleopt_serious_tests": "serious-step test",
@@ -97,7 +99,7 @@ class Registry:
             return
         for hook, entry in offered:
             owner = self.entries[hook].setdefault(entry.name, entry)
-            if owner.plugin == BUILT_IN and entry.name in _YIELDING:
+            if owner.plugin == BUILT_IN and (hook, entry.name) in _YIELDING:
                 self.entries[hook][entry.name] = entry
             elif owner is not entry:
                 self.failures[name] = f"offers a name that is taken by {owner.label}"
@@ -162,5 +164,5 @@ class Plugins:
     def find(self, hook: str, name: str, argument: str) -> Entry:
         """Looking for plugins takes longer than a small solve, so it waits for a need."""
         built_in = _load(self._built_ins, None).entries[hook]
-        known = None if name in _YIELDING else built_in.get(name)
+        known = None if (hook, name) in _YIELDING else built_in.get(name)
         return known or self.registry().find(hook, name, argument)

@@ -1,6 +1,7 @@
 import academic
 import numpy as np
 import pytest
+from suite.counting import calls_to_reach
 
 import bundleopt as bo
 
@@ -23,7 +24,7 @@ def test_every_problem_reaches_its_published_optimum(problems):
 def test_calls_on_the_eight(problems, method, ceiling):
     chosen = [problems[name] for name in academic.EIGHT]
     results = [bo.minimize(problem.f, problem.x0, method=method) for problem in chosen]
-    calls = [academic.calls_to_reach(r, p.optimum) for r, p in zip(results, chosen, strict=True)]
+    calls = [calls_to_reach(r, p.optimum) for r, p in zip(results, chosen, strict=True)]
     assert sum(calls) <= ceiling
 
 

@@ -13,19 +13,23 @@ TOLERANCES = (1e-6, 1e-4)
 MOST_CALLS = 5000
 
 
+def calls_to_reach(result: bo.Result, optimum: float, tolerance: float = 1e-6) -> float:
+    """Calls until the best value is within tolerance * (1 + |optimum|); infinite if never."""
+    close = abs(result.trace["fun"] - optimum) <= tolerance * (1 + abs(optimum))
+    return int(result.trace["nfev"][close.argmax()]) if close.any() else np.inf
+
+
 def count_calls(problem: Problem, optimum: float, **options: Any) -> np.ndarray:
-    """Until the best value is within each tolerance times 1 + |optimum|; infinite if never."""
-    errors = np.array(TOLERANCES) * (1 + abs(optimum))
-    target = optimum + (-errors[0] if problem.maximize else errors[0])
+    """For each tolerance."""
+    target = optimum + (-1 if problem.maximize else 1) * TOLERANCES[0] * (1 + abs(optimum))
     options = {"max_calls": MOST_CALLS, **options}
     try:
         # A finer tolerance keeps a run from ending just short of the target.
-        trace = problem.solve(target=target, rtol=1e-7, threads=1, **options).trace
+        result = problem.solve(target=target, rtol=1e-7, threads=1, **options)
     except bo.OracleError as error:
         # Too small a constant rho overflows an oracle.
-        trace = error.partial_result.trace
-    close = abs(trace["fun"] - optimum) <= errors[:, None]
-    return np.where(close.any(axis=1), trace["nfev"][close.argmax(axis=1)], np.inf)
+        result = error.partial_result
+    return np.array([calls_to_reach(result, optimum, tolerance) for tolerance in TOLERANCES])
 
 
 def count_with_best_constant(problem: Problem, optimum: float) -> np.ndarray:

@@ -52,9 +52,7 @@ impl Domain {
     }
 
     pub fn clip(&self, x: &mut [f64]) {
-        for ((x, &lower), &upper) in x.iter_mut().zip(&self.lower).zip(&self.upper) {
-            *x = x.max(lower).min(upper);
-        }
+        kernels::clamp(x, &self.lower, &self.upper);
     }
 
     pub fn within_bounds(&self, x: &[f64]) -> bool {

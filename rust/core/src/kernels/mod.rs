@@ -342,6 +342,18 @@ pub fn divide(x: &mut [f64], factors: &[f64]) {
 }
 
 /// `out = a - b`
+/// Leaves alone the entries that have no limits.
+pub fn clamp(x: &mut [f64], lower: &[f64], upper: &[f64]) {
+    for ((x, &lower), &upper) in x.iter_mut().zip(lower).zip(upper) {
+        *x = x.max(lower).min(upper);
+    }
+}
+
+/// An odd number of cache lines a row keeps a matrix's column from falling into one cache set.
+pub fn stride_above(length: usize) -> usize {
+    ((length / 8 + 1) | 1) * 8
+}
+
 pub fn subtract(a: &[f64], b: &[f64], out: &mut [f64]) {
     for ((out, a), b) in out.iter_mut().zip(a).zip(b) {
         *out = a - b;

@@ -207,8 +207,10 @@ impl Master {
         }
         self.levels.copy_from_slice(values);
         self.centre.copy_from(&self.candidate);
-        // What is left of the master's step is where the next sweeps begin.
-        kernels::axpy(-1.0, &self.step, &mut self.qp.step);
+        if values.len() > 1 || !self.bundle.rows().is_empty() {
+            // What is left of the master's step is where the next sweeps begin.
+            kernels::axpy(-1.0, &self.step, &mut self.qp.step);
+        }
         self.step.fill(0.0);
         self.measure_domain();
     }

@@ -22,9 +22,8 @@ struct Visit {
 
 #[derive(Default)]
 pub struct Trail {
-    /// A ring, in which a visit's place is its number modulo the capacity.
+    /// A ring, in which a visit's place is its number modulo the length.
     visits: Vec<Visit>,
-    capacity: usize,
     /// The number of the latest visit. No visit has the number 0.
     latest: u32,
     /// From the centre to the weighted mean of the points.
@@ -41,9 +40,9 @@ impl Trail {
     }
 
     pub fn record(&mut self, x: &[f64], value: f64, capacity: usize) {
-        if capacity != self.capacity {
+        if capacity != self.visits.len() {
             let unused = |_| Visit { number: 0, x: Vec::new(), value, weight: 0.0 };
-            (self.visits, self.capacity) = ((0..capacity).map(unused).collect(), capacity);
+            self.visits = (0..capacity).map(unused).collect();
         }
         self.latest = self.latest.wrapping_add(1);
         if capacity > 0 {
@@ -58,7 +57,7 @@ impl Trail {
     }
 
     fn credit(&mut self, number: u32, weight: f64) {
-        let place = (number as usize).checked_rem(self.capacity).filter(|_| number != 0);
+        let place = (number as usize).checked_rem(self.visits.len()).filter(|_| number != 0);
         if let Some(visit) = place.map(|at| &mut self.visits[at]).filter(|v| v.number == number) {
             visit.weight += weight;
         }
@@ -68,21 +67,18 @@ impl Trail {
 impl Master {
     /// Moves the candidate back towards the centre, to this share of its step.
     pub fn shorten(&mut self, share: f64) -> Result<()> {
-        self.candidate.x.copy_from_slice(&self.centre.x);
-        kernels::axpy(share, &self.step, &mut self.candidate.x);
-        self.settle_candidate();
+        let moves = self.candidate.x.iter_mut().zip(&self.centre.x).zip(&mut self.step);
+        // A point that is never past the far end stays within the bounds.
+        for ((x, centre), step) in moves {
+            let near = centre + share * *step;
+            *x = if (near < *x) == (*step > 0.0) { near } else { *x };
+            *step = *x - centre;
+        }
         for slot in self.bundle.cut_slots() {
             let (height, error) = (&mut self.qp.heights[slot], self.bundle.cuts[slot].error);
             *height = share * (*height + error) - error;
         }
         self.value_candidate()
-    }
-
-    fn settle_candidate(&mut self) {
-        if self.bounded {
-            self.domain.clip(&mut self.candidate.x);
-        }
-        kernels::subtract(&self.candidate.x, &self.centre.x, &mut self.step);
     }
 
     /// Moves a shortened candidate by up to `most` of the way from the centre to the mean of the
@@ -153,7 +149,10 @@ impl Master {
 
     fn move_along_offset(&mut self, share: f64) -> Result<()> {
         kernels::axpy(share, &self.trail.offset, &mut self.candidate.x);
-        self.settle_candidate();
+        if self.bounded {
+            self.domain.clip(&mut self.candidate.x);
+        }
+        kernels::subtract(&self.candidate.x, &self.centre.x, &mut self.step);
         for (&slot, rate) in self.slots.iter().zip(&self.products) {
             self.qp.heights[slot] += share * rate;
         }

@@ -63,9 +63,7 @@ impl Clip {
     }
 
     pub fn confine(&self, step: &mut [f64]) {
-        for ((entry, &lower), &upper) in step.iter_mut().zip(&self.lower).zip(&self.upper) {
-            *entry = entry.max(lower).min(upper);
-        }
+        crate::kernels::clamp(step, &self.lower, &self.upper);
     }
 
     /// Follows a change of the limits or the sides.

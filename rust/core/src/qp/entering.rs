@@ -11,7 +11,7 @@ const CLEAR_PIVOT: f64 = 1e-6;
 /// A squared pivot below this share would ruin the factor; its entry holds weight outside it.
 const SMALLEST_PIVOT: f64 = 1e-15;
 /// The shortest pivot worth keeping, relative to the slopes whose difference its column is.
-pub const SHORTEST_COLUMN: f64 = 1e-11;
+const SHORTEST_COLUMN: f64 = 1e-11;
 /// What is left of an exact dependency, relative to the slopes that cancel in it.
 const CANCELLATION: f64 = 2e-14;
 /// Rows that conflict by less than this, relative to their size, are taken to be consistent.
@@ -74,14 +74,16 @@ impl Qp {
         (square, magnitude)
     }
 
-    /// Appends the projected entry if its squared pivot is above `least`, and above what rounding
-    /// leaves of two equal slopes.
+    /// The squared pivot that rounding may leave of a slope which equals its reference.
+    pub(super) fn pivot_noise(&self, bundle: &Bundle, slot: usize) -> f64 {
+        let reference = self.working.reference_of(bundle, slot);
+        let size = bundle.slopes.norm(slot) + reference.map_or(0.0, |at| bundle.slopes.norm(at));
+        (SHORTEST_COLUMN * size).powi(2) * self.metric.smallest_inverse
+    }
+
+    /// Appends the projected entry if its squared pivot is above `least`, and is not noise.
     fn append_above(&mut self, bundle: &Bundle, entry: Entry, pivot: f64, least: f64) -> bool {
-        let reference = self.working.reference_of(bundle, entry.slot);
-        let size =
-            bundle.slopes.norm(entry.slot) + reference.map_or(0.0, |at| bundle.slopes.norm(at));
-        let noise = (SHORTEST_COLUMN * size).powi(2) * self.metric.smallest_inverse;
-        let safe = pivot > least.max(noise) && self.has_room();
+        let safe = pivot > least.max(self.pivot_noise(bundle, entry.slot)) && self.has_room();
         if safe {
             self.working.append(entry.slot, &self.scratch.column, pivot.sqrt(), entry.residual);
         }

@@ -37,7 +37,7 @@ impl Gram {
     fn reserve(&mut self, slots: usize) {
         self.stamps.resize(slots, 0);
         if slots > self.stride {
-            let stride = ((slots * 3 / 2 / 8 + 1) | 1) * 8;
+            let stride = crate::kernels::stride_above(slots * 3 / 2);
             let mut entries = vec![0.0; stride * stride];
             for row in 0..self.stride {
                 entries[row * stride..][..self.stride]

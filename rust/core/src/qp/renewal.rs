@@ -1,7 +1,6 @@
 //! Factoring many columns at once: by blocks, or by their nonzeros.
 
 use super::Qp;
-use super::entering::SHORTEST_COLUMN;
 use super::factor::Columns;
 use super::working::Role;
 use crate::bundle::Bundle;
@@ -53,13 +52,13 @@ impl Qp {
             order >= FEWEST_FOR_SPARSE.max(self.next_sparse_trial) && bundle.slopes.has_sparse()
         };
         if is_due {
-            self.renew(bundle, &self.working.columns.clone(), is_sparse, watch)?;
+            self.renew(bundle, &self.working.columns.clone(), false, watch)?;
         }
         Ok(())
     }
 
     /// Makes these entries the columns, and strands those that depend on the others. Returns
-    /// false where it leaves the factor as it was.
+    /// false where it leaves the factor as it was, which a sparse one never is.
     pub(super) fn renew(
         &mut self,
         bundle: &Bundle,
@@ -117,10 +116,8 @@ impl Qp {
                 }
                 touched.sort_unstable();
             }
-            let size: f64 = parts().map(|(at, _)| bundle.slopes.norm(at)).sum();
-            let noise = (SHORTEST_COLUMN * size).powi(2) * self.metric.smallest_inverse;
             let take = |&at: &usize| (at as u32, std::mem::take(&mut sums[at]) * roots[at]);
-            columns.push(touched.iter().map(take), noise);
+            columns.push(touched.iter().map(take), self.pivot_noise(bundle, slot));
         }
         columns
     }

@@ -1,11 +1,10 @@
 //! Proximity control: `rho` from a quadratic fitted along each step, after Kiwiel (1990).
 
-use super::{Bearing, RhoSchedule, Start, Step, Stride};
+use super::{Bearing, LARGEST_FALL, RhoSchedule, Start, Step, Stride};
 use crate::Result;
 
 /// The share of the predicted decrease from which the model is trusted with longer steps.
 const GOOD_RATIO: f64 = 0.5;
-const LARGEST_FALL: f64 = 10.0;
 /// A cut this many predicted decreases below the centre was made too far away to be of use.
 const USELESS_ERROR: f64 = 10.0;
 const NULL_STEPS_BEFORE_RISE: i32 = 4;

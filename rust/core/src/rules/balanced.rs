@@ -4,7 +4,7 @@
 //! Three signals steer it, none of which has a unit. The coefficients were fitted to the tuning
 //! half of the benchmarks' suite, and rounded; the calls change little near them.
 
-use super::{Bearing, RhoSchedule, Start, Step, Stride};
+use super::{Bearing, LARGEST_FALL, RhoSchedule, Start, Step, Stride};
 use crate::Result;
 
 /// The pull's share of the predicted decrease at which `rho` is left alone: about a fifth.
@@ -16,7 +16,6 @@ const OVERSHOOT_RATE: f64 = 0.07;
 const EXACTNESS_KEPT: f64 = 0.3;
 const SHORTEST_REACH: f64 = 0.15;
 const MOST_LEAN: f64 = 0.45;
-const LARGEST_FALL: f64 = 10.0;
 
 #[derive(Default)]
 pub struct Balanced {
@@ -106,6 +105,10 @@ impl RhoSchedule for Balanced {
     }
 
     fn follows_trail(&self) -> bool {
+        true
+    }
+
+    fn drifts(&self) -> bool {
         true
     }
 

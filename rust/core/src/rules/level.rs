@@ -3,7 +3,7 @@
 //! That point is also the proximal step for some `rho`, so the master is solved again at other
 //! values of `rho` until its predicted decrease is the depth.
 
-use super::{Bearing, RhoSchedule, Start, Step};
+use super::{Bearing, LARGEST_FALL, RhoSchedule, Start, Step};
 use crate::Result;
 
 /// The relative error with which the depth is met.
@@ -12,8 +12,6 @@ const CLOSE: f64 = 0.05;
 /// below it, and the step is no longer stabilised. The depth is then cut to a share.
 const EXHAUSTED: f64 = 0.15;
 const DEPTH_KEPT: f64 = 0.7;
-/// Of `rho` in one iteration, since a far point could overflow the oracle.
-const LARGEST_FALL: f64 = 10.0;
 /// The share of the predicted decrease after which the depth is doubled.
 const GOOD: f64 = 0.5;
 
@@ -80,8 +78,8 @@ impl RhoSchedule for Level {
         Ok(start.subgradient_norm / start.length)
     }
 
-    fn correct(&mut self, rho: f64, bearing: Bearing) -> Option<f64> {
-        self.0.correct(rho, bearing)
+    fn correct(&mut self, rho: f64, bearing: &dyn Fn() -> Bearing) -> Option<f64> {
+        self.0.correct(rho, bearing())
     }
 
     fn update(&mut self, step: &Step, serious: bool) -> Result<f64> {
@@ -111,7 +109,8 @@ impl RhoSchedule for DoublyStabilised {
         Ok(start.subgradient_norm / start.length)
     }
 
-    fn correct(&mut self, rho: f64, bearing: Bearing) -> Option<f64> {
+    fn correct(&mut self, rho: f64, bearing: &dyn Fn() -> Bearing) -> Option<f64> {
+        let bearing = bearing();
         if self.overruled.is_none() && bearing.predicted_decrease >= self.depth.wanted {
             return None;
         }

@@ -17,6 +17,9 @@ pub use serious::{Absolute, LiangMonteiro, Relative};
 
 use crate::Result;
 
+/// Of `rho` in one iteration, since a far point could overflow the oracle.
+const LARGEST_FALL: f64 = 10.0;
+
 /// What is known after the first evaluation.
 #[derive(Clone, Copy, Debug)]
 pub struct Start {
@@ -128,7 +131,7 @@ pub trait RhoSchedule: Send {
     fn update(&mut self, step: &Step, serious: bool) -> Result<f64>;
 
     /// Another `rho` to solve the master with, before the oracle is called.
-    fn correct(&mut self, _rho: f64, _: Bearing) -> Option<f64> {
+    fn correct(&mut self, _rho: f64, _: &dyn Fn() -> Bearing) -> Option<f64> {
         None
     }
 
@@ -141,6 +144,11 @@ pub trait RhoSchedule: Send {
 
     /// Whether it uses past points: to lean towards them, or for a step's persistence.
     fn follows_trail(&self) -> bool {
+        false
+    }
+
+    /// Whether `rho` changes a little at every step, so that it need not be followed closely.
+    fn drifts(&self) -> bool {
         false
     }
 

@@ -85,7 +85,7 @@ impl Solver {
             proximity.rho = proximity.rho.max(least * proximity.attenuation);
         }
         let mut rho = proximity.in_force().max(proximity.rho.min(least));
-        if self.rules.rho.follows_trail() {
+        if self.rules.rho.drifts() {
             let is_close = |old: &f64| (old / rho).max(rho / old) < TOLERATED_DRIFT;
             rho = self.master.qp.costly_shift().filter(is_close).unwrap_or(rho);
         }

@@ -1,6 +1,8 @@
 //! From the master's step to the point where the oracle is called, as the schedule directs.
 
 use super::Solver;
+use super::step::Proximity;
+use crate::master::Master;
 use crate::rules::{Bearing, Step, Stride};
 use crate::{Result, kernels};
 
@@ -15,31 +17,31 @@ const MOST_POINTS: usize = 64;
 const CUTS_A_POINT: usize = 8;
 const FEWEST_POINTS: usize = 4;
 
+fn bearing(master: &Master, proximity: &Proximity) -> Bearing {
+    let (step, heading) = (&master.step, &proximity.heading);
+    let (length, predicted_decrease) = (kernels::norm(step), master.predicted);
+    let or_zero = |ratio: f64| if ratio.is_finite() { ratio } else { 0.0 };
+    let pull = proximity.in_force() * length * length;
+    let along = if heading.is_empty() { 0.0 } else { kernels::dot(step, heading) };
+    Bearing {
+        predicted_decrease,
+        pull_share: or_zero(pull / predicted_decrease).clamp(0.0, 1.0),
+        persistence: or_zero(along / (length * kernels::norm(heading))),
+    }
+}
+
 impl Solver {
     /// A step that is long on purpose, to outdo noise or to try the distance, is left as it is.
     fn is_ordinary_step(&self) -> bool {
         !self.progress.is_on_trial && self.progress.trials == 0 && self.proximity.attenuation == 1.0
     }
 
-    fn bearing(&self) -> Bearing {
-        let (step, heading) = (&self.master.step, &self.proximity.heading);
-        let (length, predicted_decrease) = (kernels::norm(step), self.master.predicted);
-        let or_zero = |ratio: f64| if ratio.is_finite() { ratio } else { 0.0 };
-        let pull = self.proximity.in_force() * length * length;
-        let along = if heading.is_empty() { 0.0 } else { kernels::dot(step, heading) };
-        Bearing {
-            predicted_decrease,
-            pull_share: or_zero(pull / predicted_decrease).clamp(0.0, 1.0),
-            persistence: or_zero(along / (length * kernels::norm(heading))),
-        }
-    }
-
     /// Solves the master again for as long as the schedule corrects `rho`. Returns whether the
     /// candidate can be used.
     pub(super) fn heed_corrections(&mut self) -> Result<bool> {
         for _ in 0..MOST_CORRECTIONS {
-            let (rho, bearing) = (self.proximity.rho, self.bearing());
-            let next = self.rules.rho.correct(rho, bearing).filter(|_| self.is_ordinary_step());
+            let (rho, measure) = (self.proximity.rho, || bearing(&self.master, &self.proximity));
+            let next = self.rules.rho.correct(rho, &measure).filter(|_| self.is_ordinary_step());
             let Some(next) = next.filter(|&next| next >= self.least_rho()) else { break };
             self.proximity.rho = next;
             if !self.solve_or_recover()? {
@@ -53,7 +55,7 @@ impl Solver {
         if !self.is_ordinary_step() {
             return self.leash_trial();
         }
-        let bearing = self.bearing();
+        let bearing = bearing(&self.master, &self.proximity);
         let Stride { reach, lean } = self.rules.rho.stride(bearing);
         if reach < 1.0 {
             self.master.shorten(reach)?;
@@ -102,8 +104,9 @@ impl Solver {
         let (heading, length) = (&mut self.proximity.heading, kernels::norm(&master.step));
         if serious && length.is_normal() {
             heading.resize(master.step.len(), 0.0);
+            let inverse = 1.0 / length;
             for (old, new) in heading.iter_mut().zip(&master.step) {
-                *old = HEADING_KEPT * *old + new / length;
+                *old = HEADING_KEPT * *old + inverse * new;
             }
         }
     }

@@ -6,7 +6,7 @@ use ndarray::linalg::general_mat_mul;
 use ndarray::{ArrayViewMut2, Axis, s};
 
 use super::SMALLEST_REMAINDER;
-use crate::kernels::{self, givens};
+use crate::kernels::{self, givens, stride_above};
 use crate::{Result, Watch};
 
 /// Rows that a new factor gets at a time.
@@ -174,9 +174,4 @@ impl Triangle {
         }
         true
     }
-}
-
-/// An odd number of cache lines a row keeps a column from falling into one cache set.
-fn stride_above(order: usize) -> usize {
-    ((order / 8 + 1) | 1) * 8
 }
