@@ -96,12 +96,10 @@ impl DomainSpec<'_> {
         let mut domain = Domain::new(owned(&self.lower), owned(&self.upper));
         domain.enclosure = (owned(&self.enclosure.0), owned(&self.enclosure.1));
         if let Some(rows) = self.rows {
-            let mut slope = vec![0.0; domain.lower.len()];
             let limits = owned(&self.row_lower).into_iter().zip(owned(&self.row_upper));
             for (row, (low, high)) in limits.enumerate() {
-                slope.fill(0.0);
-                rows.get().matrix.add(row, 1.0, &mut slope);
-                domain.add_constraint(&slope, low, high);
+                let (indices, values) = rows.get().matrix.nonzeros(row);
+                domain.add_constraint(&indices, &values, low, high);
             }
         }
         domain

@@ -143,6 +143,12 @@ impl Bundle {
         slot
     }
 
+    pub fn insert_nonzeros(&mut self, cut: Cut, indices: &[u32], values: &[f64]) -> usize {
+        let slot = self.occupy(cut);
+        self.slopes.set_nonzeros(slot, indices, values);
+        slot
+    }
+
     pub fn insert_copy(&mut self, cut: Cut, source: &Rows, source_slot: usize) -> usize {
         let slot = self.occupy(cut);
         self.slopes.copy(slot, source, source_slot);

@@ -23,9 +23,9 @@ impl Domain {
         Self::new(vec![f64::NEG_INFINITY; dimension], vec![f64::INFINITY; dimension])
     }
 
-    /// Requires `low <= slope . x <= high`.
-    pub fn add_constraint(&mut self, slope: &[f64], low: f64, high: f64) {
-        self.slopes.set(self.limits.len(), slope);
+    /// Requires `low <= slope . x <= high`, for the slope with these nonzeros.
+    pub fn add_constraint(&mut self, indices: &[u32], values: &[f64], low: f64, high: f64) {
+        self.slopes.set_nonzeros(self.limits.len(), indices, values);
         self.limits.push((low, high));
     }
 
@@ -61,25 +61,27 @@ impl Domain {
 
     /// Stores each finite side of a constraint as a row; their slacks are left to the caller.
     pub fn insert_rows(&self, bundle: &mut Bundle, with_bounds: bool) {
-        let mut slope = vec![0.0; self.lower.len()];
         let rows = bundle.terms();
         for (index, &(low, high)) in self.limits.iter().enumerate() {
             let equality = low == high;
             for (sign, limit) in [(1.0, high), (-1.0, -low)] {
                 if limit.is_finite() && !(equality && sign < 0.0) {
-                    slope.fill(0.0);
-                    self.slopes.add(index, sign, &mut slope);
+                    let (indices, mut values) = self.slopes.nonzeros(index);
+                    values.iter_mut().for_each(|value| *value *= sign);
                     let kind = Kind::Constraint { index, sign, equality };
-                    bundle.insert(Cut { kind, limit, ..Cut::new(rows, 0.0) }, &slope);
+                    bundle.insert_nonzeros(
+                        Cut { kind, limit, ..Cut::new(rows, 0.0) },
+                        &indices,
+                        &values,
+                    );
                 }
             }
         }
-        for index in (0..slope.len()).filter(|_| with_bounds) {
+        for index in (0..self.lower.len()).filter(|_| with_bounds) {
             for (sign, limit) in [(1.0, self.upper[index]), (-1.0, -self.lower[index])] {
                 if limit.is_finite() {
-                    slope.fill(0.0);
-                    slope[index] = sign;
-                    bundle.insert(Cut { kind: Kind::Bound, limit, ..Cut::new(rows, 0.0) }, &slope);
+                    let row = Cut { kind: Kind::Bound, limit, ..Cut::new(rows, 0.0) };
+                    bundle.insert_nonzeros(row, &[index as u32], &[sign]);
                 }
             }
         }

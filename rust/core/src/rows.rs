@@ -63,8 +63,7 @@ impl Rows {
     }
 
     pub fn set(&mut self, slot: usize, vector: &[f64]) {
-        let sparse = self.length >= SHORTEST_SPARSE
-            && kernels::count_nonzeros(vector) * SPARSE_COST <= self.length;
+        let sparse = self.is_sparse_with(|| kernels::count_nonzeros(vector));
         let row = self.clear(slot, sparse, kernels::norm(vector));
         if sparse {
             for (index, &value) in vector.iter().enumerate().filter(|(_, value)| **value != 0.0) {
@@ -74,6 +73,24 @@ impl Rows {
         } else {
             self.dense_mut(slot).copy_from_slice(vector);
         }
+    }
+
+    /// Takes the nonzeros in the order of their indices.
+    pub fn set_nonzeros(&mut self, slot: usize, indices: &[u32], values: &[f64]) {
+        let sparse = self.is_sparse_with(|| values.len());
+        let row = self.clear(slot, sparse, kernels::norm(values));
+        if sparse {
+            row.indices.extend_from_slice(indices);
+            row.values.extend_from_slice(values);
+        } else {
+            let vector = self.dense_mut(slot);
+            vector.fill(0.0);
+            indices.iter().zip(values).for_each(|(&at, &value)| vector[at as usize] = value);
+        }
+    }
+
+    fn is_sparse_with(&self, nonzeros: impl Fn() -> usize) -> bool {
+        self.length >= SHORTEST_SPARSE && nonzeros() * SPARSE_COST <= self.length
     }
 
     pub fn copy(&mut self, slot: usize, source: &Rows, source_slot: usize) {

@@ -156,6 +156,20 @@ impl Matrix<'_> {
         }
     }
 
+    /// The columns and the values of a row's nonzeros, in order.
+    pub fn nonzeros(&self, row: usize) -> (Vec<u32>, Vec<f64>) {
+        let mut entries: Vec<(u32, f64)> = match self {
+            Self::Double(view) => (0..).zip(view.row(row).iter().copied()).collect(),
+            Self::Single(view) => (0..).zip(view.row(row).iter().map(|&v| v.into())).collect(),
+            Self::Sparse { starts, columns, values, .. } => {
+                let span = starts.at(row)..starts.at(row + 1);
+                span.map(|position| (columns.at(position) as u32, values[position])).collect()
+            }
+        };
+        entries.sort_unstable_by_key(|entry| entry.0);
+        entries.into_iter().filter(|entry| entry.1 != 0.0).unzip()
+    }
+
     pub fn row_norm(&self, row: usize) -> f64 {
         match self {
             Self::Double(view) => view.row(row).dot(&view.row(row)).sqrt(),
