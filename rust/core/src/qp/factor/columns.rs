@@ -39,10 +39,9 @@ impl Columns {
         &self.entries[self.starts[column]..self.starts[column + 1]]
     }
 
-    /// The squared pivots below which these columns, of these squared lengths, count as dependent.
-    pub fn least_pivots(&self, columns: &[usize], squares: &[f64]) -> Vec<f64> {
-        let pairs = columns.iter().zip(squares);
-        pairs.map(|(&column, square)| (CLEAR_PIVOT * square).max(self.noise[column])).collect()
+    /// The squared pivot below which a column of this squared length counts as dependent.
+    pub fn least_pivot(&self, column: usize, square: f64) -> f64 {
+        (CLEAR_PIVOT * square).max(self.noise[column])
     }
 
     /// Adds the products of these columns to the upper triangle of `sums`, and some below it.

@@ -4,18 +4,22 @@
 //! together apply the inverse of `G`. Images may be longer than the order.
 
 mod columns;
+mod gram;
 mod product;
+mod shape;
 mod sparse;
 #[cfg(test)]
 mod tests;
 mod triangle;
 
 pub use columns::Columns;
+pub use shape::{SPARSE_COST, Shape, minimum_degree};
+pub use sparse::{Cholesky, Column};
 pub use triangle::Triangle;
 
 use crate::{Result, Watch};
+use gram::SparseGram;
 use product::Product;
-use sparse::Cholesky;
 
 /// A downdate that leaves less than this share of a direction has lost too many digits.
 const SMALLEST_REMAINDER: f64 = 1e-7;
@@ -54,9 +58,9 @@ impl Factor {
         columns: &Columns,
         watch: &mut Watch,
     ) -> Result<Option<Vec<bool>>> {
-        let Some(cholesky) = Cholesky::new(columns, watch)? else { return Ok(None) };
-        let kept = cholesky.places.iter().map(Option::is_some).collect();
-        (self.dense, self.sparse) = (Triangle::default(), Some(Product::new(cholesky)));
+        let Some(base) = SparseGram::new(columns, watch)? else { return Ok(None) };
+        let kept = base.places.iter().map(Option::is_some).collect();
+        (self.dense, self.sparse) = (Triangle::default(), Some(Product::new(base)));
         Ok(Some(kept))
     }
 
@@ -65,8 +69,10 @@ impl Factor {
         let mut dense = Triangle::zeros(columns.count());
         let all: Vec<usize> = (0..columns.count()).collect();
         columns.multiply_densely(&all, dense.matrix(), watch)?;
-        let squares = dense.matrix().diag().to_vec();
-        let kept = dense.factorise(&columns.least_pivots(&all, &squares), watch)?;
+        let matrix = dense.matrix();
+        let least: Vec<f64> =
+            all.iter().map(|&at| columns.least_pivot(at, matrix[[at, at]])).collect();
+        let kept = dense.factorise(&least, watch)?;
         dense.retain(&kept);
         (self.dense, self.sparse) = (dense, None);
         Ok(kept)

@@ -6,7 +6,7 @@
 use std::sync::Arc;
 
 use super::SMALLEST_REMAINDER;
-use super::sparse::Cholesky;
+use super::gram::SparseGram;
 use crate::kernels::{axpy, dot};
 
 /// Each change costs about this many passes over those before it.
@@ -24,7 +24,7 @@ enum Change {
 
 #[derive(Clone)]
 pub struct Product {
-    base: Arc<Cholesky>,
+    base: Arc<SparseGram>,
     changes: Vec<Change>,
     /// By column, its entry in the vector that becomes an image.
     places: Vec<usize>,
@@ -32,14 +32,14 @@ pub struct Product {
 }
 
 impl Product {
-    pub fn new(base: Cholesky) -> Self {
+    pub fn new(base: SparseGram) -> Self {
         let (places, length) = (base.places.iter().flatten().copied().collect(), base.places.len());
         Self { base: Arc::new(base), changes: Vec::new(), places, length }
     }
 
     pub fn is_worn_after(&self, updates: usize) -> bool {
         let count = self.changes.len() + updates;
-        let solves = updates * self.base.solve_work();
+        let solves = updates * self.base.solve_work;
         count > MOST_CHANGES
             || PASSES_A_CHANGE * count * count * self.length + solves > self.base.work
     }
@@ -47,7 +47,7 @@ impl Product {
     pub fn solve_transposed(&self, x: &mut Vec<f64>) {
         let mut image = vec![0.0; self.length];
         self.places.iter().zip(&*x).for_each(|(&place, &entry)| image[place] = entry);
-        self.base.solve_transposed(&mut image[..self.base.places.len()]);
+        self.base.cholesky.solve_transposed(&mut image[..self.base.places.len()]);
         for change in &self.changes {
             match change {
                 Change::Stretch { vector, rate } => stretch(vector, *rate, &mut image),
@@ -71,7 +71,7 @@ impl Product {
                 }
             }
         }
-        self.base.solve(&mut image[..self.base.places.len()]);
+        self.base.cholesky.solve(&mut image[..self.base.places.len()]);
         *image = self.places.iter().map(|&place| image[place]).collect();
     }
 
