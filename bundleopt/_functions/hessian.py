@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import functools
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import cast
 
 import numpy as np
@@ -12,24 +12,28 @@ import numpy as np
 from bundleopt._base import validate as check
 from bundleopt._base.matrices import count_nonzeros, dense, magnitudes
 from bundleopt._base.types import Matrix, MatrixLike, Vector
-from bundleopt._functions.native import as_matrix
+from bundleopt._core import Data
+from bundleopt._functions.native import as_matrix, borrow
 
 # Up to this rank a Hessian is diagonalised once and becomes the master's metric. Bounds then
 # cost a dense row each, which lowers the order up to which that beats the inner loop.
-LARGEST_SPECTRUM = 2500
+_LARGEST_SPECTRUM = 2500
 _LARGEST_METRIC_WITH_BOUNDS = 300
 # The entries of a wide matrix, and so of the basis that is kept for it.
 _LARGEST_BASIS = 2**25
+# The entries of a Hessian that is formed from its root.
+_LARGEST_PRODUCT = 2**25
 
 # Eigenvalues, the reflections that lead to their basis, and proven moduli that hold together.
 Spectrum = tuple[Vector, Vector, Vector]
+Evaluate = Callable[[Vector], tuple[float, Vector]]
 
 
 @dataclass(frozen=True)
 class SmoothSpec:
     """``g`` as the core takes it, already turned into a function to minimise."""
 
-    function: Callable[[Vector], tuple[float, Vector]] | None = None
+    function: Evaluate | None = None
     curvature: Vector | None = None
     reflections: Vector | None = None
     linear: Vector | None = None
@@ -38,6 +42,8 @@ class SmoothSpec:
     diagonalise: Callable[[Vector], Spectrum | None] | None = None
     # Of a Hessian that is not diagonal: what it says of the variables' units.
     diagonal: Vector | None = None
+    # A constant Hessian, for the inner loop to factor; None where it is too large to form.
+    matrix: Callable[[], Data | None] | None = None
 
 
 def as_hessian(Q: MatrixLike) -> Matrix:
@@ -68,22 +74,60 @@ def require_semidefinite(least: float, rounding: float, sign: float) -> None:
         )
 
 
-def with_hessian(
-    function: Callable[[Vector], tuple[float, Vector]],
-    hessian: Matrix,
-    sign: float,
-    *,
-    bounded: bool,
-    ridge: float = 0.0,
+def with_hessian(function: Evaluate, hessian: Matrix, sign: float, *, bounded: bool) -> SmoothSpec:
+    if hessian.shape[0] > _LARGEST_SPECTRUM:
+        plain = SmoothSpec(function, strong_convexity=_proven_modulus(hessian, sign))
+    else:
+        plain = _with_spectrum(function, hessian, sign, bounded=bounded)
+    return replace(plain, matrix=functools.partial(_for_core, hessian))
+
+
+def with_root(function: Evaluate, root: Matrix, *, bounded: bool, ridge: float) -> SmoothSpec:
+    """For the Hessian ``root.T @ root + ridge * I``."""
+    rank, order = root.shape
+    has_few_rows = rank < order and rank <= _LARGEST_SPECTRUM and rank * order <= _LARGEST_BASIS
+    # With a ridge, only the full basis serves variables in any units.
+    if has_few_rows and not bounded and (order > _LARGEST_SPECTRUM or not ridge):
+        plain = _with_thin_basis(function, root, ridge)
+    elif order > _LARGEST_SPECTRUM:
+        plain = SmoothSpec(function, strong_convexity=ridge)
+    else:
+        normal = dense(cast("Matrix", root.T @ root))
+        plain = _with_spectrum(function, normal, 1.0, bounded=bounded, ridge=ridge)
+    return replace(plain, matrix=functools.partial(_multiply_out, root, ridge))
+
+
+def _for_core(hessian: Matrix) -> Data:
+    return borrow(as_matrix("Q", hessian))
+
+
+def _multiply_out(root: Matrix, ridge: float) -> Data | None:
+    from scipy import sparse
+
+    order = root.shape[1]
+    if isinstance(root, np.ndarray):
+        return (
+            _for_core(root.T @ root + ridge * np.eye(order))
+            if order**2 <= _LARGEST_PRODUCT
+            else None
+        )
+    most_entries = np.square(np.diff(root.indptr), dtype=float).sum()
+    if min(most_entries, order**2) > _LARGEST_PRODUCT:
+        return None
+    return _for_core(cast("Matrix", root.T @ root + ridge * sparse.eye_array(order)))
+
+
+def _with_spectrum(
+    function: Evaluate, hessian: Matrix, sign: float, *, bounded: bool, ridge: float = 0.0
 ) -> SmoothSpec:
-    order = hessian.shape[0]
-    if order > LARGEST_SPECTRUM:
-        return SmoothSpec(function, strong_convexity=_proven_modulus(hessian, sign))
-    values, vectors = np.linalg.eigh(dense(hessian))
+    if hessian.shape[0] > _LARGEST_METRIC_WITH_BOUNDS and bounded:
+        values, vectors = cast(Vector, np.linalg.eigvalsh(dense(hessian))), None
+    else:
+        values, vectors = np.linalg.eigh(dense(hessian))
     rounding = _rounding(values)
     require_semidefinite(values[0], 100 * rounding, sign)
     modulus = ridge + max(values[0] - rounding, 0.0)
-    if order > _LARGEST_METRIC_WITH_BOUNDS and bounded:
+    if vectors is None:
         return SmoothSpec(function, strong_convexity=modulus)
     curvature, reflections = _in_basis(ridge + np.where(values > rounding, values, 0.0), vectors)
     diagonal = ridge + np.array(hessian.diagonal())
@@ -91,14 +135,9 @@ def with_hessian(
     return SmoothSpec(function, curvature, reflections, None, modulus, diagonalise, diagonal)
 
 
-def with_wide_root(
-    function: Callable[[Vector], tuple[float, Vector]], root: Matrix, *, bounded: bool, ridge: float
-) -> SmoothSpec:
-    """For the Hessian ``root.T @ root + ridge * I``, whose basis follows the root's few rows."""
-    rank, order = root.shape
-    if bounded or rank > LARGEST_SPECTRUM or rank * order > _LARGEST_BASIS:
-        return SmoothSpec(function, strong_convexity=ridge)
-    curvature, reflections, _ = cast("Spectrum", _diagonalise_root(root, ridge, np.ones(order)))
+def _with_thin_basis(function: Evaluate, root: Matrix, ridge: float) -> SmoothSpec:
+    unscaled = np.ones(root.shape[1])
+    curvature, reflections, _ = cast("Spectrum", _diagonalise_root(root, ridge, unscaled))
     diagonal = ridge + np.square(dense(root)).sum(axis=0)
     diagonalise = functools.partial(_diagonalise_root, root, ridge)
     return SmoothSpec(function, curvature, reflections, None, ridge, diagonalise, diagonal)

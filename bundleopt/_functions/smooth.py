@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,12 +12,11 @@ from bundleopt._base.matrices import dense, times
 from bundleopt._base.types import Matrix, MatrixLike, Vector
 from bundleopt._functions.answers import value_and_gradient
 from bundleopt._functions.hessian import (
-    LARGEST_SPECTRUM,
     SmoothSpec,
     as_hessian,
     require_semidefinite,
     with_hessian,
-    with_wide_root,
+    with_root,
 )
 from bundleopt._functions.native import Identity, as_matrix
 
@@ -202,15 +200,8 @@ class LeastSquares(_Loss):
         return 0.5 * float(residual @ residual), residual
 
     def _spec(self, dimension: int, sign: float, *, bounded: bool) -> SmoothSpec:
-        plain = super()._spec(dimension, sign, bounded=bounded)
-        ridge, rank = self._modulus, self._matrix.shape[0]
-        # With a ridge, only the full basis serves variables in any units.
-        if rank < dimension and (dimension > LARGEST_SPECTRUM or not (ridge or bounded)):
-            return with_wide_root(self._evaluate, self._matrix, bounded=bounded, ridge=ridge)
-        if dimension > LARGEST_SPECTRUM:
-            return plain
-        normal = dense(cast("Matrix", self._matrix.T @ self._matrix))
-        return with_hessian(self._evaluate, normal, sign, bounded=bounded, ridge=self._modulus)
+        ridge = super()._spec(dimension, sign, bounded=bounded).strong_convexity
+        return with_root(self._evaluate, self._matrix, bounded=bounded, ridge=ridge)
 
 
 class Logistic(_Loss):

@@ -3,6 +3,7 @@
 use bundleopt_core::Result;
 use bundleopt_core::domain::Domain;
 use bundleopt_core::qp::Curvature;
+use bundleopt_core::rows::Rows;
 use bundleopt_core::smooth::{Smooth, SmoothFunction, Spectrum};
 use bundleopt_core::solver::Settings;
 use numpy::{PyArray1, PyReadonlyArray1};
@@ -20,6 +21,7 @@ pub fn owned(vector: &Vector) -> Vec<f64> {
 struct Callable {
     function: Shared,
     diagonalise: Option<Shared>,
+    matrix: Option<Shared>,
 }
 
 impl SmoothFunction for Callable {
@@ -42,6 +44,25 @@ impl SmoothFunction for Callable {
             Ok(Some(Spectrum { curvature, moduli: owned(&moduli) }))
         })
     }
+
+    fn matrix(&mut self, scale: &[f64]) -> Result<Option<Rows>> {
+        let Some(matrix) = &self.matrix else { return Ok(None) };
+        call(|py| {
+            let data: Option<Bound<Data>> = matrix.bind(py).call0()?.extract()?;
+            let Some(matrix) = data.as_ref().map(|data| &data.get().matrix) else {
+                return Ok(None);
+            };
+            let (order, unit) = (matrix.shape().0, |at: usize| scale.get(at).unwrap_or(&1.0));
+            let mut rows = Rows::new(order);
+            for row in 0..order {
+                let (indices, mut values) = matrix.nonzeros(row);
+                let entries = values.iter_mut().zip(&indices);
+                entries.for_each(|(value, &at)| *value *= unit(row) * unit(at as usize));
+                rows.set_nonzeros(row, &indices, &values);
+            }
+            Ok(Some(rows))
+        })
+    }
 }
 
 #[derive(FromPyObject)]
@@ -53,6 +74,8 @@ pub struct SmoothSpec<'py> {
     /// Gives those two again for scaled variables, with proven moduli.
     diagonalise: Option<Bound<'py, PyAny>>,
     diagonal: Option<Vector<'py>>,
+    /// Gives a constant Hessian, or None where it is too large to form.
+    matrix: Option<Bound<'py, PyAny>>,
     linear: Option<Vector<'py>>,
     strong_convexity: f64,
 }
@@ -70,6 +93,7 @@ impl SmoothSpec<'_> {
         let function = Callable {
             function: references.share(function),
             diagonalise: self.diagonalise.map(|diagonalise| references.share(diagonalise)),
+            matrix: self.matrix.map(|matrix| references.share(matrix)),
         };
         let mut smooth = Smooth::new(
             Some(Box::new(function)),

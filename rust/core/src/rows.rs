@@ -213,6 +213,13 @@ impl Rows {
         }
     }
 
+    /// Of the row's nonzeros, in order.
+    pub fn indices(&self, slot: usize) -> impl Iterator<Item = usize> {
+        let dense = self.dense(slot).unwrap_or_default().iter().enumerate();
+        let dense = dense.filter(|entry| *entry.1 != 0.0).map(|entry| entry.0);
+        dense.chain(self.storage[slot].indices.iter().map(|&index| index as usize))
+    }
+
     #[inline]
     pub fn for_each_nonzero(&self, slot: usize, mut visit: impl FnMut(usize, f64)) {
         match self.dense(slot) {

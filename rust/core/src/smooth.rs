@@ -1,6 +1,7 @@
 //! The smooth part `g` of the objective.
 
 use crate::qp::Curvature;
+use crate::rows::Rows;
 use crate::{Result, kernels};
 
 pub trait SmoothFunction: Send {
@@ -9,6 +10,11 @@ pub trait SmoothFunction: Send {
 
     /// A constant Hessian that is not diagonal, as it is for `x / scale`.
     fn spectrum(&mut self, _scale: &[f64]) -> Result<Option<Spectrum>> {
+        Ok(None)
+    }
+
+    /// The rows of such a Hessian, where they can be had.
+    fn matrix(&mut self, _scale: &[f64]) -> Result<Option<Rows>> {
         Ok(None)
     }
 }
@@ -89,6 +95,10 @@ impl Smooth {
     /// The Hessian for the master's metric: zero where there is none that it can use.
     pub fn known_curvature(&self) -> Curvature {
         self.hessian.clone().unwrap_or(Curvature::Scalar(0.0))
+    }
+
+    pub fn matrix(&mut self) -> Result<Option<Rows>> {
+        self.function.as_mut().map_or(Ok(None), |function| function.matrix(&self.scale))
     }
 
     /// An absent function leaves the gradient as it is: zero.

@@ -2,6 +2,7 @@
 //! the quadratic master, accelerated by L-BFGS under a line search on the forward-backward
 //! envelope (the PANOC method). It calls `g`, never `f`.
 
+use super::shortcut::Shortcut;
 use super::{Accuracy, Master};
 use crate::kernels::{axpy, distance, dot, norm, subtract};
 use crate::qp::Outcome;
@@ -56,6 +57,7 @@ impl Lbfgs {
 }
 
 pub struct Inner {
+    pub shortcut: Shortcut,
     lipschitz: f64,
     /// Where `g` is linearised.
     base: Sample,
@@ -86,6 +88,7 @@ impl Master {
         let mut inner = self.inner.take().unwrap_or_else(|| {
             let zeros = || vec![0.0; self.step.len()];
             Box::new(Inner {
+                shortcut: Shortcut::default(),
                 lipschitz: rho + self.smooth.strong_convexity,
                 base: self.centre.clone(),
                 lbfgs: Lbfgs::default(),
@@ -115,6 +118,8 @@ impl Master {
             &self.centre
         });
         inner.lbfgs.count = 0;
+        let mut has_cut_short = inner.shortcut.begin_master()
+            && self.take_shortcut(&mut inner.shortcut, &mut inner.base, (rho, accuracy), watch)?;
         let mut now = self.forward(inner, rho, watch)?;
         let (mut least_defect, mut waited) = (f64::INFINITY, 0);
         // Cutting planes are the better tool for a hard `g` only while the variables are few.
@@ -123,12 +128,10 @@ impl Master {
         } else {
             MOST_STEPS
         };
-        for _ in 0..steps {
-            let allowed = (modulus
-                * accuracy.allowed(self.predicted).max(1e-16 * self.predicted.max(0.0)))
-            .sqrt();
+        let mut made = 0;
+        loop {
             let moved = norm(&inner.residual);
-            if now.defect <= allowed.max(accuracy.negligible_gradient)
+            if now.defect <= accuracy.allowed_gradient(modulus, self.predicted)
                 || moved <= 4.0 * f64::EPSILON * (norm(&self.candidate.x) + norm(&self.step))
             {
                 return Ok(if now.outcome == Outcome::Infeasible {
@@ -139,7 +142,23 @@ impl Master {
             }
             waited = if now.defect < least_defect { 0 } else { waited + 1 };
             least_defect = least_defect.min(now.defect);
-            if waited > PATIENCE || !now.envelope.is_finite() {
+            made += 1;
+            let is_failing = waited > PATIENCE || made == steps;
+            let spent = if is_failing { f64::INFINITY } else { made as f64 };
+            if !has_cut_short && self.is_shortcut_due(&mut inner.shortcut, spent)? {
+                has_cut_short = true;
+                if self.take_shortcut(
+                    &mut inner.shortcut,
+                    &mut inner.base,
+                    (rho, accuracy),
+                    watch,
+                )? {
+                    (inner.lbfgs.count, made, waited, least_defect) = (0, 0, 0, f64::INFINITY);
+                    now = self.forward(inner, rho, watch)?;
+                    continue;
+                }
+            }
+            if is_failing || !now.envelope.is_finite() {
                 break;
             }
             watch.check()?;

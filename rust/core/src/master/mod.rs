@@ -9,6 +9,7 @@ mod inner;
 mod open;
 mod projection;
 mod rescaling;
+mod shortcut;
 mod trail;
 
 pub use certificate::Certificate;
@@ -34,6 +35,12 @@ pub struct Accuracy {
 impl Accuracy {
     fn allowed(self, predicted: f64) -> f64 {
         self.share * (predicted - self.lead).max(0.0)
+    }
+
+    /// The gradient that may be left of a master with this much curvature.
+    fn allowed_gradient(self, modulus: f64, predicted: f64) -> f64 {
+        let error = self.allowed(predicted).max(1e-16 * predicted.max(0.0));
+        (modulus * error).sqrt().max(self.negligible_gradient)
     }
 }
 
@@ -108,6 +115,7 @@ impl Master {
         }
         self.qp.restart();
         self.trail.clear();
+        self.inner.iter_mut().for_each(|inner| inner.shortcut.end_run());
         self.bounded = domain.has_bounds();
         domain.insert_rows(&mut self.bundle, !self.qp.can_clip());
         self.domain = domain;

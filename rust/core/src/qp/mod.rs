@@ -10,6 +10,7 @@
 //! and refined against the slopes themselves, which does not square their condition number.
 
 mod clip;
+mod direct;
 mod entering;
 mod factor;
 mod gram;
@@ -25,6 +26,7 @@ mod wide;
 mod working;
 
 pub use clip::Side;
+pub use direct::{Direct, Hessian, Task};
 pub use factor::Triangle;
 pub use metric::Curvature;
 

@@ -1,0 +1,108 @@
+//! When the inner loop is given a start from a factor of the Hessian of `g`, where that is constant.
+//!
+//! A well-conditioned `g` needs no factor, and some factors cost more than any loop. So the loop
+//! runs until it has done as much work as a direct solve would.
+
+use super::{Accuracy, Master};
+use crate::qp::{Direct, Hessian, Task};
+use crate::smooth::Sample;
+use crate::{Result, Watch, kernels};
+
+/// Steps of one inner loop before the Hessian is so much as looked at.
+const FEW_STEPS: usize = 10;
+/// Direct solves in a row, after which the loop gets another chance.
+const RUN: u32 = 16;
+/// Each solve's weight in the running mean of their work.
+const RECENCY: f64 = 0.25;
+/// A step's work apart from the Hessian: passes over the weighted slopes, for each variable, and
+/// for calling `g`.
+const STEP_WORK: (usize, usize, usize) = (8, 100, 50_000);
+
+#[derive(Default)]
+pub struct Shortcut {
+    was_sought: bool,
+    direct: Option<Direct>,
+    work: f64,
+    /// How many of the next masters go straight to it.
+    run: u32,
+    /// For how many more masters its own last solution is a better start than the loop's.
+    warmth: u32,
+}
+
+impl Shortcut {
+    /// Returns whether the next master goes straight to it.
+    pub fn begin_master(&mut self) -> bool {
+        self.warmth = self.warmth.saturating_sub(1);
+        self.run > 0
+    }
+
+    /// The bounds that it holds variables on may be gone.
+    pub fn end_run(&mut self) {
+        (self.run, self.warmth) = (0, 0);
+    }
+}
+
+impl Master {
+    /// After so many steps of the loop; a loop that fails counts as endless.
+    pub(super) fn is_shortcut_due(&mut self, shortcut: &mut Shortcut, steps: f64) -> Result<bool> {
+        if steps < FEW_STEPS as f64 {
+            return Ok(false);
+        }
+        let (bundle, n) = (&self.bundle, self.step.len());
+        let weighted = || bundle.slots().filter(|&slot| self.qp.weight(slot) != 0.0);
+        if !shortcut.was_sought {
+            let hessian = self.smooth.matrix()?.and_then(|rows| Hessian::new(rows, n));
+            shortcut.was_sought = true;
+            if let Some((shape, hessian)) =
+                hessian.and_then(|own| Some((own.shape(&own.order)?, own)))
+            {
+                let (factor, solve) = hessian.work_of(&shape);
+                shortcut.work = (factor + weighted().count() * solve) as f64;
+                shortcut.direct = Some(Direct::new(hessian));
+            }
+        }
+        Ok(shortcut.direct.as_ref().is_some_and(|direct| {
+            let stored: usize = weighted().map(|slot| bundle.slopes.stored(slot)).sum();
+            let each = STEP_WORK.0 * stored + STEP_WORK.1 * n + STEP_WORK.2;
+            steps * (each + direct.hessian.product_work) as f64 >= shortcut.work
+        }))
+    }
+
+    /// Moves `point` to the master's solution, as nearly as a direct solve finds it. Returns
+    /// false, and leaves the point, where that gives up.
+    pub(super) fn take_shortcut(
+        &mut self,
+        shortcut: &mut Shortcut,
+        point: &mut Sample,
+        (rho, accuracy): (f64, Accuracy),
+        watch: &mut Watch,
+    ) -> Result<bool> {
+        let Some(direct) = &mut shortcut.direct else { return Ok(false) };
+        let from_centre = |x: &[f64]| -> Vec<f64> {
+            x.iter().zip(&self.centre.x).map(|(x, centre)| x - centre).collect()
+        };
+        let (lower, upper) = (&from_centre(&self.domain.lower), &from_centre(&self.domain.upper));
+        let task = Task { bundle: &self.bundle, linear: &self.centre.gradient, lower, upper, rho };
+        // A solve that fails or is cut off leaves nothing to start from.
+        let run = std::mem::take(&mut shortcut.run);
+        if std::mem::take(&mut shortcut.warmth) == 0 {
+            direct.start_from(&task, &self.qp);
+        }
+        let modulus = rho + self.smooth.strong_convexity;
+        let allowed = |decrease| 0.5 * accuracy.allowed_gradient(modulus, decrease);
+        direct.work = 0;
+        let step = direct.solve(&task, &from_centre(&point.x), allowed, watch)?;
+        let is_found = step.is_some();
+        if let Some(step) = step {
+            point.x.copy_from_slice(&self.centre.x);
+            kernels::axpy(1.0, step, &mut point.x);
+            self.domain.clip(&mut point.x);
+            self.smooth.evaluate(point)?;
+            (shortcut.run, shortcut.warmth) = (run.checked_sub(1).unwrap_or(RUN), 2);
+            shortcut.work += RECENCY * (direct.work as f64 - shortcut.work);
+        } else {
+            shortcut.work = 2.0 * shortcut.work.max(direct.work as f64);
+        }
+        Ok(is_found)
+    }
+}
