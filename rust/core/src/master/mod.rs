@@ -133,6 +133,11 @@ impl Master {
         }
     }
 
+    /// Whether one call gives several cuts, and one for each variable.
+    pub fn has_many_terms(&self) -> bool {
+        self.levels.len() >= self.step.len().max(2)
+    }
+
     pub fn centre_value(&self) -> f64 {
         self.centre.value + self.levels.iter().sum::<f64>()
     }

@@ -38,7 +38,8 @@ struct Signals {
 }
 
 impl Balanced {
-    /// A model that has many cuts already is followed all the way, until it is seen to overshoot.
+    /// A model that has many cuts already, or gains many at each call, is followed all the way
+    /// until it is seen to overshoot.
     fn trust_model(&mut self) {
         (self.exactness, self.overshoot) = (1.0, -1.0);
     }
@@ -68,7 +69,7 @@ fn fitted_fall(success: f64) -> f64 {
 impl RhoSchedule for Balanced {
     fn initial(&mut self, start: &Start) -> Result<f64> {
         (self.exactness, self.overshoot) = (1.0, 0.0);
-        if start.is_rich {
+        if start.is_rich || start.has_many_terms {
             self.trust_model();
         }
         Ok(start.bold_rho())

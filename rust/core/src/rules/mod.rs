@@ -31,6 +31,7 @@ pub struct Start {
     pub tolerance: f64,
     /// Whether a term came with more than twice as many cuts as there are variables.
     pub is_rich: bool,
+    pub has_many_terms: bool,
 }
 
 impl Start {

@@ -121,6 +121,7 @@ impl Solver {
             strong_convexity,
             tolerance: self.tolerance(),
             is_rich,
+            has_many_terms: self.master.has_many_terms(),
         }
     }
 

@@ -137,6 +137,7 @@ impl Solver {
             strong_convexity: self.master.smooth.strong_convexity,
             tolerance: self.tolerance(),
             is_rich: false,
+            has_many_terms: self.master.has_many_terms(),
         }
     }
 }
