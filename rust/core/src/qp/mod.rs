@@ -264,8 +264,12 @@ impl Qp {
         self.rescue_debt = self.rescue_debt.saturating_sub(20 * slots * bundle.dimension);
         let may_crash = self.may_crash(bundle);
         self.last_pivot = self.pivots + if may_crash { PIVOTS_BEFORE_CRASH } else { budget };
-        let mut outcome = self.descend(bundle, gram_pays && !may_crash, watch)?;
-        if may_crash && outcome == Outcome::Inexact && self.is_spent() {
+        let (mut outcome, mut crashes) = (Outcome::Inexact, may_crash && self.sweeps.is_crash_due);
+        if !crashes {
+            outcome = self.descend(bundle, gram_pays && !may_crash, watch)?;
+            crashes = may_crash && outcome == Outcome::Inexact && self.is_spent();
+        }
+        if crashes {
             self.crash(bundle, watch)?;
             self.last_pivot = self.pivots + budget;
             self.barred.clear();

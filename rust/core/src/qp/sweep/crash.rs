@@ -6,7 +6,7 @@
 use super::Sweeps;
 use super::passes::Row;
 use crate::bundle::Bundle;
-use crate::qp::{Mode, Qp};
+use crate::qp::{Mode, PIVOTS_BEFORE_CRASH, Qp};
 use crate::{Result, Watch};
 
 const FEWEST_ROWS: usize = 300;
@@ -16,6 +16,10 @@ const MOST_ROUNDS: usize = 40;
 const SETTLED: usize = 4;
 /// After `k` sweeps the momentum is `k / (k + FRICTION)`, as in accelerated gradient methods.
 const FRICTION: f64 = 8.0;
+
+fn count_changes(old: &[bool], new: &[bool]) -> usize {
+    old.iter().zip(new).filter(|(old, new)| old != new).count()
+}
 
 impl Qp {
     pub(in crate::qp) fn may_crash(&self, bundle: &Bundle) -> bool {
@@ -38,13 +42,12 @@ impl Qp {
         self.begin_sweeps(&mut sweeps, bundle);
         let rows = bundle.rows().iter().filter(|&&slot| bundle.slopes.norm(slot) > 0.0);
         sweeps.motion.rows = rows.map(|&slot| Row::new(bundle, slot, self.weight(slot))).collect();
-        let mut pattern = Vec::new();
+        let (first, mut pattern) = (self.pattern(bundle), Vec::new());
         for round in 1..=MOST_ROUNDS {
             self.measure_gap(bundle, &mut sweeps.aggregate);
             watch.check()?;
             let last = std::mem::replace(&mut pattern, self.pattern(bundle));
-            let changes = last.iter().zip(&pattern).filter(|(old, new)| old != new).count();
-            if round > 2 && changes < SETTLED {
+            if round > 2 && count_changes(&last, &pattern) < SETTLED {
                 break;
             }
             sweeps.inertia = self.metric.scale * (round * SWEEPS_A_ROUND) as f64 / FRICTION;
@@ -52,6 +55,7 @@ impl Qp {
             self.make_sweeps(&mut sweeps, SWEEPS_A_ROUND);
         }
         let gap = self.measure_gap(bundle, &mut sweeps.aggregate);
+        self.sweeps.is_crash_due = count_changes(&first, &pattern) > PIVOTS_BEFORE_CRASH;
         if gap.unsettled.is_finite() {
             self.adopt_step(bundle, &sweeps.aggregate);
         } else {

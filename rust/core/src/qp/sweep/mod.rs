@@ -20,7 +20,7 @@ const LEAST_ORDER: f64 = 150.0;
 const SHORTEST_REST: u32 = 16;
 /// The gap may be this many times the error that is allowed: at first, more after each round, and
 /// at most. Sweeps slow down as the gap closes, and a rough step loses less than they would cost.
-const LENIENCE: (f64, f64, f64) = (4.0, 0.5, 15.0);
+const LENIENCE: (f64, f64, f64) = (12.0, 2.0, 35.0);
 /// The share of a negligible error that is left where the decrease itself is negligible.
 const NEGLIGIBLE_SHARE: f64 = 0.2;
 /// The ratio of the gap's two parts that the inertia is steered to.
@@ -40,6 +40,8 @@ pub struct Sweeps {
     /// Solves to leave to the active-set method, and how many the last failure left it.
     rest: u32,
     last_rest: u32,
+    /// Whether the last start from sweeps changed so many sides that the next solve needs one too.
+    pub is_crash_due: bool,
 }
 
 /// The two parts of the duality gap, and the model's decrease at the step.
@@ -53,7 +55,7 @@ struct Gap {
 
 impl Qp {
     /// Returns whether it found a step whose gap is near what `allowed` makes of its decrease.
-    /// Otherwise the weights are left as they were, for `solve`.
+    /// Otherwise its weights are a start for `solve`.
     pub fn sweep(
         &mut self,
         bundle: &Bundle,
@@ -66,10 +68,16 @@ impl Qp {
         self.mode = Mode::Exact;
         let (mut sweeps, before) = (std::mem::take(&mut self.sweeps), self.working.weights.clone());
         let solved = self.sweep_within(&mut sweeps, bundle, budget, allowed, watch);
-        if matches!(solved, Ok(true)) {
+        if solved.is_ok()
+            && (kernels::norm(&sweeps.aggregate) + kernels::norm(&self.step)).is_finite()
+        {
+            sweeps.blocks.iter_mut().for_each(|block| block.thin_out(bundle, &mut sweeps.room));
+            self.collect_weights(&sweeps.blocks);
             self.adopt_step(bundle, &sweeps.aggregate);
         } else {
             self.working.weights = before;
+        }
+        if !matches!(solved, Ok(true)) {
             sweeps.last_rest = sweeps.last_rest.saturating_mul(2).max(SHORTEST_REST);
             (sweeps.rest, sweeps.inertia) = (sweeps.last_rest, 0.0);
         }
@@ -114,8 +122,6 @@ impl Qp {
             let total = gap.unlevelled + gap.unsettled;
             let lenience = (LENIENCE.0 + LENIENCE.1 * rounds as f64).min(LENIENCE.2);
             if total <= (lenience * allowed(gap.decrease)).max(NEGLIGIBLE_SHARE * self.negligible) {
-                sweeps.blocks.iter_mut().for_each(|block| block.thin_out(bundle, &mut sweeps.room));
-                self.collect_weights(&sweeps.blocks);
                 return Ok(true);
             }
             if work > budget || !total.is_finite() {
@@ -199,6 +205,7 @@ impl Qp {
         motion.unclipped = pushes.map(single).collect();
         motion.step = vec![0.0; self.step.len()];
         motion.room = vec![(f32::MIN, f32::MAX); self.step.len()];
+        motion.is_bounded = self.clip.is_active();
         let limits = self.clip.lower.iter().zip(&self.clip.upper).zip(&self.step);
         for (room, ((lower, upper), step)) in motion.room.iter_mut().zip(limits) {
             *room = (single(lower - step), single(upper - step));

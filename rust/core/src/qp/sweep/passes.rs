@@ -12,7 +12,7 @@ const BATCH: usize = 32;
 /// How strongly the mean of the steps favours the later ones.
 const RECENCY: f32 = 3.0;
 /// Exchanges of weight in one visit to a block, at most.
-const EXCHANGES: usize = 6;
+const EXCHANGES: usize = 3;
 /// A visit ends once it has left this share of the spread in height.
 const SPREAD_LEFT: f32 = 0.3;
 
@@ -26,6 +26,7 @@ pub struct Motion {
     latest_share: f32,
     /// Limits of `step`.
     pub room: Vec<(f32, f32)>,
+    pub is_bounded: bool,
     pub rows: Vec<Row>,
     /// The rows' entries, in the order of the rows.
     entries: Vec<(u32, f32)>,
@@ -155,8 +156,12 @@ impl Motion {
         let groups = block.slopes.len() / block.slots.len();
         self.local.clear();
         self.local.resize(groups, [0.0; LANES]);
-        for (entry, &at) in self.local.as_flattened_mut().iter_mut().zip(&block.coordinates) {
-            *entry = clip(self.unclipped[at as usize], self.room[at as usize]);
+        let entries = self.local.as_flattened_mut().iter_mut().zip(&block.coordinates);
+        let (unclipped, room) = (&self.unclipped[..], &self.room[..]);
+        if self.is_bounded {
+            entries.for_each(|(own, &at)| *own = clip(unclipped[at as usize], room[at as usize]));
+        } else {
+            entries.for_each(|(own, &at)| *own = unclipped[at as usize]);
         }
         self.heights.clone_from(&block.heights);
         let rows = block.slopes.chunks_exact(groups);
@@ -165,8 +170,9 @@ impl Motion {
         }
         self.local.fill([0.0; LANES]);
         self.exchange(simd, block, groups);
+        let unclipped = &mut self.unclipped[..];
         for (change, &at) in self.local.as_flattened().iter().zip(&block.coordinates) {
-            self.unclipped[at as usize] += change;
+            unclipped[at as usize] += change;
         }
     }
 
