@@ -116,9 +116,15 @@ impl Qp {
     }
 
     /// Brings in an entry that stands `violation` above its reference, or drives its weight out.
-    pub(super) fn enter(&mut self, bundle: &Bundle, slot: usize, mut violation: f64) {
+    pub(super) fn enter(
+        &mut self,
+        bundle: &Bundle,
+        slot: usize,
+        mut violation: f64,
+        watch: &mut Watch,
+    ) -> Result<()> {
         for _ in 0..self.working.columns.len() + 8 {
-            let Some(square) = self.try_append(bundle, slot, violation) else { return };
+            let Some(square) = self.try_append(bundle, slot, violation) else { return Ok(()) };
             let curvature = self.find_null_direction(bundle, slot);
             let descent = self.orient_direction(bundle, slot, violation);
             let idle = self.working.weights[slot] == 0.0;
@@ -134,13 +140,13 @@ impl Qp {
                 }
                 break;
             }
-            self.conclude(bundle, &moved);
+            self.conclude(bundle, &moved, watch)?;
             if self.working.roles[slot] != Role::Outside {
-                return;
+                return Ok(());
             }
             if self.working.weights[slot] == 0.0 && moved.blocker == Some(slot) {
                 if moved.length > 0.0 {
-                    return;
+                    return Ok(());
                 }
                 break;
             }
@@ -158,12 +164,13 @@ impl Qp {
                 let least = SMALLEST_PIVOT * square;
                 let entry = Entry { slot, residual: violation };
                 if self.append_above(bundle, entry, curvature * self.metric.scale, least) {
-                    return;
+                    return Ok(());
                 }
                 break;
             }
         }
         self.barred.push(slot);
+        Ok(())
     }
 
     /// Enters whatever holds weight outside the working set. Newton steps that left such entries
@@ -175,7 +182,7 @@ impl Qp {
             if self.working.weights[slot] != 0.0 && self.working.roles[slot] == Role::Outside {
                 self.count_pivot(watch)?;
                 let violation = self.measure_violation(bundle, slot);
-                self.enter(bundle, slot, violation);
+                self.enter(bundle, slot, violation, watch)?;
             }
         }
         Ok(())

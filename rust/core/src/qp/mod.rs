@@ -297,12 +297,12 @@ impl Qp {
             // A new centre or rho throws the old weights' step far across the bounds. The best
             // weights for the old sides are a much closer start.
             self.mode = Mode::Frozen;
-            self.compute_step(bundle);
+            self.compute_step(bundle, watch)?;
             self.measure_residuals(bundle);
             self.settle(bundle, watch)?;
         }
         self.mode = Mode::Exact;
-        self.compute_step(bundle);
+        self.compute_step(bundle, watch)?;
         self.admit_weighted(bundle, watch)?;
         self.solve_exactly(bundle, watch)
     }
@@ -342,7 +342,7 @@ impl Qp {
         crate::kernels::norm(&self.linear) + sizes.sum::<f64>()
     }
 
-    fn compute_step(&mut self, bundle: &Bundle) {
+    fn compute_step(&mut self, bundle: &Bundle, watch: &mut Watch) -> Result<()> {
         let mut aggregate = std::mem::take(&mut self.scratch.change);
         aggregate.copy_from_slice(&self.linear);
         self.add_aggregate(bundle, &mut aggregate);
@@ -354,9 +354,10 @@ impl Qp {
         if self.mode == Mode::Exact {
             self.clip.margin = self.least_reach;
             self.clip.classify(&self.unclipped);
-            self.absorb_flips(bundle);
+            self.absorb_flips(bundle, watch)?;
         }
         self.refresh_step();
+        Ok(())
     }
 
     fn refresh_step(&mut self) {
@@ -381,7 +382,7 @@ impl Qp {
             // Weights that were huge on the way have left their rounding in the step.
             let drifted = moved && self.largest_move > LARGEST_DETOUR * self.aggregate_size(bundle);
             if drifted {
-                self.compute_step(bundle);
+                self.compute_step(bundle, watch)?;
             }
             if moved {
                 stationary = self.measure_residuals(bundle);
@@ -420,7 +421,7 @@ impl Qp {
                 return Ok(Outcome::Solved);
             };
             self.count_pivot(watch)?;
-            self.enter(bundle, slot, violation);
+            self.enter(bundle, slot, violation, watch)?;
         }
         Ok(Outcome::Inexact)
     }

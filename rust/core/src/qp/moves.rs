@@ -111,7 +111,12 @@ impl Qp {
     }
 
     /// Brings the working set and its factor in line with a move.
-    pub(super) fn conclude(&mut self, bundle: &Bundle, moved: &Move) {
+    pub(super) fn conclude(
+        &mut self,
+        bundle: &Bundle,
+        moved: &Move,
+        watch: &mut Watch,
+    ) -> Result<()> {
         if let Some(slot) = moved.blocker {
             let group = bundle.group_of(slot);
             let was_reference = self.working.roles[slot] == Role::Reference;
@@ -124,10 +129,11 @@ impl Qp {
             }
         }
         if moved.crossed_bounds {
-            self.absorb_flips(bundle);
+            self.absorb_flips(bundle, watch)?;
             self.refresh_step();
             self.measure_residuals(bundle);
         }
+        Ok(())
     }
 
     /// Takes Newton steps until the working set is at its optimum.
@@ -163,7 +169,7 @@ impl Qp {
             if moved.length == 0.0 && moved.blocker == self.working.columns.last().copied() {
                 self.barred.extend(moved.blocker.filter(|_| self.only_last_is_off()));
             }
-            self.conclude(bundle, &moved);
+            self.conclude(bundle, &moved, watch)?;
         }
         self.working.residuals.fill(0.0);
         Ok(())
@@ -181,8 +187,16 @@ impl Qp {
         self.working.residuals.iter().rev().skip(1).all(|&residual| residual == 0.0)
     }
 
+    /// Moves the coordinates that reached or left a bound to their sides, where there is no factor.
+    pub(super) fn commit_flips(&mut self) {
+        self.clip.net_flips();
+        let mut flipped = std::mem::take(&mut self.clip.flipped);
+        flipped.drain(..).for_each(|index| self.clip.commit_flip(index));
+        self.clip.flipped = flipped;
+    }
+
     /// Updates the factor for coordinates that reached or left a bound.
-    pub(super) fn absorb_flips(&mut self, bundle: &Bundle) {
+    pub(super) fn absorb_flips(&mut self, bundle: &Bundle, watch: &mut Watch) -> Result<()> {
         self.clip.net_flips();
         let flipped = std::mem::take(&mut self.clip.flipped);
         let renews = flipped.len() > 1 && self.working.factor.is_worn_after(flipped.len());
@@ -201,9 +215,11 @@ impl Qp {
         self.clip.flipped = flipped;
         self.clip.flipped.clear();
         if renews {
-            // Nothing may cut this short, since the old factor no longer fits the sides.
-            let _ = self.renew(bundle, &self.working.columns.clone(), true, &mut Watch::default());
+            // If this is cut short, the old factor no longer fits the sides.
+            let renewed = self.renew(bundle, &self.working.columns.clone(), true, watch);
+            renewed.inspect_err(|_| self.working.clear_columns())?;
         }
+        Ok(())
     }
 
     fn absorb_flip(&mut self, bundle: &Bundle, index: usize) -> bool {

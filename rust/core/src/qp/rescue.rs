@@ -295,7 +295,7 @@ impl<'a> Rescue<'a> {
         qp.working.normalise(bundle);
         qp.clip.margin = 0.0;
         qp.clip.classify(&qp.unclipped);
-        qp.absorb_flips(bundle);
+        qp.commit_flips();
         qp.refresh_step();
         true
     }

@@ -248,6 +248,6 @@ impl Qp {
         }
         self.clip.margin = 0.0;
         self.clip.classify(&self.unclipped);
-        self.absorb_flips(bundle);
+        self.commit_flips();
     }
 }
