@@ -42,12 +42,7 @@ def rows(n: int = 5000, *, banded: bool = False) -> Problem:
     own = np.repeat(np.arange(n), 5)
     others = (own + rng.integers(0, 40 if banded else n, own.size)) % n
     A = sparse.csr_array((rng.random(own.size), (own, others)), (n, n))
-    loads = rng.normal(size=(50, n))
-
-    def f(x: Any) -> Any:
-        misses = loads @ x - 1
-        return abs(misses).sum(), np.sign(misses) @ loads
-
+    f = _deviations(rng.normal(size=(50, n)), 1)
     cover = LinearConstraint(A, lb=A @ np.full(n, 0.5))
     costs = bo.Quadratic(0, rng.uniform(1, 2, n))
     return Problem(f, np.zeros(n), {"g": costs, "bounds": (0, 10), "constraints": cover})
@@ -56,6 +51,23 @@ def rows(n: int = 5000, *, banded: bool = False) -> Problem:
 def network(times: int = 1) -> Problem:
     """A term for each of 200 arcs between 20 nodes, with 100 commodities or so many times that."""
     return duals.network(np.random.default_rng(0), 2000 * times, 20, 200, 200).problem
+
+
+def string(n: int = 10_000, *, bounded: bool = False) -> Problem:
+    """A tridiagonal g with a condition number of 400,000, and 30 dense deviations."""
+    rng = np.random.default_rng(0)
+    stretch = 10 * (sparse.eye_array(n + 1, n) - sparse.eye_array(n + 1, n, k=-1))
+    g = bo.Quadratic(stretch.T @ stretch + 1e-3 * sparse.eye_array(n), rng.normal(0, 0.01, n))
+    f = _deviations(rng.normal(size=(30, n)) / np.sqrt(n), rng.normal(size=30))
+    return Problem(f, np.zeros(n), {"g": g, "bounds": (0, 1) if bounded else None})
+
+
+def _deviations(loads: Any, targets: Any) -> Any:
+    def f(x: Any) -> Any:
+        misses = loads @ x - targets
+        return abs(misses).sum(), np.sign(misses) @ loads
+
+    return f
 
 
 def own_seconds(problem: Problem, **options: Any) -> float:
@@ -73,8 +85,21 @@ class Usual:
         return own_seconds({"lasso": lasso, "rows": rows, "network": network}[name]())
 
 
+class SparseHessian:
+    """A run that is not done in a minute counts as a minute."""
+
+    params = (False, True)
+    param_names = ("bounded",)
+
+    @unit("seconds")
+    def track_own_time(self, bounded: bool) -> float:
+        result = string(bounded=bounded).solve(threads=1, time_limit=60)
+        return (result if result.status == "time_limit" else solved(result)).solver_time
+
+
 class Tenfold:
-    """Ten times the nonzeros, against the usual size."""
+    """Ten times the nonzeros. Random rows start from a fifth of their usual size, since 50,000 of
+    them would take hours."""
 
     params = ("rows", "banded rows", "network")
     param_names = ("problem",)
@@ -83,5 +108,5 @@ class Tenfold:
     def track_growth(self, name: str) -> float:
         if name == "network":
             return own_seconds(network(10)) / own_seconds(network())
-        banded = name == "banded rows"
-        return own_seconds(rows(10_000, banded=banded)) / own_seconds(rows(1000, banded=banded))
+        n, banded = (5000, True) if name == "banded rows" else (1000, False)
+        return own_seconds(rows(10 * n, banded=banded)) / own_seconds(rows(n, banded=banded))
