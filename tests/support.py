@@ -25,6 +25,10 @@ def l1_distance(target):
     return lambda x: (abs(x - target).sum(), np.sign(x - target))
 
 
+def deviations(T, t):
+    return lambda x: (abs(T @ x - t).sum(), np.sign(T @ x - t) @ T)
+
+
 def in_units(f, unit):
     """The same function of ``x / unit``."""
 

@@ -8,7 +8,7 @@ import pytest
 from scipy import sparse
 from scipy.optimize import LinearConstraint, linprog
 from suite import duals
-from support import assert_solves, clarabel, in_units, l1_distance
+from support import Recorded, assert_solves, clarabel, deviations, in_units, l1_distance
 
 import bundleopt as bo
 
@@ -31,12 +31,8 @@ def test_many_sparse_rows_agree_with_highs(style):
     most = np.where((style == "equalities") & (rng.random(least.size) < 0.4), least, np.inf)
     costs, loads = rng.uniform(1, 2, n), rng.normal(size=(6, n))
     unit = 10 ** rng.uniform(-2, 2, n) if style == "mixed units" else np.ones(n)
-
-    def f(x):
-        return abs(loads @ x - 1).sum(), np.sign(loads @ x - 1) @ loads
-
     result = bo.minimize(
-        in_units(f, unit),
+        in_units(deviations(loads, 1), unit),
         np.zeros(n),
         g=bo.Quadratic(0, costs / unit),
         bounds=(0, 10 * unit),
@@ -50,6 +46,48 @@ def test_many_sparse_rows_agree_with_highs(style):
     assert (A @ (result.x / unit) >= least * (1 - 1e-8)).all()
     assert (A @ (result.x / unit) <= most * (1 + 1e-8)).all()
     assert np.count_nonzero(result.multipliers.constraints) > 400
+
+
+@pytest.mark.parametrize("signs", [(1,), (1, -1)])
+def test_thousands_of_binding_inequalities_hold_at_every_call(signs):
+    rng, n = np.random.default_rng(0), 2400
+    A = covering(rng, n, banded=True)
+    A.data *= rng.choice(signs, A.nnz)
+    least, costs, target = A @ np.full(n, 0.5) - 0.01, rng.uniform(1, 2, n), rng.normal(size=n)
+    f = Recorded(lambda x: (abs(target @ x), np.sign(target @ x) * target))
+    rows = LinearConstraint(A, least)
+    result = bo.minimize(f, np.zeros(n), g=bo.Quadratic(0, costs), bounds=(0, 10), constraints=rows)
+    x = cp.Variable(n, bounds=[0, 10])
+    reference = cp.Problem(cp.Minimize(costs @ x + cp.abs(target @ x)), [A @ x >= least])
+    assert result.status == "optimal"
+    assert_solves(result, reference.solve("HIGHS"))
+    assert (np.array(f.points) @ A.T - least).min() >= -1e-9
+    assert np.count_nonzero(result.multipliers.constraints) > 1000
+
+
+@pytest.mark.parametrize("conflict", [0, 1e-3])
+@pytest.mark.parametrize("seed", range(4))
+def test_equations_that_repeat_others_among_many_sparse_rows(seed, conflict):
+    rng, n, m = np.random.default_rng(seed), 220, 350
+    entries = rng.choice([-1.0, 1, 2], 3 * m) * np.where(rng.random(3 * m) < 0.05, 1e4, 1)
+    A = sparse.csr_array((entries, (np.repeat(range(m), 3), rng.integers(0, n, 3 * m))), (m, n))
+    A = sparse.vstack([3 * A[:20], A[:20] + A[20:40], A], "csr")
+    most = A @ rng.random(n) + rng.random(m + 40) * (np.arange(m + 40) >= 150)
+    most[0] += conflict * abs(A[[0]]).sum()
+    least, target = np.where(np.arange(m + 40) < 150, most, -np.inf), rng.normal(size=n)
+    loads = sparse.random_array((n, n), density=3 / n, rng=rng).toarray()
+    f = bo.Sum([deviations(loads[at::20], target[at::20]) for at in range(20)])
+    result = bo.minimize(
+        f, np.zeros(n), bounds=(0, 2), constraints=LinearConstraint(A, least, most)
+    )
+    if conflict:
+        assert (result.status, result.nfev) == ("infeasible", 0)
+    else:
+        x = cp.Variable(n, bounds=[0, 2])
+        rows = [A[:150] @ x == most[:150], A[150:] @ x <= most[150:]]
+        assert_solves(
+            result, cp.Problem(cp.Minimize(cp.norm1(loads @ x - target)), rows).solve("HIGHS")
+        )
 
 
 def test_many_sparse_rows_that_conflict_are_infeasible():

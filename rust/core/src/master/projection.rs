@@ -12,6 +12,8 @@ use crate::{Result, Watch, kernels};
 const FEASIBILITY: f64 = 1e-9;
 /// Units within this factor of 1 make no difference to a projection.
 const EVEN: f64 = 16.0;
+/// The error that sweeps may leave in a projection, as a share of the squared distances to the rows.
+const ROUGHNESS: f64 = 1e-5;
 
 impl Master {
     pub fn satisfies_rows(&self, x: &[f64]) -> bool {
@@ -79,7 +81,11 @@ impl Master {
             if self.bounded {
                 qp.set_bounds(&bounds.lower, &bounds.upper, &from);
             }
-            if qp.solve(&rows, 1.0, 0.0, watch)? == Outcome::Infeasible {
+            let mut clipped = from.clone();
+            bounds.clip(&mut clipped);
+            if !project_roughly(&mut qp, &rows, &clipped, watch)?
+                && qp.solve(&rows, 1.0, 0.0, watch)? == Outcome::Infeasible
+            {
                 self.conflict = qp.conflict().filter_map(|slot| rows.cuts[slot].source()).collect();
                 self.conflict.sort_unstable();
                 self.conflict.dedup();
@@ -92,6 +98,16 @@ impl Master {
         kernels::multiply(&mut x, units);
         Ok((x, outcome))
     }
+}
+
+/// Where thousands of rows make sweeps pay. `x` is the start, within the bounds.
+fn project_roughly(qp: &mut Qp, rows: &Bundle, x: &[f64], watch: &mut Watch) -> Result<bool> {
+    let excess = |at| (rows.slopes.dot(at, x) - rows.cuts[at].limit) / rows.slopes.norm(at);
+    let square: f64 = rows.slots().map(|slot| excess(slot).max(0.0).powi(2)).sum();
+    let negligible = std::mem::take(&mut qp.negligible);
+    let is_near = square.is_normal() && qp.sweep(rows, 1.0, |_| ROUGHNESS * square, watch)?;
+    qp.negligible = negligible;
+    Ok(is_near)
 }
 
 /// Every coordinate carries some rounding of the step and the point that it came from.

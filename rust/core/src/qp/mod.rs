@@ -43,8 +43,6 @@ const LARGEST_GRAM: usize = 2500;
 const PIVOTS_BETWEEN_CHECKS: usize = 16;
 /// The order from which a new factor costs much more than a solve.
 const FEWEST_TO_SPARE: usize = 24;
-/// A solve with many sparse rows that needs more than these is started again from sweeps.
-const PIVOTS_BEFORE_CRASH: usize = 50;
 const LARGEST_DETOUR: f64 = 1e3;
 const REFINEMENTS_BEFORE_REFACTOR: usize = 3;
 
@@ -118,6 +116,7 @@ pub struct Qp {
     next_sparse_trial: usize,
     slack: f64,
     sweeps: sweep::Sweeps,
+    crashes: sweep::Crashes,
     scratch: Scratch,
 }
 
@@ -127,6 +126,7 @@ pub struct Saved {
     working: Working,
     clip: Clip,
     shift: f64,
+    is_rough: bool,
 }
 
 impl Qp {
@@ -158,6 +158,7 @@ impl Qp {
             next_sparse_trial: 0,
             slack: 0.0,
             sweeps: sweep::Sweeps::default(),
+            crashes: sweep::Crashes::default(),
             scratch: Scratch { change: zeros(), rates: zeros(), ..Scratch::default() },
         }
     }
@@ -217,12 +218,13 @@ impl Qp {
     pub fn restart(&mut self) {
         self.working = Working::default();
         self.clip = Clip::default();
+        self.crashes.is_rough = false;
     }
 
     pub fn save(&self, saved: &mut Saved) {
         saved.working.copy_from(&self.working);
         saved.clip.copy_sides_from(&self.clip);
-        saved.shift = self.metric.shift();
+        (saved.shift, saved.is_rough) = (self.metric.shift(), self.crashes.is_rough);
     }
 
     /// Makes the saved solution the warm start; the next solve recomputes the step.
@@ -231,6 +233,7 @@ impl Qp {
         std::mem::swap(&mut self.clip, &mut saved.clip);
         self.clip.measure_regions();
         self.metric.set_shift(saved.shift);
+        self.crashes.is_rough = saved.is_rough;
     }
 
     /// Adds the weighted slopes to `sum`.
@@ -262,20 +265,13 @@ impl Qp {
             && slots <= LARGEST_GRAM.min(3 * bundle.dimension);
         let budget = 30 * (slots + bundle.dimension.min(slots)) + 1000;
         self.rescue_debt = self.rescue_debt.saturating_sub(20 * slots * bundle.dimension);
-        let may_crash = self.may_crash(bundle);
-        self.last_pivot = self.pivots + if may_crash { PIVOTS_BEFORE_CRASH } else { budget };
-        let (mut outcome, mut crashes) = (Outcome::Inexact, may_crash && self.sweeps.is_crash_due);
-        if !crashes {
-            outcome = self.descend(bundle, gram_pays && !may_crash, watch)?;
-            crashes = may_crash && outcome == Outcome::Inexact && self.is_spent();
-        }
-        if crashes {
-            self.crash(bundle, watch)?;
-            self.last_pivot = self.pivots + budget;
-            self.barred.clear();
-            self.admit_weighted(bundle, watch)?;
-            outcome = self.descend(bundle, false, watch)?;
-        }
+        let has_starts = self.has_many_sparse_rows(bundle);
+        let outcome = if has_starts { self.try_starts(bundle, watch)? } else { None };
+        self.last_pivot = self.pivots + budget;
+        let mut outcome = match outcome {
+            Some(outcome) => outcome,
+            None => self.descend(bundle, gram_pays, watch)?,
+        };
         self.working.normalise(bundle);
         // Very steep cuts hide within the rounding of a step that was computed from the weights.
         let is_blurred = self.reach < 2.0 * self.least_reach;

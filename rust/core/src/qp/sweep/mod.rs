@@ -1,4 +1,4 @@
-//! A rough solve whose cost follows the nonzeros, for sums with many cuts that hold weight.
+//! A rough solve whose cost follows the nonzeros, for many cuts or rows that hold weight.
 //!
 //! Each sweep levels the terms one after another, with a further pull of the step towards where
 //! the last sweep left it. That pull acts as momentum on the weights. No factor is kept, and the
@@ -6,6 +6,8 @@
 
 mod block;
 mod crash;
+mod gap;
+mod mending;
 mod passes;
 mod thinning;
 
@@ -13,14 +15,21 @@ use super::{Mode, Qp};
 use crate::bundle::Bundle;
 use crate::{Result, Watch, kernels};
 use block::{Block, Room};
+pub use crash::Crashes;
+use gap::Gap;
 use passes::{Motion, Row};
 
 /// Below this order of the factor, pivots are cheaper.
-const LEAST_ORDER: f64 = 150.0;
+const LEAST_ORDER: usize = 150;
+const LEAST_ROWS: usize = 1000;
+/// Near a vertex, further sweeps gain nothing.
+const ROUNDS_WITH_ROWS: usize = 20;
 const SHORTEST_REST: u32 = 16;
 /// The gap may be this many times the error that is allowed: at first, more after each round, and
 /// at most. Sweeps slow down as the gap closes, and a rough step loses less than they would cost.
 const LENIENCE: (f64, f64, f64) = (12.0, 2.0, 35.0);
+/// With rows, such rough steps would cost oracle calls.
+const LENIENCE_WITH_ROWS: f64 = 0.4;
 /// The share of a negligible error that is left where the decrease itself is negligible.
 const NEGLIGIBLE_SHARE: f64 = 0.2;
 /// The ratio of the gap's two parts that the inertia is steered to.
@@ -40,22 +49,21 @@ pub struct Sweeps {
     /// Solves to leave to the active-set method, and how many the last failure left it.
     rest: u32,
     last_rest: u32,
-    /// Whether the last start from sweeps changed so many sides that the next solve needs one too.
-    pub is_crash_due: bool,
+    /// The distance by which the sweeps aim inside each row.
+    margin: f64,
 }
 
-/// The two parts of the duality gap, and the model's decrease at the step.
-struct Gap {
-    /// How far the model stands above the weighted cuts.
-    unlevelled: f64,
-    /// What a step that answered the weights would gain.
-    unsettled: f64,
-    decrease: f64,
+#[derive(PartialEq)]
+enum Ending {
+    Solved,
+    /// Given up, with weights that are better than at first, or not.
+    Better,
+    Worse,
 }
 
 impl Qp {
-    /// Returns whether it found a step whose gap is near what `allowed` makes of its decrease.
-    /// Otherwise its weights are a start for `solve`.
+    /// Returns whether it found a step that meets the rows, and whose gap is near what `allowed`
+    /// makes of its decrease. Otherwise its weights are a start for `solve`.
     pub fn sweep(
         &mut self,
         bundle: &Bundle,
@@ -67,40 +75,45 @@ impl Qp {
         self.prepare(bundle, shift);
         self.mode = Mode::Exact;
         let (mut sweeps, before) = (std::mem::take(&mut self.sweeps), self.working.weights.clone());
-        let solved = self.sweep_within(&mut sweeps, bundle, budget, allowed, watch);
-        if solved.is_ok()
-            && (kernels::norm(&sweeps.aggregate) + kernels::norm(&self.step)).is_finite()
-        {
+        let ending = self.sweep_within(&mut sweeps, bundle, budget, allowed, watch);
+        if matches!(ending, Ok(Ending::Solved | Ending::Better)) {
             sweeps.blocks.iter_mut().for_each(|block| block.thin_out(bundle, &mut sweeps.room));
             self.collect_weights(&sweeps.blocks);
             self.adopt_step(bundle, &sweeps.aggregate);
+            self.crashes.is_rough = true;
         } else {
             self.working.weights = before;
         }
-        if !matches!(solved, Ok(true)) {
+        if matches!(ending, Ok(Ending::Better | Ending::Worse)) {
             sweeps.last_rest = sweeps.last_rest.saturating_mul(2).max(SHORTEST_REST);
             (sweeps.rest, sweeps.inertia) = (sweeps.last_rest, 0.0);
         }
         self.sweeps = sweeps;
-        solved
+        Ok(ending? == Ending::Solved)
     }
 
-    /// About the work of a solve from a new factor; none where sweeps do not apply or pay.
+    /// For a sum, about the work of a solve from a new factor. Rows have a limit on the rounds
+    /// instead. None where sweeps do not apply or pay.
     fn budget_for_sweeps(&mut self, bundle: &Bundle) -> Option<f64> {
-        let terms = bundle.terms();
-        if terms < 2 || !bundle.rows().is_empty() || !self.metric.is_identity() {
+        let (terms, rows) = (bundle.terms(), bundle.rows());
+        if !self.metric.is_identity() || (terms < 2 && rows.len() < LEAST_ROWS) {
             return None;
         }
-        let weighted = bundle.cut_slots().filter(|&slot| self.weight(slot) > 0.0).count();
-        let order = weighted.saturating_sub(terms) as f64;
-        if order < LEAST_ORDER {
-            return None;
-        }
+        let weighted = |slots: &[usize]| slots.iter().filter(|&&at| self.weight(at) > 0.0).count();
+        let order = bundle.groups.iter().map(|members| weighted(members)).sum::<usize>();
+        let order = order.saturating_sub(terms);
+        let budget = if rows.is_empty() {
+            (order >= LEAST_ORDER)
+                .then(|| 0.1 * (order as f64).powi(2) * (order + 10 * terms) as f64)
+        } else {
+            let is_cold = rows.len() >= 2 * LEAST_ROWS && weighted(rows) == 0;
+            ((is_cold || order >= LEAST_ROWS) && self.may_mend(bundle)).then_some(f64::INFINITY)
+        }?;
         if let Some(rest) = self.sweeps.rest.checked_sub(1) {
             self.sweeps.rest = rest;
             return None;
         }
-        Some(0.1 * order * order * (order + 10.0 * terms as f64))
+        Some(budget)
     }
 
     fn sweep_within(
@@ -110,24 +123,29 @@ impl Qp {
         budget: f64,
         allowed: impl Fn(f64) -> f64,
         watch: &mut Watch,
-    ) -> Result<bool> {
-        let curvature = self.metric.scale;
+    ) -> Result<Ending> {
+        let (curvature, has_rows) = (self.metric.scale, !bundle.rows().is_empty());
         self.begin_sweeps(sweeps, bundle);
         if sweeps.inertia == 0.0 {
             sweeps.inertia = 10.0 * curvature;
         }
-        let (mut work, mut rounds) = (0.0, 0);
+        let (first, least) =
+            (self.measure_gap(bundle, &mut sweeps.aggregate), NEGLIGIBLE_SHARE * self.negligible);
+        let (mut gap, mut work, mut rounds) = (first, 0.0, 0);
         loop {
-            let gap = self.measure_gap(bundle, &mut sweeps.aggregate);
-            let total = gap.unlevelled + gap.unsettled;
             let lenience = (LENIENCE.0 + LENIENCE.1 * rounds as f64).min(LENIENCE.2);
-            if total <= (lenience * allowed(gap.decrease)).max(NEGLIGIBLE_SHARE * self.negligible) {
-                return Ok(true);
+            let lenience = lenience * if has_rows { LENIENCE_WITH_ROWS } else { 1.0 };
+            let bearable = |gap: &Gap| (lenience * allowed(gap.decrease)).max(least);
+            let is_small = |gap: &Gap| gap.total() <= bearable(gap);
+            if is_small(&gap) && (!has_rows || self.mend(bundle, &mut sweeps.aggregate, is_small)) {
+                return Ok(Ending::Solved);
             }
-            if work > budget || !total.is_finite() {
-                return Ok(false);
+            if work > budget || (has_rows && rounds == ROUNDS_WITH_ROWS) || !gap.total().is_finite()
+            {
+                return Ok(if gap.is_better_than(&first) { Ending::Better } else { Ending::Worse });
             }
             watch.check()?;
+            sweeps.margin = self.margin_for_rows(bundle, bearable(&gap));
             let imbalance = (gap.unlevelled / (BALANCE * gap.unsettled)).clamp(0.1, 10.0);
             if rounds > 0 && imbalance.is_finite() {
                 sweeps.inertia *= imbalance.powf(0.15);
@@ -138,35 +156,19 @@ impl Qp {
             let each = sweeps.blocks.iter().map(Block::work).sum::<usize>() + self.step.len();
             (work, rounds) = (work + (count * each) as f64, rounds + 1);
             self.make_sweeps(sweeps, count);
+            gap = self.measure_gap(bundle, &mut sweeps.aggregate);
         }
     }
 
     fn begin_sweeps(&mut self, sweeps: &mut Sweeps, bundle: &Bundle) {
         sweeps.blocks.resize_with(bundle.terms(), Block::default);
         sweeps.blocks.iter_mut().for_each(|block| block.slots.clear());
+        let rows = bundle.rows().iter().filter(|&&slot| bundle.slopes.norm(slot) > 0.0);
+        sweeps.motion.rows = rows.map(|&slot| Row::new(bundle, slot, self.weight(slot))).collect();
         if !kernels::norm(&self.step).is_finite() {
             self.step.fill(0.0);
         }
         self.clip.confine(&mut self.step);
-    }
-
-    fn measure_gap(&mut self, bundle: &Bundle, aggregate: &mut Vec<f64>) -> Gap {
-        aggregate.clone_from(&self.linear);
-        self.add_aggregate(bundle, aggregate);
-        self.measure_all(bundle);
-        let (mut unlevelled, mut decrease) = (0.0, -kernels::dot(&self.linear, &self.step));
-        for members in &bundle.groups[..bundle.terms()] {
-            let top = members.iter().map(|&slot| self.heights[slot]).fold(f64::MIN, f64::max);
-            let below = members.iter().map(|&slot| self.weight(slot) * (top - self.heights[slot]));
-            unlevelled += below.sum::<f64>();
-            decrease -= top;
-        }
-        let (curvature, best) = (self.metric.scale, &mut self.scratch.change);
-        best.iter_mut().zip(aggregate.iter()).for_each(|(best, slope)| *best = -slope / curvature);
-        self.clip.confine(best);
-        let parts = self.step.iter().zip(best.iter()).zip(aggregate.iter());
-        let unsettled = parts.map(|((d, best), z)| (d - best) * (z + 0.5 * curvature * (d + best)));
-        Gap { unlevelled, unsettled: unsettled.sum::<f64>().abs(), decrease }
     }
 
     /// Gives each block the cuts that hold weight or stand above those.
@@ -192,7 +194,7 @@ impl Qp {
     }
 
     fn make_sweeps(&mut self, sweeps: &mut Sweeps, count: usize) {
-        let Sweeps { blocks, motion, aggregate, inertia, .. } = sweeps;
+        let Sweeps { blocks, motion, aggregate, inertia, margin, .. } = sweeps;
         let (curvature, inverse) = (self.metric.scale, 1.0 / (self.metric.scale + *inertia));
         let excess = |row: &Row| self.heights[row.slot].max(0.0) / row.norm;
         let length = kernels::largest_magnitude(&self.step) + inverse * kernels::norm(aggregate);
@@ -212,7 +214,7 @@ impl Qp {
         }
         let busy = blocks.iter_mut().filter(|block| !block.is_idle());
         busy.for_each(|block| block.begin(&self.heights, length));
-        motion.rows.iter_mut().for_each(|row| row.begin(&self.heights, length, inverse));
+        motion.rows.iter_mut().for_each(|row| row.begin(&self.heights, length, inverse, *margin));
         motion.sweep(blocks, count);
         for row in &mut motion.rows {
             row.end(length, inverse);

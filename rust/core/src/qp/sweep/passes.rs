@@ -11,7 +11,8 @@ use crate::kernels;
 const BATCH: usize = 32;
 /// How strongly the mean of the steps favours the later ones.
 const RECENCY: f32 = 3.0;
-/// Exchanges of weight in one visit to a block, at most.
+/// Exchanges of weight in one visit to a block, at most. Beside rows, whose visits cost far more,
+/// there may be one for each cut.
 const EXCHANGES: usize = 3;
 /// A visit ends once it has left this share of the spread in height.
 const SPREAD_LEFT: f32 = 0.3;
@@ -70,10 +71,10 @@ impl Row {
             if self.spare == 0.0 { 0.0 } else { (self.weight + change).max(self.least_weight) };
     }
 
-    pub fn begin(&mut self, heights: &[f64], length: f64, inverse: f64) {
+    pub fn begin(&mut self, heights: &[f64], length: f64, inverse: f64, margin: f64) {
         self.spare = ((self.least_weight - self.weight) * inverse * self.norm / length) as f32;
         self.moved = 0.0;
-        self.height = (heights[self.slot] / (self.norm * length)) as f32;
+        self.height = ((heights[self.slot] / self.norm + margin) / length) as f32;
     }
 }
 
@@ -182,7 +183,7 @@ impl Motion {
     fn exchange<S: Simd>(&mut self, simd: S, block: &mut Block, groups: usize) {
         let pace = self.inverse * block.size / self.length;
         let (span, mut enough) = (self.heights.len(), 0.0);
-        for _ in 0..EXCHANGES {
+        for _ in 0..if self.rows.is_empty() { EXCHANGES } else { block.slots.len() } {
             let (high, low, spread) = extremes(simd, &self.heights, &block.barriers);
             if spread.is_nan() || spread <= enough || high.max(low) >= block.weights.len() {
                 return;
