@@ -21,8 +21,11 @@ _LARGEST_SPECTRUM = 2500
 _LARGEST_METRIC_WITH_BOUNDS = 300
 # The entries of a wide matrix, and so of the basis that is kept for it.
 _LARGEST_BASIS = 2**25
-# The entries of a Hessian that is formed from its root.
+# The entries of a Hessian that is formed from its root. No time limit can stop that, so its
+# multiplications are held to a second or two.
 _LARGEST_PRODUCT = 2**25
+_MOST_DENSE_WORK = 2**36
+_MOST_SPARSE_WORK = 2**27
 
 # Eigenvalues, the reflections that lead to their basis, and proven moduli that hold together.
 Spectrum = tuple[Vector, Vector, Vector]
@@ -74,12 +77,16 @@ def require_semidefinite(least: float, rounding: float, sign: float) -> None:
         )
 
 
-def with_hessian(function: Evaluate, hessian: Matrix, sign: float, *, bounded: bool) -> SmoothSpec:
+def with_hessian(
+    function: Evaluate, hessian: Matrix, sign: float, *, bounded: bool, ridge: float = 0.0
+) -> SmoothSpec:
+    """For the Hessian ``hessian + ridge * I``."""
     if hessian.shape[0] > _LARGEST_SPECTRUM:
-        plain = SmoothSpec(function, strong_convexity=_proven_modulus(hessian, sign))
+        plain = SmoothSpec(function, strong_convexity=ridge + _proven_modulus(hessian, sign))
     else:
-        plain = _with_spectrum(function, hessian, sign, bounded=bounded)
-    return replace(plain, matrix=functools.partial(_for_core, hessian))
+        plain = _with_spectrum(function, hessian, sign, bounded=bounded, ridge=ridge)
+    matrix = functools.partial(_for_core, hessian, ridge)
+    return replace(plain, diagonal=ridge + np.array(hessian.diagonal()), matrix=matrix)
 
 
 def with_root(function: Evaluate, root: Matrix, *, bounded: bool, ridge: float) -> SmoothSpec:
@@ -93,32 +100,39 @@ def with_root(function: Evaluate, root: Matrix, *, bounded: bool, ridge: float) 
         plain = SmoothSpec(function, strong_convexity=ridge)
     else:
         normal = dense(cast("Matrix", root.T @ root))
-        plain = _with_spectrum(function, normal, 1.0, bounded=bounded, ridge=ridge)
-    return replace(plain, matrix=functools.partial(_multiply_out, root, ridge))
+        return with_hessian(function, normal, 1.0, bounded=bounded, ridge=ridge)
+    matrix = functools.partial(_multiply_out, root, ridge)
+    return replace(plain, diagonal=ridge + _squared_columns(root), matrix=matrix)
 
 
-def _for_core(hessian: Matrix) -> Data:
+def _squared_columns(root: Matrix) -> Vector:
+    if isinstance(root, np.ndarray):
+        return cast(Vector, np.einsum("ij,ij->j", root, root))
+    return np.bincount(root.indices, np.square(root.data), root.shape[1]).astype(float)
+
+
+def _for_core(hessian: Matrix, ridge: float) -> Data:
+    if ridge:
+        from scipy import sparse
+
+        hessian = cast("Matrix", hessian + ridge * sparse.eye_array(hessian.shape[0]))
     return borrow(as_matrix("Q", hessian))
 
 
 def _multiply_out(root: Matrix, ridge: float) -> Data | None:
-    from scipy import sparse
-
-    order = root.shape[1]
+    entries = root.shape[1] ** 2
     if isinstance(root, np.ndarray):
-        return (
-            _for_core(root.T @ root + ridge * np.eye(order))
-            if order**2 <= _LARGEST_PRODUCT
-            else None
-        )
-    most_entries = np.square(np.diff(root.indptr), dtype=float).sum()
-    if min(most_entries, order**2) > _LARGEST_PRODUCT:
+        is_cheap = root.shape[0] * entries <= _MOST_DENSE_WORK
+    else:
+        work = int(np.square(np.diff(root.indptr), dtype=float).sum())
+        is_cheap, entries = work <= _MOST_SPARSE_WORK, min(entries, work)
+    if not is_cheap or entries > _LARGEST_PRODUCT:
         return None
-    return _for_core(cast("Matrix", root.T @ root + ridge * sparse.eye_array(order)))
+    return _for_core(cast("Matrix", root.T @ root), ridge)
 
 
 def _with_spectrum(
-    function: Evaluate, hessian: Matrix, sign: float, *, bounded: bool, ridge: float = 0.0
+    function: Evaluate, hessian: Matrix, sign: float, *, bounded: bool, ridge: float
 ) -> SmoothSpec:
     if hessian.shape[0] > _LARGEST_METRIC_WITH_BOUNDS and bounded:
         values, vectors = cast(Vector, np.linalg.eigvalsh(dense(hessian))), None
@@ -130,17 +144,15 @@ def _with_spectrum(
     if vectors is None:
         return SmoothSpec(function, strong_convexity=modulus)
     curvature, reflections = _in_basis(ridge + np.where(values > rounding, values, 0.0), vectors)
-    diagonal = ridge + np.array(hessian.diagonal())
     diagonalise = functools.partial(_diagonalise_scaled, hessian, ridge)
-    return SmoothSpec(function, curvature, reflections, None, modulus, diagonalise, diagonal)
+    return SmoothSpec(function, curvature, reflections, None, modulus, diagonalise)
 
 
 def _with_thin_basis(function: Evaluate, root: Matrix, ridge: float) -> SmoothSpec:
     unscaled = np.ones(root.shape[1])
     curvature, reflections, _ = cast("Spectrum", _diagonalise_root(root, ridge, unscaled))
-    diagonal = ridge + np.square(dense(root)).sum(axis=0)
     diagonalise = functools.partial(_diagonalise_root, root, ridge)
-    return SmoothSpec(function, curvature, reflections, None, ridge, diagonalise, diagonal)
+    return SmoothSpec(function, curvature, reflections, None, ridge, diagonalise)
 
 
 def _diagonalise_root(root: Matrix, ridge: float, scale: Vector) -> Spectrum | None:

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from scipy import sparse
 from scipy.optimize import LinearConstraint
-from support import assert_solves, clarabel, in_units
+from support import assert_solves, clarabel, deviations, in_units
 
 import bundleopt as bo
 from bundleopt._functions import hessian
@@ -25,10 +25,6 @@ def gradients(monkeypatch):
 
 def differences(n):
     return sparse.eye_array(n + 1, n, format="csr") - sparse.eye_array(n + 1, n, k=-1)
-
-
-def deviations(T, t):
-    return lambda x: (abs(T @ x - t).sum(), np.sign(T @ x - t) @ T)
 
 
 def chain(n=2600):
@@ -110,3 +106,15 @@ def test_any_hessian_in_any_units_with_no_full_eigenbasis(seed, monkeypatch):
     result = bo.minimize(f, g=g, bounds=(-bound * unit, bound * unit))
     smooth = cp.sum_squares(A @ x - b) + 1e-3 * cp.sum_squares(cp.multiply(unit, x))
     assert_solves(result, clarabel(smooth / 2 + cp.norm1(T @ x - t)))
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_variables_that_only_g_depends_on_get_their_units_from_its_diagonal(seed):
+    rng, n = np.random.default_rng(seed), 320
+    A, b = 30 * differences(n + 1) @ differences(n), rng.normal(size=n + 2)
+    T, t = sparse.random_array((8, n), density=5 / n, rng=rng).toarray(), rng.normal(size=8)
+    unit, x = 10 ** rng.uniform(-2, 2, n), cp.Variable(n, bounds=[-1, None])
+    g = bo.LeastSquares(A @ sparse.diags_array(1 / unit), b)
+    f = in_units(deviations(T, t), unit)
+    result = bo.minimize(f, g=g, bounds=(-unit, None), max_calls=100)
+    assert_solves(result, clarabel(cp.sum_squares(A @ x - b) / 2 + cp.norm1(T @ x - t)))

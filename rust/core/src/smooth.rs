@@ -45,7 +45,7 @@ pub struct Smooth {
     pub function: Option<Box<dyn SmoothFunction>>,
     /// The Hessian, where it is constant and the master can use it as its metric.
     pub hessian: Option<Curvature>,
-    /// The diagonal of a spectral Hessian, which its eigenvalues may have lost; otherwise empty.
+    /// The diagonal of a constant Hessian that has other entries too; otherwise empty.
     pub diagonal: Vec<f64>,
     /// The least of the moduli.
     pub strong_convexity: f64,
