@@ -75,23 +75,24 @@ def test_a_term_that_raises_is_named_and_the_partial_result_survives(parallel):
             bo.minimize(bo.Sum([*make_terms(), lambda x: (np.nan, x)]), X0, **options)
 
 
-def test_a_terms_data_travel_once_and_stay(client):
+def test_a_terms_data_travel_once_and_stay(tmp_path, client):
     class Counting:
         """Its primal is the number of calls that this copy has had."""
 
         calls = 0
 
-        def __init__(self, f):
-            self.f = f
+        def __init__(self, f, tally):
+            self.f, self.tally = f, tally
 
         def __call__(self, x):
             self.calls += 1
-            return *self.f(x), {"calls": self.calls, os.getpid(): 1}
+            self.tally.write_text(str(self.calls))
+            return *self.f(x), {os.getpid(): 1}
 
-    terms = [Counting(f) for f in make_terms()]
+    terms = [Counting(f, tmp_path / str(at)) for at, f in enumerate(make_terms())]
     result = bo.minimize(bo.Sum(terms), X0, executor=client)
-    assert max(atom.primal["calls"] for atoms in result.atoms for atom in atoms) >= result.nfev - 1
-    homes = [primal.keys() - {"calls"} for primal in result.primal]
+    assert {int(term.tally.read_text()) for term in terms} == {result.nfev}
+    homes = [primal.keys() for primal in result.primal]
     assert {len(home) for home in homes} == {1}
     assert len(set().union(*homes) - {os.getpid()}) == 2
     assert terms[0].calls == 0

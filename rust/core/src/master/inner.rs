@@ -118,7 +118,7 @@ impl Master {
             &self.centre
         });
         inner.lbfgs.count = 0;
-        let mut has_cut_short = inner.shortcut.begin_master()
+        let mut has_tried_shortcut = inner.shortcut.begin_master()
             && self.take_shortcut(&mut inner.shortcut, &mut inner.base, (rho, accuracy), watch)?;
         let mut now = self.forward(inner, rho, watch)?;
         let (mut least_defect, mut waited) = (f64::INFINITY, 0);
@@ -145,8 +145,8 @@ impl Master {
             made += 1;
             let is_failing = waited > PATIENCE || made == steps;
             let spent = if is_failing { f64::INFINITY } else { made as f64 };
-            if !has_cut_short && self.is_shortcut_due(&mut inner.shortcut, spent)? {
-                has_cut_short = true;
+            if !has_tried_shortcut && self.is_shortcut_due(&mut inner.shortcut, spent)? {
+                has_tried_shortcut = true;
                 if self.take_shortcut(
                     &mut inner.shortcut,
                     &mut inner.base,

@@ -99,14 +99,14 @@ impl Qp {
         if !self.metric.is_identity() || (terms < 2 && rows.len() < LEAST_ROWS) {
             return None;
         }
-        let weighted = |slots: &[usize]| slots.iter().filter(|&&at| self.weight(at) > 0.0).count();
-        let order = bundle.groups.iter().map(|members| weighted(members)).sum::<usize>();
-        let order = order.saturating_sub(terms);
+        let weighted = bundle.slots().filter(|&slot| self.weight(slot) > 0.0).count();
+        let order = weighted.saturating_sub(terms);
         let budget = if rows.is_empty() {
             (order >= LEAST_ORDER)
                 .then(|| 0.1 * (order as f64).powi(2) * (order + 10 * terms) as f64)
         } else {
-            let is_cold = rows.len() >= 2 * LEAST_ROWS && weighted(rows) == 0;
+            // Before the first solve there is no telling how many will bind.
+            let is_cold = rows.len() >= 2 * LEAST_ROWS && weighted == 0;
             ((is_cold || order >= LEAST_ROWS) && self.may_mend(bundle)).then_some(f64::INFINITY)
         }?;
         if let Some(rest) = self.sweeps.rest.checked_sub(1) {
