@@ -98,8 +98,8 @@ class SparseHessian:
 
 
 class Tenfold:
-    """Ten times the nonzeros. Random rows start from a fifth of their usual size, since 50,000 of
-    them would take hours."""
+    """Ten times the nonzeros. Rows start from a fifth of their usual size, since the proof under
+    50,000 of them takes too long."""
 
     params = ("rows", "banded rows", "network")
     param_names = ("problem",)
@@ -108,5 +108,5 @@ class Tenfold:
     def track_growth(self, name: str) -> float:
         if name == "network":
             return own_seconds(network(10)) / own_seconds(network())
-        n, banded = (5000, True) if name == "banded rows" else (1000, False)
-        return own_seconds(rows(10 * n, banded=banded)) / own_seconds(rows(n, banded=banded))
+        banded = name == "banded rows"
+        return own_seconds(rows(10_000, banded=banded)) / own_seconds(rows(1000, banded=banded))
