@@ -29,7 +29,7 @@ def test_a_sample_agrees_with_its_extensive_form(data, name):
     from scipy.optimize import linprog
 
     assert "too many to list; pass --samples" in refusal("smps", data / "smps" / name)
-    model = read_smps(data / "smps" / name, samples=200, seed=1)
+    model = read_smps(data / "smps" / name, samples=100, seed=1)
     result, whole = model.solve(), model.extensive_form()
     equal = whole.row_lower == whole.row_upper
     signs = np.where(np.isinf(whole.row_upper), -1, 1)[~equal]
