@@ -341,7 +341,6 @@ pub fn divide(x: &mut [f64], factors: &[f64]) {
     x.iter_mut().zip(factors).for_each(|(entry, factor)| *entry /= factor);
 }
 
-/// `out = a - b`
 /// Leaves alone the entries that have no limits.
 pub fn clamp(x: &mut [f64], lower: &[f64], upper: &[f64]) {
     for ((x, &lower), &upper) in x.iter_mut().zip(lower).zip(upper) {
@@ -354,6 +353,7 @@ pub fn stride_above(length: usize) -> usize {
     ((length / 8 + 1) | 1) * 8
 }
 
+/// `out = a - b`
 pub fn subtract(a: &[f64], b: &[f64], out: &mut [f64]) {
     for ((out, a), b) in out.iter_mut().zip(a).zip(b) {
         *out = a - b;

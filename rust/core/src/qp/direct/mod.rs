@@ -70,7 +70,7 @@ pub struct Direct {
     /// As the last round left them.
     weights: Vec<(Origin, f64)>,
     point: Point,
-    /// Of all solves so far, in contiguous entries.
+    /// Since the caller last reset it, in contiguous entries.
     pub work: usize,
 }
 
