@@ -77,7 +77,7 @@ def test_a_term_that_raises_is_named_and_the_partial_result_survives(parallel):
 
 def test_a_terms_data_travel_once_and_stay(tmp_path, client):
     class Counting:
-        """Its primal is the number of calls that this copy has had."""
+        """Writes down the calls that this copy has had. Its primal names its process."""
 
         calls = 0
 
