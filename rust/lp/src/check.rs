@@ -3,6 +3,7 @@
 //! Every defect is relative to the terms that it comes from, so no check depends on units. An
 //! answer with defects below `TOLERANCE` is exact for a program whose numbers differ by no more.
 
+use crate::scalar::{Flags, greater, largest_ratio, lesser};
 use crate::{Program, Units};
 
 pub const TOLERANCE: f64 = 1e-10;
@@ -18,6 +19,14 @@ pub struct Optimality {
     pub primal_defect: f64,
     /// How far the duals are from showing it to be optimal.
     pub dual_defect: f64,
+}
+
+/// Work space, for a caller that checks often.
+#[derive(Clone, Default)]
+pub struct Scratch {
+    /// By column, its reduced cost and the size of that one's terms.
+    reduced: Vec<(f64, f64)>,
+    flags: Flags,
 }
 
 /// A sum that a ray must make positive, and the size of its terms.
@@ -56,13 +65,27 @@ impl Program<'_> {
         duals: &mut [f64],
         extent: f64,
     ) -> Optimality {
+        self.check_optimum_in(units, point, duals, extent, &mut Scratch::default())
+    }
+
+    pub(crate) fn check_optimum_in(
+        &self,
+        units: &Units,
+        point: &mut [f64],
+        duals: &mut [f64],
+        extent: f64,
+        scratch: &mut Scratch,
+    ) -> Optimality {
         self.clean_duals(duals);
         let (primal_defect, charge, blur) = self.weigh_violations(units, point, duals, extent);
         let mut value = Margin { value: charge, size: 0.0 };
-        for (column, &entry) in point.iter().enumerate() {
-            value.add(self.costs[column] * entry, self.cost_size(column) * entry.abs());
-        }
-        let (bound, dual_blur) = self.weak_duality(units, duals, Some(point));
+        scratch.flags.select(point.iter().map(|&entry| entry != 0.0), |column| {
+            value.add(
+                self.costs[column] * point[column],
+                self.cost_size(column) * point[column].abs(),
+            );
+        });
+        let (bound, dual_blur) = self.weak_duality(units, duals, Some(point), scratch);
         let gap = (value.value - bound.value - blur - dual_blur).max(0.0);
         let dual_defect = if gap == 0.0 { 0.0 } else { gap / (value.size + bound.size) };
         let rounding = f64::EPSILON * (value.size + bound.size);
@@ -81,8 +104,18 @@ impl Program<'_> {
     /// By how much the rows, weighted by `duals`, cannot be met within the bounds (Farkas), if that is
     /// more than rounding. A point that nearly meets them may exist all the same.
     pub fn check_conflict(&self, units: &Units, duals: &mut [f64]) -> Option<f64> {
+        self.check_conflict_beyond(units, duals, ROUNDING)
+    }
+
+    /// The same, if it is more than this share of its terms.
+    pub(crate) fn check_conflict_beyond(
+        &self,
+        units: &Units,
+        duals: &mut [f64],
+        share: f64,
+    ) -> Option<f64> {
         self.clean_duals(duals);
-        self.weak_duality(units, duals, None).0.exceeds(ROUNDING)
+        self.weak_duality(units, duals, None, &mut Scratch::default()).0.exceeds(share)
     }
 
     /// How much the cost falls along a ray, if every point can follow it for ever.
@@ -105,10 +138,10 @@ impl Program<'_> {
     }
 
     fn clean_duals(&self, duals: &mut [f64]) {
-        for (row, dual) in duals.iter_mut().enumerate() {
-            if !(dual.is_finite() && self.binding_side(row, *dual).is_finite()) {
-                *dual = 0.0;
-            }
+        for (dual, (&low, &high)) in duals.iter_mut().zip(self.rows.0.iter().zip(self.rows.1)) {
+            let side = if *dual > 0.0 { low } else { high };
+            let is_sound = (dual.abs() < f64::INFINITY) & (side.abs() < f64::INFINITY);
+            *dual = if is_sound { *dual } else { 0.0 };
         }
     }
 
@@ -125,34 +158,47 @@ impl Program<'_> {
         duals: &[f64],
         mut extent: f64,
     ) -> (f64, f64, f64) {
-        if !point.iter().all(|entry| entry.is_finite()) {
+        let (mut is_finite, mut has_given) = (true, !self.integer.is_empty());
+        let own = point.iter_mut().zip(self.bounds.0.iter().zip(self.bounds.1));
+        for (entry, (&low, &high)) in own {
+            is_finite &= entry.abs() < f64::INFINITY;
+            *entry = lesser(greater(*entry, low), high);
+            has_given |= (low == high) & (low != 0.0);
+        }
+        if !is_finite {
             return (f64::INFINITY, 0.0, 0.0);
         }
-        for (column, entry) in point.iter_mut().enumerate() {
-            *entry = entry.max(self.bounds.0[column]).min(self.bounds.1[column]);
-            extent = extent.max(entry.abs() / units.columns[column]);
-        }
+        extent = extent.max(largest_ratio(point, &units.columns));
         let (mut defect, mut charge, mut blur) = (0f64, 0.0, 0.0);
-        for row in 0..self.matrix.height() {
-            let (mut sum, mut solved, mut given, mut is_solved_for) = (0.0, 0.0, 0.0, false);
-            for (column, value) in self.matrix.row(row) {
-                let (term, is_given) = (value * point[column], self.is_given(column));
-                sum += term;
-                *(if is_given { &mut given } else { &mut solved }) += term.abs();
-                is_solved_for |= !is_given;
-            }
-            // A big M that is merely given must not excuse the variables beside it.
-            let size = if is_solved_for { solved } else { given };
-            let rounding = ROUNDING * (extent / units.rows[row] + given + self.side_size(row));
-            let violation = (self.rows.0[row] - sum).max(sum - self.rows.1[row]).max(0.0);
-            if violation > rounding {
-                defect = defect.max((violation - rounding) / (size + violation));
-            }
+        let sides = self.rows.0.iter().zip(self.rows.1).zip(&units.rows);
+        for (row, (((low, high), unit), span)) in sides.zip(self.matrix.spans()).enumerate() {
+            let sum = self.matrix.product(span, point);
             let price = duals.get(row).map_or(0.0, |dual| dual.abs());
+            let violation = greater(greater(low - sum, sum - high), 0.0);
+            let mut rounding = ROUNDING * (extent / unit + self.side_size(row));
+            if has_given || violation > rounding {
+                let (size, given) = self.measure_row(row, point);
+                rounding += ROUNDING * given;
+                if violation > rounding {
+                    defect = defect.max((violation - rounding) / (size + violation));
+                }
+            }
             charge += price * violation;
             blur += price * rounding;
         }
         (defect, charge, blur)
+    }
+
+    /// The size that a violation is relative to, and that of the terms which are merely given.
+    fn measure_row(&self, row: usize, point: &[f64]) -> (f64, f64) {
+        let (mut solved, mut given, mut is_solved_for) = (0.0, 0.0, false);
+        for (column, value) in self.matrix.row(row) {
+            let is_given = self.is_given(column);
+            *(if is_given { &mut given } else { &mut solved }) += (value * point[column]).abs();
+            is_solved_for |= !is_given && value != 0.0;
+        }
+        // A big M that is merely given must not excuse the variables beside it.
+        (if is_solved_for { solved } else { given }, given)
     }
 
     /// The bound that any duals give (Neumaier and Shcherbina, 2004), and how much of it may be
@@ -160,25 +206,43 @@ impl Program<'_> {
     ///
     /// A reduced cost that is negligible beside its terms is level, and leaves its variable at zero
     /// or where the point has it. Otherwise rounding would send it to an infinite or loose bound.
-    fn weak_duality(&self, units: &Units, duals: &[f64], point: Option<&[f64]>) -> (Margin, f64) {
-        let own = |column| (self.costs[column], self.cost_size(column));
-        let start = |column| if point.is_some() { own(column) } else { (0.0, 0.0) };
-        let mut reduced: Vec<(f64, f64)> = (0..self.matrix.width()).map(start).collect();
-        let (mut bound, mut extent, mut blur) = (Margin { value: 0.0, size: 0.0 }, 0f64, 0.0);
-        for (row, &dual) in duals.iter().enumerate().filter(|entry| *entry.1 != 0.0) {
+    fn weak_duality(
+        &self,
+        units: &Units,
+        duals: &[f64],
+        point: Option<&[f64]>,
+        scratch: &mut Scratch,
+    ) -> (Margin, f64) {
+        let Scratch { reduced, flags } = scratch;
+        reduced.clear();
+        match point {
+            Some(_) => reduced.extend(self.costs.iter().map(|&cost| (cost, cost.abs()))),
+            None => reduced.resize(self.costs.len(), (0.0, 0.0)),
+        }
+        for (own, size) in reduced.iter_mut().zip(self.cost_sizes).filter(|_| point.is_some()) {
+            own.1 = own.1.max(*size);
+        }
+        let (mut bound, mut blur) = (Margin { value: 0.0, size: 0.0 }, 0.0);
+        let extent = largest_ratio(duals, &units.rows);
+        flags.select(duals.iter().map(|&dual| dual != 0.0), |row| {
+            let dual = duals[row];
             let side = self.binding_side(row, dual);
             bound.add(dual * side, dual.abs() * (side.abs() + self.side_size(row)));
-            extent = extent.max(dual.abs() / units.rows[row]);
             for (column, value) in self.matrix.row(row) {
-                reduced[column].0 -= dual * value;
-                reduced[column].1 += (dual * value).abs();
+                let own = &mut reduced[column];
+                *own = (own.0 - dual * value, own.1 + (dual * value).abs());
             }
-        }
-        for (column, (cost, size)) in reduced.into_iter().enumerate() {
+        });
+        // Most columns rest at a lower bound of zero, and add nothing.
+        let columns = reduced.iter().zip(self.bounds.0).zip(point.unwrap_or(self.bounds.0));
+        let rests = columns.map(|((own, &low), &at)| (own.0 >= 0.0) & (low == 0.0) & (at == 0.0));
+        let mut is_finite = true;
+        flags.select(rests.map(|rests| !rests), |column| {
+            let (cost, size) = reduced[column];
             let (low, high) = (self.bounds.0[column], self.bounds.1[column]);
             let rounding = ROUNDING * extent / units.columns[column];
             let place = if cost.abs() <= TOLERANCE * size + rounding {
-                let least = 0f64.max(low).min(high);
+                let least = lesser(greater(0.0, low), high);
                 let own = point.map_or(least, |point| point[column]);
                 if cost * own <= cost * least { own } else { least }
             } else if cost > 0.0 {
@@ -186,12 +250,10 @@ impl Program<'_> {
             } else {
                 high
             };
-            if !place.is_finite() {
-                return (Margin::NONE, 0.0);
-            }
+            is_finite &= place.abs() < f64::INFINITY;
             bound.add(cost * place, size * point.map_or(place, |point| point[column]).abs());
             blur += rounding * point.map_or(0.0, |point| point[column].abs());
-        }
-        (bound, blur)
+        });
+        if is_finite { (bound, blur) } else { (Margin::NONE, 0.0) }
     }
 }

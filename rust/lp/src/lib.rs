@@ -1,15 +1,24 @@
-//! What every solver of linear programs is wrapped in: units chosen from the data, and checks
-//! of its answers. Nothing here knows of bundles or of Python.
+//! A simplex method, and what every solver of linear programs is wrapped in: units chosen from
+//! the data, and checks of its answers. Nothing here knows of bundles or of Python.
 
 mod check;
+mod factor;
+mod linking;
 mod matrix;
+mod scalar;
 mod scaling;
+mod simplex;
+mod solver;
+mod sparse;
 #[cfg(test)]
 mod tests;
 
 pub use check::{Optimality, TOLERANCE};
+pub use linking::find_linking_columns;
 pub use matrix::Matrix;
 pub use scaling::{Balance, NO_LIMIT, Units};
+pub use simplex::Basis;
+pub use solver::{Solver, Verdict};
 
 /// `min costs . y` with `rows.0 <= matrix y <= rows.1` and `bounds.0 <= y <= bounds.1`.
 #[derive(Clone, Copy)]
@@ -28,12 +37,25 @@ pub struct Program<'a> {
 
 impl Program<'_> {
     fn cost_size(&self, column: usize) -> f64 {
-        self.cost_sizes.get(column).copied().unwrap_or(0.0).max(self.costs[column].abs())
+        scalar::greater(
+            self.cost_sizes.get(column).copied().unwrap_or(0.0),
+            self.costs[column].abs(),
+        )
     }
 
     /// Whether a point's entry is exact, and not the result of a solve.
     fn is_given(&self, column: usize) -> bool {
         self.bounds.0[column] == self.bounds.1[column] || self.integer.get(column) == Some(&true)
+    }
+
+    /// Whether some row or column has no value between its own two sides.
+    fn is_crossed(&self) -> bool {
+        [self.rows, self.bounds].iter().any(|(lower, upper)| {
+            let is_open = |(&low, &high): (&f64, &f64)| {
+                (low <= high) & (low < f64::INFINITY) & (high > f64::NEG_INFINITY)
+            };
+            !lower.iter().zip(*upper).fold(true, |all, sides| all & is_open(sides))
+        })
     }
 
     fn side_size(&self, row: usize) -> f64 {

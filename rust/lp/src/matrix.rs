@@ -1,5 +1,8 @@
 //! A sparse matrix by rows.
 
+use std::ops::Range;
+
+#[derive(Clone)]
 pub struct Matrix {
     width: usize,
     starts: Vec<usize>,
@@ -14,7 +17,12 @@ impl Matrix {
 
     /// Zeros are left out.
     pub fn push_row(&mut self, entries: impl IntoIterator<Item = (usize, f64)>) {
-        for (column, value) in entries.into_iter().filter(|entry| entry.1 != 0.0) {
+        self.push_pattern(entries.into_iter().filter(|entry| entry.1 != 0.0));
+    }
+
+    /// Zeros stay, since they may be given a value later.
+    pub fn push_pattern(&mut self, entries: impl IntoIterator<Item = (usize, f64)>) {
+        for (column, value) in entries {
             self.columns.push(column as u32);
             self.values.push(value);
         }
@@ -29,6 +37,33 @@ impl Matrix {
         self.width
     }
 
+    pub fn length(&self, row: usize) -> usize {
+        self.starts[row + 1] - self.starts[row]
+    }
+
+    /// The entries, row after row.
+    pub fn values(&self) -> &[f64] {
+        &self.values
+    }
+
+    pub fn values_mut(&mut self) -> &mut [f64] {
+        &mut self.values
+    }
+
+    /// By row, where its entries are.
+    #[inline]
+    pub fn spans(&self) -> impl Iterator<Item = Range<usize>> {
+        self.starts.iter().zip(&self.starts[1..]).map(|(&first, &last)| first..last)
+    }
+
+    /// Of a row with a vector.
+    #[inline(always)]
+    pub fn product(&self, span: Range<usize>, vector: &[f64]) -> f64 {
+        let entries = self.columns[span.clone()].iter().zip(&self.values[span]);
+        entries.fold(0.0, |sum, (&column, value)| sum + value * vector[column as usize])
+    }
+
+    #[inline]
     pub fn row(&self, row: usize) -> impl Iterator<Item = (usize, f64)> {
         let span = self.starts[row]..self.starts[row + 1];
         let columns = self.columns[span.clone()].iter().map(|&column| column as usize);

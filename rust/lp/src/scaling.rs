@@ -52,9 +52,14 @@ impl Balance {
         fixed.resize(matrix.width(), false);
         let mut edges = Vec::new();
         for row in 0..height {
-            edges.extend(matrix.row(row).filter(|entry| !fixed[entry.0]).map(|(column, value)| {
-                Edge { row, column: height + column, log: value.abs().log2(), weight: 1.0 }
-            }));
+            edges.extend(matrix.row(row).filter(|entry| !fixed[entry.0] && entry.1 != 0.0).map(
+                |(column, value)| Edge {
+                    row,
+                    column: height + column,
+                    log: value.abs().log2(),
+                    weight: 1.0,
+                },
+            ));
         }
         let (mut logs, parts) = span(&edges, height + matrix.width());
         for _ in 0..FITS {

@@ -1,0 +1,76 @@
+//! A basis that is put aside, to start a later solve of the same matrix and costs from.
+
+use super::{Place, Simplex};
+use crate::factor::Factor;
+
+#[derive(Clone, Default)]
+pub struct Basis {
+    places: Vec<Place>,
+    /// In the order of the factor, each with its pricing weight.
+    members: Vec<(u32, f32)>,
+    derived: Option<Box<Derived>>,
+}
+
+/// What can be computed again from the basis, but is cheaper to copy.
+#[derive(Clone, Default)]
+struct Derived {
+    /// Stands for the units that it is in.
+    era: usize,
+    factor: Factor,
+    /// Empty where the solve ended on other costs than its own.
+    reduced: Vec<f64>,
+}
+
+impl Basis {
+    pub fn bytes(&self) -> usize {
+        let derived =
+            self.derived.as_ref().map_or(0, |own| Derived::bytes(&own.factor, &own.reduced));
+        size_of::<Self>() + self.places.len() + size_of_val(&self.members[..]) + derived
+    }
+}
+
+impl Derived {
+    fn bytes(factor: &Factor, reduced: &[f64]) -> usize {
+        size_of::<Self>() + factor.bytes() + size_of_val(reduced)
+    }
+}
+
+impl Simplex {
+    pub fn save_basis(&self, basis: &mut Basis, era: usize, most_bytes: usize) {
+        basis.places.clone_from(&self.places);
+        basis.members.clear();
+        let own = self.basis.iter().zip(&self.slots);
+        basis.members.extend(own.map(|(&variable, slot)| (variable, slot.weight as f32)));
+        if !self.has_factor || Derived::bytes(&self.factor, &self.reduced) > most_bytes {
+            basis.derived = None;
+            return;
+        }
+        let derived = basis.derived.get_or_insert_default();
+        derived.era = era;
+        derived.factor.copy_from(&self.factor);
+        self.reduced[..if self.has_duals { self.reduced.len() } else { 0 }]
+            .clone_into(&mut derived.reduced);
+    }
+
+    pub fn load_basis(&mut self, basis: &Basis, era: usize) {
+        self.places.copy_from_slice(&basis.places);
+        let own = self.basis.iter_mut().zip(&mut self.slots);
+        for ((variable, slot), &(member, weight)) in own.zip(&basis.members) {
+            (*variable, slot.weight) = (member, f64::from(weight));
+        }
+        (self.has_factor, self.has_duals) = (false, false);
+        if let Some(derived) = basis.derived.as_ref().filter(|own| own.era == era) {
+            self.factor.copy_from(&derived.factor);
+            (self.has_factor, self.has_duals) = (true, !derived.reduced.is_empty());
+            self.reduced[..derived.reduced.len()].copy_from_slice(&derived.reduced);
+        }
+    }
+
+    pub fn forget_basis(&mut self) {
+        self.basis = (self.width as u32..self.places.len() as u32).collect();
+        self.slots.iter_mut().for_each(|slot| slot.weight = 1.0);
+        self.places[..self.width].fill(Place::Lower);
+        self.places[self.width..].fill(Place::Basic);
+        self.has_factor = false;
+    }
+}
