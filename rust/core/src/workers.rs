@@ -3,9 +3,15 @@
 //! Each oracle owns its pool: a process-wide one would hang in a forked child. Work is split the
 //! same way for any number of threads, so results do not depend on it.
 
-use std::sync::Mutex;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Mutex, mpsc};
+use std::time::Duration;
 
 use rayon::{ThreadPool, ThreadPoolBuilder};
+
+use crate::{Result, Watch};
+
+const WAIT_BETWEEN_POLLS: Duration = Duration::from_millis(20);
 
 pub struct Workers {
     threads: usize,
@@ -39,6 +45,51 @@ impl Workers {
             (0..helpers).for_each(|_| scope.spawn(|_| drain()));
             drain();
         });
+    }
+
+    /// The same for long work, which asks its second argument now and then whether to go on.
+    pub fn for_each_watched<T: Send>(
+        &mut self,
+        items: &mut [T],
+        parallel: bool,
+        watch: &mut Watch,
+        work: impl Fn(&mut T, &mut dyn FnMut() -> bool) + Sync,
+    ) -> Result<()> {
+        let helpers = self.threads.min(items.len()).saturating_sub(1);
+        let (queue, is_halted) = (Mutex::new(items.iter_mut()), AtomicBool::new(false));
+        let drain = |goes_on: &mut dyn FnMut() -> bool| {
+            let next = || queue.lock().ok().and_then(|mut queue| queue.next());
+            while let Some(item) = next().filter(|_| goes_on()) {
+                work(item, goes_on);
+            }
+        };
+        let mut outcome = Ok(());
+        let mut look = || {
+            if outcome.is_ok() {
+                outcome = watch.check().inspect_err(|_| is_halted.store(true, Ordering::Relaxed));
+            }
+            outcome.is_ok()
+        };
+        match (parallel && helpers > 0).then(|| self.pool()).flatten() {
+            None => drain(&mut look),
+            Some(pool) => pool.in_place_scope(|scope| {
+                // Nothing is sent: the channel closes when the last helper is done.
+                let (at_work, done) = mpsc::channel::<()>();
+                for at_work in std::iter::repeat_n(at_work, helpers) {
+                    let (drain, is_halted) = (&drain, &is_halted);
+                    scope.spawn(move |_| {
+                        drain(&mut || !is_halted.load(Ordering::Relaxed));
+                        drop(at_work);
+                    });
+                }
+                drain(&mut look);
+                while done.recv_timeout(WAIT_BETWEEN_POLLS) == Err(mpsc::RecvTimeoutError::Timeout)
+                {
+                    look();
+                }
+            }),
+        }
+        outcome
     }
 
     fn pool(&mut self) -> Option<&ThreadPool> {

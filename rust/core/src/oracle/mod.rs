@@ -4,6 +4,7 @@ mod hinge;
 mod matrix;
 mod max_affine;
 mod polytope;
+pub mod recourse;
 mod scan;
 mod simplex;
 
