@@ -1,6 +1,7 @@
 //! An oracle's answer at one point: a reusable buffer of values and cuts.
 
 use crate::bundle::Primal;
+use crate::partial::{Cutoff, Economy};
 use crate::rows::Rows;
 use crate::{Error, Result, Watch, kernels};
 
@@ -10,7 +11,13 @@ pub trait Oracle: Send {
         1
     }
 
-    /// Gives every term a value and at least one cut, or gives a feasibility cut.
+    /// With any but none, it heeds an answer's `cutoff`.
+    fn economy(&self) -> Economy {
+        Economy::None
+    }
+
+    /// Gives every term a value and at least one cut, or gives a feasibility cut. Under a cutoff,
+    /// it may leave terms out once those evaluated reject the point.
     fn evaluate(&mut self, x: &[f64], answer: &mut Evaluation, watch: &mut Watch) -> Result<()>;
 }
 
@@ -46,6 +53,7 @@ pub struct Evaluation {
     pub highest: Vec<usize>,
     /// For the feasibility cuts of a sum: the index of each, and the term that gave it.
     pub sources: Vec<(usize, usize)>,
+    pub cutoff: Cutoff,
     feasible: bool,
 }
 
@@ -58,6 +66,7 @@ impl Evaluation {
             slopes: Rows::new(dimension),
             highest,
             sources: Vec::new(),
+            cutoff: Cutoff::default(),
             feasible: true,
         }
     }
@@ -67,6 +76,7 @@ impl Evaluation {
         self.highest.fill(usize::MAX);
         self.cuts.clear();
         self.sources.clear();
+        self.cutoff.floors.clear();
         self.feasible = true;
     }
 
@@ -85,6 +95,11 @@ impl Evaluation {
 
     pub fn is_feasible(&self) -> bool {
         self.feasible
+    }
+
+    /// Whether a cutoff has let the oracle leave terms out.
+    pub fn is_partial(&self) -> bool {
+        !self.cutoff.floors.is_empty() && self.highest.contains(&usize::MAX)
     }
 
     /// Gives a term its exact value and a subgradient.

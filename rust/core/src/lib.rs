@@ -8,6 +8,7 @@ mod gauge;
 pub mod kernels;
 pub mod master;
 pub mod oracle;
+pub mod partial;
 pub mod qp;
 pub mod rows;
 pub mod rules;

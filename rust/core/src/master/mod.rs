@@ -138,6 +138,11 @@ impl Master {
         self.levels.len() >= self.step.len().max(2)
     }
 
+    /// Whether `g` has been moved into the first term.
+    pub fn has_folded(&self) -> bool {
+        self.folded.is_some()
+    }
+
     pub fn centre_value(&self) -> f64 {
         self.centre.value + self.levels.iter().sum::<f64>()
     }

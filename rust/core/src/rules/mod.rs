@@ -114,6 +114,11 @@ impl Cuts {
 
 pub trait SeriousTest: Send {
     fn is_serious(&mut self, step: &Step) -> Result<bool>;
+
+    /// The share of the predicted decrease that a serious step must achieve, if that is the test.
+    fn least_success(&self) -> Option<f64> {
+        None
+    }
 }
 
 pub trait BundlePolicy: Send {

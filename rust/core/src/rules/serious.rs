@@ -28,6 +28,10 @@ impl SeriousTest for Relative {
         let decrease = step.actual_decrease;
         Ok(decrease > 0.0 && decrease >= self.fraction * step.predicted_decrease)
     }
+
+    fn least_success(&self) -> Option<f64> {
+        Some(self.fraction)
+    }
 }
 
 /// Liang and Monteiro: the proximal problem is solved to within half the tolerance.

@@ -84,7 +84,7 @@ impl Solver {
     fn accept_start(&mut self, answer: &Evaluation, value: f64) -> Result<()> {
         if self.proximity.rho.is_nan() {
             let start = self.describe_start(answer, value);
-            self.proximity.rho = self.rules.rho.initial(&start)?;
+            self.proximity.rho = self.rules.rho.initial(&start)? / self.boldness().first;
             (self.radius, self.proximity.working_rho) = (start.length, self.proximity.rho);
             let lower = self.master.candidate.value + answer.lower_value();
             self.first = Some((self.master.candidate.x.clone(), lower, value));
@@ -126,19 +126,16 @@ impl Solver {
     }
 
     fn accept_step(&mut self, answer: &Evaluation, gains: &Gains, value: f64) -> Result<bool> {
-        let step = self.describe_step(answer, gains, value);
-        let serious = self.rules.serious_test.is_serious(&Step {
-            rho: self.weight_along_step(step.rho),
-            length: self.master.step_length(),
-            ..step
-        })?;
-        let rho = self.rules.rho.update(&step, serious)?;
+        let (step, serious, rho) = match answer.is_partial() {
+            true => self.judge_rejected_step(answer, gains)?,
+            false => self.judge_step(answer, gains, value)?,
+        };
         self.select_cuts(serious)?;
 
         self.judge_leashed_trial(&step);
         self.drop_unselected();
         self.make_room(answer)?;
-        self.extend_trail(value, serious);
+        self.extend_trail(step.value, serious);
         if serious {
             self.master.move_centre(answer);
             self.n_serious += 1;
@@ -155,11 +152,28 @@ impl Solver {
         }
         self.proximity.rho =
             if rho == step.rho { self.proximity.rho } else { rho * self.proximity.attenuation };
-        self.attenuate_noise(&step, gains, serious, learnt);
+        self.attenuate_noise(&step, gains, serious, learnt, answer.share());
         Ok(serious)
     }
 
-    fn describe_step(&self, answer: &Evaluation, gains: &Gains, value: f64) -> Step {
+    /// The step, whether it is serious, and the next `rho`.
+    fn judge_step(
+        &mut self,
+        answer: &Evaluation,
+        gains: &Gains,
+        value: f64,
+    ) -> Result<(Step, bool, f64)> {
+        let step = self.describe_step(answer, gains, value);
+        let serious = self.rules.serious_test.is_serious(&Step {
+            rho: self.weight_along_step(step.rho),
+            length: self.master.step_length(),
+            ..step
+        })?;
+        let rho = self.rules.rho.update(&step, serious)?;
+        Ok((step, serious, if serious { rho / self.boldness().later } else { rho }))
+    }
+
+    pub(super) fn describe_step(&self, answer: &Evaluation, gains: &Gains, value: f64) -> Step {
         let (rho, length) = (self.proximity.in_force(), kernels::norm(&self.master.step));
         let centre_value = self.master.centre_value();
         Step {
@@ -184,11 +198,18 @@ impl Solver {
 
     /// A null step whose cuts leave the model as it was would repeat for ever. Longer steps lift
     /// the predicted decrease above the oracle's noise, if there is any left to find.
-    fn attenuate_noise(&mut self, step: &Step, gains: &Gains, serious: bool, learnt: bool) {
+    fn attenuate_noise(
+        &mut self,
+        step: &Step,
+        gains: &Gains,
+        serious: bool,
+        learnt: bool,
+        share: f64,
+    ) {
         let expected = step.predicted_decrease.min(step.value - step.model_value);
         if serious && step.actual_decrease > gains.noise {
             (self.proximity.attenuation, self.progress.idle_answers) = (1.0, 0);
-        } else if !learnt || gains.lift <= gains.noise.max(0.05 * expected) {
+        } else if !learnt || gains.lift <= gains.noise.max(0.05 * expected * share) {
             self.progress.idle_answers += 1;
             if !serious || step.predicted_decrease <= 10.0 * gains.noise {
                 self.proximity.attenuation *= 10.0;

@@ -7,6 +7,7 @@ mod noise;
 mod plan;
 mod progress;
 mod ray;
+mod rejection;
 mod search;
 mod snapshot;
 mod status;
@@ -26,6 +27,7 @@ use crate::domain::Domain;
 use crate::evaluation::{Evaluation, Oracle};
 use crate::gauge::Gauge;
 use crate::master::{Blend, Master};
+use crate::partial::Economy;
 use crate::rules::Rules;
 use crate::{Error, Result, Watch, kernels};
 
@@ -73,6 +75,7 @@ pub struct Solver {
     /// The count of calls at which the run pauses.
     last_call: Option<usize>,
     selection: accept::Selection,
+    economy: Economy,
 }
 
 impl Solver {
@@ -106,6 +109,7 @@ impl Solver {
             progress: progress::Progress::default(),
             ray: ray::Ray::default(),
             selection: accept::Selection::default(),
+            economy: Economy::None,
         }
     }
 
@@ -239,6 +243,7 @@ impl Solver {
             return Ok(false);
         }
         answer.clear();
+        self.set_cutoff(oracle.economy(), &mut answer.cutoff);
         let began = Instant::now();
         match oracle.evaluate(&self.asked, answer, &mut self.watch) {
             Ok(()) => self.tell(answer, began).map(|()| true),

@@ -3,6 +3,7 @@
 use super::Solver;
 use super::step::Proximity;
 use crate::master::Master;
+use crate::partial::Economy;
 use crate::rules::{Bearing, Step, Stride};
 use crate::{Result, kernels};
 
@@ -32,7 +33,7 @@ fn bearing(master: &Master, proximity: &Proximity) -> Bearing {
 
 impl Solver {
     /// A step that is long on purpose, to outdo noise or to try the distance, is left as it is.
-    fn is_ordinary_step(&self) -> bool {
+    pub(super) fn is_ordinary_step(&self) -> bool {
         !self.progress.is_on_trial && self.progress.trials == 0 && self.proximity.attenuation == 1.0
     }
 
@@ -57,6 +58,9 @@ impl Solver {
         }
         let bearing = bearing(&self.master, &self.proximity);
         let Stride { reach, lean } = self.rules.rho.stride(bearing);
+        if self.economy == Economy::Daring {
+            return Ok(());
+        }
         if reach < 1.0 {
             self.master.shorten(reach)?;
         }

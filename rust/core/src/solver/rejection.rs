@@ -1,0 +1,73 @@
+//! Candidates that are rejected from some of the terms and the models of the rest.
+//!
+//! Such a step is a null step whose value stays unknown. It never gives a centre or a best point.
+
+use super::{Purpose, Solver};
+use crate::evaluation::Evaluation;
+use crate::master::Gains;
+use crate::partial::{Cutoff, Economy};
+use crate::rules::Step;
+use crate::{Result, kernels};
+
+/// A daring run does not finish a call that looks like a poor serious step.
+const DARING_ALLOWANCE: f64 = 0.8;
+
+/// What the schedule's `rho` is divided by: the first one, and one after a serious step.
+pub struct Boldness {
+    pub first: f64,
+    pub later: f64,
+}
+
+impl Solver {
+    /// Only an ordinary step that promises more than the tolerance may be cut short.
+    pub(super) fn set_cutoff(&mut self, economy: Economy, cutoff: &mut Cutoff) {
+        let least_success = self.rules.serious_test.least_success();
+        self.economy = least_success.map_or(Economy::None, |_| economy);
+        let master = &self.master;
+        if self.economy == Economy::None
+            || self.purpose != Purpose::Step
+            || !self.is_ordinary_step()
+            || master.has_folded()
+            || !(self.standing().reachable()..f64::INFINITY).contains(&master.predicted)
+        {
+            return;
+        }
+        let share = if self.economy == Economy::Daring { DARING_ALLOWANCE } else { 1.0 };
+        cutoff.allowance = share * (1.0 - least_success.unwrap_or(0.0)) * master.predicted;
+        cutoff
+            .floors
+            .extend(master.levels.iter().zip(&master.tops).map(|(level, top)| level + top));
+    }
+
+    pub(super) fn boldness(&self) -> Boldness {
+        match self.economy {
+            Economy::Daring if self.rules.rho.drifts() => Boldness { first: 30.0, later: 1.5 },
+            _ => Boldness { first: 1.0, later: 1.0 },
+        }
+    }
+
+    /// The schedule sees the step as it would be if the other terms were like those evaluated.
+    pub(super) fn judge_rejected_step(
+        &mut self,
+        answer: &Evaluation,
+        gains: &Gains,
+    ) -> Result<(Step, bool, f64)> {
+        let (master, (lift, share)) = (&self.master, answer.lift());
+        let (rise, error) = (lift / share - master.predicted, gains.error / share);
+        let value = master.centre_value() + rise;
+        let bend = kernels::dot(&master.candidate.gradient, &master.step)
+            - (master.candidate.value - master.centre.value);
+        let step = Step {
+            cut_value: value,
+            cut_error: error,
+            final_slope: error + rise + bend,
+            best_proximal_value: self.proximity.best_value,
+            ..self.describe_step(answer, gains, value)
+        };
+        let asked = self.rules.rho.update(&step, false)?;
+        // A part of a call counts for that part of a null step.
+        let is_damped = self.economy == Economy::Careful && self.rules.rho.drifts();
+        let rho = if is_damped { step.rho * (asked / step.rho).powf(share) } else { asked };
+        Ok((step, false, rho))
+    }
+}
