@@ -5,6 +5,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 _Vector: TypeAlias = NDArray[np.float64]
+_CompressedRows: TypeAlias = tuple[int, NDArray[np.int64], NDArray[np.int64], _Vector]
 _Units: TypeAlias = tuple[_Vector, _Vector, float]
 
 _Mask: TypeAlias = NDArray[np.bool_]
@@ -22,14 +23,7 @@ def scale_sides(
 
 @final
 class Checker:
-    def __new__(
-        cls,
-        width: int,
-        starts: NDArray[np.int64],
-        columns: NDArray[np.int64],
-        values: _Vector,
-        integer: list[bool],
-    ) -> Checker: ...
+    def __new__(cls, matrix: _CompressedRows, integer: list[bool]) -> Checker: ...
     def units(self, data: object) -> _Units: ...
     def cost_factor(self, data: object, units: _Units) -> float: ...
     def optimum(
@@ -40,6 +34,44 @@ class Checker:
         self, data: object, units: _Units, duals: _Vector
     ) -> tuple[_Vector, float] | None: ...
     def ray(self, data: object, units: _Units, ray: _Vector) -> _Vector | None: ...
+
+@final
+class Simplex:
+    def __new__(cls, matrix: _CompressedRows) -> Simplex: ...
+    def solve(self, data: object) -> tuple[str, _Vector, _Vector, float, float] | None: ...
+
+def find_linking_columns(matrix: _CompressedRows) -> list[int] | None: ...
+
+@type_check_only
+class _Totals(TypedDict):
+    groups: list[int]
+    lower: _Vector
+    upper: _Vector
+    slopes: _Vector
+    refusals: list[tuple[int, float, _Vector]]
+    undecided: list[int]
+    values: _Vector
+    points: _Vector
+
+@final
+class NativeRecourse:
+    def __new__(
+        cls,
+        templates: Sequence[object],
+        places: tuple[NDArray[np.uint32], NDArray[np.uint32]],
+        weights: _Vector,
+        group_ends: list[int],
+        lane_ends: list[int],
+        threads: int,
+    ) -> NativeRecourse: ...
+    def evaluate(
+        self,
+        x: _Vector,
+        lanes: list[int],
+        weights: _Vector | None,
+        wants_values: bool,
+        wants_points: bool,
+    ) -> _Totals: ...
 
 @final
 class Data:

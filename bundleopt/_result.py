@@ -82,7 +82,8 @@ class Record(NamedTuple):
         nfev: Oracle calls so far.
         fun: The best value of the objective so far.
         bound: The best proven bound so far, or infinite.
-        value: The objective at the point just evaluated; infinite if the oracle refused it.
+        value: The objective at the point just evaluated; infinite if the oracle refused it, or if
+            it was rejected from some of the terms.
         predicted_decrease: The improvement on the centre that the model promised for this step.
         step_length: The length of the step from the centre.
         rho: The weight of the pull towards the centre, along this step.
@@ -136,7 +137,8 @@ class Result:
         status: Why the run ended.
         message: The same in a sentence, with the figures and what to do next.
         nit: Iterations; the first evaluation is one.
-        nfev: Oracle calls. One call of a [`Sum`][bundleopt.Sum] evaluates every term.
+        nfev: Oracle calls. One call of a [`Sum`][bundleopt.Sum] evaluates every term,
+            unless it is ``partial``, as those of models are.
         n_serious: Serious steps, those that moved the centre.
         primal: The primal objects that the oracle returned, averaged by the final weights of
             their cuts; None if it returned none. For a Sum, a list with an entry for each term.

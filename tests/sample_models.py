@@ -56,3 +56,51 @@ def market_split():
         integer=is_item,
         row_names=["link", *(f"share{row}" for row in range(rows))],
     )
+
+
+def random_stages(seed, count, *, complete=False):
+    """Every part of a scenario varies, and there are scenarios of two shapes."""
+    rng, sign = np.random.default_rng(seed), -1 if seed % 3 == 0 else 1
+    first = LinearModel(
+        rng.normal(size=4), np.ones((1, 4)), None, 9, upper=5, offset=3, maximize=sign < 0
+    )
+    bases = []
+    for width in (5, 6):
+        W, costs = rng.normal(size=(3, width)), rng.normal(size=width)
+        upper = np.full(width, 2.0)
+        if complete:
+            W, costs = np.hstack([W, np.eye(3), -np.eye(3)]), np.r_[costs, [9.0 * sign] * 6]
+            upper = np.r_[upper, [np.inf] * 6]
+        bases.append(Scenario(1, costs, rng.normal(size=(3, 4)), W, -1, 1, upper=upper))
+    scenarios = []
+    for probability in rng.dirichlet(np.ones(count)):
+        base = bases[int(rng.random() < 0.2)]
+        changes = {name: getattr(base, name) for name in ("row_lower", "costs", "upper", "T", "W")}
+        changes = {
+            name: value * rng.uniform(0.6, 1.4, value.shape)
+            for name, value in changes.items()
+            if rng.random() < 0.5
+        }
+        scenarios.append(base.replace(probability=probability, **changes))
+    return first, scenarios
+
+
+def write_mps(model, folder):
+    """As HiGHS writes it, with the model's names."""
+    import highspy
+
+    highs, A = highspy.Highs(), model.A
+    highs.setOptionValue("output_flag", False)
+    highs.passModel(
+        *A.shape[::-1], A.nnz, 2, -1 if model.maximize else 1, model.offset, model.costs,
+        model.lower, model.upper, model.row_lower, model.row_upper, A.indptr, A.indices, A.data,
+        model.integer.astype("i4"),
+    )  # fmt: skip
+    for name_one, names in (
+        (highs.passColName, model.column_names),
+        (highs.passRowName, model.row_names),
+    ):
+        for index, name in enumerate(names):
+            name_one(index, name)
+    highs.writeModel(str(folder / "model.mps"))
+    return folder / "model.mps"

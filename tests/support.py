@@ -162,11 +162,19 @@ def run_script(script, *arguments):
 
 
 def reference_rows(*kinds):
+    return _rows("reference.csv", lambda row: row["kind"] in kinds)
+
+
+def target_rows(*folders):
+    return _rows("targets.csv", lambda row: Path(row["file"]).parent.name in folders)
+
+
+def _rows(table, is_wanted):
     folder = os.environ.get("BUNDLEOPT_DATA")
     if not folder:
         return []
-    with open(Path(folder) / "reference.csv") as file:
-        rows = [row for row in csv.DictReader(file) if row["kind"] in kinds]
+    with open(Path(folder) / table) as file:
+        rows = [row for row in csv.DictReader(file) if is_wanted(row)]
     return [
         pytest.param(
             [row["kind"], Path(folder) / row["file"], *row["options"].split()],

@@ -49,9 +49,10 @@ class Halt:
 
 @dataclass
 class Allowance:
-    """A run's time limit, and how much of it went on the start while the problem was built."""
+    """A run's limits, and how much time went on the start while the problem was built."""
 
     seconds: float = math.inf
+    threads: int | None = None
     spent: float = 0.0
 
 
@@ -89,12 +90,12 @@ def allowing(allowance: Allowance) -> Iterator[None]:
 
 
 @contextlib.contextmanager
-def preparing(most_seconds: float) -> Iterator[None]:
+def preparing(most_seconds: float) -> Iterator[Allowance]:
     """Gives subproblems up to half of the allowance, and charges it with their time."""
     allowance, began = _state.allowance or Allowance(), time.monotonic()
     try:
         with halting(Halt(min(most_seconds, allowance.seconds / 2))):
-            yield
+            yield allowance
     finally:
         allowance.spent += time.monotonic() - began
 

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 
+import numpy as np
+
 from bundleopt._base import validate as check
 from bundleopt._functions.answers import Oracle
 
@@ -20,10 +22,13 @@ class Sum:
             its own terms.
         groups: The number of models, which neighbouring terms then share. By default each term
             has its own, up to 1,000 and as far as memory and ``max_cuts`` allow.
+        partial: Whether the solver may leave terms uncalled at a point that it can reject from
+            the others. That saves calls of the terms, at the cost of more iterations.
 
     Attributes:
         terms (tuple): The terms, with any inner Sum spread out.
         groups (int | None): As given.
+        partial (bool): As given.
 
     Raises:
         TypeError: If a term is not callable.
@@ -37,7 +42,11 @@ class Sum:
         array([2.])
     """
 
-    def __init__(self, terms: Iterable[Oracle | Sum], *, groups: int | None = None) -> None:
+    partial = False
+
+    def __init__(
+        self, terms: Iterable[Oracle | Sum], *, groups: int | None = None, partial: bool = False
+    ) -> None:
         if not isinstance(terms, Iterable):
             raise TypeError(f"terms must be a list of functions, not {check.show(terms)}")
         flat: list[Oracle] = []
@@ -52,6 +61,13 @@ class Sum:
             raise ValueError("terms is empty; a Sum needs at least one term")
         self.terms: tuple[Oracle, ...] = tuple(flat)
         self.groups = None if groups is None else check.count("groups", groups)
+        if not isinstance(partial, bool | np.bool_):
+            raise TypeError(f"partial must be True or False, not {check.show(partial)}")
+        self.partial = bool(partial)
+
+    @property
+    def _count(self) -> int:
+        return len(self.terms)
 
     def __repr__(self) -> str:
-        return f"<Sum of {len(self.terms)} terms>"
+        return f"<Sum of {self._count} terms>"

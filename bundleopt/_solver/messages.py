@@ -89,11 +89,12 @@ def excuse_user(error: BaseException, function: FunctionSpec) -> None:
     model, term = vars(error).pop("_model", None), vars(error).pop("_term", None)
     if model is None and term is None:
         return
-    count, models = len(function.terms), function.models
+    count, models = function.count, function.models
     indices = range(term or 0, (term or 0) + 1)
     if model is not None and function.is_sum:
         indices = range(model * count // models, (model + 1) * count // models)
-    if are_subproblems(function.terms[index] for index in indices):
+        indices = indices if function.bulk is None else function.bulk._sources(indices)
+    if function.bulk or are_subproblems(function.terms[index] for index in indices):
         names = _name_terms(function, indices)
         error.args = (f"the answers for {names} contradict each other. {ADVICE}",)
 
@@ -130,7 +131,7 @@ def _explain_stall(cause: str | None, settings: Settings) -> str:
 
 def _explain_noise(noise: float, tolerance: float, function: FunctionSpec) -> str:
     size = f" by about {noise:.1e}" if noise > tolerance / 2 else ""
-    advice = ADVICE if are_subproblems(function.terms) else _NOISE_ADVICE
+    advice = ADVICE if function.is_ours else _NOISE_ADVICE
     return (
         f"Stalled at the oracle's noise: its answers contradict each other{size}, against a "
         f"tolerance of {tolerance:.2e}. {advice}."
@@ -138,10 +139,13 @@ def _explain_noise(noise: float, tolerance: float, function: FunctionSpec) -> st
 
 
 def _explain_infeasible(function: FunctionSpec, conflict: list[int]) -> str:
-    terms = [function.terms[index] for index in conflict]
+    unmet = function.bulk._unmet if function.bulk else None
+    terms = [function.terms[index] for index in conflict if function.terms]
     if terms and are_subproblems(terms) and isinstance(terms[0], Subproblem):
-        unmet = terms[0].UNMET.format(_name_terms(function, conflict))
-        return f"No point within the bounds and constraints {unmet}."
+        unmet = terms[0].UNMET
+    if conflict and unmet:
+        names = _name_terms(function, conflict)
+        return f"No point within the bounds and constraints {unmet.format(names)}."
     cuts = "the oracle's feasibility cuts"
     if terms and function.is_sum:
         cuts = f"the feasibility cuts of {_name_terms(function, conflict)}"
@@ -151,9 +155,15 @@ def _explain_infeasible(function: FunctionSpec, conflict: list[int]) -> str:
     )
 
 
+def _name_term(function: FunctionSpec, index: int) -> str:
+    if function.bulk is not None:
+        return function.bulk._name(index)
+    term = function.terms[index]
+    return term.name if isinstance(term, Subproblem) else f"term {index}"
+
+
 def _name_terms(function: FunctionSpec, indices: Sequence[int]) -> str:
-    terms = ((index, function.terms[index]) for index in indices[:_MOST_NAMED])
-    names = [term.name if isinstance(term, Subproblem) else f"term {at}" for at, term in terms]
+    names = [_name_term(function, index) for index in indices[:_MOST_NAMED]]
     if len(indices) > _MOST_NAMED:
         names.append(f"{len(indices) - _MOST_NAMED} more")
     return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))

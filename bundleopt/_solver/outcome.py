@@ -47,6 +47,8 @@ def build_result(
 
 def _recover(session: Session, spec: ProblemSpec, *, strict: bool) -> tuple[object, object]:
     function = spec.function
+    if function.bulk is not None:
+        return [None] * function.count, [None] * function.count
     atoms = gather_atoms(
         session.atoms(), len(function.terms), function.models, is_sum=function.is_sum
     )

@@ -85,11 +85,13 @@ class Problem:
 
 
 def prepare_in_time(
-    build: Callable[[], Problem], time_limit: object
+    build: Callable[[], Problem], options: Mapping[str, Any]
 ) -> tuple[Problem, Callable[..., Solver]]:
     """Builds a problem. The time that this gives to subproblems is part of its solver's limit."""
+    time_limit, threads = options.get("time_limit"), options.get("threads")
     allowance = Allowance(
-        time_limit if check.is_number(time_limit) and time_limit >= 0 else math.inf
+        time_limit if check.is_number(time_limit) and time_limit >= 0 else math.inf,
+        None if threads is None else check.count("threads", threads),
     )
     with allowing(allowance):
         problem = build()
@@ -103,4 +105,4 @@ def prepare_in_time(
 
 
 def solve_in_time(build: Callable[[], Problem], options: Mapping[str, Any]) -> Result:
-    return prepare_in_time(build, options.get("time_limit"))[1](**options).run()
+    return prepare_in_time(build, options)[1](**options).run()

@@ -18,7 +18,6 @@ from bundleopt._base.progress import ProgressLine
 from bundleopt._base.signals import raising_on_sigterm
 from bundleopt._base.types import FilePath, Vector
 from bundleopt._core import Session
-from bundleopt._functions.hessian import SmoothSpec
 from bundleopt._functions.native import Usage
 from bundleopt._result import Record, Result
 from bundleopt._solver import specs
@@ -26,7 +25,7 @@ from bundleopt._solver.domain import BoundsLike, ConstraintsLike, Domain, build_
 from bundleopt._solver.messages import describe, excuse_user
 from bundleopt._solver.methods import Rules, choose_rules
 from bundleopt._solver.outcome import build_result, last_record
-from bundleopt._solver.parallel.choice import ExecutorLike, choose_evaluator
+from bundleopt._solver.parallel.choice import ExecutorLike, check_executor, share_out
 from bundleopt._solver.specs import Function, SmoothPart
 from bundleopt.rules import BundlePolicy, RhoSchedule, SeriousTest
 
@@ -109,19 +108,27 @@ class Solver:
         rules = choose_rules(method, chosen, smooth)
         domain = build_domain(box, constraints, enclose=smooth.strong_convexity == 0)
         self._constraints = constraints
-        self._share_out_terms(threads, executor)
+        threads = None if threads is None else check.count("threads", threads)
+        check_executor(executor, f)
         snapshot = self._open_checkpoint(checkpoint, domain)
-        self._begin_session(smooth, domain, rules, snapshot)
+        function = self._share_out_terms(threads, executor, snapshot)
+        objective = self._objective
+        self._spec = specs.ProblemSpec(objective.start, objective.sign, function, smooth, domain)
+        self._begin_session(rules, snapshot)
 
     def _watch_with(self, callback: Callable[[Record], object] | None, progress: bool) -> None:
         if callback is not None and not callable(callback):
             raise TypeError(f"callback must be callable or None, not {check.show(callback)}")
         self._callback, self._shows_progress = callback, progress
 
-    def _share_out_terms(self, threads: int | None, executor: ExecutorLike) -> None:
-        threads = None if threads is None else check.count("threads", threads)
-        self._threads = threads or check.available_cores()
-        self._evaluator = choose_evaluator(self._objective, threads, executor)
+    def _share_out_terms(
+        self, threads: int | None, executor: ExecutorLike, snapshot: Snapshot | None
+    ) -> specs.FunctionSpec:
+        parts, settings = None if snapshot is None else snapshot["levels"].size, self._settings
+        cores = threads or check.available_cores()
+        usage = Usage(cores, not settings.literal, settings.max_cuts, parts)
+        function, self._evaluator = share_out(self._objective, usage, threads, executor)
+        return function
 
     def _open_checkpoint(self, path: FilePath | None, domain: Domain) -> Snapshot | None:
         self._checkpoint: Checkpoint | None = None
@@ -132,19 +139,10 @@ class Solver:
         self._checkpoint = Checkpoint(path, self._objective.identify(domain))
         return self._checkpoint.load(domain)
 
-    def _begin_session(
-        self, smooth: SmoothSpec, domain: Domain, rules: Rules, snapshot: Snapshot | None
-    ) -> None:
-        objective, settings = self._objective, self._settings
-        parts = None if snapshot is None else snapshot["levels"].size
-        usage = Usage(self._threads, not settings.literal, settings.max_cuts, parts)
-        function = specs.describe_function(
-            objective.f, objective.start.size, usage, self._evaluator
-        )
-        self._spec = specs.ProblemSpec(objective.start, objective.sign, function, smooth, domain)
-        self._session = Session(self._spec, rules, settings)
+    def _begin_session(self, rules: Rules, snapshot: Snapshot | None) -> None:
+        self._session = Session(self._spec, rules, self._settings)
         if self._checkpoint is not None and snapshot is not None:
-            if function.models != parts:
+            if self._spec.function.models != snapshot["levels"].size:
                 raise self._checkpoint.refusal("is from another problem: f has other parts")
             self._session.restore(snapshot)
             _log.info(
@@ -169,12 +167,10 @@ class Solver:
             OracleError: If an answer of the oracle cannot be used.
             PluginError: If an answer of a rule cannot be used.
         """
-        if self._objective.terms[0] is None:
+        if self._objective.f is None:
             raise TypeError("f must be callable or a Sum to run; with None, use ask() and tell()")
         self._has_begun = True
-        _log.info(
-            "solving in %d variables, %d terms", self._spec.start.size, len(self._objective.terms)
-        )
+        _log.info("solving in %d variables, %d terms", self._spec.start.size, self._objective.count)
         with contextlib.ExitStack() as stack:
             line = ProgressLine() if self._shows_progress else None
             if line is not None:
@@ -281,10 +277,10 @@ class Solver:
             raise RuntimeError("tell() answers the point of an ask(), and none is waiting")
         given = answer[0] if len(answer) == 1 else answer
         if self._spec.function.is_sum and (
-            not isinstance(given, list | tuple) or len(given) != len(self._objective.terms)
+            not isinstance(given, list | tuple) or len(given) != self._objective.count
         ):
             raise ValueError(
-                f"tell() needs a list with an answer for each of the {len(self._objective.terms)} "
+                f"tell() needs a list with an answer for each of the {self._objective.count} "
                 f"terms, not {check.show(given)}"
             )
         with self._keeping_work():

@@ -13,9 +13,11 @@ from numpy.typing import ArrayLike
 from bundleopt._base import validate as check
 from bundleopt._base.types import Vector
 from bundleopt._functions.answers import Normal, Oracle, normalise
+from bundleopt._functions.bulk import BulkSum, Totals
 from bundleopt._functions.hessian import SmoothSpec
 from bundleopt._functions.native import Identity, NativeFunction, Usage, digest
 from bundleopt._functions.smooth import Quadratic, Smooth
+from bundleopt._functions.subproblem import are_subproblems
 from bundleopt._functions.sum import Sum
 from bundleopt._solver.domain import Domain
 
@@ -23,8 +25,8 @@ Function: TypeAlias = "Oracle | Sum"
 SmoothPart: TypeAlias = Quadratic | Smooth
 # None stands for a function that the user evaluates, through ask and tell.
 Term: TypeAlias = "Oracle | None"
-# The answers of all terms at once.
-Batch: TypeAlias = Callable[[Vector], list[Normal]]
+# The answers of many terms at once, or the totals of many parts.
+Batch: TypeAlias = Callable[[Vector, list[int]], list[Normal] | Totals]
 
 # Beyond this many models the master costs more than the calls that they save.
 _MOST_MODELS = 1000
@@ -63,12 +65,22 @@ class Settings:
 
 @dataclass(frozen=True)
 class FunctionSpec:
+    # Empty where they are evaluated in bulk.
     terms: list[Term]
     batch: Batch | None
     models: int
     is_sum: bool
+    count: int = 1
+    # What a call is divided into, and how many of those are evaluated before it may stop.
+    parts: int = 1
+    round: int = 1
+    bulk: BulkSum | None = None
     # For the core to read any answer but the plainest.
     normalise: Callable[[object, int, float], Normal] = normalise
+
+    @property
+    def is_ours(self) -> bool:
+        return are_subproblems(self.terms)
 
 
 @dataclass(frozen=True)
@@ -84,6 +96,8 @@ def read_terms(f: Function | None, sign: float) -> tuple[Term, ...]:
     if not (f is None or callable(f) or isinstance(f, Sum)):
         hint = "; wrap a list of functions in bundleopt.Sum" if isinstance(f, list | tuple) else ""
         raise TypeError(f"f must be callable or a Sum, not {check.show(f)}{hint}")
+    if isinstance(f, BulkSum):
+        return ()
     terms = f.terms if isinstance(f, Sum) else (f,)
     for term in terms:
         if sign < 0 and isinstance(term, NativeFunction):
@@ -114,24 +128,27 @@ def read_start(x0: ArrayLike | None, terms: tuple[Term, ...], g: SmoothPart | No
     return np.zeros(next(iter(sizes))) if start is None else start
 
 
-def describe_function(
-    f: Function | None, dimension: int, usage: Usage, batch: Batch | None
-) -> FunctionSpec:
-    if isinstance(f, NativeFunction):
-        oracle = f._oracle(usage)
-        return FunctionSpec([oracle], None, getattr(oracle, "terms", 1), is_sum=False)
-    if not isinstance(f, Sum):
-        return FunctionSpec([f], None, 1, is_sum=False)
+def describe_single(f: Term, usage: Usage) -> FunctionSpec:
+    oracle = f._oracle(usage) if isinstance(f, NativeFunction) else f
+    models = getattr(oracle, "terms", 1) if isinstance(f, NativeFunction) else 1
+    return FunctionSpec([oracle], None, models, is_sum=False)
+
+
+def count_models(f: Sum, dimension: int, usage: Usage) -> int:
+    models = f.groups or min(_MOST_MODELS, max(1, _NUMBERS_A_ROUND // dimension))
+    if usage.max_cuts is not None:
+        models = min(models, usage.max_cuts // 2)
+    return min(usage.parts or models, f._count)
+
+
+def describe_sum(f: Sum, models: int, usage: Usage, batch: Batch | None) -> FunctionSpec:
     # Terms are too many to have a pool of threads each; they run in parallel as a batch instead.
     each = Usage(usage.threads if len(f.terms) <= _MOST_THREADED_TERMS else 1)
     oracles: list[Term] = [
         term._oracle(each) if isinstance(term, NativeFunction) and batch is None else term
         for term in f.terms
     ]
-    models = f.groups or min(_MOST_MODELS, max(1, _NUMBERS_A_ROUND // dimension))
-    if usage.max_cuts is not None:
-        models = min(models, usage.max_cuts // 2)
-    return FunctionSpec(oracles, batch, min(usage.parts or models, len(oracles)), is_sum=True)
+    return FunctionSpec(oracles, batch, models, True, len(oracles), models)
 
 
 @dataclass(frozen=True)
@@ -139,6 +156,7 @@ class Objective:
     """``sign * (g + f)`` is minimised, from ``start``."""
 
     f: Function | None
+    # Empty where they are evaluated in bulk.
     terms: tuple[Term, ...]
     g: SmoothPart | None
     sign: float
@@ -152,6 +170,10 @@ class Objective:
         terms = read_terms(f, sign)
         return cls(f, terms, g, sign, read_start(x0, terms, g))
 
+    @property
+    def count(self) -> int:
+        return self.f._count if isinstance(self.f, Sum) else 1
+
     def describe_smooth(self, *, bounded: bool) -> SmoothSpec:
         if self.g is None:
             return SmoothSpec()
@@ -159,7 +181,7 @@ class Objective:
 
     def identify(self, domain: Domain) -> str:
         """A hash of all that can be known of a problem without calling its oracle."""
-        parts: Identity = [self.sign, len(self.terms), *domain.identity()]
+        parts: Identity = [self.sign, self.count, *domain.identity()]
         for function in (*self.terms, self.g):
             if isinstance(function, NativeFunction | Quadratic | Smooth):
                 parts += function._identity()

@@ -2,13 +2,17 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
+from numpy.typing import NDArray
 
 from bundleopt._base.types import Mask, Sides, SparseRows, Vector
 from bundleopt._core import Checker
 from bundleopt._errors import OracleError
+
+# A matrix as the extension takes it: its width, and its CSR arrays.
+Compressed: TypeAlias = tuple[int, NDArray[np.int64], NDArray[np.int64], Vector]
 
 _NONE = np.empty(0)
 
@@ -81,7 +85,10 @@ class Undecided(OracleError):
     """No way of solving the subproblem gave an answer that passed its check."""
 
 
-def build_checker(matrix: SparseRows, integer: Mask | None = None) -> Checker:
+def compress(matrix: SparseRows) -> Compressed:
     starts, columns = (part.astype(np.int64) for part in (matrix.indptr, matrix.indices))
-    fixed = [] if integer is None else integer.tolist()
-    return Checker(matrix.shape[1], starts, columns, np.ascontiguousarray(matrix.data), fixed)
+    return matrix.shape[1], starts, columns, np.ascontiguousarray(matrix.data)
+
+
+def build_checker(matrix: SparseRows, integer: Mask | None = None) -> Checker:
+    return Checker(compress(matrix), [] if integer is None else integer.tolist())

@@ -9,8 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bundleopt._base.halting import current_halt
 from bundleopt._base.types import Sides, SparseRows, Vector
-from bundleopt._core import LP_TOLERANCE
+from bundleopt._core import LP_TOLERANCE, Checker, Simplex
 from bundleopt._subproblems.data import (
     Conflict,
     Data,
@@ -19,6 +20,7 @@ from bundleopt._subproblems.data import (
     Undecided,
     Units,
     build_checker,
+    compress,
 )
 from bundleopt._subproblems.highs import LOOSE, SMALL, Basis, Highs, Options, Refused
 
@@ -35,6 +37,8 @@ _LAST_RESORT = 100 * LP_TOLERANCE
 _ROUNDING = 1e-13
 # Above what a ray must gain, and below what counts as a level cost.
 _TILT = 0.3 * LP_TOLERANCE
+# Of rows that are more than bounds.
+_MOST_NATIVE_ROWS = 50_000
 
 
 class _Attempt(NamedTuple):
@@ -84,29 +88,51 @@ class _Candidate(NamedTuple):
         return defect <= _LAST_RESORT and math.isfinite(self.optimum.lower)
 
 
+def suits_simplex(matrix: SparseRows) -> bool:
+    return int((np.diff(matrix.indptr) > 1).sum()) <= _MOST_NATIVE_ROWS
+
+
 class LinearProgram:
     """One matrix, solved for changing data from the last basis. ``options`` go to HiGHS.
 
     With ``allows_gap``, a point and duals that are each sound but do not meet are a last resort.
+    With ``native``, our own simplex goes first, and HiGHS gets only what that leaves undecided.
     """
 
     def __init__(
-        self, matrix: SparseRows, options: Options | None = None, *, allows_gap: bool = True
+        self,
+        matrix: SparseRows,
+        options: Options | None = None,
+        *,
+        allows_gap: bool = True,
+        native: bool = False,
     ) -> None:
         self._allows_gap = allows_gap
         # HiGHS presolves only where it has no basis.
         presolve = "on" if matrix.nnz > SMALL else "off"
         self._matrix, self._options = matrix, {**_USUAL, "presolve": presolve, **(options or {})}
-        self._checker = build_checker(matrix)
+        self._simplex = Simplex(compress(matrix)) if native and suits_simplex(matrix) else None
         self._highs: Highs | None = None
         self._hides_loose = True
         # The last rows and box that were shown to have a point.
         self._feasible: tuple[Sides | None, Sides | None] = None, None
 
+    @functools.cached_property
+    def _checker(self) -> Checker:
+        return build_checker(self._matrix)
+
     def basis(self) -> Basis | None:
         return None if self._highs is None else self._highs.basis()
 
     def solve(self, data: Data, basis: Basis | None = None) -> Optimum | Conflict | Ray:
+        current_halt().check()
+        match self._simplex and self._simplex.solve(data):
+            case "optimum", point, duals, lower, upper:
+                return Optimum(point, duals, lower, upper)
+            case "conflict", _, duals, violation, _:
+                return Conflict(duals, violation)
+            case "ray", direction, *_:
+                return Ray(direction)
         return self._solve(data, basis, may_fail=True)
 
     def _solve(

@@ -84,7 +84,7 @@ def _command(entry: hooks.Entry) -> click.Command:
             report.check(options.get("checkpoint"))
             build = functools.partial(_load, entry, kind, file, given)
             with _showing_reads() if options["progress"] else contextlib.nullcontext():
-                problem, new_solver = prepare_in_time(build, options.get("time_limit"))
+                problem, new_solver = prepare_in_time(build, options)
             report = dataclasses.replace(report, file=file or Path(problem.files[-1]))
             report.check(options.get("checkpoint"), problem.files)
             if "scheduler" in options:

@@ -118,7 +118,7 @@ class Block(Subproblem):
         if self._program is None and self._integer.any():
             self._program = IntegerProgram(self._matrix, self._integer, self._limits)
         elif self._program is None:
-            self._program = LinearProgram(self._matrix)
+            self._program = LinearProgram(self._matrix, native=True)
         columns = self._columns
         reduced, sizes, doubt = columns.reduced_costs(prices)
         found = self._program.solve(Data(reduced, self._rows, columns.box, sizes))

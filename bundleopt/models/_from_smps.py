@@ -12,14 +12,17 @@ from bundleopt._base.types import FilePath, Vector
 from bundleopt._errors import InputError
 from bundleopt._formats.smps import Smps, read_files
 from bundleopt._formats.smps_files import find_files
-from bundleopt.models._stages import split_into_stages
+from bundleopt.models._risk import Risk
+from bundleopt.models._stages import Draws, split_into_stages
+from bundleopt.models._table import Outcomes
 from bundleopt.models._two_stage import TwoStage, judge_probabilities
 
 if TYPE_CHECKING:
     from bundleopt._core import _FactorArrays as FactorArrays
 
-MOST_SCENARIOS = 200_000
-# Of scenarios times the numbers that each holds for itself: a few gigabytes.
+# Each costs some 40 bytes, and a solve in every call.
+MOST_SCENARIOS = 20_000_000
+# Of samples times the factors that are drawn for each: a gigabyte or two.
 _MOST_NUMBERS = 2 * 10**8
 
 
@@ -33,6 +36,8 @@ def read_smps(
     core: FilePath | None = None,
     time: FilePath | None = None,
     stoch: FilePath | None = None,
+    cvar: float | None = None,
+    risk_weight: float = 1.0,
 ) -> TwoStage:
     """Read a two-stage stochastic linear program from its three SMPS files.
 
@@ -46,6 +51,8 @@ def read_smps(
         core: The core file, which holds the model in MPS format.
         time: The time file, which says where the second stage begins.
         stoch: The stoch file, which says what is random.
+        cvar: As for [`TwoStage`][bundleopt.models.TwoStage].
+        risk_weight: Likewise.
 
     Returns:
         The model, ready for ``solve()``.
@@ -58,6 +65,7 @@ def read_smps(
     samples = None if samples is None else check.count("samples", samples)
     if samples is not None and samples > MOST_SCENARIOS:
         raise ValueError(f"samples must be at most {MOST_SCENARIOS}, not {samples}")
+    risk = Risk.read(cvar, risk_weight)
     files = find_files(path, core, time, stoch)
     smps = read_files(files)
     if (integer := smps.model["integer"]).any() and not relax_integrality:
@@ -70,19 +78,18 @@ def read_smps(
         if fault := judge_probabilities(float(factor["probabilities"].sum()), factor["name"]):
             raise InputError(files.stoch, fault, factor["line"])
     count = _count_scenarios(files.stoch, smps, samples)
-    values, probabilities = _realise(smps.factors, count, seed if samples else None)
-    first, scenarios = split_into_stages(smps, values, probabilities)
+    draws, probabilities = _realise(smps.factors, count, seed if samples else None)
+    first, scenarios = split_into_stages(smps, draws, probabilities)
     first.maximize |= bool(maximize)
-    return TwoStage._from_files(first, scenarios, files)
+    return TwoStage._from_files(first, scenarios, risk, files)
 
 
 def _count_scenarios(path: FilePath, smps: Smps, samples: int | None) -> int:
     if samples is None and any(factor["density"] for factor in smps.factors):
         raise InputError(path, "it has a continuous distribution; pass --samples N")
     count = samples or math.prod(factor["probabilities"].size for factor in smps.factors)
-    random = sum(len(factor["places"]) for factor in smps.factors)
-    limit = min(MOST_SCENARIOS, _MOST_NUMBERS // (1 + 2 * int(smps.late_rows.sum()) + random))
-    if count > limit:
+    limit = min(MOST_SCENARIOS, _MOST_NUMBERS // (1 + len(smps.factors)))
+    if count > (limit if samples else MOST_SCENARIOS):
         digits = math.log10(count)
         shown = f"{count}" if digits < 15 else f"about {10 ** (digits % 1):.2f}e{int(digits)}"
         raise InputError(
@@ -92,11 +99,12 @@ def _count_scenarios(path: FilePath, smps: Smps, samples: int | None) -> int:
     return count
 
 
-def _realise(factors: list[FactorArrays], count: int, seed: int | None) -> tuple[Vector, Vector]:
-    """By scenario, the values at the factors' places and the probability. A seed draws them."""
-    rng = np.random.default_rng(seed)
-    probabilities = np.full(count, 1.0 if seed is None else 1 / count)
-    columns, stride = [np.empty((count, 0))], count
+def _realise(
+    factors: list[FactorArrays], count: int, seed: int | None
+) -> tuple[list[Draws], Vector]:
+    """Each factor's outcomes, and each scenario's probability. A seed draws them."""
+    rng, draws, stride = np.random.default_rng(seed), [], count
+    probabilities = np.ones(1) if seed is None else np.full(count, 1 / count)
     for factor in factors:
         weights = factor["probabilities"]
         if factor["density"] is not None:
@@ -105,13 +113,13 @@ def _realise(factors: list[FactorArrays], count: int, seed: int | None) -> tuple
                 drawn = rng.uniform(first, second, count)
             else:
                 drawn = rng.normal(first, second**0.5, count)
-            columns.append(shift + scale * drawn[:, None])
+            draws.append(Draws(shift + scale * drawn[:, None], Outcomes(stride=1)))
             continue
         if seed is None:
             stride //= weights.size
-            chosen = np.arange(count) // stride % weights.size
-            probabilities *= weights[chosen]
+            outcomes, probabilities = Outcomes(stride), np.outer(probabilities, weights).ravel()
         else:
             chosen = rng.choice(weights.size, count, p=weights / weights.sum())
-        columns.append(factor["table"].reshape(weights.size, -1)[chosen])
-    return np.hstack(columns), probabilities
+            outcomes = Outcomes(listed=chosen.astype(np.uint32))
+        draws.append(Draws(factor["table"].reshape(weights.size, -1), outcomes))
+    return draws, probabilities

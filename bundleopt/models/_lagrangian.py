@@ -23,11 +23,11 @@ from bundleopt._subproblems.highs import require_highs
 from bundleopt._subproblems.integer import Limits
 from bundleopt.models._blocks import Block, Columns, LooseColumns
 from bundleopt.models._linear import LinearModel
-from bundleopt.models._linking import choose_rows
+from bundleopt.models._linking import choose
 from bundleopt.models._loose import LooseProblem, without_loose_bounds
 from bundleopt.models._start import solve_relaxation
 
-# Each block is a HiGHS instance and a call, so very many small ones are solved in bunches.
+# Each block is a solver and a call, so very many small ones are solved in bunches.
 _MOST_BLOCKS = 500
 # Of a variable, in the units that a solver is given.
 _USUAL_VALUE = 16
@@ -72,7 +72,7 @@ class Lagrangian:
         if block_time_limit is not None:
             seconds = check.number("block_time_limit", block_time_limit, above=0)
         self._limits = Limits(check.number("mip_gap", mip_gap, least=0), seconds)
-        self.model, self._linking = model, choose_rows(linking, model)
+        self.model, self._linking = model, choose("linking", linking, "row", model.row_names)
         self._sign = -1.0 if model.maximize else 1.0
         lower, upper = model.row_lower[self._linking], model.row_upper[self._linking]
         # A multiplier for each finite side of a row, and one for both sides of an equation.
@@ -116,7 +116,8 @@ class Lagrangian:
 
         def dual(box: Sides) -> Sum:
             blocks = enumerate(self._blocks)
-            return Sum(self._term(links, box, *block, first=not index) for index, block in blocks)
+            terms = (self._term(links, box, *block, first=not index) for index, block in blocks)
+            return Sum(terms, partial=True)
 
         bounds = np.where(self._signs > 0, 0, -np.inf), np.where(self._signs < 0, 0, np.inf)
         problem = Problem(

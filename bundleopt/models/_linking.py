@@ -1,10 +1,10 @@
-"""Which rows link a model's blocks: from a ``.dec`` file, a pattern, names or indices."""
+"""The rows or columns that link blocks: from a ``.dec`` file, a pattern, names or indices."""
 
 from __future__ import annotations
 
 import fnmatch
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
@@ -32,36 +32,43 @@ def read_linking_rows(path: FilePath, model: LinearModel) -> list[str]:
     return read_dec(path, model.row_names)
 
 
-def _match_rows(pattern: str, model: LinearModel) -> list[str]:
+def _match(pattern: str, kind: str, names: Sequence[str]) -> list[int]:
     """As a wildcard for whole names; if that fits none, as a regular expression within them."""
-    names = model.row_names
-    found = [name for name in names if name == pattern or fnmatch.fnmatchcase(name, pattern)]
+    fits = re.compile(fnmatch.translate(pattern)).match
+    found = [at for at, name in enumerate(names) if name == pattern or fits(name)]
     try:
-        found = found or [name for name in names if re.search(pattern, name)]
+        found = found or [at for at, name in enumerate(names) if re.search(pattern, name)]
     except re.error as error:
         raise ValueError(
-            f"the pattern {pattern!r} fits no row, and is no regular expression: {error}"
+            f"the pattern {pattern!r} fits no {kind}, and is no regular expression: {error}"
         ) from None
     if not found:
-        raise ValueError(f"the pattern {pattern!r} fits none of the rows {check.show(list(names))}")
+        raise ValueError(
+            f"the pattern {pattern!r} fits none of the {kind}s {check.show(list(names))}"
+        )
     return found
 
 
-def choose_rows(linking: str | Iterable[str | int], model: LinearModel) -> Indices:
-    if isinstance(linking, str):
-        linking = _match_rows(linking, model)
-    if not isinstance(linking, Iterable):
+def choose(
+    argument: str, given: str | Iterable[str | int], kind: str, names: Sequence[str]
+) -> Indices:
+    """``kind`` is "row" or "column"."""
+    if isinstance(given, str):
+        return np.array(_match(given, kind, names), dtype=np.intp)
+    if not isinstance(given, Iterable):
         raise TypeError(
-            f"linking must be a pattern, or rows' names or indices, not {check.show(linking)}"
+            f"{argument} must be a pattern, or {kind}s' names or indices, not {check.show(given)}"
         )
-    names, rows = NameIndex(model.row_names), set()
-    for entry in linking:
-        row = (
-            names.find(entry)
+    index, chosen = NameIndex(names), set()
+    for entry in given:
+        at = (
+            index.find(entry)
             if isinstance(entry, str)
-            else check.count("a linking row", entry, least=0)
+            else check.count(f"a linking {kind}", entry, least=0)
         )
-        if row is None or row >= len(model.row_names):
-            raise ValueError(f"linking names the row {entry!r}, which the model does not have")
-        rows.add(row)
-    return np.array(sorted(rows), dtype=np.intp)
+        if at is None or at >= len(names):
+            raise ValueError(
+                f"{argument} names the {kind} {entry!r}, which the model does not have"
+            )
+        chosen.add(at)
+    return np.array(sorted(chosen), dtype=np.intp)

@@ -3,33 +3,53 @@
 from __future__ import annotations
 
 import threading
+from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
 from bundleopt._base.matrices import times
 from bundleopt._base.types import Vector
-from bundleopt._functions.answers import Answer, Evaluation, Infeasible
+from bundleopt._functions.answers import Answer, Evaluation, Infeasible, Normal
 from bundleopt._functions.subproblem import Subproblem
-from bundleopt._subproblems.data import Conflict, Data, Ray
+from bundleopt._subproblems.data import Conflict, Data, Optimum, Ray
 from bundleopt._subproblems.highs import Basis
 from bundleopt._subproblems.linear import LinearProgram
 from bundleopt.models._scenario import Scenario
 
-# Files often leave out that they are to be maximised.
-_NO_LEAST = "no least cost. If the model is meant to be maximised, pass --maximize (maximize=True)"
+# Up to this many scenarios each keep a solver, with its factorisation; more share one.
+MOST_INSTANCES = 30
 
 
-class _Workspace:
+@dataclass(frozen=True)
+class Naming:
+    """What messages call a model's subproblems: by their numbers, unless there are labels."""
+
+    labels: Sequence[str] | None = None
+    unmet: str = "leaves the second stage feasible in {}"
+    unbounded: str = "the second stage of {} has no {} value"
+
+    def of(self, index: int) -> str:
+        return f"scenario {index}" if self.labels is None else self.labels[index]
+
+
+class Workspace:
     """A program, changed only where the next scenario differs from the last."""
 
     def __init__(self) -> None:
         self.scenario: Scenario | None = None
 
-    def load(self, scenario: Scenario, sign: float) -> None:
+    @property
+    def current(self) -> Workspace:
+        return self
+
+    def load(self, scenario: Scenario, sign: float, *, native: bool) -> None:
         last, self.scenario = self.scenario, None
         if last is None or last.W is not scenario.W:
             # Steepest-edge weights cost a solve for each row whenever a basis is loaded.
-            self.program = LinearProgram(scenario.W, {"simplex_dual_edge_weight_strategy": 1})
+            self.program = LinearProgram(
+                scenario.W, {"simplex_dual_edge_weight_strategy": 1}, native=native
+            )
         if last is None or last.T is not scenario.T:
             self.link_sizes = abs(scenario.T)
         # A scenario that cannot occur still limits x, but its cost counts for nothing.
@@ -43,7 +63,7 @@ class Workspaces(threading.local):
     """One workspace for each thread, and a new one in each process that it is sent to."""
 
     def __init__(self) -> None:
-        self.current = _Workspace()
+        self.current = Workspace()
 
     def __reduce__(self) -> tuple[type[Workspaces], tuple[()]]:
         return Workspaces, ()
@@ -52,12 +72,19 @@ class Workspaces(threading.local):
 class Recourse(Subproblem):
     """The scenario's probability times its optimal cost. Keeps its own basis between calls."""
 
-    UNMET = "leaves the second stage feasible in {}"
+    _IS_NATIVE = True
 
     def __init__(
-        self, name: str, scenario: Scenario, sign: float, offset: float, workspaces: Workspaces
+        self,
+        naming: Naming,
+        index: int,
+        scenario: Scenario,
+        sign: float,
+        offset: float,
+        workspaces: Workspace | Workspaces,
     ) -> None:
-        self.name, self._scenario, self._sign, self._offset = name, scenario, sign, offset
+        self.name, self.UNMET, self._unbounded = naming.of(index), naming.unmet, naming.unbounded
+        self._scenario, self._sign, self._offset = scenario, sign, offset
         self._workspaces = workspaces
         self._basis: Basis | None = None
 
@@ -67,20 +94,37 @@ class Recourse(Subproblem):
     def _answer(self, x: Vector) -> Answer:
         scenario, workspace = self._scenario, self._workspaces.current
         basis = None if workspace.scenario is scenario else self._basis
-        workspace.load(scenario, self._sign)
+        workspace.load(scenario, self._sign, native=self._IS_NATIVE)
         shift = scenario.T @ x
         rows = scenario.row_lower - shift, scenario.row_upper - shift
         box, sizes = (scenario.lower, scenario.upper), workspace.link_sizes @ np.abs(x)
         found = workspace.program.solve(Data(workspace.costs, rows, box, side_sizes=sizes), basis)
         if isinstance(found, Ray):
-            raise ValueError(
-                f"the model is unbounded, if it is feasible: the second stage of {self.name} has "
-                + (_NO_LEAST if self._sign > 0 else "no greatest value")
-            )
+            raise ValueError(self._explain_ray())
         slope = -times(scenario.transposed, found.duals)
         if isinstance(found, Conflict):
             return Infeasible(slope, float((slope * x).sum()) - found.violation)
         self._basis = workspace.program.basis()
-        weight = self._sign * scenario.probability
+        return self._report(found, slope)
+
+    def _explain_ray(self) -> str:
+        cause = self._unbounded.format(self.name, "least" if self._sign > 0 else "greatest")
+        # SMPS files often leave out that they are to be maximised.
+        if self._sign > 0 and self._unbounded == Naming.unbounded:
+            cause += ". If the model is meant to be maximised, pass --maximize (maximize=True)"
+        return f"the model is unbounded, if it is feasible: {cause}"
+
+    def _report(self, found: Optimum, slope: Vector) -> Answer:
+        weight = self._sign * self._scenario.probability
         cut = self._offset + weight * found.lower, weight * slope
         return cut if found.is_exact() else Evaluation(self._offset + weight * found.upper, [cut])
+
+
+class SecondOpinion(Recourse):
+    """From HiGHS alone: the cost as minimised, not weighted, and the solution as the primal."""
+
+    _IS_NATIVE = False
+
+    def _report(self, found: Optimum, slope: Vector) -> Answer:
+        value = found.lower if found.is_exact() else found.upper
+        return Normal(value, [(found.lower, slope, found.point)])

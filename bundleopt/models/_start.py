@@ -15,7 +15,7 @@ def solve_relaxation(model: LinearModel) -> Optimum | str:
     """The linear relaxation's optimum, as minimised, or else why there is none."""
     sign = -1.0 if model.maximize else 1.0
     data = Data(sign * model.costs, (model.row_lower, model.row_upper), (model.lower, model.upper))
-    program = LinearProgram(model.A)
+    program = LinearProgram(model.A, native=True)
     try:
         with preparing(_MOST_SECONDS):
             found = on_own_thread(lambda: program.solve(data))

@@ -2,29 +2,27 @@
 
 from __future__ import annotations
 
+import dataclasses
 import warnings
 from collections.abc import Iterable, Sequence
 from typing import Any
 
-import numpy as np
-from numpy.typing import ArrayLike
-
 from bundleopt._base import validate as check
 from bundleopt._base.types import FilePath, Vector
-from bundleopt._functions.smooth import Quadratic
-from bundleopt._functions.sum import Sum
 from bundleopt._result import Result
 from bundleopt._solver.problem import Problem, solve_in_time
-from bundleopt._subproblems.highs import require_highs
+from bundleopt.models._extensive import add_risk, join_stages
+from bundleopt.models._first_stage import Start, pose, read_decision
 from bundleopt.models._linear import LinearModel
-from bundleopt.models._recourse import Recourse, Workspaces
+from bundleopt.models._recourse import Naming
+from bundleopt.models._risk import Risk, RiskAverse
 from bundleopt.models._scenario import Scenario
-from bundleopt.models._start import solve_relaxation
+from bundleopt.models._second_stage import SecondStage
+from bundleopt.models._table import ScenarioTable, tabulate
 
 _SLIGHTLY_OFF, _FAR_OFF = 1e-6, 1e-2
-# Up to this many scenarios each keep a HiGHS instance, with its factorisation; more share one.
-_MOST_INSTANCES = 30
-_SCENARIOS_FOR_THE_START = 10
+# More scenarios than this are made only as they are asked for.
+_MOST_LISTED = 200_000
 
 
 def judge_probabilities(total: float, what: str) -> str | None:
@@ -46,6 +44,10 @@ class TwoStage:
     Args:
         first_stage: The costs, rows and bounds of x, and the sense of the whole model.
         scenarios: The outcomes. Their probabilities must sum to 1.
+        cvar: A level below 1. The second stage then counts by its conditional value at risk: the
+            mean of its worst ``1 - cvar`` of outcomes.
+        risk_weight: With ``cvar``, the second stage counts as ``(1 - risk_weight)`` times its mean
+            plus ``risk_weight`` times its conditional value at risk.
 
     Raises:
         ValueError: If the first stage has integer variables, a scenario's ``T`` does not fit it,
@@ -62,12 +64,22 @@ class TwoStage:
     """
 
     _files: Sequence[FilePath] = ()
+    # The scenarios as a reader gave them, and as the user sees them.
+    _read: ScenarioTable | None
+    _listed: Sequence[Scenario] | None
 
-    def __init__(self, first_stage: LinearModel, scenarios: Iterable[Scenario]) -> None:
+    def __init__(
+        self,
+        first_stage: LinearModel,
+        scenarios: Iterable[Scenario],
+        cvar: float | None = None,
+        risk_weight: float = 1.0,
+    ) -> None:
         if not isinstance(first_stage, LinearModel):
             raise TypeError(f"first_stage must be a LinearModel, not {check.show(first_stage)}")
         if first_stage.integer.any():
             raise ValueError("first_stage has integer variables; only linear programs are solved")
+        self._risk = Risk.read(cvar, risk_weight)
         self.first_stage, self.scenarios = first_stage, tuple(scenarios)
         for index, scenario in enumerate(self.scenarios):
             if not isinstance(scenario, Scenario):
@@ -85,18 +97,41 @@ class TwoStage:
 
     @classmethod
     def _from_files(
-        cls, first_stage: LinearModel, scenarios: Iterable[Scenario], files: Sequence[FilePath]
+        cls,
+        first_stage: LinearModel,
+        table: ScenarioTable,
+        risk: Risk | None,
+        files: Sequence[FilePath],
     ) -> TwoStage:
         """The reader has checked the scenarios, and judged each factor's probabilities."""
         model = cls.__new__(cls)
-        model.first_stage, model.scenarios, model._files = first_stage, tuple(scenarios), files
+        model.first_stage, model._risk, model._files = first_stage, risk, files
+        model._read, model._listed = table, None
         return model
 
-    def solve(self, x0: ArrayLike | None = None, **options: Any) -> Result:
+    @property
+    def scenarios(self) -> Sequence[Scenario]:
+        """The outcomes: a tuple or, beyond 200,000, a sequence that makes each when asked."""
+        if self._listed is None and self._read is not None:
+            self._listed = tuple(self._read) if len(self._read) <= _MOST_LISTED else self._read
+        return self._listed or ()
+
+    @scenarios.setter
+    def scenarios(self, scenarios: Iterable[Scenario]) -> None:
+        self._read, self._listed = None, tuple(scenarios)
+
+    def _tabulate(self) -> ScenarioTable:
+        """Scenarios that the user has had in hand may have been changed."""
+        if self._read is None or isinstance(self._listed, tuple):
+            return tabulate(self.scenarios)
+        return self._read
+
+    def solve(self, x0: Start | None = None, **options: Any) -> Result:
         """Find the best first-stage decision.
 
         Args:
-            x0: A decision to start from. By default it is the best one for a few scenarios.
+            x0: A decision to start from, as an array or by the variables' names. By default it is
+                the best one for a sample of the scenarios.
             **options: The keywords of [`minimize`][bundleopt.minimize].
 
         Returns:
@@ -106,84 +141,39 @@ class TwoStage:
             ValueError: If a scenario's second stage is unbounded.
             OracleError: If a scenario could not be solved to an answer that passes its checks.
         """
-        if x0 is not None:
-            x0 = check.vector("x0", np.atleast_1d(x0), self.first_stage.costs.size)
-        return solve_in_time(lambda: self._problem(x0), options)
+        start = None if x0 is None else read_decision(x0, self.first_stage)
+        return solve_in_time(lambda: self._problem(start), options)
 
     def problem(self) -> Problem:
         """Give the function and the arguments that ``solve`` runs on, to drive them yourself.
 
         Returns:
-            A problem with one term for each scenario.
+            A problem with one term for each scenario or, with ``cvar``, one for them all.
         """
         return self._problem(None)
 
-    def _problem(self, x0: ArrayLike | None) -> Problem:
-        from scipy.optimize import LinearConstraint
-
-        require_highs()
-        first = self.first_stage
+    def _problem(self, x0: Vector | None) -> Problem:
+        first, table = self.first_stage, self._tabulate()
         sign = -1.0 if first.maximize else 1.0
-        shared = Workspaces() if len(self.scenarios) > _MOST_INSTANCES else None
-        terms = [
-            Recourse(
-                f"scenario {index}",
-                scenario,
-                sign,
-                0.0 if index else first.offset,
-                shared or Workspaces(),
-            )
-            for index, scenario in enumerate(self.scenarios)
-        ]
-        arguments = {
-            "g": Quadratic(0.0, first.costs),
-            "bounds": (first.lower, first.upper),
-            "constraints": LinearConstraint(first.A, first.row_lower, first.row_upper),
-            "threads": check.available_cores(),
-        }
-
-        def details(result: Result) -> dict[str, object]:
-            return {"first_stage": dict(zip(first.column_names, result.x, strict=True))}
-
-        size = f"{first.costs.size} first-stage variables, {len(terms)} scenarios"
-        start = self._start() if x0 is None else x0
-        return Problem(
-            Sum(terms), start, arguments, first.maximize, size, details, files=self._files
+        f = SecondStage(table, sign, first.offset, Naming())
+        if self._risk is not None:
+            f = RiskAverse(table, sign, first.offset, Naming(), self._risk)
+        return dataclasses.replace(
+            pose(first, f, x0),
+            description=f"{first.costs.size} first-stage variables, {len(table)} scenarios",
+            details=lambda result: {
+                "first_stage": dict(zip(first.column_names, result.x, strict=True))
+            },
+            files=self._files,
         )
 
     def extensive_form(self) -> LinearModel:
         """Write the whole problem as one linear program, to compare with another solver.
 
         Returns:
-            A model whose variables are x, and then each scenario's y.
+            A model whose variables are x, and then each scenario's y. With ``cvar`` there follow
+            the value at risk, and each scenario's excess over it.
         """
-        from scipy import sparse
-
-        first, scenarios = self.first_stage, self.scenarios
-        recourse = sparse.block_diag([scenario.W for scenario in scenarios], "csr")
-        linking = sparse.vstack([scenario.T for scenario in scenarios], "csr")
-        above = sparse.csr_array((first.A.shape[0], recourse.shape[1]))
-
-        def joined(name: str) -> Vector:
-            return np.concatenate([getattr(part, name) for part in (first, *scenarios)])
-
-        return LinearModel(
-            np.concatenate([first.costs, *(s.probability * s.costs for s in scenarios)]),
-            sparse.block_array([[first.A, above], [linking, recourse]], format="csr"),
-            joined("row_lower"),
-            joined("row_upper"),
-            lower=joined("lower"),
-            upper=joined("upper"),
-            offset=first.offset,
-            maximize=first.maximize,
-        )
-
-    def _start(self) -> Vector:
-        """The best decision for a few scenarios spread over the probability: a cheap good start."""
-        count = min(_SCENARIOS_FOR_THE_START, max(1, len(self.scenarios) // 10))
-        weights = np.array([scenario.probability for scenario in self.scenarios])
-        chosen = np.random.default_rng(0).choice(weights.size, count, p=weights / weights.sum())
-        few = [self.scenarios[index].replace(probability=1 / count) for index in chosen]
-        found = solve_relaxation(TwoStage(self.first_stage, few).extensive_form())
-        size = self.first_stage.costs.size
-        return np.zeros(size) if isinstance(found, str) else found.point[:size]
+        scenarios = list(self.scenarios)
+        whole = join_stages(self.first_stage, scenarios)
+        return whole if self._risk is None else add_risk(whole, scenarios, self._risk)

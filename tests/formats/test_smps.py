@@ -85,6 +85,14 @@ def test_each_scenario_holds_its_own_numbers_and_shares_the_rest(files):
     assert scenarios[0].costs is scenarios[2].costs
 
 
+def test_a_side_and_its_range_may_vary_apart(files):
+    core = CORE.replace("BOUNDS", "RANGES\n    R DEMAND 4\nBOUNDS")
+    model = read_smps(files(DEMANDS + "INDEP DISCRETE\n R DEMAND 1 0.5\n R DEMAND 3 0.5\n", core))
+    assert model.solve(x0=[0]).fun == pytest.approx(-25)
+    sides = [(s.row_lower[1], s.row_upper[1]) for s in model.scenarios]
+    assert sides == [(9, 10), (7, 10), (19, 20), (17, 20)]
+
+
 def test_a_seed_draws_what_numpy_draws_from_it(files):
     """Checkpoints of sampled models rest on this."""
     path = files(DEMANDS + "INDEP NORMAL ADD\n    SELL COST 1 TWO 4\n")

@@ -2,19 +2,55 @@
 
 import numpy as np
 import pytest
-from support import highs_optimum, reference_rows, refusal, solve_json
+from sample_models import random_stages
+from support import highs_optimum, reference_rows, refusal, solve_json, target_rows
 
 from bundleopt.models import LinearModel, Scenario, TwoStage, read_smps
 
 pytest.importorskip("highspy")
 
 
-@pytest.mark.parametrize(("arguments", "optimum"), reference_rows("smps"))
+@pytest.mark.parametrize(
+    ("arguments", "optimum"), reference_rows("smps") + target_rows("4node", "rand1", "assets")
+)
 def test_references(arguments, optimum):
     answer = solve_json(*arguments)
     assert answer["success"]
     assert answer["fun"] == pytest.approx(optimum, rel=1e-6)
     assert answer["bound"] is None or answer["bound"] <= optimum + 1e-7 * abs(optimum)
+
+
+def test_a_million_scenarios_exactly(data):
+    model = read_smps(data / "smps" / "lands" / "lands.sto")
+    scenarios, result = model.scenarios, model.solve()
+    assert (result.status, result.fun) == ("optimal", pytest.approx(225.6294001, rel=1e-6))
+    assert result.bound <= 225.6294001 * (1 + 1e-9)
+    assert (len(scenarios), len(scenarios[5:20:5])) == (10**6, 3)
+    assert scenarios[-1].probability == pytest.approx(1e-6)
+    assert scenarios[10203].row_lower[-3:].tolist() == [0.04, 0.08, 0.12]
+    assert next(iter(scenarios)).row_lower[-3:].tolist() == [0, 0, 0]
+
+
+def test_scenarios_from_files_can_be_replaced_or_changed(data):
+    model = read_smps(data / "smps" / "lands_3scen" / "lands.sto")
+    model.scenarios[0].probability, model.scenarios[1].probability = 0.7, 0.0
+    assert model.solve().fun == pytest.approx(highs_optimum(model.extensive_form()))
+    model.scenarios = [model.scenarios[2].replace(probability=1)]
+    assert model.solve().fun == pytest.approx(highs_optimum(model.extensive_form()))
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_scenarios_of_two_shapes_in_which_every_part_varies(seed):
+    first, scenarios = random_stages(seed, 100, complete=True)
+    plain = TwoStage(first, scenarios)
+    # Rows in units of their own, so that no one scaling suits a template.
+    for index in range(0, 100, 9):
+        own, unit = scenarios[index], 10.0 ** (index % 19 - 9)
+        parts = ("T", "W", "row_lower", "row_upper")
+        scenarios[index] = own.replace(**{part: unit * getattr(own, part) for part in parts})
+    result = TwoStage(first, scenarios).solve(max_cuts=[None, 60][seed % 2])
+    assert result.status == "optimal"
+    assert result.fun == pytest.approx(highs_optimum(plain.extensive_form()), rel=1e-6)
 
 
 def test_saphir_is_maximised_though_its_core_does_not_say_so(data):

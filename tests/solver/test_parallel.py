@@ -8,12 +8,12 @@ from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 
 import numpy as np
 import pytest
-from sample_models import market_split
-from support import assert_solves, random_planes, solve_json, wait_until
+from sample_models import market_split, random_stages
+from support import assert_solves, highs_optimum, random_planes, solve_json, wait_until
 
 import bundleopt as bo
 from bundleopt._solver.parallel import cluster as on_cluster
-from bundleopt.models import Lagrangian
+from bundleopt.models import Benders, Lagrangian, TwoStage
 
 distributed = pytest.importorskip("distributed")
 X0 = np.ones(8)
@@ -59,6 +59,14 @@ def parallel(request):
 def test_the_run_is_the_same_as_in_one_process(parallel, serial):
     result = bo.minimize(bo.Sum(make_terms()), X0, **parallel)
     assert np.array_equal(result.trace["fun"], serial.trace["fun"])
+
+
+@pytest.mark.parametrize("kind", ["mean", "cvar", "benders"])
+def test_each_worker_solves_its_share_of_a_model(parallel, kind):
+    model = TwoStage(*random_stages(4, 50), cvar=0.7 * (kind == "cvar"))
+    whole = model.extensive_form()
+    result = (Benders(whole) if kind == "benders" else model).solve(**parallel)
+    assert_solves(result, highs_optimum(whole))
 
 
 def test_a_term_that_raises_is_named_and_the_partial_result_survives(parallel):

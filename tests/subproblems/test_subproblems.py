@@ -9,10 +9,11 @@ from scipy import sparse
 from support import highs_optimum
 
 import bundleopt as bo
-from bundleopt._subproblems import integer
+from bundleopt._subproblems import integer, linear
 from bundleopt._subproblems.data import Data
 from bundleopt._subproblems.highs import Highs
-from bundleopt.models import Lagrangian, LinearModel, Scenario, TwoStage
+from bundleopt.models import Benders, Lagrangian, LinearModel, Scenario, TwoStage
+from bundleopt.models._recourse import SecondOpinion
 
 highspy = pytest.importorskip("highspy")
 
@@ -130,7 +131,12 @@ LIES = {
 }
 
 
+def leave_all_to_highs(monkeypatch):
+    monkeypatch.setattr(linear, "_MOST_NATIVE_ROWS", -1)
+
+
 def make_highs_lie(monkeypatch, lie, moments):
+    leave_all_to_highs(monkeypatch)
     run, solution, count = Highs.run, Highs.solution, itertools.count()
 
     def lying_run(highs, *arguments):
@@ -167,6 +173,7 @@ def test_a_failure_that_remains_names_its_subproblem(lie, monkeypatch):
 
 
 def test_a_refusal_by_highs_is_not_ignored(monkeypatch):
+    leave_all_to_highs(monkeypatch)
     monkeypatch.setattr(highspy.Highs, "changeColsCost", lambda *_: highspy.HighsStatus.kError)
     whole = power_system(0, 2).extensive_form()
     assert_reaches(Lagrangian(whole, [0]).solve(), highs_optimum(whole))
@@ -182,8 +189,12 @@ def test_a_bound_above_a_known_point_is_not_believed(monkeypatch):
 
 
 def test_answers_that_contradict_each_other_do_not_blame_the_user(monkeypatch):
+    def answer(term, x, honest=SecondOpinion._answer):
+        return (-(x[0] ** 2), np.array([9.0])) if term.name == "scenario 1" else honest(term, x)
+
+    leave_all_to_highs(monkeypatch)
+    monkeypatch.setattr(SecondOpinion, "_answer", answer)
     problem = newsvendor().problem()
-    monkeypatch.setattr(problem.f.terms[1], "_answer", lambda x: (-(x[0] ** 2), np.array([9.0])))
     with pytest.raises(bo.OracleError, match=r"^the answers for scenario 1 contradict") as caught:
         problem.solve()
     assert "subgradient" not in str(caught.value)
@@ -220,6 +231,11 @@ def test_models_take_a_start():
     assert model.solve(x0=[15], max_calls=1).x.tolist() == [15]
     assert model.problem().solve(x0=[14], max_calls=1).x.tolist() == [14]
     assert_reaches(model.solve(x0=15), -25)
+    assert model.solve(x0={"x0": 13}, max_calls=1).x.tolist() == [13]
+    split = Benders(model.extensive_form())
+    assert split.solve(x0={"x0": 12, "x2": 5}, max_calls=1).x.tolist() == [12]
+    with pytest.raises(ValueError, match="'y', which is not a first-stage variable"):
+        split.solve(x0={"y": 1})
     dual = Lagrangian(model.extensive_form(), [0, 2])
     best = dual.solve()
     for x0 in best.x, dual.multipliers(best):

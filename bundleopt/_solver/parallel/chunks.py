@@ -4,39 +4,59 @@ from __future__ import annotations
 
 import pickle
 from abc import ABC, abstractmethod
+from bisect import bisect_left
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import Self
+from typing import Any, Self
 
 from bundleopt._base.halting import Halt, current_halt, halting, on_own_thread
-from bundleopt._base.types import Vector
 from bundleopt._errors import name_term
 from bundleopt._functions.answers import Normal, Oracle, normalise
+from bundleopt._functions.bulk import BulkWork, Chunk, Request
 from bundleopt._functions.native import haltable
 from bundleopt._functions.subproblem import Subproblem, are_subproblems
-from bundleopt._functions.sum import Sum
 
 
 @dataclass(frozen=True)
-class Chunk:
-    """Neighbouring terms, which travel and are evaluated together."""
+class Terms:
+    """Neighbouring terms that are called one by one: all of a Sum's, or a chunk of them."""
 
-    first: int
     terms: tuple[Oracle, ...]
     sign: float
+    first: int = 0
 
-    def evaluate(self, x: Vector, halt: Halt) -> list[Normal]:
+    @property
+    def parts(self) -> int:
+        return len(self.terms)
+
+    @property
+    def span(self) -> range:
+        return range(self.first, self.first + len(self.terms))
+
+    @property
+    def is_ours(self) -> bool:
+        return are_subproblems(self.terms)
+
+    def split(self, count: int) -> list[Chunk]:
+        return [
+            Terms(self.terms[first:last], self.sign, self.first + first)
+            for first, last in pairwise(even_ends(len(self.terms), count))
+        ]
+
+    def evaluate(self, request: Request, halt: Halt) -> list[Normal]:
+        own = request._replace(parts=within(request.parts, self.span))
         with halting(halt):
-            if are_subproblems(self.terms):
+            if own.parts and self.is_ours:
                 # One thread for them all is far cheaper than one for each.
-                return on_own_thread(lambda: self._evaluate(x))
-            return self._evaluate(x)
+                return on_own_thread(lambda: self._evaluate(own))
+            return self._evaluate(own)
 
-    def _evaluate(self, x: Vector) -> list[Normal]:
-        answers, halt = [], current_halt()
-        for index, term in enumerate(self.terms, self.first):
+    def _evaluate(self, request: Request) -> list[Normal]:
+        answers, halt, x = [], current_halt(), request.x
+        for index in request.parts:
             if halt.is_abandoned:
                 break
+            term = self.terms[index - self.first]
             try:
                 answers.append(normalise(haltable(term)(x.copy()), x.size, self.sign))
             except Exception as error:
@@ -45,37 +65,56 @@ class Chunk:
                 raise
         return answers
 
-    def pack(self) -> bytes:
-        try:
-            import cloudpickle as pickler
-        except ImportError:
-            pickler = pickle
-        try:
-            return bytes(pickler.dumps(self))
-        except Exception as error:
-            raise TypeError(
-                f"terms {self.first} to {self.first + len(self.terms) - 1} of the Sum cannot be "
-                f"sent to another process ({error}); use picklable objects, or threads="
-            ) from error
+
+def even_ends(total: int, count: int) -> list[int]:
+    """From 0, where each of at most ``count`` runs of nearly equal length ends."""
+    count = min(count, total)
+    return [part * total // count for part in range(count + 1)]
+
+
+def within(rising: list[int], span: range) -> list[int]:
+    return rising[bisect_left(rising, span.start) : bisect_left(rising, span.stop)]
+
+
+def pack(chunk: Chunk) -> bytes:
+    try:
+        import cloudpickle as pickler
+    except ImportError:
+        pickler = pickle
+    try:
+        return bytes(pickler.dumps(chunk))
+    except Exception as error:
+        raise TypeError(
+            f"terms {chunk.span[0]} to {chunk.span[-1]} of the Sum cannot be "
+            f"sent to another process ({error}); use picklable objects, or threads="
+        ) from error
 
 
 class Evaluator(ABC):
-    """Maps a point to the answers of all terms. Holds its resources while it is entered."""
+    """Gives a request to all chunks, and lists their answers. Holds its resources while entered."""
 
-    def __init__(self, f: Sum, sign: float) -> None:
-        self._terms, self._sign = f.terms, sign
-
-    def _split(self, count: int) -> list[Chunk]:
-        total = len(self._terms)
-        count = min(count, total)
-        ends = pairwise(part * total // count for part in range(count + 1))
-        return [Chunk(first, self._terms[first:last], self._sign) for first, last in ends]
+    # How many parts it takes to keep it busy, and whether each request is a journey.
+    width = 1
+    is_remote = False
 
     @abstractmethod
-    def __call__(self, x: Vector) -> list[Normal]: ...
+    def __call__(self, request: Request) -> list[Any]: ...
 
     def __enter__(self) -> Self:
         return self
 
     @abstractmethod
     def __exit__(self, *exception: object) -> None: ...
+
+
+class InPlace(Evaluator):
+    """For work that has threads of its own."""
+
+    def __init__(self, work: BulkWork, threads: int) -> None:
+        self._chunk, self.width = work.whole(threads), threads
+
+    def __call__(self, request: Request) -> list[Any]:
+        return self._chunk.evaluate(request, current_halt())
+
+    def __exit__(self, *exception: object) -> None:
+        pass

@@ -16,10 +16,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from bundleopt._base.halting import Halt, current_halt
-from bundleopt._base.types import Vector
-from bundleopt._functions.answers import Normal
-from bundleopt._functions.sum import Sum
-from bundleopt._solver.parallel.chunks import Evaluator
+from bundleopt._functions.bulk import Request, Work
+from bundleopt._solver.parallel.chunks import Evaluator, pack
 
 _SECONDS_BETWEEN_CHECKS = 0.5
 _SECONDS_FOR_A_WORKER = 60
@@ -44,18 +42,18 @@ class _Resident:
         # Dask may spill this to disk, and a solver's live state cannot be pickled.
         return _Resident, (self._packed,)
 
-    def evaluate(self, x: Vector, halt: Halt) -> list[Normal]:
+    def evaluate(self, request: Request, halt: Halt) -> list[Any]:
         # A task of an interrupted run may still be at work.
         with self._lock:
-            answers: list[Normal] = self._chunk.evaluate(x, halt)
+            answers: list[Any] = self._chunk.evaluate(request, halt)
         return answers
 
 
-def evaluate_terms(resident: _Resident, x: Vector, run: str, seconds: float) -> _Answers:
+def evaluate_terms(resident: _Resident, request: Request, run: str, seconds: float) -> _Answers:
     halt = Halt(seconds)
     _running[halt] = run
     try:
-        return _Answers(resident.evaluate(x, halt))
+        return _Answers(resident.evaluate(request, halt))
     finally:
         del _running[halt]
 
@@ -69,7 +67,7 @@ def _abandon(run: str) -> None:
 class _Answers:
     """Keeps Dask from inspecting the answers one by one."""
 
-    answers: list[Normal]
+    answers: list[Any]
 
 
 @dataclass
@@ -87,10 +85,15 @@ class _Placement:
 
 
 class OnCluster(Evaluator):
-    def __init__(self, f: Sum, sign: float, client: Any) -> None:
-        super().__init__(f, sign)
-        self._client, self._run = client, secrets.token_hex(8)
+    is_remote = True
+
+    def __init__(self, work: Work, client: Any) -> None:
+        self._work, self._client, self._run = work, client, secrets.token_hex(8)
         self._placements: list[_Placement] = []
+
+    @property
+    def width(self) -> int:  # type: ignore[override]
+        return max(1, sum(self._client.nthreads().values()))
 
     def _live_workers(self) -> dict[str, int]:
         while not (workers := self._client.nthreads()):
@@ -120,17 +123,17 @@ class OnCluster(Evaluator):
     def _submit(self, placement: _Placement, *call: object) -> Any:
         return self._client.submit(*call, workers=[placement.worker], pure=False)
 
-    def _start(self, placement: _Placement, x: Vector) -> None:
-        call = evaluate_terms, placement.resident, x, self._run, current_halt().remaining()
+    def _start(self, placement: _Placement, request: Request) -> None:
+        call = evaluate_terms, placement.resident, request, self._run, current_halt().remaining()
         placement.task = self._submit(placement, *call)
 
     def _share_out(self) -> None:
         workers = self._live_workers()
-        count = min(sum(workers.values()), len(self._terms))
+        count = min(sum(workers.values()), self._work.parts)
         if count >= _WORTHWHILE_GROWTH * len(self._placements):
             self._release()
             self._placements = [
-                _Placement(chunk.pack(), chunk.first) for chunk in self._split(count)
+                _Placement(pack(chunk), chunk.span.start) for chunk in self._work.split(count)
             ]
         load = Counter(placement.worker for placement in self._placements)
         # Chunks that crowded together when a worker was lost move on to its successor.
@@ -146,13 +149,15 @@ class OnCluster(Evaluator):
         placement.worker, placement.task = "", None
         self._place(placement, workers)
 
-    def __call__(self, x: Vector) -> list[Normal]:
+    def __call__(self, request: Request) -> list[Any]:
         self._share_out()
         for placement in self._placements:
-            self._start(placement, x)
-        return [answer for placement in self._placements for answer in self._await(placement, x)]
+            self._start(placement, request)
+        return [
+            answer for placement in self._placements for answer in self._await(placement, request)
+        ]
 
-    def _await(self, placement: _Placement, x: Vector) -> list[Normal]:
+    def _await(self, placement: _Placement, request: Request) -> list[Any]:
         from distributed import KilledWorker
 
         losses = 0
@@ -160,7 +165,7 @@ class OnCluster(Evaluator):
             killed, was_done = False, placement.task.done()
             try:
                 seconds = _SECONDS_FOR_A_WORKER if was_done else _SECONDS_BETWEEN_CHECKS
-                answers: list[Normal] = placement.task.result(seconds).answers
+                answers: list[Any] = placement.task.result(seconds).answers
                 return answers
             except KilledWorker:
                 killed = True
@@ -172,7 +177,7 @@ class OnCluster(Evaluator):
             if killed or placement.worker not in workers:
                 losses += 1
                 self._move(placement, workers)
-                self._start(placement, x)
+                self._start(placement, request)
         raise RuntimeError(
             f"{_MOST_LOSSES} Dask workers in a row died "
             f"on the terms from {placement.first} of the Sum"

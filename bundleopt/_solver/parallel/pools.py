@@ -5,13 +5,11 @@ from __future__ import annotations
 import pickle
 import secrets
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
+from typing import Any
 
 from bundleopt._base.halting import Halt, claim_thread, current_halt
-from bundleopt._base.types import Vector
-from bundleopt._functions.answers import Normal
-from bundleopt._functions.subproblem import are_subproblems
-from bundleopt._functions.sum import Sum
-from bundleopt._solver.parallel.chunks import Chunk, Evaluator
+from bundleopt._functions.bulk import Chunk, Request, Work
+from bundleopt._solver.parallel.chunks import Evaluator, pack
 
 # More chunks than threads, so that a slow term does not leave the other threads idle.
 _CHUNKS_A_THREAD = 4
@@ -19,24 +17,24 @@ _SOLVES_CACHED = 2
 
 
 class OnThreads(Evaluator):
-    def __init__(self, f: Sum, sign: float, threads: int, pool: Executor | None) -> None:
-        super().__init__(f, sign)
-        self._chunks = self._split(_CHUNKS_A_THREAD * threads if threads > 1 else 1)
+    def __init__(self, work: Work, threads: int, pool: Executor | None) -> None:
+        self._is_ours, self.width = work.is_ours, threads
+        self._chunks = work.split(_CHUNKS_A_THREAD * threads if threads > 1 else 1)
         self._threads, self._pool, self._owns_pool = threads, pool, pool is None
 
-    def __call__(self, x: Vector) -> list[Normal]:
+    def __call__(self, request: Request) -> list[Any]:
         if self._pool is None:
             self._pool = ThreadPoolExecutor(self._threads, "bundleopt", self._begin_thread)
         halt = Halt(current_halt().remaining())
         try:
-            futures = [self._pool.submit(chunk.evaluate, x, halt) for chunk in self._chunks]
+            futures = [self._pool.submit(chunk.evaluate, request, halt) for chunk in self._chunks]
             return [answer for future in futures for answer in future.result()]
         finally:
             halt.is_abandoned = True
 
     def _begin_thread(self) -> None:
         # A user's term might start HiGHS's scheduler here, with threads of its own.
-        if are_subproblems(self._terms):
+        if self._is_ours:
             claim_thread()
 
     def __exit__(self, *exception: object) -> None:
@@ -51,28 +49,29 @@ _received: dict[str, dict[int, Chunk]] = {}
 
 
 def _evaluate_received(
-    solve: str, index: int, packed: bytes | None, x: Vector, seconds: float
-) -> list[Normal] | None:
+    solve: str, index: int, packed: bytes | None, request: Request, seconds: float
+) -> list[Any] | None:
     chunks = _received.setdefault(solve, {})
     for stale in list(_received)[:-_SOLVES_CACHED]:
         _received.pop(stale, None)
     if packed is not None:
         chunks[index] = pickle.loads(packed)
-    return chunks[index].evaluate(x, Halt(seconds)) if index in chunks else None
+    return chunks[index].evaluate(request, Halt(seconds)) if index in chunks else None
 
 
 class OnProcesses(Evaluator):
     """An executor cannot address a worker, so a chunk is sent whenever one turns out to lack it."""
 
-    def __init__(self, f: Sum, sign: float, workers: int, executor: Executor) -> None:
-        super().__init__(f, sign)
-        self._packed = [chunk.pack() for chunk in self._split(workers)]
-        self._executor, self._solve = executor, secrets.token_hex(8)
-        self._running: list[Future[list[Normal] | None]] = []
+    is_remote = True
 
-    def __call__(self, x: Vector) -> list[Normal]:
-        def submit(index: int, packed: bytes | None) -> Future[list[Normal] | None]:
-            task = self._solve, index, packed, x, current_halt().remaining()
+    def __init__(self, work: Work, workers: int, executor: Executor) -> None:
+        self._packed, self.width = [pack(chunk) for chunk in work.split(workers)], workers
+        self._executor, self._solve = executor, secrets.token_hex(8)
+        self._running: list[Future[list[Any] | None]] = []
+
+    def __call__(self, request: Request) -> list[Any]:
+        def submit(index: int, packed: bytes | None) -> Future[list[Any] | None]:
+            task = self._solve, index, packed, request, current_halt().remaining()
             return self._executor.submit(_evaluate_received, *task)
 
         self._running = [submit(index, None) for index in range(len(self._packed))]

@@ -1,14 +1,18 @@
 //! Evaluating `f`, and reading what Python callables return into the core's buffer.
 
+use std::ops::Range;
+
 use bundleopt_core::bundle::Primal;
 use bundleopt_core::evaluation::{Evaluation, NewCut, Oracle, describe_non_finite};
+use bundleopt_core::partial::{Economy, Rounds};
 use bundleopt_core::{Error, Result, Watch};
-use numpy::{PyArray1, PyArrayMethods, PyReadonlyArray1, PyUntypedArrayMethods};
+use numpy::{PyArray1, PyArrayMethods, PyReadonlyArray1, PyReadonlyArray2, PyUntypedArrayMethods};
 use pyo3::prelude::*;
 use pyo3::types::{PyDict, PyFloat, PyTuple};
 
 use crate::host::{References, Shared, call, from_python, unwrap_primal, wrap_primal};
 use crate::native::Native;
+use crate::problem::Vector;
 
 enum Term {
     Native(Py<Native>),
@@ -18,12 +22,18 @@ enum Term {
 /// The terms of `f`, and how their answers become those of the solver's models.
 pub struct Function {
     terms: Vec<Term>,
-    /// Answers for all terms at once, where they are evaluated in parallel.
+    /// The number of terms. Those that are evaluated in bulk are not listed.
+    count: usize,
+    /// Answers for many terms at once, where they are evaluated in parallel or in bulk.
     batch: Option<Shared>,
+    /// Of a sum: over its models, or over its lanes if it is evaluated in bulk.
+    rounds: Option<Rounds>,
     reader: Reader,
     /// Neighbouring terms share a model where there are fewer models than terms.
     models: usize,
     is_sum: bool,
+    /// Whether the terms are subproblems of our own.
+    is_ours: bool,
     single: Evaluation,
     group: Group,
 }
@@ -47,10 +57,43 @@ struct Group {
 #[derive(FromPyObject)]
 pub struct FunctionSpec<'py> {
     terms: Vec<Bound<'py, PyAny>>,
+    count: usize,
+    parts: usize,
+    round: usize,
+    is_ours: bool,
     batch: Option<Bound<'py, PyAny>>,
     models: usize,
     is_sum: bool,
     normalise: Py<PyAny>,
+}
+
+/// `bundleopt._functions.bulk.Totals`, whose values are already as minimised.
+#[derive(FromPyObject)]
+struct Totals<'py> {
+    models: Vec<usize>,
+    lower: Vector<'py>,
+    upper: Vector<'py>,
+    slopes: PyReadonlyArray2<'py, f64>,
+    refusals: Vec<(usize, f64, Vector<'py>)>,
+}
+
+impl Totals<'_> {
+    fn add_to(&self, answer: &mut Evaluation) -> PyResult<Result<()>> {
+        let (lower, upper) = (self.lower.as_slice()?, self.upper.as_slice()?);
+        let slopes = self.slopes.as_slice()?.chunks(self.slopes.shape()[1]);
+        let mut outcome = Ok(());
+        for (at, (&term, slope)) in self.models.iter().zip(slopes).enumerate() {
+            answer.values[term] = upper[at];
+            outcome =
+                outcome.and(answer.add_cut(NewCut { term, value: lower[at], primal: None }, slope));
+        }
+        for &(source, value, ref normal) in &self.refusals {
+            answer.sources.push((answer.cuts.len(), source));
+            let cut = NewCut { term: answer.values.len(), value, primal: None };
+            outcome = outcome.and(answer.add_cut(cut, normal.as_slice()?));
+        }
+        Ok(outcome)
+    }
 }
 
 type NormalCut<'py> = (f64, PyReadonlyArray1<'py, f64>, Bound<'py, PyAny>);
@@ -130,6 +173,8 @@ impl Function {
         let slope = || vec![0.0; dimension];
         Ok(Self {
             terms,
+            count: spec.count,
+            rounds: spec.is_sum.then(|| Rounds::new(spec.parts, spec.round)),
             batch: spec.batch.map(|batch| references.share(batch)),
             reader: Reader {
                 sign,
@@ -139,13 +184,14 @@ impl Function {
             },
             models: spec.models,
             is_sum: spec.is_sum,
+            is_ours: spec.is_ours,
             single: Evaluation::new(dimension, 1),
             group: Group { slope: slope(), ..Group::default() },
         })
     }
 
     pub fn calls_python(&self) -> bool {
-        self.terms.iter().all(|term| matches!(term, Term::Python(_)))
+        !self.terms.is_empty() && self.terms.iter().all(|term| matches!(term, Term::Python(_)))
     }
 
     /// Reads an answer that the user computed: for a sum, a sequence with one for each term.
@@ -153,7 +199,7 @@ impl Function {
         if !self.is_sum {
             return self.reader.read(object, answer);
         }
-        self.collect(answer, |function, index| {
+        self.collect(0..self.models, answer, |function, index| {
             let item = object.get_item(index).map_err(from_python)?;
             function.reader.read(&item, &mut function.single)
         })
@@ -162,16 +208,16 @@ impl Function {
     /// Has `evaluate` leave each term's answer in `single`, and adds it to its model's.
     fn collect(
         &mut self,
+        models: impl IntoIterator<Item = usize>,
         answer: &mut Evaluation,
         mut evaluate: impl FnMut(&mut Self, usize) -> Result<()>,
     ) -> Result<()> {
-        let count = self.terms.len();
-        for model in 0..self.models {
-            let members = model * count / self.models..(model + 1) * count / self.models;
+        let count = self.count;
+        for model in models {
             if self.models < count {
                 self.group.clear();
             }
-            for index in members.clone() {
+            for index in self.members(model) {
                 self.single.clear();
                 evaluate(self, index).map_err(|error| name_term(error, index))?;
                 if !self.single.is_feasible() {
@@ -193,6 +239,40 @@ impl Function {
             }
         }
         Ok(())
+    }
+
+    fn members(&self, model: usize) -> Range<usize> {
+        model * self.count / self.models..(model + 1) * self.count / self.models
+    }
+
+    fn evaluate_parts(
+        &mut self,
+        x: &[f64],
+        parts: &[usize],
+        answer: &mut Evaluation,
+        watch: &mut Watch,
+    ) -> Result<()> {
+        let models = parts.iter().copied();
+        let Some(batch) = self.batch.clone() else {
+            return self.collect(models, answer, |function, index| {
+                function.terms[index].evaluate(x, &mut function.reader, &mut function.single, watch)
+            });
+        };
+        Python::attach(|py| {
+            let ask = |chosen: Vec<usize>| {
+                batch.bind(py).call1((PyArray1::from_slice(py, x), chosen)).map_err(from_python)
+            };
+            if self.terms.is_empty() {
+                let totals = ask(parts.to_vec())?.extract::<Totals>();
+                return totals.and_then(|totals| totals.add_to(answer)).map_err(from_python)?;
+            }
+            let answers = ask(models.clone().flat_map(|model| self.members(model)).collect())?;
+            let mut position = 0..;
+            self.collect(models, answer, |function, _| {
+                let item = answers.get_item(position.next()).map_err(from_python)?;
+                function.reader.read(&item, &mut function.single)
+            })
+        })
     }
 
     fn pass_on_feasibility_cuts(&mut self, index: usize, answer: &mut Evaluation) -> Result<()> {
@@ -280,22 +360,23 @@ impl Oracle for Function {
         self.models
     }
 
+    fn economy(&self) -> Economy {
+        match &self.rounds {
+            Some(rounds) if rounds.may_stop_early() && self.is_ours => Economy::Careful,
+            Some(rounds) if rounds.may_stop_early() => Economy::Daring,
+            _ => Economy::None,
+        }
+    }
+
     fn evaluate(&mut self, x: &[f64], answer: &mut Evaluation, watch: &mut Watch) -> Result<()> {
-        if let Some(batch) = self.batch.clone() {
-            return Python::attach(|py| {
-                let answers = batch.bind(py).call1((PyArray1::from_slice(py, x),));
-                self.read(&answers.map_err(from_python)?, answer)
-            });
-        }
-        if !self.is_sum {
+        let Some(mut rounds) = self.rounds.take() else {
             return self.terms[0].evaluate(x, &mut self.reader, answer, watch);
-        }
-        let calls_python = self.calls_python();
-        let mut evaluate_all = || {
-            self.collect(answer, |function, index| {
-                function.terms[index].evaluate(x, &mut function.reader, &mut function.single, watch)
-            })
         };
-        if calls_python { Python::attach(|_| evaluate_all()) } else { evaluate_all() }
+        let keeps_gil = self.calls_python();
+        let mut run =
+            || rounds.run(answer, |parts, answer| self.evaluate_parts(x, parts, answer, watch));
+        let outcome = if keeps_gil { Python::attach(|_| run()) } else { run() };
+        self.rounds = Some(rounds);
+        outcome
     }
 }

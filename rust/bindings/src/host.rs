@@ -85,6 +85,16 @@ pub fn poll_signals() -> Result<()> {
     Python::try_attach(|py| py.check_signals().map_err(from_python)).unwrap_or(Ok(()))
 }
 
+/// Also ends a subproblem whose time is up, or that nobody waits for any more.
+pub fn poll_halt() -> Result<()> {
+    poll_signals()?;
+    let check = |py: Python| {
+        let halt = py.import("bundleopt._base.halting")?.call_method0("current_halt")?;
+        halt.call_method0("check").map(drop)
+    };
+    Python::try_attach(|py| check(py).map_err(from_python)).unwrap_or(Ok(()))
+}
+
 pub fn wrap_primal(object: Bound<PyAny>) -> Option<Primal> {
     (!object.is_none()).then(|| Arc::new(object.unbind()) as Primal)
 }

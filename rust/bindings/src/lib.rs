@@ -9,6 +9,7 @@ mod lp;
 mod native;
 mod problem;
 mod quadratic;
+mod recourse;
 mod rules;
 mod session;
 mod snapshot;
@@ -25,9 +26,10 @@ mod _core {
             SmpsCore, SmpsStages, begins_as_lp, parse_libsvm, parse_lp, parse_mps, parse_table,
             parse_words, split_cells, table_head,
         },
-        lp::{Checker, scale_sides},
+        lp::{Checker, Simplex, find_linking_columns, scale_sides},
         native::Native,
         quadratic::QuadraticMaster,
+        recourse::NativeRecourse,
         rules::{Cuts, Start, Step},
         session::Session,
     };

@@ -1,13 +1,17 @@
-//! The units and the checks of a linear program, for solvers that are driven from Python.
+//! The simplex method, and the units and checks for other solvers that are driven from Python.
 //!
 //! Claims come in the solver's units, and go back checked and in the model's.
 
+use std::sync::Mutex;
+
+use bundleopt_core::Watch;
 use bundleopt_core::kernels::multiply;
-use bundleopt_lp::{Balance, Matrix, NO_LIMIT, Program, Units};
-use numpy::PyArray1;
+use bundleopt_lp::{Balance, Matrix, NO_LIMIT, Program, Solver, Units, Verdict};
+use numpy::{PyArray1, PyReadonlyArray1};
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 
+use crate::host::{lock, poll_halt, to_python};
 use crate::problem::{Vector, owned};
 
 type Array<'py> = Bound<'py, PyArray1<f64>>;
@@ -20,6 +24,42 @@ struct DataSpec<'py> {
     r#box: (Vector<'py>, Vector<'py>),
     cost_sizes: Vector<'py>,
     side_sizes: Vector<'py>,
+}
+
+impl DataSpec<'_> {
+    fn program<'a>(&'a self, matrix: &'a Matrix, integer: &'a [bool]) -> PyResult<Program<'a>> {
+        Ok(Program {
+            matrix,
+            costs: self.costs.as_slice()?,
+            rows: (self.rows.0.as_slice()?, self.rows.1.as_slice()?),
+            bounds: (self.r#box.0.as_slice()?, self.r#box.1.as_slice()?),
+            cost_sizes: self.cost_sizes.as_slice()?,
+            side_sizes: self.side_sizes.as_slice()?,
+            integer,
+        })
+    }
+}
+
+/// The width and the arrays of a CSR matrix.
+#[derive(FromPyObject)]
+pub struct Compressed<'py>(
+    usize,
+    PyReadonlyArray1<'py, i64>,
+    PyReadonlyArray1<'py, i64>,
+    Vector<'py>,
+);
+
+impl Compressed<'_> {
+    /// With the zeros that it stores.
+    pub fn build(&self) -> PyResult<Matrix> {
+        let (columns, values) = (self.2.as_slice()?, self.3.as_slice()?);
+        let mut matrix = Matrix::new(self.0);
+        for span in self.1.as_slice()?.windows(2) {
+            let entries = span[0] as usize..span[1] as usize;
+            matrix.push_pattern(entries.map(|at| (columns[at] as usize, values[at])));
+        }
+        Ok(matrix)
+    }
 }
 
 #[derive(FromPyObject)]
@@ -55,6 +95,12 @@ pub fn scale_sides<'py>(
     Ok((scale(lower.as_slice()?, -1.0), scale(upper.as_slice()?, 1.0), any_hidden))
 }
 
+#[pyfunction]
+pub fn find_linking_columns(py: Python, matrix: Compressed) -> PyResult<Option<Vec<usize>>> {
+    let matrix = matrix.build()?;
+    Ok(py.detach(|| bundleopt_lp::find_linking_columns(&matrix)))
+}
+
 #[pyclass(frozen, module = "bundleopt._core")]
 pub struct Checker {
     matrix: Matrix,
@@ -64,15 +110,7 @@ pub struct Checker {
 
 impl Checker {
     fn program<'a>(&'a self, data: &'a DataSpec) -> PyResult<Program<'a>> {
-        Ok(Program {
-            matrix: &self.matrix,
-            costs: data.costs.as_slice()?,
-            rows: (data.rows.0.as_slice()?, data.rows.1.as_slice()?),
-            bounds: (data.r#box.0.as_slice()?, data.r#box.1.as_slice()?),
-            cost_sizes: data.cost_sizes.as_slice()?,
-            side_sizes: data.side_sizes.as_slice()?,
-            integer: &self.integer,
-        })
+        data.program(&self.matrix, &self.integer)
     }
 }
 
@@ -84,26 +122,11 @@ fn sized(entries: Vec<f64>, length: usize) -> PyResult<Vec<f64>> {
 
 #[pymethods]
 impl Checker {
-    /// Takes the arrays of a CSR matrix. `integer` is by column, or empty.
+    /// `integer` is by column, or empty.
     #[new]
-    fn new(
-        py: Python,
-        width: usize,
-        starts: numpy::PyReadonlyArray1<i64>,
-        columns: numpy::PyReadonlyArray1<i64>,
-        values: Vector,
-        integer: Vec<bool>,
-    ) -> PyResult<Self> {
-        let (starts, columns, values) =
-            (starts.as_slice()?, columns.as_slice()?, values.as_slice()?);
-        Ok(py.detach(|| {
-            let mut matrix = Matrix::new(width);
-            for span in starts.windows(2) {
-                let entries = span[0] as usize..span[1] as usize;
-                matrix.push_row(entries.map(|at| (columns[at] as usize, values[at])));
-            }
-            Self { balance: Balance::new(&matrix, &integer), matrix, integer }
-        }))
+    fn new(py: Python, matrix: Compressed, integer: Vec<bool>) -> PyResult<Self> {
+        let matrix = matrix.build()?;
+        Ok(py.detach(|| Self { balance: Balance::new(&matrix, &integer), matrix, integer }))
     }
 
     fn units<'py>(
@@ -175,5 +198,47 @@ impl Checker {
         let mut ray = sized(owned(&ray), self.matrix.width())?;
         let margin = self.program(&data)?.check_ray(&units.build()?, &mut ray);
         Ok(margin.map(|_| PyArray1::from_vec(py, ray)))
+    }
+}
+
+/// One matrix, solved for changing data from the last basis.
+#[pyclass(frozen, module = "bundleopt._core")]
+pub struct Simplex {
+    matrix: Matrix,
+    solver: Mutex<Option<Solver>>,
+}
+
+/// What was shown; the point or the ray; the duals; the lower and upper value, or the violation.
+type Finding<'py> = (&'static str, Array<'py>, Array<'py>, f64, f64);
+
+#[pymethods]
+impl Simplex {
+    #[new]
+    fn new(matrix: Compressed) -> PyResult<Self> {
+        Ok(Self { matrix: matrix.build()?, solver: Mutex::new(None) })
+    }
+
+    /// None where no answer passed its check.
+    fn solve<'py>(&self, py: Python<'py>, data: DataSpec) -> PyResult<Option<Finding<'py>>> {
+        let (program, solver) = (data.program(&self.matrix, &[])?, &mut *lock(&self.solver)?);
+        let (mut watch, mut outcome) = (Watch::new(poll_halt), Ok(()));
+        let (verdict, solver) = py.detach(|| {
+            let solver = solver.get_or_insert_with(|| Solver::new(&program));
+            let mut goes_on = || {
+                outcome = watch.check();
+                outcome.is_ok()
+            };
+            (solver.solve(&program, &mut goes_on), solver)
+        });
+        outcome.map_err(to_python)?;
+        let (name, lower, upper) = match verdict {
+            Verdict::Optimum { lower, upper } => ("optimum", lower, upper),
+            Verdict::Conflict { violation } => ("conflict", violation, violation),
+            Verdict::Ray => ("ray", f64::NEG_INFINITY, f64::NEG_INFINITY),
+            Verdict::Undecided | Verdict::Interrupted => return Ok(None),
+        };
+        let [point, duals] =
+            [&solver.point, &solver.duals].map(|own| PyArray1::from_slice(py, own));
+        Ok(Some((name, point, duals, lower, upper)))
     }
 }

@@ -1,0 +1,99 @@
+"""Sums of bundleopt's own, whose terms are evaluated many at a time and never one by one."""
+
+from __future__ import annotations
+
+import functools
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import Any, NamedTuple, Protocol
+
+from bundleopt._base.halting import Halt
+from bundleopt._base.types import Vector
+from bundleopt._functions.answers import Oracle
+from bundleopt._functions.sum import Sum
+
+
+class Request(NamedTuple):
+    """What every chunk is asked in one round of a call."""
+
+    x: Vector
+    # In rising order: the terms, or the parts of a sum that is evaluated in bulk.
+    parts: list[int]
+    # For the terms of such a sum, in place of their own.
+    weights: Vector | None = None
+
+
+class Chunk(Protocol):
+    """Neighbouring terms, which travel and are evaluated together."""
+
+    @property
+    def span(self) -> range: ...
+
+    def evaluate(self, request: Request, halt: Halt) -> list[Any]: ...
+
+
+class Work(Protocol):
+    """A sum as it is shared out."""
+
+    @property
+    def parts(self) -> int: ...
+
+    @property
+    def is_ours(self) -> bool:
+        """Whether it runs no code of the user's."""
+
+    def split(self, count: int) -> list[Chunk]:
+        """Into so many chunks, if it has that many parts."""
+
+
+class Totals(NamedTuple):
+    """As minimised: a value and a cut for each of some models, and feasibility cuts."""
+
+    models: list[int]
+    lower: Vector
+    upper: Vector
+    slopes: Vector
+    # The term, the limit and the normal of each.
+    refusals: list[tuple[int, float, Vector]]
+
+
+class BulkWork(Work, Protocol):
+    @property
+    def separate_parts(self) -> int:
+        """Those that can be evaluated without the others."""
+
+    def whole(self, threads: int) -> Chunk: ...
+
+    def gather(self, evaluate: Callable[[Request], list[Any]], request: Request) -> Totals: ...
+
+
+class BulkSum(Sum, ABC):
+    """Its ``terms`` are made only if the user asks for them."""
+
+    # What no point does, where the feasibility cuts of those named leave none.
+    _unmet: str
+
+    def __init__(self, *, partial: bool) -> None:
+        self.groups, self.partial = None, partial
+
+    @property
+    @abstractmethod
+    def _count(self) -> int: ...
+
+    @functools.cached_property
+    def terms(self) -> tuple[Oracle, ...]:  # type: ignore[override]
+        return self._make_terms()
+
+    @abstractmethod
+    def _make_terms(self) -> tuple[Oracle, ...]: ...
+
+    @abstractmethod
+    def _name(self, source: int) -> str: ...
+
+    @abstractmethod
+    def _work(self, models: int, *, is_wide: bool) -> BulkWork:
+        """``is_wide`` says that there may be many threads to keep busy."""
+
+    def _sources(self, terms: range) -> range:
+        """What ``_name`` calls the subproblems behind these terms."""
+        return terms

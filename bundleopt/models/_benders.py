@@ -1,0 +1,187 @@
+"""Benders decomposition of one large linear program."""
+
+from __future__ import annotations
+
+import dataclasses
+import warnings
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+
+from bundleopt._base import validate as check
+from bundleopt._base.types import Indices, Vector
+from bundleopt._core import find_linking_columns
+from bundleopt._result import Result
+from bundleopt._solver.problem import Problem, solve_in_time
+from bundleopt._subproblems.data import Data, Units, build_checker, compress
+from bundleopt.models._first_stage import Start, pose, read_decision
+from bundleopt.models._linear import LinearModel
+from bundleopt.models._linking import choose
+from bundleopt.models._recourse import Naming
+from bundleopt.models._second_stage import SecondStage
+from bundleopt.models._splitting import split_at
+
+# Of a row's terms: what a subproblem's last resort and the master's own rounding may leave.
+_MOST_DEFECT = 1e-7
+_MOST_NAMED = 3
+
+
+class Benders:
+    """A linear program that falls into blocks once a few of its variables are fixed.
+
+    Those *linking* variables are the solver's x. The rows that have no others become its
+    constraints. The rest fall into blocks by the columns that they share, and for any x each block
+    is solved by itself.
+
+    Args:
+        model: The model, to be minimised or maximised.
+        master: The linking columns, as names, as indices, or as a pattern for their names: a
+            wildcard for whole names or, if that fits none, a regular expression. By default they
+            are found from the matrix.
+
+    Attributes:
+        model (LinearModel): As given.
+        master (list[str]): The names of the linking columns, in the order of a result's ``x``.
+
+    Raises:
+        ValueError: If the model has integer variables; if ``master`` names a column that it lacks,
+            or all or none; or if no few columns are found that split it.
+
+    Examples:
+        Build a capacity at 3 a unit, to meet two days' demands that cost 2 a unit if unmet:
+
+        >>> from bundleopt.models import Benders, LinearModel
+        >>> model = LinearModel([3, 2, 2], [[1, 1, 0], [1, 0, 1]], row_lower=[4, 6])
+        >>> split = Benders(model)
+        >>> result = split.solve()
+        >>> split.master, round(result.fun, 3)
+        (['x0'], 16.0)
+        >>> {name: round(value, 3) for name, value in split.primal(result).items()}
+        {'x0': 4.0, 'x1': 0.0, 'x2': 2.0}
+    """
+
+    def __init__(self, model: LinearModel, master: str | Iterable[str | int] | None = None) -> None:
+        if not isinstance(model, LinearModel):
+            raise TypeError(f"model must be a LinearModel, not {check.show(model)}")
+        if model.integer.any():
+            name = model.column_names[model.integer.argmax()]
+            raise ValueError(
+                f"the model has {model.integer.sum()} integer variables, such as {name!r}; pass "
+                "--relax-integrality (or clear model.integer) to solve its linear relaxation"
+            )
+        self.model, self._was_found = model, master is None
+        self._linking = _find_master(model) if master is None else _choose_master(master, model)
+        self._split = split_at(model, self._linking)
+        self.master = list(self._split.master.column_names)
+
+    def solve(self, x0: Start | None = None, **options: Any) -> Result:
+        """Solve the model.
+
+        Args:
+            x0: Values of the linking variables to start from, as an array or by name. Those of
+                other variables are ignored, so that a whole solution will do.
+            **options: The keywords of [`minimize`][bundleopt.minimize].
+
+        Returns:
+            A result whose ``x`` holds the linking variables, and ``fun`` the model's objective.
+
+        Raises:
+            ValueError: If a block is unbounded.
+            OracleError: If a block could not be solved to an answer that passes its checks.
+        """
+        start = None if x0 is None else self._read_start(x0)
+        return solve_in_time(lambda: self._problem(start), options)
+
+    def problem(self) -> Problem:
+        """Give the function and the arguments that ``solve`` runs on, to drive them yourself.
+
+        Returns:
+            A problem with one term for each block.
+        """
+        return self._problem(None)
+
+    def _read_start(self, x0: Start) -> Vector:
+        if isinstance(x0, Mapping):
+            others = set(self.model.column_names).difference(self.master)
+            x0 = {name: value for name, value in x0.items() if name not in others}
+        return read_decision(x0, self._split.master)
+
+    def _second_stage(self) -> SecondStage:
+        names = self.model.row_names
+        labels = [
+            "the columns in no row" if row < 0 else f"the block of row {names[row]!r}"
+            for row in self._split.first_rows.tolist()
+        ]
+        naming = Naming(labels, "leaves {} feasible", "{} has no {} value")
+        sign = -1.0 if self.model.maximize else 1.0
+        return SecondStage(self._split.blocks, sign, self.model.offset, naming)
+
+    def _problem(self, x0: Vector | None) -> Problem:
+        return dataclasses.replace(
+            pose(self._split.master, self._second_stage(), x0),
+            description=self._describe(),
+            details=lambda result: {
+                "first_stage": dict(zip(self.master, result.x, strict=True)),
+                "solution": self.primal(result),
+            },
+        )
+
+    def _describe(self) -> str:
+        count, widths = len(self.master), self._split.blocks.widths()
+        names = ", ".join(self.master[:_MOST_NAMED]) + ", ..." * (count > _MOST_NAMED)
+        return (
+            f"{count} linking column{'s' * (count > 1)}{' found' * self._was_found} ({names}), "
+            f"{widths.size} block{'s' * (widths.size > 1)} of up to {widths.max()} columns"
+        )
+
+    def primal(self, result: Result) -> dict[str, float] | None:
+        """Give the whole solution at a result's ``x``, by the names of the columns.
+
+        The blocks are solved once more for it. It is then checked against every row and bound of
+        the model as it was given.
+
+        Args:
+            result: From ``solve``.
+
+        Returns:
+            By column, its value. None if the run found no feasible point; or, with a warning, if
+            the solution fails its check.
+        """
+        model, x = self.model, check.vector("result.x", result.x, self._linking.size)
+        late = self._second_stage()._solutions(x) if np.isfinite(result.fun) else None
+        if late is None:
+            return None
+        point = np.empty(model.costs.size)
+        point[self._linking], point[self._split.columns] = x, late
+        data = Data(model.costs, (model.row_lower, model.row_upper), (model.lower, model.upper))
+        checker = build_checker(model.A)
+        point, defect = checker.point(data, Units(*checker.units(data)), point)
+        if defect > _MOST_DEFECT:
+            cause = f"it misses a row of the model by {defect:.1e} of that row's terms"
+            warnings.warn(f"no solution is given: {cause}", stacklevel=2)
+            return None
+        return dict(zip(model.column_names, (point + 0.0).tolist(), strict=True))
+
+
+def _find_master(model: LinearModel) -> Indices:
+    found = find_linking_columns(compress(model.A))
+    if found is None:
+        raise ValueError(
+            "the model does not decompose: no few columns were found whose removal leaves separate "
+            "blocks. If you know such columns, name them with --master (master=). If it is rows "
+            "that tie the blocks together, such as a shared budget, try 'solve lagrange' "
+            "(Lagrangian). Otherwise an LP solver on the whole model is the better tool"
+        )
+    # Blocks that nothing links still need an x, and any column will do.
+    return np.array(found or [0], dtype=np.intp)
+
+
+def _choose_master(master: str | Iterable[str | int], model: LinearModel) -> Indices:
+    chosen = choose("master", master, "column", model.column_names)
+    if not 0 < chosen.size < model.costs.size:
+        raise ValueError(
+            f"master must name some of the model's {model.costs.size} columns, and leave some for "
+            f"the blocks; it names {chosen.size}"
+        )
+    return chosen

@@ -1,0 +1,88 @@
+"""The variables that are decided before the subproblems: their problem, and where they start."""
+
+from __future__ import annotations
+
+import contextlib
+import dataclasses
+from collections.abc import Mapping
+from typing import TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from bundleopt._base import validate as check
+from bundleopt._base.halting import current_halt, preparing
+from bundleopt._base.types import Vector
+from bundleopt._errors import OracleError
+from bundleopt._formats.names import NameIndex
+from bundleopt._functions.smooth import Quadratic
+from bundleopt._result import Status
+from bundleopt._solver.problem import Problem
+from bundleopt._subproblems.data import Optimum
+from bundleopt._subproblems.highs import require_highs
+from bundleopt.models._extensive import join_stages
+from bundleopt.models._linear import LinearModel
+from bundleopt.models._recourse import Naming
+from bundleopt.models._second_stage import SecondStage
+from bundleopt.models._start import solve_relaxation
+from bundleopt.models._table import ScenarioTable
+
+Start: TypeAlias = "ArrayLike | Mapping[str, float]"
+
+_THINNING, _LARGEST_SAMPLE = 16, 2000
+# With fewer scenarios than this, the start is from one of them as a whole LP, if that is small.
+_FEWEST_SAMPLED, _MOST_ENTRIES = 8, 10_000
+_MOST_CALLS, _MOST_SECONDS = 200, 10.0
+
+
+def pose(first: LinearModel, f: SecondStage, x0: Vector | None) -> Problem:
+    from scipy.optimize import LinearConstraint
+
+    require_highs()
+    arguments = {
+        "g": Quadratic(0.0, first.costs),
+        "bounds": (first.lower, first.upper),
+        "constraints": LinearConstraint(first.A, first.row_lower, first.row_upper),
+        "threads": check.available_cores(),
+    }
+    return Problem(
+        f, _start_from_sample(first, f._table) if x0 is None else x0, arguments, first.maximize
+    )
+
+
+def read_decision(x0: Start, first: LinearModel) -> Vector:
+    """By name, a variable that is left out starts from zero."""
+    if not isinstance(x0, Mapping):
+        return check.vector("x0", np.atleast_1d(x0), first.costs.size)
+    names, start = NameIndex(first.column_names), np.zeros(first.costs.size)
+    for name, value in x0.items():
+        if (column := names.find(str(name))) is None:
+            raise ValueError(f"x0 names {name!r}, which is not a first-stage variable")
+        start[column] = check.number(f"x0[{name!r}]", value)
+    return start
+
+
+def _start_from_sample(first: LinearModel, table: ScenarioTable) -> Vector:
+    """The best decision for a sample of the scenarios: a good start, for a fraction of a call."""
+    weights, zeros = np.cumsum(table.probabilities), np.zeros(first.costs.size)
+    count = min(_LARGEST_SAMPLE, max(1, weights.size // _THINNING))
+    # One from each slice of the probability.
+    marks = (np.arange(count) + np.random.default_rng(0).random(count)) * weights[-1] / count
+    sample = table.take(np.minimum(np.searchsorted(weights, marks), weights.size - 1))
+    sample = dataclasses.replace(sample, probabilities=np.full(count, weights[-1] / count))
+    if weights.size < _FEWEST_SAMPLED:
+        is_small = sample[0].W.nnz <= _MOST_ENTRIES
+        found = solve_relaxation(join_stages(first, sample[:])) if is_small else None
+        return found.point[: zeros.size] if isinstance(found, Optimum) else zeros
+    f = SecondStage(sample, -1.0 if first.maximize else 1.0, first.offset, Naming())
+    problem = pose(first, f, None)
+    # Whatever is wrong with the sample, the whole run will say it in the model's own terms.
+    with preparing(_MOST_SECONDS) as allowance, contextlib.suppress(ValueError, OracleError):
+        result = problem.solve(
+            threads=allowance.threads or check.available_cores(),
+            time_limit=max(current_halt().remaining(), 0.0),
+            max_calls=_MOST_CALLS,
+        )
+        if np.isfinite(result.fun) and result.status != Status.UNBOUNDED:
+            return result.x
+    return zeros

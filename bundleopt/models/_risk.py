@@ -1,0 +1,136 @@
+"""The second stage counted by a mix of its mean and its conditional value at risk (CVaR).
+
+The CVaR is the largest mean under weights of at most ``probability / (1 - level)``. So any such
+weights make a cut from the scenarios' cuts, and those on the worst outcomes make one that touches.
+"""
+
+from __future__ import annotations
+
+import dataclasses
+import threading
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from bundleopt._base import validate as check
+from bundleopt._base.types import Vector
+from bundleopt._functions.answers import Answer, Evaluation, Infeasible, Oracle
+from bundleopt._functions.bulk import BulkWork, Chunk, Request, Totals
+from bundleopt._solver.parallel.chunks import InPlace
+from bundleopt.models._recourse import Naming
+from bundleopt.models._second_stage import Lanes, SecondStage, join
+from bundleopt.models._share import Findings
+from bundleopt.models._table import ScenarioTable
+
+
+@dataclass(frozen=True)
+class Risk:
+    level: float
+    weight: float
+
+    @classmethod
+    def read(cls, cvar: object, risk_weight: object) -> Risk | None:
+        """None where only the mean counts."""
+        weight = check.number("risk_weight", risk_weight, least=0)
+        if weight > 1:
+            raise ValueError(f"risk_weight must be between 0 and 1, not {weight}")
+        if cvar is None:
+            if weight != 1:
+                raise ValueError("risk_weight weighs the CVaR, so it needs a level: give cvar too")
+            return None
+        level = check.number("cvar", cvar, least=0)
+        if level >= 1:
+            raise ValueError(
+                f"cvar must be below 1, not {level}: 0.95 stands for the worst 5% of outcomes"
+            )
+        return cls(level, weight) if level > 0 and weight > 0 else None
+
+    def tail(self, costs: Vector, probabilities: Vector) -> Vector:
+        """The weights that give the CVaR of these costs. They add up as the probabilities do."""
+        order = np.argsort(-costs, kind="stable")
+        most = probabilities[order] / (1 - self.level)
+        left = probabilities.sum() - (np.cumsum(most) - most)
+        weights = np.empty(costs.size)
+        weights[order] = np.clip(left, 0, most)
+        return weights
+
+
+@dataclass(frozen=True)
+class _TwoPasses:
+    """The first finds the mean and the worst outcomes, and the second their slopes."""
+
+    lanes: Lanes
+    risk: Risk
+    is_ours = True
+    separate_parts = 1
+
+    @property
+    def parts(self) -> int:
+        return self.lanes.parts
+
+    def whole(self, threads: int) -> Chunk:
+        return self.lanes.whole(threads)
+
+    def split(self, count: int) -> list[Chunk]:
+        return self.lanes.split(count)
+
+    def gather(self, evaluate: Callable[[Request], list[Findings]], request: Request) -> Totals:
+        request = request._replace(parts=list(range(self.parts)))
+        found = evaluate(request)
+        mean = tail = join([own.totals for own in found])
+        costs = np.concatenate([own.values for own in found])
+        if not mean.refusals:
+            weights = self.risk.tail(costs, self.lanes.share.table.probabilities)
+            tail = join([own.totals for own in evaluate(request._replace(weights=weights))])
+        if tail.refusals:
+            return Totals(
+                [], np.empty(0), np.empty(0), np.empty((0, request.x.size)), tail.refusals
+            )
+        share, offset = self.risk.weight, self.lanes.offset
+        lower = offset + (1 - share) * mean.lower.sum() + share * tail.lower.sum()
+        upper = offset + (1 - share) * mean.upper.sum() + share * (weights * costs).sum()
+        slope = (1 - share) * mean.slopes.sum(axis=0) + share * tail.slopes.sum(axis=0)
+        return Totals([0], np.array([lower]), np.array([max(lower, upper)]), slope[None], [])
+
+
+class RiskAverse(SecondStage):
+    """A sum of one term, since the weight of a scenario depends on all the others."""
+
+    def __init__(
+        self, table: ScenarioTable, sign: float, offset: float, naming: Naming, risk: Risk
+    ) -> None:
+        super().__init__(table, sign, offset, naming)
+        self._risk, self.partial = risk, False
+
+    @property
+    def _count(self) -> int:
+        return 1
+
+    def _sources(self, terms: range) -> range:
+        return range(len(self._table))
+
+    def _make_terms(self) -> tuple[Oracle, ...]:
+        return (_Term(self._work(1, is_wide=False), self._sign),)
+
+    def _work(self, models: int, *, is_wide: bool) -> BulkWork:
+        lanes = self._lanes(None, is_wide=is_wide)
+        share = dataclasses.replace(lanes.share, keeps_values=True)
+        return _TwoPasses(Lanes(share, lanes.offset), self._risk)
+
+
+class _Term:
+    def __init__(self, work: BulkWork, sign: float) -> None:
+        self._work, self._sign, self._lock = work, sign, threading.Lock()
+        self._evaluate = InPlace(work, 1)
+
+    def __reduce__(self) -> tuple[type[_Term], tuple[BulkWork, float]]:
+        return _Term, (self._work, self._sign)
+
+    def __call__(self, x: Vector) -> Answer:
+        with self._lock:
+            totals = self._work.gather(self._evaluate, Request(check.vector("x", x), [0]))
+        if totals.refusals:
+            return Infeasible(totals.refusals[0][2], totals.refusals[0][1])
+        cut = self._sign * totals.lower[0], self._sign * totals.slopes[0]
+        return Evaluation(self._sign * totals.upper[0], [cut])

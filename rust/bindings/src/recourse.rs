@@ -1,0 +1,145 @@
+//! The native oracle of a model's scenarios, on tables that it borrows from NumPy.
+
+use std::sync::Mutex;
+
+use bundleopt_core::Watch;
+use bundleopt_core::oracle::recourse::{
+    Choice, Part, Recourse, Request, Scenarios, Stage, Template, Variation,
+};
+use numpy::{Element, PyArray1};
+use pyo3::exceptions::PyValueError;
+use pyo3::prelude::*;
+
+use crate::data::borrow_slice;
+use crate::host::{lock, poll_halt, to_python};
+use crate::lp::Compressed;
+use crate::problem::{Vector, owned};
+
+type Array<'py, T> = Bound<'py, PyArray1<T>>;
+
+/// The part, the positions, the table, and a stride or else each scenario's outcome.
+type VariationSpec<'py> = (String, Array<'py, u32>, Array<'py, f64>, usize, Array<'py, u32>);
+
+#[derive(FromPyObject)]
+pub struct TemplateSpec<'py> {
+    matrix: Compressed<'py>,
+    links: Compressed<'py>,
+    costs: Vector<'py>,
+    rows: (Vector<'py>, Vector<'py>),
+    r#box: (Vector<'py>, Vector<'py>),
+    variations: Vec<VariationSpec<'py>>,
+    is_native: bool,
+}
+
+#[derive(IntoPyObject)]
+pub struct Totals<'py> {
+    groups: Vec<usize>,
+    lower: Array<'py, f64>,
+    upper: Array<'py, f64>,
+    slopes: Array<'py, f64>,
+    refusals: Vec<(usize, f64, Array<'py, f64>)>,
+    undecided: Vec<usize>,
+    values: Array<'py, f64>,
+    points: Array<'py, f64>,
+}
+
+#[pyclass(frozen, module = "bundleopt._core")]
+pub struct NativeRecourse {
+    /// Declared first, so that it is dropped before the arrays that it borrows.
+    oracle: Mutex<Recourse<'static>>,
+    _borrowed: Borrowed,
+}
+
+#[derive(Default)]
+struct Borrowed(Vec<Py<PyAny>>);
+
+impl Borrowed {
+    fn slice<T: Element>(&mut self, array: &Array<T>) -> PyResult<&'static [T]> {
+        self.0.push(array.clone().into_any().unbind());
+        borrow_slice(array)
+    }
+
+    fn template(&mut self, spec: &TemplateSpec) -> PyResult<Template<'static>> {
+        let stage = Stage {
+            matrix: spec.matrix.build()?,
+            links: spec.links.build()?,
+            costs: owned(&spec.costs),
+            rows: (owned(&spec.rows.0), owned(&spec.rows.1)),
+            bounds: (owned(&spec.r#box.0), owned(&spec.r#box.1)),
+        };
+        let variations = spec.variations.iter().map(|own| self.variation(own));
+        let variations = variations.collect::<PyResult<_>>()?;
+        Ok(Template { stage, variations, is_native: spec.is_native })
+    }
+
+    fn variation(&mut self, spec: &VariationSpec) -> PyResult<Variation<'static>> {
+        let (part, positions, table, stride, listed) = spec;
+        let part = match part.as_str() {
+            "W" => Part::Matrix,
+            "T" => Part::Links,
+            "costs" => Part::Costs,
+            "row_lower" => Part::RowLower,
+            "row_upper" => Part::RowUpper,
+            "lower" => Part::Lower,
+            "upper" => Part::Upper,
+            other => return Err(PyValueError::new_err(format!("a stage has no part {other}"))),
+        };
+        let choice =
+            if *stride > 0 { Choice::Every(*stride) } else { Choice::Listed(self.slice(listed)?) };
+        Ok(Variation { part, positions: self.slice(positions)?, table: self.slice(table)?, choice })
+    }
+}
+
+#[pymethods]
+impl NativeRecourse {
+    #[new]
+    fn new(
+        templates: Vec<TemplateSpec>,
+        places: (Array<u32>, Array<u32>),
+        weights: Array<f64>,
+        group_ends: Vec<usize>,
+        lane_ends: Vec<usize>,
+        threads: usize,
+    ) -> PyResult<Self> {
+        let mut borrowed = Borrowed::default();
+        let scenarios = Scenarios {
+            templates: templates
+                .iter()
+                .map(|own| borrowed.template(own))
+                .collect::<PyResult<_>>()?,
+            owners: borrowed.slice(&places.0)?,
+            members: borrowed.slice(&places.1)?,
+            weights: borrowed.slice(&weights)?,
+            group_ends,
+        };
+        let oracle = Mutex::new(Recourse::new(scenarios, &lane_ends, threads));
+        Ok(Self { oracle, _borrowed: borrowed })
+    }
+
+    fn evaluate<'py>(
+        &self,
+        x: Vector<'py>,
+        lanes: Vec<usize>,
+        weights: Option<Vector>,
+        wants_values: bool,
+        wants_points: bool,
+    ) -> PyResult<Totals<'py>> {
+        let (py, x) = (x.py(), owned(&x));
+        let weights = weights.as_ref().map(|weights| weights.as_slice()).transpose()?;
+        let request = Request { x: &x, lanes: &lanes, weights, wants_values, wants_points };
+        let oracle = &mut *lock(&self.oracle)?;
+        let found = py.detach(|| oracle.evaluate(&request, &mut Watch::new(poll_halt)));
+        let (found, array) = (found.map_err(to_python)?, |own| PyArray1::from_vec(py, own));
+        let refusals = found.refusals.into_iter();
+        Ok(Totals {
+            groups: found.groups,
+            lower: array(found.lower),
+            upper: array(found.upper),
+            slopes: array(found.slopes),
+            refusals: refusals.map(|own| (own.scenario, own.limit, array(own.normal))).collect(),
+            undecided: found.undecided,
+            values: array(found.values),
+            points: array(found.points),
+        })
+    }
+}
