@@ -15,13 +15,12 @@ from bundleopt._base import saving
 from bundleopt._base.plotting import plot_run
 from bundleopt._base.types import FilePath
 from bundleopt._errors import import_extra
+from bundleopt._formats.result import FORMAT, VERSION
 from bundleopt._result import Result, Status, format_rows
 from bundleopt._solver.messages import NO_BOUND
 from bundleopt._solver.problem import Problem
 from bundleopt.cli._failures import BadInput, printable
 
-FORMAT = "bundleopt-result"
-VERSION = 1
 _SCALARS = (
     "status", "success", "message", "fun", "bound", "gap",
     "nit", "nfev", "n_serious", "oracle_time", "solver_time",

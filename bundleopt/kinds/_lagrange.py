@@ -11,6 +11,7 @@ from bundleopt._base.types import FilePath
 from bundleopt._formats.dec import find_dec
 from bundleopt._solver.problem import Problem
 from bundleopt.kinds._kind import Kind
+from bundleopt.kinds._start import START, read_start
 from bundleopt.models._lagrangian import Lagrangian
 from bundleopt.models._linear import read_model
 from bundleopt.models._linking import read_linking_rows
@@ -22,6 +23,7 @@ def load(
     relax: str | None = None,
     mip_gap: float = 0.0,
     block_time_limit: float | None = None,
+    start: FilePath | None = None,
 ) -> Problem:
     if dec is not None and relax is not None:
         raise ValueError("--dec and --relax both name the linking rows; give one")
@@ -30,7 +32,10 @@ def load(
         files.append(dec or find_dec(path))
     linking = read_linking_rows(files[1], model) if relax is None else relax
     dual = Lagrangian(model, linking, mip_gap=mip_gap, block_time_limit=block_time_limit)
-    return dataclasses.replace(dual.problem(), files=files)
+    names = [model.row_names[row] for row in dual._linking]
+    x0 = read_start(start, ("multipliers",), names, "linking rows")
+    problem = dual._problem(None if x0 is None else dual._read_start(x0))
+    return dataclasses.replace(problem, files=files)
 
 
 KIND = Kind(
@@ -58,5 +63,6 @@ KIND = Kind(
         click.Option(
             ["--block-time-limit"], type=float, metavar="SECONDS", help="For each solve of a block."
         ),
+        START,
     ],
 )

@@ -10,11 +10,16 @@ import click
 from bundleopt._base.types import FilePath
 from bundleopt._solver.problem import Problem
 from bundleopt.kinds._kind import KindOfSeveralFiles
+from bundleopt.kinds._start import START, read_start
+from bundleopt.models._first_stage import read_decision
 from bundleopt.models._from_smps import read_smps
 
 
-def load(path: FilePath | None, **options: Any) -> Problem:
-    return read_smps(path, **options).problem()
+def load(path: FilePath | None, start: FilePath | None = None, **options: Any) -> Problem:
+    model = read_smps(path, **options)
+    first = model.first_stage
+    x0 = read_start(start, ("first_stage",), first.column_names, "first-stage variables")
+    return model._problem(None if x0 is None else read_decision(x0, first))
 
 
 KIND = KindOfSeveralFiles(
@@ -41,5 +46,19 @@ KIND = KindOfSeveralFiles(
             ["--relax-integrality"], is_flag=True, help="Treat integer variables as continuous."
         ),
         click.Option(["--maximize"], is_flag=True, help="For a core file that does not say so."),
+        click.Option(
+            ["--cvar"],
+            type=float,
+            metavar="LEVEL",
+            help="Count the second stage by the mean of its worst 1 - LEVEL of outcomes.",
+        ),
+        click.Option(
+            ["--risk-weight"],
+            type=float,
+            default=1.0,
+            metavar="W",
+            help="With --cvar, count (1 - W) * mean + W * CVaR.  [default: 1]",
+        ),
+        START,
     ],
 )

@@ -1,0 +1,46 @@
+"""The kind ``benders``."""
+
+from __future__ import annotations
+
+import click
+
+from bundleopt._base.types import FilePath
+from bundleopt._solver.problem import Problem
+from bundleopt.kinds._kind import Kind
+from bundleopt.kinds._start import START, read_start
+from bundleopt.models._benders import Benders
+from bundleopt.models._linear import read_model
+
+
+def load(
+    path: FilePath,
+    master: str | None = None,
+    relax_integrality: bool = False,
+    start: FilePath | None = None,
+) -> Problem:
+    model = read_model(path)
+    model.integer &= not relax_integrality
+    split = Benders(model, master)
+    x0 = read_start(start, ("solution", "first_stage"), split.master, "linking columns")
+    return split._problem(None if x0 is None else split._read_start(x0))
+
+
+KIND = Kind(
+    """Solve a linear program by Benders decomposition.
+
+    FILE is in MPS or LP format. It must fall into blocks once a few linking columns are fixed.
+    They are found from the matrix, unless --master names them.
+    """,
+    load,
+    [
+        click.Option(
+            ["--master"],
+            metavar="PATTERN",
+            help="The linking columns' names, as a wildcard or else a regular expression.",
+        ),
+        click.Option(
+            ["--relax-integrality"], is_flag=True, help="Treat integer variables as continuous."
+        ),
+        START,
+    ],
+)
