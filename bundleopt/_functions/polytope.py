@@ -40,7 +40,7 @@ class Polytope(NativeFunction):
         upper: The upper limits of z, likewise.
         solver: ``"native"`` is a built-in dense simplex method, for finite limits. ``"highs"``
             needs the ``highs`` extra. ``"auto"`` takes the first for a small, dense polytope in a
-            box, and for any other a sparse simplex method, with HiGHS behind it.
+            box, and HiGHS for any other or where an answer fails its checks.
 
     Attributes:
         dimension (int): The length of x, one less than the number of A's columns.
@@ -100,11 +100,11 @@ class Polytope(NativeFunction):
 
     def _oracle(self, usage: Usage) -> Oracle:
         sides = self._limits, self._lower, self._upper
-        sparse = _SparseOracle(self._matrix, *sides, native=self._may_switch)
+        highs = _HighsOracle(self._matrix, *sides)
         if not self._native:
-            return sparse
+            return highs
         return Native.polytope(
-            dense(self._matrix).flatten(), *sides, sparse if self._may_switch else None
+            dense(self._matrix).flatten(), *sides, highs if self._may_switch else None
         )
 
     def _identity(self) -> Identity:
@@ -114,18 +114,16 @@ class Polytope(NativeFunction):
         return f"<Polytope of {self._limits.size} rows in {self.dimension} variables>"
 
 
-class _SparseOracle(Subproblem):
+class _HighsOracle(Subproblem):
     name = "the Polytope's linear program"
 
-    def __init__(
-        self, matrix: Matrix, limits: Vector, lower: Vector, upper: Vector, *, native: bool
-    ) -> None:
-        self._matrix, self._box, self._native = matrix, (lower, upper), native
+    def __init__(self, matrix: Matrix, limits: Vector, lower: Vector, upper: Vector) -> None:
+        self._matrix, self._box = matrix, (lower, upper)
         self._rows = np.full(limits.size, -np.inf), limits
 
     @functools.cached_property
     def _program(self) -> LinearProgram:
-        return LinearProgram(by_rows(self._matrix), allows_gap=False, native=self._native)
+        return LinearProgram(by_rows(self._matrix), allows_gap=False)
 
     def _answer(self, x: Vector) -> tuple[float, Vector]:
         objective = np.append(x, 1.0)

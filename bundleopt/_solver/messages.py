@@ -146,6 +146,8 @@ def _explain_infeasible(function: FunctionSpec, conflict: list[int]) -> str:
     if conflict and unmet:
         names = _name_terms(function, conflict)
         return f"No point within the bounds and constraints {unmet.format(names)}."
+    if function.bulk:
+        return "No point meets the first stage's own rows and bounds. Check their sides and signs."
     cuts = "the oracle's feasibility cuts"
     if terms and function.is_sum:
         cuts = f"the feasibility cuts of {_name_terms(function, conflict)}"

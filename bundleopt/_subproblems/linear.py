@@ -37,8 +37,8 @@ _LAST_RESORT = 100 * LP_TOLERANCE
 _ROUNDING = 1e-13
 # Above what a ray must gain, and below what counts as a level cost.
 _TILT = 0.3 * LP_TOLERANCE
-# Of rows that are more than bounds.
-_MOST_NATIVE_ROWS = 50_000
+# Of rows that are more than bounds. Beyond it, HiGHS gains more from cold than it loses warm.
+_MOST_NATIVE_ROWS = 30_000
 
 
 class _Attempt(NamedTuple):

@@ -17,9 +17,9 @@ from bundleopt.models._from_smps import read_smps
 
 def load(path: FilePath | None, start: FilePath | None = None, **options: Any) -> Problem:
     model = read_smps(path, **options)
-    first = model.first_stage
-    x0 = read_start(start, ("first_stage",), first.column_names, "first-stage variables")
-    return model._problem(None if x0 is None else read_decision(x0, first))
+    names = model.first_stage.column_names
+    x0 = read_start(start, ("first_stage",), names, "first-stage variables")
+    return model._problem(None if x0 is None else read_decision(x0, names))
 
 
 KIND = KindOfSeveralFiles(

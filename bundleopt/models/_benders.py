@@ -20,7 +20,7 @@ from bundleopt.models._linear import LinearModel
 from bundleopt.models._linking import choose
 from bundleopt.models._recourse import Naming
 from bundleopt.models._second_stage import SecondStage
-from bundleopt.models._splitting import split_at
+from bundleopt.models._splitting import Split, split_at
 
 # Of a row's terms: what a subproblem's last resort and the master's own rounding may leave.
 _MOST_DEFECT = 1e-7
@@ -72,8 +72,7 @@ class Benders:
             )
         self.model, self._was_found = model, master is None
         self._linking = _find_master(model) if master is None else _choose_master(master, model)
-        self._split = split_at(model, self._linking)
-        self.master = list(self._split.master.column_names)
+        self.master = [model.column_names[column] for column in self._linking.tolist()]
 
     def solve(self, x0: Start | None = None, **options: Any) -> Result:
         """Solve the model.
@@ -105,30 +104,31 @@ class Benders:
         if isinstance(x0, Mapping):
             others = set(self.model.column_names).difference(self.master)
             x0 = {name: value for name, value in x0.items() if name not in others}
-        return read_decision(x0, self._split.master)
+        return read_decision(x0, self.master)
 
-    def _second_stage(self) -> SecondStage:
+    def _second_stage(self, split: Split) -> SecondStage:
         names = self.model.row_names
         labels = [
-            "the columns in no row" if row < 0 else f"the block of row {names[row]!r}"
-            for row in self._split.first_rows.tolist()
+            "the block of the columns in no row" if row < 0 else f"the block of row {names[row]!r}"
+            for row in split.first_rows.tolist()
         ]
         naming = Naming(labels, "leaves {} feasible", "{} has no {} value")
         sign = -1.0 if self.model.maximize else 1.0
-        return SecondStage(self._split.blocks, sign, self.model.offset, naming)
+        return SecondStage(split.blocks, sign, self.model.offset, naming)
 
     def _problem(self, x0: Vector | None) -> Problem:
+        split = split_at(self.model, self._linking)
         return dataclasses.replace(
-            pose(self._split.master, self._second_stage(), x0),
-            description=self._describe(),
+            pose(split.master, self._second_stage(split), x0),
+            description=self._describe(split),
             details=lambda result: {
                 "first_stage": dict(zip(self.master, result.x, strict=True)),
                 "solution": self.primal(result),
             },
         )
 
-    def _describe(self) -> str:
-        count, widths = len(self.master), self._split.blocks.widths()
+    def _describe(self, split: Split) -> str:
+        count, widths = len(self.master), split.blocks.widths()
         names = ", ".join(self.master[:_MOST_NAMED]) + ", ..." * (count > _MOST_NAMED)
         return (
             f"{count} linking column{'s' * (count > 1)}{' found' * self._was_found} ({names}), "
@@ -149,11 +149,12 @@ class Benders:
             the solution fails its check.
         """
         model, x = self.model, check.vector("result.x", result.x, self._linking.size)
-        late = self._second_stage()._solutions(x) if np.isfinite(result.fun) else None
+        split = split_at(model, self._linking)
+        late = self._second_stage(split)._solutions(x) if np.isfinite(result.fun) else None
         if late is None:
             return None
         point = np.empty(model.costs.size)
-        point[self._linking], point[self._split.columns] = x, late
+        point[self._linking], point[split.columns] = x, late
         data = Data(model.costs, (model.row_lower, model.row_upper), (model.lower, model.upper))
         checker = build_checker(model.A)
         point, defect = checker.point(data, Units(*checker.units(data)), point)

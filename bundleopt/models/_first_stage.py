@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import dataclasses
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import TypeAlias
 
 import numpy as np
@@ -50,13 +50,13 @@ def pose(first: LinearModel, f: SecondStage, x0: Vector | None) -> Problem:
     )
 
 
-def read_decision(x0: Start, first: LinearModel) -> Vector:
+def read_decision(x0: Start, names: Sequence[str]) -> Vector:
     """By name, a variable that is left out starts from zero."""
     if not isinstance(x0, Mapping):
-        return check.vector("x0", np.atleast_1d(x0), first.costs.size)
-    names, start = NameIndex(first.column_names), np.zeros(first.costs.size)
+        return check.vector("x0", np.atleast_1d(x0), len(names))
+    index, start = NameIndex(names), np.zeros(len(names))
     for name, value in x0.items():
-        if (column := names.find(str(name))) is None:
+        if (column := index.find(str(name))) is None:
             raise ValueError(f"x0 names {name!r}, which is not a first-stage variable")
         start[column] = check.number(f"x0[{name!r}]", value)
     return start

@@ -35,18 +35,9 @@ def split_at(model: LinearModel, linking: Indices) -> Split:
     columns = np.setdiff1d(np.arange(model.costs.size), linking, assume_unique=True)
     own = matrix[:, columns]
     is_late = np.diff(own.indptr) > 0
-    early, rows = np.flatnonzero(~is_late), np.flatnonzero(is_late)
-    master = LinearModel(
-        model.costs[linking],
-        matrix[early][:, linking],
-        model.row_lower[early],
-        model.row_upper[early],
-        lower=model.lower[linking],
-        upper=model.upper[linking],
-        offset=model.offset,
-        maximize=model.maximize,
-        row_names=[model.row_names[row] for row in early.tolist()],
-        column_names=[model.column_names[column] for column in linking.tolist()],
+    rows, master = (
+        np.flatnonzero(is_late),
+        _master(model, matrix, linking, np.flatnonzero(~is_late)),
     )
     of_rows, of_columns = _label(own[rows])
     rows, columns = (
@@ -62,7 +53,38 @@ def split_at(model: LinearModel, linking: Indices) -> Split:
     blocks = _Blocks(late[:, columns], late[:, linking], row_ends, column_ends)
     vectors = {name: getattr(model, name)[columns] for name in ("costs", "lower", "upper")}
     vectors |= {name: getattr(model, name)[rows] for name in ("row_lower", "row_upper")}
-    return Split(master, blocks.tabulate(vectors), columns, np.append(rows, -1)[row_ends[:-1]])
+    first_rows = np.append(rows, -1)[row_ends[:-1]]
+    return Split(master, blocks.tabulate(vectors), columns, first_rows)
+
+
+def _master(model: LinearModel, matrix: SparseRows, columns: Indices, rows: Indices) -> LinearModel:
+    """Rows of one entry become bounds, which unlike constraints are met exactly.
+
+    PyPSA writes ``capacity >= 0`` as a row, and at a capacity of -1e-12 no block is feasible.
+    """
+    A, lower, upper = matrix[rows][:, columns], model.lower[columns], model.upper[columns]
+    is_single = np.diff(A.indptr) == 1
+    single, own = A[is_single], rows[is_single]
+    low, high = model.row_lower[own] / single.data, model.row_upper[own] / single.data
+    tight = lower.copy(), upper.copy()
+    np.maximum.at(tight[0], single.indices, np.where(single.data > 0, low, high))
+    np.minimum.at(tight[1], single.indices, np.where(single.data > 0, high, low))
+    # Sides that cross stay rows, for the solver to judge whether that is only rounding.
+    is_open = tight[0] <= tight[1]
+    is_single[is_single] = is_open[single.indices]
+    rows = rows[~is_single]
+    return LinearModel(
+        model.costs[columns],
+        A[~is_single],
+        model.row_lower[rows],
+        model.row_upper[rows],
+        lower=np.where(is_open, tight[0], lower),
+        upper=np.where(is_open, tight[1], upper),
+        offset=model.offset,
+        maximize=model.maximize,
+        row_names=[model.row_names[row] for row in rows.tolist()],
+        column_names=[model.column_names[column] for column in columns.tolist()],
+    )
 
 
 def _label(matrix: SparseRows) -> tuple[Indices, Indices]:

@@ -141,7 +141,7 @@ class TwoStage:
             ValueError: If a scenario's second stage is unbounded.
             OracleError: If a scenario could not be solved to an answer that passes its checks.
         """
-        start = None if x0 is None else read_decision(x0, self.first_stage)
+        start = None if x0 is None else read_decision(x0, self.first_stage.column_names)
         return solve_in_time(lambda: self._problem(start), options)
 
     def problem(self) -> Problem:

@@ -93,6 +93,30 @@ def test_blocks_that_nothing_links_an_empty_row_and_columns_in_none():
     assert Benders(model).solve().status == "infeasible"
 
 
+def test_a_limit_written_as_a_row_is_met_exactly():
+    """As PyPSA writes capacities: free, with a row for each side."""
+    A = [[-2, 0, 0], [3, 0, 0], [-1, 1, 0], [-1, 0, 1]]
+    model = LinearModel([9, -1, -1], A, None, [0, 1, 0, 0], lower=[-np.inf, 0, 0])
+    bounds = Benders(model).problem().arguments["bounds"]
+    assert np.ravel(bounds).tolist() == [0, 1 / 3]
+    assert Benders(model).solve(x0=[-1]).x.tolist() == [0]
+    model.row_upper[1] = -1
+    assert Benders(model).solve().status == "infeasible"
+
+
+def test_small_blocks_that_come_with_every_large_one_stay_blocks():
+    week = sparse.block_diag([np.ones((3, 20)), [[1]]])
+    A = sparse.hstack([np.ones((40, 1)), sparse.block_diag([week] * 10)])
+    assert Benders(LinearModel(np.ones(211), A, 1)).master == ["x0"]
+
+
+def test_a_model_that_is_changed_is_solved_as_it_then_is():
+    split = Benders(LinearModel([3, 2, 2], [[1, 1, 0], [1, 0, 1]], [4, 6], upper=9))
+    assert_solves_whole(split, 16)
+    split.model.maximize = True
+    assert_solves_whole(split, 63)
+
+
 def test_an_unbounded_block_is_named():
     model = LinearModel([1, 1, -1], [[1, 1, 0], [1, 0, 1]], [1, 1], row_names=["a", "b"])
     with pytest.raises(ValueError, match=r"the block of row 'b' has no least value$"):

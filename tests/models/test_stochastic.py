@@ -53,6 +53,20 @@ def test_scenarios_of_two_shapes_in_which_every_part_varies(seed):
     assert result.fun == pytest.approx(highs_optimum(plain.extensive_form()), rel=1e-6)
 
 
+@pytest.mark.parametrize("start", [300, 1e4, 1e8])
+def test_an_equation_on_x_alone_beside_a_big_m_from_a_far_start(start):
+    for seed in range(15):
+        rng = np.random.default_rng(seed)
+        inside, A, T = 5 * rng.random(4), rng.normal(size=(1, 4)), rng.normal(size=(2, 4))
+        T[0, :3], T[1, 2] = 0, -1e5
+        first = LinearModel(rng.random(4) + 0.1, A, A @ inside, A @ inside)
+        sides = T @ inside - [0, 1], T @ inside + [0, np.inf]
+        model = TwoStage(first, [Scenario(1, [1], T, [[0], [-1]], *sides)])
+        result = model.solve(x0=np.full(4, start))
+        assert result.success, seed
+        assert result.fun == pytest.approx(highs_optimum(model.extensive_form()), rel=1e-6)
+
+
 def test_saphir_is_maximised_though_its_core_does_not_say_so(data):
     path = data / "smps" / "saphir" / "saphir-50.sto"
     answer = solve_json("smps", path, "--maximize")

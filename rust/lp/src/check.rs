@@ -44,9 +44,9 @@ impl Margin {
         self.size += size;
     }
 
-    /// Whether the sum is positive by more than this share of its terms.
+    /// If the sum is positive by more than this share of its terms, what is sure of it.
     fn exceeds(self, share: f64) -> Option<f64> {
-        (self.value > share * self.size).then_some(self.value)
+        (self.value > share * self.size).then_some(self.value - 4.0 * f64::EPSILON * self.size)
     }
 }
 
@@ -198,7 +198,7 @@ impl Program<'_> {
             is_solved_for |= !is_given && value != 0.0;
         }
         // A big M that is merely given must not excuse the variables beside it.
-        (if is_solved_for { solved } else { given }, given)
+        (if is_solved_for { solved } else { given + self.side_size(row) }, given)
     }
 
     /// The bound that any duals give (Neumaier and Shcherbina, 2004), and how much of it may be

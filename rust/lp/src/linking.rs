@@ -143,13 +143,16 @@ fn best_moment(columns: &Lists, height: usize, order: &[usize]) -> Option<(f64, 
 fn strays(columns: &Lists, height: usize, placed: &[usize], linking: usize) -> Vec<usize> {
     let mut blocks = Blocks::new(height);
     placed.iter().for_each(|&at| blocks.place(columns.get(at)));
-    let size_around = |&at: &usize| {
-        let root = blocks.root(columns.get(at)[0].at());
-        blocks.sizes[root]
-    };
-    let sizes: Vec<usize> = placed.iter().map(size_around).collect();
-    let usual = *sizes.clone().select_nth_unstable(sizes.len() / 2).1;
-    let small = placed.iter().zip(sizes).filter(|own| STRAY * own.1 <= usual);
+    let roots: Vec<usize> = placed.iter().map(|&at| blocks.root(columns.get(at)[0].at())).collect();
+    let mut sizes: Vec<usize> = roots.iter().map(|&root| blocks.sizes[root]).collect();
+    let usual = *sizes.select_nth_unstable(roots.len() / 2).1;
+    let is_small = |root: usize| STRAY * blocks.sizes[root] <= usual;
+    let occupied =
+        (0..height).filter(|&row| blocks.parents[row] as usize == row && blocks.sizes[row] > 0);
+    // Pieces that come with every large block belong to the second stage.
+    let (few, others): (Vec<usize>, Vec<usize>) = occupied.partition(|&root| is_small(root));
+    let small = placed.iter().zip(roots).filter(|own| is_small(own.1));
     let small: Vec<usize> = small.map(|own| *own.0).collect();
-    if linking > 0 && small.len() <= ALWAYS_FEW.max(linking) { small } else { Vec::new() }
+    let are_few = few.len() < others.len() && small.len() <= ALWAYS_FEW.max(linking);
+    if linking > 0 && are_few { small } else { Vec::new() }
 }

@@ -28,6 +28,8 @@ impl Solver {
             || self.purpose != Purpose::Step
             || !self.is_ordinary_step()
             || master.has_folded()
+            // A refusal by rounding is overcome by margins, which grow with each term's refusal.
+            || self.progress.refusals > 0
             || !(self.standing().reachable()..f64::INFINITY).contains(&master.predicted)
         {
             return;

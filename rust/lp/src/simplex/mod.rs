@@ -26,8 +26,8 @@ const PIVOTS_BETWEEN_POLLS: usize = 64;
 const DENSE_ROW: usize = 2;
 const MOST_PHASES: usize = 6;
 /// A factor with this many times the matrix's entries is left to a solver with a better order.
-const MOST_FILL: usize = 40;
-const FILL_ALWAYS_ALLOWED: usize = 300_000;
+const MOST_FILL: usize = 2;
+const FILL_ALWAYS_ALLOWED: usize = 15_000;
 /// In entries of updates, what an entry of a new factor costs.
 const FACTOR_PRICE: usize = 8;
 
@@ -97,6 +97,8 @@ pub struct Simplex {
     pub certificate: Vec<f64>,
     pub tolerance: f64,
     pub pivots: usize,
+    /// Whether a factor has filled in so far that this method does not pay.
+    pub has_filled_in: bool,
     width: usize,
     rows: Lists,
     columns: Lists,
@@ -146,6 +148,7 @@ impl Simplex {
             certificate: Vec::new(),
             tolerance: USUAL_TOLERANCE,
             pivots: 0,
+            has_filled_in: false,
             width,
             rows: Lists::default(),
             columns: Lists::default(),
@@ -271,6 +274,7 @@ impl Simplex {
         self.has_duals = false;
         self.has_factor = elimination.run(&mut self.factor, &self.columns, &self.basis, most);
         if !self.has_factor {
+            self.has_filled_in = true;
             return false;
         }
         old_basis.clone_from(&self.basis);

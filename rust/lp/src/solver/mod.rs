@@ -152,7 +152,7 @@ impl Solver {
             self.simplex.renew();
             verdict = self.attempt(program, FINE_TOLERANCE, goes_on);
         }
-        if verdict == Verdict::Undecided {
+        if verdict == Verdict::Undecided && !self.simplex.has_filled_in {
             self.choose_units(program);
             self.simplex.forget_basis();
             verdict = self.attempt(program, USUAL_TOLERANCE, goes_on);
@@ -166,6 +166,9 @@ impl Solver {
         tolerance: f64,
         goes_on: &mut dyn FnMut() -> bool,
     ) -> Verdict {
+        if self.simplex.has_filled_in {
+            return Verdict::Undecided;
+        }
         self.load_costs(program);
         if let Some(conflict) = self.load_sides(program) {
             return conflict;
