@@ -30,8 +30,10 @@ from bundleopt.models._table import ScenarioTable
 Start: TypeAlias = "ArrayLike | Mapping[str, float]"
 
 _THINNING, _LARGEST_SAMPLE = 16, 2000
-# With fewer scenarios than this, the start is from one of them as a whole LP, if that is small.
-_FEWEST_SAMPLED, _MOST_ENTRIES = 8, 10_000
+# Fewer scenarios than this are not worth a sample.
+_FEWEST_SAMPLED = 8
+# A sample of fewer starts from one scenario, as a whole LP, if that has no more entries than this.
+_FEWEST_SAMPLED_AGAIN, _MOST_ENTRIES = 200, 10_000
 _MOST_CALLS, _MOST_SECONDS = 200, 10.0
 
 
@@ -62,27 +64,36 @@ def read_decision(x0: Start, names: Sequence[str]) -> Vector:
     return start
 
 
-def _start_from_sample(first: LinearModel, table: ScenarioTable) -> Vector:
-    """The best decision for a sample of the scenarios: a good start, for a fraction of a call."""
-    weights, zeros = np.cumsum(table.probabilities), np.zeros(first.costs.size)
-    count = min(_LARGEST_SAMPLE, max(1, weights.size // _THINNING))
-    # One from each slice of the probability.
+def _draw(table: ScenarioTable, count: int) -> ScenarioTable:
+    """One scenario from each of so many slices of the probability."""
+    weights = np.cumsum(table.probabilities)
     marks = (np.arange(count) + np.random.default_rng(0).random(count)) * weights[-1] / count
     sample = table.take(np.minimum(np.searchsorted(weights, marks), weights.size - 1))
-    sample = dataclasses.replace(sample, probabilities=np.full(count, weights[-1] / count))
-    if weights.size < _FEWEST_SAMPLED:
-        is_small = sample[0].W.nnz <= _MOST_ENTRIES
-        found = solve_relaxation(join_stages(first, sample[:])) if is_small else None
-        return found.point[: zeros.size] if isinstance(found, Optimum) else zeros
+    return dataclasses.replace(sample, probabilities=np.full(count, weights[-1] / count))
+
+
+def _start_from_one(first: LinearModel, table: ScenarioTable) -> Vector:
+    (one,), size = _draw(table, 1), first.costs.size
+    found = solve_relaxation(join_stages(first, [one])) if one.W.nnz <= _MOST_ENTRIES else None
+    return found.point[:size] if isinstance(found, Optimum) else np.zeros(size)
+
+
+def _start_from_sample(first: LinearModel, table: ScenarioTable) -> Vector:
+    """The best decision for a sample of the scenarios: a good start, for the price of a call."""
+    if len(table) < _FEWEST_SAMPLED:
+        return _start_from_one(first, table)
+    sample = _draw(table, min(_LARGEST_SAMPLE, max(1, len(table) // _THINNING)))
+    is_large = len(sample) >= _FEWEST_SAMPLED_AGAIN
+    start = (_start_from_sample if is_large else _start_from_one)(first, sample)
     f = SecondStage(sample, -1.0 if first.maximize else 1.0, first.offset, Naming())
-    problem = pose(first, f, None)
+    f.partial = is_large
     # Whatever is wrong with the sample, the whole run will say it in the model's own terms.
     with preparing(_MOST_SECONDS) as allowance, contextlib.suppress(ValueError, OracleError):
-        result = problem.solve(
+        result = pose(first, f, start).solve(
             threads=allowance.threads or check.available_cores(),
             time_limit=max(current_halt().remaining(), 0.0),
             max_calls=_MOST_CALLS,
         )
         if np.isfinite(result.fun) and result.status != Status.UNBOUNDED:
             return result.x
-    return zeros
+    return start

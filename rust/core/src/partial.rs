@@ -7,6 +7,9 @@ use crate::evaluation::Evaluation;
 /// A null step thereby raises the model by a fixed part of its promise, as convergence needs.
 const LEAST_SEEN: f64 = 0.02;
 
+/// While the terms stay this far from rejecting the point, the rounds grow, to keep threads busy.
+const SAFE: f64 = 0.5;
+
 /// How a run makes use of calls that may stop early.
 #[derive(Clone, Copy, PartialEq, Default)]
 pub enum Economy {
@@ -42,12 +45,14 @@ impl Evaluation {
         if self.is_partial() { self.lift().1 } else { 1.0 }
     }
 
-    fn rejects_candidate(&self) -> bool {
-        if self.cutoff.floors.is_empty() {
-            return false;
-        }
+    /// The lift so far, as a multiple of the one that would reject the point.
+    fn danger(&self) -> f64 {
         let (lift, share) = self.lift();
-        !self.is_feasible() || lift > share.max(LEAST_SEEN) * self.cutoff.allowance
+        if self.is_feasible() {
+            lift / (share.max(LEAST_SEEN) * self.cutoff.allowance)
+        } else {
+            f64::INFINITY
+        }
     }
 }
 
@@ -75,10 +80,10 @@ impl Rounds {
         mut evaluate: impl FnMut(&[usize], &mut Evaluation) -> Result<()>,
     ) -> Result<()> {
         let parts = self.order.len();
-        let mut left = parts;
-        while left > 0 && !answer.rejects_candidate() {
-            let is_last = answer.cutoff.floors.is_empty() || 2 * left < 3 * self.size;
-            let count = if is_last { left } else { self.size };
+        let may_stop = !answer.cutoff.floors.is_empty();
+        let (mut left, mut size) = (parts, if may_stop { self.size } else { parts });
+        while left > 0 {
+            let count = if 2 * left < 3 * size { left } else { size };
             self.chosen.clear();
             if count == parts {
                 self.chosen.extend(0..parts);
@@ -88,6 +93,11 @@ impl Rounds {
             }
             evaluate(&self.chosen, answer)?;
             (self.next, left) = ((self.next + count) % parts, left - count);
+            match answer.danger() {
+                danger if danger > 1.0 => break,
+                danger if danger < SAFE => size *= 2,
+                _ => size = self.size,
+            }
         }
         Ok(())
     }

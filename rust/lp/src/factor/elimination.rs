@@ -66,6 +66,7 @@ impl Elimination {
         factor.steps.resize(height, OPEN);
         factor.inverses.clear();
         factor.pivots.clear();
+        factor.inverse.entries.clear();
         factor.lower.lists.clear();
         factor.upper.clear();
         factor.updates.clear();

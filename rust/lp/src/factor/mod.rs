@@ -4,14 +4,19 @@
 //! the basis's column `k`, which factoring reorders to that end.
 
 mod elimination;
+mod inverse;
 #[cfg(test)]
 mod tests;
 
 pub use elimination::Elimination;
 
+use inverse::Inverse;
+
 use crate::sparse::{Diagonal, Entry, Lists, Marks, Sparse, TINY, axpy, dot};
 
-const MOST_UPDATES: usize = 200;
+const MOST_UPDATES: usize = 150;
+/// An entry of a triangle costs about as much as so many of a dense matrix.
+const SPARSE_PRICE: usize = 6;
 /// From this share of nonzeros on, a solve is quicker without keeping track of them.
 const DENSE: f32 = 0.3;
 
@@ -33,6 +38,8 @@ pub struct Factor {
     burden: usize,
     /// Of recent solutions.
     density: f32,
+    /// Where there is one, it stands for the triangles and takes the updates.
+    inverse: Inverse,
 }
 
 /// One with a unit diagonal, most of whose lists are empty.
@@ -72,12 +79,39 @@ impl Factor {
         self.inverses.clone_from(&other.inverses);
         self.updates.copy_from(&other.updates);
         self.pivots.clone_from(&other.pivots);
+        self.inverse.entries.clone_from(&other.inverse.entries);
+        self.inverse.order = other.inverse.order;
         (self.is_transposed, self.density) = (false, other.density);
         self.burden = other.burden + other.updates.entries.len();
     }
 
     pub fn bytes(&self) -> usize {
         size_of::<Entry>() * (self.size() + self.rows.len() + self.updates.entries.len())
+            + size_of_val(&self.inverse.entries[..])
+    }
+
+    /// For a new factor that is likely to see many pivots.
+    pub fn invert_if_full(&mut self) {
+        let order = self.rows.len();
+        if order > Inverse::MOST_ORDER || SPARSE_PRICE * self.size() < order * order {
+            return;
+        }
+        let mut entries = vec![0.0; order * order];
+        for (step, column) in entries.chunks_exact_mut(order).enumerate() {
+            column[step] = 1.0;
+            self.solve_dense(column);
+        }
+        self.inverse = Inverse { entries, order };
+        self.lower.lists.clear();
+        self.upper.clear();
+    }
+
+    fn is_inverted(&self) -> bool {
+        !self.inverse.entries.is_empty()
+    }
+
+    fn is_dense(&self) -> bool {
+        self.density > DENSE || self.is_inverted()
     }
 
     pub fn is_updated(&self) -> bool {
@@ -101,7 +135,7 @@ impl Factor {
     }
 
     pub fn solve(&self, vector: &mut Sparse) {
-        if self.density > DENSE {
+        if self.is_dense() {
             vector.is_dense = true;
             return self.solve_dense(&mut vector.values);
         }
@@ -120,7 +154,7 @@ impl Factor {
     }
 
     pub fn solve_transposed(&mut self, vector: &mut Sparse) {
-        if self.density > DENSE {
+        if self.is_dense() {
             vector.is_dense = true;
             return self.solve_dense_transposed(&mut vector.values);
         }
@@ -143,6 +177,9 @@ impl Factor {
     }
 
     pub fn solve_dense(&self, vector: &mut [f64]) {
+        if self.is_inverted() {
+            return self.inverse.solve(vector);
+        }
         self.lower
             .occupied
             .for_each(|step| axpy(-vector[step], self.lower.lists.get(step), vector));
@@ -157,6 +194,9 @@ impl Factor {
     }
 
     pub fn solve_dense_transposed(&self, vector: &mut [f64]) {
+        if self.is_inverted() {
+            return self.inverse.solve_transposed(vector);
+        }
         for (update, pivot) in self.pivots.iter().enumerate().rev() {
             let rest = dot(self.updates.get(update), vector);
             vector[pivot.at()] = (vector[pivot.at()] - rest) * pivot.value;
@@ -173,10 +213,13 @@ impl Factor {
 
     /// Replaces the column at `position` by the one that `solve` turned into `solved`.
     pub fn update(&mut self, position: usize, pivot: f64, solved: &[Entry]) {
+        self.pivots.push(Entry::new(position, 1.0 / pivot));
+        if self.is_inverted() {
+            return self.inverse.update(position, pivot, solved);
+        }
         self.updates.entries.extend(solved.iter().filter(|entry| entry.at() != position));
         self.updates.close();
         self.note_density(solved.len());
-        self.pivots.push(Entry::new(position, 1.0 / pivot));
         self.burden += self.updates.entries.len() + 4 * self.pivots.len();
     }
 }

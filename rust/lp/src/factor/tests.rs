@@ -2,7 +2,7 @@
 
 use super::*;
 
-const ORDER: usize = 150;
+const ORDER: usize = 100;
 
 /// Slacks first, and then columns of up to `most` entries, one of them on the diagonal.
 fn columns(rng: &mut fastrand::Rng, most: usize) -> Lists {
@@ -59,6 +59,11 @@ fn it_inverts_its_basis_through_updates_whether_sparse_or_dense() {
         let columns = columns(&mut rng, 2 + seed as usize / 2);
         let basis: Vec<u32> = (0..ORDER).map(|row| (row + ORDER * rng.usize(..2)) as u32).collect();
         let (mut factor, mut basis) = factored(&columns, &basis);
+        if seed == 11 {
+            factor.upper.entries.resize(ORDER * ORDER, Entry::default());
+            factor.invert_if_full();
+            assert!(factor.is_inverted());
+        }
         for entering in 2 * ORDER..2 * ORDER + 20 {
             let (mut column, mut solved) = (Sparse::new(ORDER), Vec::new());
             factor.gather(1.0, columns.get(entering), &mut column);

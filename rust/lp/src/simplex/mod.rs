@@ -269,6 +269,7 @@ impl Simplex {
 
     /// Slacks take the places of dependent columns.
     fn refactor(&mut self) -> bool {
+        let is_busy = self.has_factor && self.is_worn();
         let Work { elimination, old_basis, old_slots, .. } = &mut self.work;
         let most = FILL_ALWAYS_ALLOWED.max(MOST_FILL * self.columns.entries.len());
         self.has_duals = false;
@@ -276,6 +277,9 @@ impl Simplex {
         if !self.has_factor {
             self.has_filled_in = true;
             return false;
+        }
+        if is_busy {
+            self.factor.invert_if_full();
         }
         old_basis.clone_from(&self.basis);
         old_slots.clone_from(&self.slots);
