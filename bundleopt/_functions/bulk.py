@@ -91,8 +91,8 @@ class BulkSum(Sum, ABC):
     def _name(self, source: int) -> str: ...
 
     @abstractmethod
-    def _work(self, models: int, *, is_wide: bool) -> BulkWork:
-        """``is_wide`` says that there may be many threads to keep busy."""
+    def _work(self, models: int, threads: int | None) -> BulkWork:
+        """For so many threads; None where an executor has any number."""
 
     def _sources(self, terms: range) -> range:
         """What ``_name`` calls the subproblems behind these terms."""

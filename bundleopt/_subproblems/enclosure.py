@@ -14,7 +14,8 @@ import numpy as np
 from bundleopt._base.halting import run_apart
 from bundleopt._base.matrices import by_rows
 from bundleopt._base.types import Sides, SparseRows, Vector
-from bundleopt._subproblems.data import Data, build_checker
+from bundleopt._core import Simplex
+from bundleopt._subproblems.data import Data, build_checker, compress
 
 
 class _Rows:
@@ -30,15 +31,23 @@ class _Rows:
         scales = np.ldexp(1.0, -np.frexp(abs(rows).max(axis=1).toarray().ravel())[1])
         self._matrix: SparseRows = sparse.diags_array(scales) @ rows
         self._limits = scales * np.concatenate([row_upper[capped], -row_lower[floored]])
-        self._box = np.column_stack(box)
+        self._box, self._simplex = (
+            (box[0].copy(), box[1].copy()),
+            Simplex(compress(by_rows(self._matrix))),
+        )
 
     def minimise(self, costs: Vector) -> tuple[float, Vector] | None:
         """The least value and the rows' weights, where there is one."""
+        rows = np.full(self._limits.size, -np.inf), self._limits
+        if (checked := self._simplex.solve(Data(costs, rows, self._box))) is not None:
+            claim, _, duals, _, value = checked
+            return (value, -duals) if claim == "optimum" else None
         from scipy.optimize import linprog
 
         # Its stubs leave out sparse matrices.
         solve: Callable[..., Any] = linprog
-        found = run_apart(lambda: solve(costs, self._matrix, self._limits, bounds=self._box))
+        bounds = np.column_stack(self._box)
+        found = run_apart(lambda: solve(costs, self._matrix, self._limits, bounds=bounds))
         return (found.fun, np.maximum(-found.ineqlin.marginals, 0)) if found.status == 0 else None
 
     def proven_least(self, costs: Vector, weights: Vector, box: Sides) -> float:

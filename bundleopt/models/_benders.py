@@ -128,11 +128,11 @@ class Benders:
         )
 
     def _describe(self, split: Split) -> str:
-        count, widths = len(self.master), split.blocks.widths()
-        names = ", ".join(self.master[:_MOST_NAMED]) + ", ..." * (count > _MOST_NAMED)
+        widths, found = split.blocks.widths(), " found" if self._was_found else ""
+        names = ", ".join(self.master[:_MOST_NAMED]) + ", ..." * (len(self.master) > _MOST_NAMED)
         return (
-            f"{count} linking column{'s' * (count > 1)}{' found' * self._was_found} ({names}), "
-            f"{widths.size} block{'s' * (widths.size > 1)} of up to {widths.max()} columns"
+            f"{_counted(len(self.master), 'linking column')}{found} ({names}), "
+            f"{_counted(widths.size, 'block')} of up to {_counted(int(widths.max()), 'column')}"
         )
 
     def primal(self, result: Result) -> dict[str, float] | None:
@@ -163,6 +163,10 @@ class Benders:
             warnings.warn(f"no solution is given: {cause}", stacklevel=2)
             return None
         return dict(zip(model.column_names, (point + 0.0).tolist(), strict=True))
+
+
+def _counted(count: int, thing: str) -> str:
+    return f"{count} {thing}{'s' * (count > 1)}"
 
 
 def _find_master(model: LinearModel) -> Indices:

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from bundleopt._base import validate as check
 from bundleopt._base.halting import current_halt, preparing
 from bundleopt._base.types import Vector
-from bundleopt._errors import OracleError
+from bundleopt._errors import DeadlinePassed, OracleError
 from bundleopt._formats.names import NameIndex
 from bundleopt._functions.smooth import Quadratic
 from bundleopt._result import Status
@@ -88,7 +88,8 @@ def _start_from_sample(first: LinearModel, table: ScenarioTable) -> Vector:
     f = SecondStage(sample, -1.0 if first.maximize else 1.0, first.offset, Naming())
     f.partial = is_large
     # Whatever is wrong with the sample, the whole run will say it in the model's own terms.
-    with preparing(_MOST_SECONDS) as allowance, contextlib.suppress(ValueError, OracleError):
+    faults = ValueError, OracleError, DeadlinePassed
+    with preparing(_MOST_SECONDS) as allowance, contextlib.suppress(*faults):
         result = pose(first, f, start).solve(
             threads=allowance.threads or check.available_cores(),
             time_limit=max(current_halt().remaining(), 0.0),

@@ -111,10 +111,10 @@ class RiskAverse(SecondStage):
         return range(len(self._table))
 
     def _make_terms(self) -> tuple[Oracle, ...]:
-        return (_Term(self._work(1, is_wide=False), self._sign),)
+        return (_Term(self._work(1, 1), self._sign),)
 
-    def _work(self, models: int, *, is_wide: bool) -> BulkWork:
-        lanes = self._lanes(None, is_wide=is_wide)
+    def _work(self, models: int, threads: int | None) -> BulkWork:
+        lanes = self._lanes(None, threads)
         share = dataclasses.replace(lanes.share, keeps_values=True)
         return _TwoPasses(Lanes(share, lanes.offset), self._risk)
 

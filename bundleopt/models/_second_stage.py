@@ -20,7 +20,7 @@ from bundleopt.models._table import ScenarioTable
 
 # A lane is what a thread takes at a time. Each has a work space of its own, and its first
 # scenario no neighbour to start from, so there are many only where there are many threads.
-_FEW_LANES, _MANY_LANES = 32, 512
+_FEWEST_LANES, _LANES_A_THREAD, _MOST_LANES = 32, 8, 512
 
 
 @dataclass(frozen=True)
@@ -95,16 +95,17 @@ class SecondStage(BulkSum):
             for index, scenario in enumerate(self._table)
         )
 
-    def _lanes(self, groups: int | None, *, is_wide: bool) -> Lanes:
+    def _lanes(self, groups: int | None, threads: int | None) -> Lanes:
         """With no ``groups``, each lane is one."""
-        lanes = _MANY_LANES if is_wide else _FEW_LANES
+        lanes = min(_MOST_LANES, max(_FEWEST_LANES, _LANES_A_THREAD * (threads or _MOST_LANES)))
         group_ends = even_ends(len(self._table), groups or lanes)
         lane_ends = even_ends(len(group_ends) - 1, lanes)
         share = Share(self._table, self._sign, self._naming, group_ends, lane_ends)
         return Lanes(share, self._sign * self._offset)
 
-    def _work(self, models: int, *, is_wide: bool) -> BulkWork:
-        return self._lanes(models, is_wide=is_wide)
+    def _work(self, models: int, threads: int | None) -> BulkWork:
+        return self._lanes(models, threads)
 
     def _solutions(self, x: Vector) -> Vector | None:
-        return self._lanes(None, is_wide=False).whole(check.available_cores()).solutions(x)
+        threads = check.available_cores()
+        return self._lanes(None, threads).whole(threads).solutions(x)

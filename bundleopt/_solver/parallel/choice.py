@@ -52,7 +52,7 @@ def share_out(
     models = specs.count_models(f, dimension, usage)
     evaluator: Evaluator | None = None
     if isinstance(f, BulkSum):
-        work = f._work(models, is_wide=executor is not None or usage.threads > _LEAST_ROUND)
+        work = f._work(models, usage.threads if executor is None else None)
         evaluator = _on_executor(work, threads, executor) or InPlace(work, usage.threads)
         batch = functools.partial(_gather, work, evaluator)
         function = specs.FunctionSpec(
