@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import time
-from typing import Any
+from typing import Any, ClassVar
 
+from bundleopt import models
 from bundleopt.models import read_smps
 
 from .common import data, extra_bytes, seconds, solved, unit
@@ -15,7 +16,7 @@ def read_storm() -> Any:
 
 
 class Storm:
-    """HiGHS is stopped at 15 times our time, so a ratio of 15 means at least that."""
+    """HiGHS is stopped at 60 times our time, so a ratio of 60 means at least that."""
 
     timeout = 3000
 
@@ -27,7 +28,7 @@ class Storm:
         began = time.perf_counter()
         figures = {"our bytes": float(extra_bytes(lambda: solved(model.solve())))}
         figures["our seconds"] = time.perf_counter() - began
-        whole, limit = model.extensive_form(), 15 * figures["our seconds"]
+        whole, limit = model.extensive_form(), 60 * figures["our seconds"]
         for solver in ("ipm", "simplex"):
             began = time.perf_counter()
             outcomes: list[str] = []
@@ -73,6 +74,57 @@ class Storm:
         return figures["our bytes"] / figures["their bytes"]
 
 
+class Public:
+    """On one thread, reading included. ``asv continuous 53b8e7a HEAD`` gives the peer's times."""
+
+    FILES: ClassVar[dict[str, tuple[str, int | None]]] = {
+        "stormG2": ("stormg2/stormg2-1000.sto", None),
+        "4node": ("4node/4node-8192.sto", None),
+        "rand1": ("rand1/rand1-2000.sto", None),
+        "assets": ("assets/assets-large.sto", None),
+        "ssn": ("ssn/ssn.sto", 1000),
+        "20term": ("20term/20.sto", 1000),
+    }
+    params = tuple(FILES)
+    param_names = ("model",)
+
+    def setup(self, name: str) -> None:
+        # Neither commit is charged for its imports.
+        read_smps(data() / "smps" / "lands_3scen" / "lands.sto").solve(threads=1)
+
+    @unit("seconds")
+    def track_time(self, name: str) -> float:
+        file, samples = self.FILES[name]
+        path = data() / "smps" / file
+        return seconds(lambda: solved(read_smps(path, samples=samples).solve(threads=1)), 3)
+
+
+class Lands:
+    """All 1,000,000 scenarios, or 20,000 samples for a commit that refuses so many."""
+
+    def setup_cache(self) -> tuple[float, int] | None:
+        try:
+            path = data() / "smps" / "lands" / "lands.sto"
+        except NotImplementedError:
+            return None
+        read_smps(path, samples=3).solve(threads=1)
+        samples = None if hasattr(models, "Benders") else 20_000
+        began = time.perf_counter()
+        used = extra_bytes(lambda: solved(read_smps(path, samples=samples).solve(threads=1)))
+        return (time.perf_counter() - began) / (samples or 10**6), used
+
+    def setup(self, figures: tuple[float, int] | None) -> None:
+        data()
+
+    @unit("microseconds a scenario")
+    def track_time(self, figures: tuple[float, int]) -> float:
+        return 1e6 * figures[0]
+
+    @unit("bytes")
+    def track_extra_memory(self, figures: tuple[float, int]) -> int:
+        return figures[1]
+
+
 class Sampled:
     params = (100, 1_000, 10_000)
     param_names = ("scenarios",)
@@ -103,7 +155,7 @@ class Workers:
 
     @unit("times faster")
     def track_two_threads_against_one(self) -> float:
-        one, two = (seconds(lambda t=t: solved(self.model.solve(threads=t)), 1) for t in (1, 2))
+        one, two = (seconds(lambda t=t: solved(self.model.solve(threads=t))) for t in (1, 2))
         return one / two
 
     @unit("times faster")
