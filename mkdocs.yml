@@ -8,7 +8,8 @@ nav:
   - Home: index.md
   - Learn:
       - How a bundle method works: concepts.md
-      - Tutorial: tutorial.md
+      - "Tutorial: a Lagrangian bound": tutorial.md
+      - "Tutorial: a Pyomo model": energy-model.md
   - Use:
       - Oracles: oracles.md
       - Models: models.md
