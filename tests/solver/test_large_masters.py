@@ -1,6 +1,7 @@
 """Masters large enough for the sparse factor, the sweeps and the thin eigenbasis."""
 
 import dataclasses
+from itertools import product
 
 import cvxpy as cp
 import numpy as np
@@ -65,8 +66,9 @@ def test_thousands_of_binding_inequalities_hold_at_every_call(signs):
     assert np.count_nonzero(result.multipliers.constraints) > 1000
 
 
-@pytest.mark.parametrize("conflict", [0, 1e-3])
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize(
+    ("seed", "conflict"), [*product(range(30), [0]), *product(range(4), [1e-3])]
+)
 def test_equations_that_repeat_others_among_many_sparse_rows(seed, conflict):
     rng, n, m = np.random.default_rng(seed), 220, 350
     entries = rng.choice([-1.0, 1, 2], 3 * m) * np.where(rng.random(3 * m) < 0.05, 1e4, 1)

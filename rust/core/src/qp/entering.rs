@@ -16,6 +16,10 @@ const SHORTEST_COLUMN: f64 = 1e-11;
 const CANCELLATION: f64 = 2e-14;
 /// Rows that conflict by less than this, relative to their size, are taken to be consistent.
 const CONFLICT: f64 = 1e-9;
+/// An equation repeats others if it is met to so many roundings, and the remaining entries have
+/// this share in its dependency. Both are the errors of a factor with big-M rows.
+const REPEAT_ROUNDINGS: f64 = 1e5;
+const REPEAT_NOISE: f64 = 1e-8;
 
 #[derive(Clone, Copy)]
 struct Entry {
@@ -127,8 +131,7 @@ impl Qp {
             let Some(square) = self.try_append(bundle, slot, violation) else { return Ok(()) };
             let curvature = self.find_null_direction(bundle, slot);
             let descent = self.orient_direction(bundle, slot, violation);
-            let idle = self.working.weights[slot] == 0.0;
-            if idle && curvature == 0.0 && descent <= self.rounding_along_direction(bundle) {
+            if curvature == 0.0 && self.gains_nothing(bundle, slot, descent) {
                 break;
             }
             let moved = self.advance(bundle, -descent, curvature);
@@ -202,6 +205,24 @@ impl Qp {
             }
         }
         if level { f64::MIN_POSITIVE } else { descent.abs().max(f64::MIN_POSITIVE) }
+    }
+
+    /// Whether a move along an exact dependency would follow rounding alone.
+    fn gains_nothing(&self, bundle: &Bundle, slot: usize, descent: f64) -> bool {
+        let rounding = self.rounding_along_direction(bundle);
+        (self.working.weights[slot] == 0.0 && descent <= rounding)
+            || (descent <= REPEAT_ROUNDINGS * rounding && self.is_among_equations(bundle))
+    }
+
+    /// No weight of an equation can block a move, so the rounding in the other rates would, and
+    /// only after the weights have lost all their digits.
+    fn is_among_equations(&self, bundle: &Bundle) -> bool {
+        let (mut own, mut others) = (0.0, kernels::norm(&self.scratch.change));
+        for (&slot, rate) in self.direction.slots.iter().zip(&self.direction.rates) {
+            let sum = if bundle.cuts[slot].is_equality() { &mut own } else { &mut others };
+            *sum += rate.abs() * bundle.slopes.norm(slot);
+        }
+        others <= REPEAT_NOISE * own
     }
 
     /// A dependent entry inherits the rounding of the heights that it depends on.

@@ -19,6 +19,7 @@ const DISTRUST: usize = 4;
 const MOST_FAILURES: u32 = 6;
 /// A start from sweeps is given up after one pivot for every so many rows.
 const ROWS_A_PIVOT: usize = 3;
+const GROWTH_BESIDE_REPEATS: f64 = 2.0;
 const SWEEPS_A_ROUND: usize = 50;
 const MOST_ROUNDS: usize = 40;
 /// Fewer changes of side than this in a round are cheaper left to pivots.
@@ -64,11 +65,7 @@ impl Qp {
         let mut saved = Saved::default();
         self.save(&mut saved);
         if self.crashes.failures < MOST_FAILURES && self.crash(bundle, watch)? {
-            self.admit_weighted(bundle, watch)?;
-            // No pivot takes the weight off an equation that repeats others.
-            let repeated = self.stranded.iter().filter(|&&slot| bundle.cuts[slot].is_equality());
-            repeated.for_each(|&slot| self.working.weights[slot] = 0.0);
-            if let Some(outcome) = self.try_pivots(bundle, trial, watch)? {
+            if let Some(outcome) = self.finish_crash(bundle, trial, watch)? {
                 return Ok(Some(outcome));
             }
             self.crashes.failures += 1;
@@ -84,6 +81,24 @@ impl Qp {
         }
         self.barred.clear();
         Ok(None)
+    }
+
+    /// No pivot takes the weight off an equation that repeats others. So it starts with none, and
+    /// weights that grow much beside such equations are not kept.
+    fn finish_crash(
+        &mut self,
+        bundle: &Bundle,
+        most: usize,
+        watch: &mut Watch,
+    ) -> Result<Option<Outcome>> {
+        self.admit_weighted(bundle, watch)?;
+        let mut has_repeats = false;
+        for &slot in self.stranded.iter().filter(|&&slot| bundle.cuts[slot].is_equality()) {
+            (self.working.weights[slot], has_repeats) = (0.0, true);
+        }
+        let largest = GROWTH_BESIDE_REPEATS * self.aggregate_size(bundle);
+        let outcome = self.try_pivots(bundle, most, watch)?;
+        Ok(outcome.filter(|_| !has_repeats || self.aggregate_size(bundle) <= largest))
     }
 
     /// None where these are too few, or leave an answer in doubt that came from sweeps.
