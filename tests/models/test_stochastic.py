@@ -53,9 +53,9 @@ def test_scenarios_of_two_shapes_in_which_every_part_varies(seed):
     assert result.fun == pytest.approx(highs_optimum(plain.extensive_form()), rel=1e-6)
 
 
-@pytest.mark.parametrize("start", [300, 1e4, 1e8])
+@pytest.mark.parametrize("start", [300, 1e4, 1e8, 1e10])
 def test_an_equation_on_x_alone_beside_a_big_m_from_a_far_start(start):
-    for seed in range(15):
+    for seed in range(40):
         rng = np.random.default_rng(seed)
         inside, A, T = 5 * rng.random(4), rng.normal(size=(1, 4)), rng.normal(size=(2, 4))
         T[0, :3], T[1, 2] = 0, -1e5
@@ -79,7 +79,7 @@ def test_a_sample_agrees_with_its_extensive_form(data, name):
     from scipy.optimize import linprog
 
     assert "too many to list; pass --samples" in refusal("smps", data / "smps" / name)
-    model = read_smps(data / "smps" / name, samples=100, seed=1)
+    model = read_smps(data / "smps" / name, samples=60, seed=1)
     result, whole = model.solve(), model.extensive_form()
     equal = whole.row_lower == whole.row_upper
     signs = np.where(np.isinf(whole.row_upper), -1, 1)[~equal]

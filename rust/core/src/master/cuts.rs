@@ -137,7 +137,8 @@ impl Master {
     }
 
     /// A cut that the candidate violates only by rounding would be returned for ever, so the
-    /// master is kept a margin inside it, which grows each time that this happens.
+    /// master is kept a margin inside it, which grows each time that this happens. Margins can close
+    /// a thin domain, so a cut that is small only beside a far candidate is first tried without.
     fn insert_feasibility_cut(&mut self, answer: &Evaluation, index: usize) {
         let (x, limit) = (&self.candidate.x, answer.cuts[index].value);
         let refusal = answer.measure_refusal(index, x);
@@ -148,7 +149,8 @@ impl Master {
         let old = twin.map(|slot| (self.bundle.cuts[slot].limit, self.bundle.cuts[slot].margin()));
         let mut margin = 0.0;
         let is_repeated = old.is_some() && refusal.excess <= 1e-9 * refusal.terms;
-        if refusal.is_rounding() || is_repeated {
+        let is_blamed = self.is_refused_idly || refusal.excess <= 1e-12 * refusal.terms;
+        if refusal.is_rounding() && is_blamed || is_repeated {
             let least = (32.0 * ROUNDING * refusal.terms).max(4.0 * refusal.excess);
             margin = old.map_or(0.0, |old| 8.0 * old.1).max(least).min(1e-9 * refusal.size);
         }

@@ -63,6 +63,8 @@ pub struct Master {
     pub conflict: Vec<usize>,
     /// The size of the slopes that cancel in the aggregate, as last measured.
     pub slope_size: f64,
+    /// Several refusals in a row were as small as its own rounding may be.
+    pub is_refused_idly: bool,
     pub trail: trail::Trail,
     bounded: bool,
     scale: Vec<f64>,
@@ -90,6 +92,7 @@ impl Master {
             predicted: f64::INFINITY,
             conflict: Vec::new(),
             slope_size: 0.0,
+            is_refused_idly: false,
             trail: trail::Trail::default(),
             bounded: false,
             scale: Vec::new(),

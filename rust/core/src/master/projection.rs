@@ -24,12 +24,25 @@ impl Master {
         meets_rows(&self.bundle, x, blur_of_step(x, &self.centre.x))
     }
 
-    /// The point of the domain nearest to the centre, and whether it was found.
+    pub fn project_centre(&mut self, watch: &mut Watch) -> Result<(Vec<f64>, Outcome)> {
+        self.project(&self.centre.x.clone(), watch)
+    }
+
+    /// A long step's rounding may miss a thin domain, which a short second step can meet.
+    pub fn settle_candidate(&mut self, watch: &mut Watch) -> Result<()> {
+        let from = self.candidate.x.clone();
+        let (x, outcome) = self.project(&from, watch)?;
+        self.conflict.clear();
+        let is_near = kernels::distance(&x, &from) <= blur_of_step(&from, &self.centre.x);
+        if outcome == Outcome::Solved && is_near { self.set_candidate(&x) } else { Ok(()) }
+    }
+
+    /// The point of the domain nearest to `from`, and whether it was found.
     ///
     /// In mixed units, rows that look parallel need not be, and what looks like rounding need not
     /// be small. So all but a clean answer is sought again, in the units that balance the rows.
-    pub fn project_centre(&mut self, watch: &mut Watch) -> Result<(Vec<f64>, Outcome)> {
-        let mut x = self.centre.x.clone();
+    fn project(&mut self, from: &[f64], watch: &mut Watch) -> Result<(Vec<f64>, Outcome)> {
+        let mut x = from.to_vec();
         self.conflict.clear();
         if self.domain.is_plainly_empty() {
             return Ok((x, Outcome::Infeasible));
@@ -38,7 +51,7 @@ impl Master {
             self.domain.clip(&mut x);
             return Ok((x, Outcome::Solved));
         }
-        let plain = self.project_in(&vec![1.0; x.len()], watch)?;
+        let plain = self.project_in(from, &vec![1.0; x.len()], watch)?;
         if plain.1 == Outcome::Solved && meets_rows(&self.bundle, &plain.0, 0.0) {
             return Ok(plain);
         }
@@ -52,7 +65,7 @@ impl Master {
         if is_even {
             return Ok(plain);
         }
-        let balanced = self.project_in(&units, watch)?;
+        let balanced = self.project_in(from, &units, watch)?;
         Ok(if balanced.1 != Outcome::Solved && plain.1 == Outcome::Solved {
             plain
         } else {
@@ -60,7 +73,12 @@ impl Master {
         })
     }
 
-    fn project_in(&mut self, units: &[f64], watch: &mut Watch) -> Result<(Vec<f64>, Outcome)> {
+    fn project_in(
+        &mut self,
+        from: &[f64],
+        units: &[f64],
+        watch: &mut Watch,
+    ) -> Result<(Vec<f64>, Outcome)> {
         let mut rows = Bundle::new(units.len(), 0);
         for &slot in self.bundle.rows() {
             let mut row = self.bundle.cuts[slot].clone();
@@ -68,7 +86,7 @@ impl Master {
             rows.insert_copy(row, &self.bundle.slopes, slot);
         }
         let mut bounds = Domain::new(self.domain.lower.clone(), self.domain.upper.clone());
-        let mut x = self.centre.x.clone();
+        let mut x = from.to_vec();
         rows.rescale(units);
         bounds.rescale(units);
         kernels::divide(&mut x, units);

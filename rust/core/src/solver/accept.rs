@@ -251,6 +251,7 @@ impl Solver {
         if self.progress.refusals > 2 * MOST_IDLE_ANSWERS {
             self.status = Some(Status::Stalled(Stall::Rounding));
         }
+        self.master.is_refused_idly = self.progress.refusals > 3;
         self.assess(answer, centred)?;
         self.master.prune_feasibility_cuts();
         self.make_room(answer)?;

@@ -26,7 +26,13 @@ impl Solver {
         }
         match verdict {
             Some(status) => self.conclude(self.standing().name_true_cause(status)),
-            None => self.place_candidate().and_then(|()| self.consider_ray()),
+            None => {
+                self.place_candidate()?;
+                if self.progress.refusals > 0 && !self.settings.literal {
+                    self.master.settle_candidate(&mut self.watch)?;
+                }
+                self.consider_ray()
+            }
         }
     }
 
