@@ -73,7 +73,8 @@ def methods(cls):
     return {
         node.name: node
         for base in reversed(own_classes(cls))
-        for node in base.body
+        # Backwards, so that a property is its getter.
+        for node in reversed(base.body)
         if isinstance(node, ast.FunctionDef)
     }
 

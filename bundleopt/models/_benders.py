@@ -24,6 +24,8 @@ from bundleopt.models._splitting import Split, split_at
 
 # Of a row's terms: what a subproblem's last resort and the master's own rounding may leave.
 _MOST_DEFECT = 1e-7
+# Of the largest value in balanced units; and what losing smaller ones may do to a row or the cost.
+_ROUNDING, _HARMLESS = 1e-14, 1e-9
 _MOST_NAMED = 3
 
 
@@ -157,12 +159,23 @@ class Benders:
         point[self._linking], point[split.columns] = x, late
         data = Data(model.costs, (model.row_lower, model.row_upper), (model.lower, model.upper))
         checker = build_checker(model.A)
-        point, defect = checker.point(data, Units(*checker.units(data)), point)
+        units = Units(*checker.units(data))
+        point, defect = checker.point(data, units, _without_noise(model, point, units.columns))
         if defect > _MOST_DEFECT:
             cause = f"it misses a row of the model by {defect:.1e} of that row's terms"
             warnings.warn(f"no solution is given: {cause}", stacklevel=2)
             return None
         return dict(zip(model.column_names, (point + 0.0).tolist(), strict=True))
+
+
+def _without_noise(model: LinearModel, point: Vector, units: Vector) -> Vector:
+    """With zeros for values that are rounding, unless a row, a bound or the cost needs them."""
+    is_tiny = np.abs(point) <= _ROUNDING * np.abs(point / units).max() * units
+    tidy = np.where(is_tiny, np.clip(0.0, model.lower, model.upper), point)
+    activity, room = model.A @ tidy, _HARMLESS * (abs(model.A) @ np.abs(tidy))
+    meets_rows = (np.maximum(model.row_lower - activity, activity - model.row_upper) <= room).all()
+    keeps_cost = abs(model.costs @ (tidy - point)) <= _HARMLESS * abs(model.costs @ point)
+    return tidy if meets_rows and keeps_cost else point
 
 
 def _counted(count: int, thing: str) -> str:

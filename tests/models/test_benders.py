@@ -52,6 +52,12 @@ def test_random_models_in_any_order_and_units_agree_with_highs(seed):
     assert "leaves the block of row 'r" in result.message
 
 
+def test_a_tiny_value_that_a_row_needs_is_not_taken_for_rounding():
+    rows = [[1, 1, 0], [1, 0, 1]]
+    split = Benders(LinearModel([3, 1, 1], rows, [1e12, 1e-4], upper=[0, np.inf, np.inf]), [0])
+    assert split.primal(split.solve()) == pytest.approx({"x0": 0, "x1": 1e12, "x2": 1e-4})
+
+
 @pytest.mark.parametrize("power", [1e-3, 1e6], ids=["GW", "W"])
 def test_a_power_system_whose_budgets_link_too(power):
     split = Benders(disguised(power_system(0, 12, power).extensive_form(), 0))
