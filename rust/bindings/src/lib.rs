@@ -4,6 +4,7 @@
 mod answers;
 mod data;
 mod formats;
+mod function;
 mod host;
 mod lp;
 mod native;

@@ -16,7 +16,7 @@ use pyo3::prelude::*;
 use pyo3::types::PyDict;
 use pyo3::{PyTraverseError, PyVisit};
 
-use crate::answers::{Function, FunctionSpec};
+use crate::function::{Function, FunctionSpec};
 use crate::host::{References, blend, lock, poll_signals, to_python, unwrap_primal};
 use crate::problem::{DomainSpec, SettingsSpec, SmoothSpec, Vector, owned};
 use crate::rules::RulesSpec;

@@ -1,7 +1,9 @@
 //! The dual method, with steepest-edge pricing (Forrest and Goldfarb, 1992) and a ratio test that
 //! flips bounds and takes large pivots among near ties (Harris, 1973).
 
-use super::{Ending, LEAST_PIVOT, Place, Simplex, Work, entry_at, pivots_agree};
+use super::pivot::{entry_at, pivots_agree};
+use super::vertex::FAR;
+use super::{Ending, LEAST_PIVOT, Place, Simplex, Work};
 use crate::scalar::{greater, lesser};
 use crate::sparse::TINY;
 
@@ -126,7 +128,7 @@ impl Simplex {
                 if own.room <= reach * own.rate * (1.0 + TINY) {
                     let variable = own.variable as usize;
                     let width = self.upper[variable] - self.lower[variable];
-                    let can_flip = width < super::FAR && self.places[variable] != Place::Between;
+                    let can_flip = width < FAR && self.places[variable] != Place::Between;
                     violation -= if can_flip { own.rate * width } else { f64::INFINITY };
                     best = best.filter(|best| best.rate >= own.rate).or(Some(own));
                     breaks.swap(at, passed);

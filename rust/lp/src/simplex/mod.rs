@@ -6,24 +6,19 @@
 
 mod basis;
 mod dual;
+mod pivot;
 mod primal;
+mod vertex;
 
 pub use basis::Basis;
 
 use crate::factor::{Elimination, Factor};
 use crate::scalar::Flags;
-use crate::sparse::{Entry, Lists, Marks, Sparse, Stack, TINY, axpy, dot};
+use crate::sparse::{Entry, Lists, Marks, Sparse, Stack, TINY};
 
-/// A bound this far out most likely stands for none. A vertex on it would lose its digits, so no
-/// variable is put there until the primal method finds that it binds.
-const FAR: f64 = 1e7;
 pub const USUAL_TOLERANCE: f64 = 1e-10;
 const LEAST_PIVOT: f64 = 1e-9;
-/// How far a pivot from its row may differ from the same one from its column.
-const PIVOT_ERROR: f64 = 1e-7;
 const PIVOTS_BETWEEN_POLLS: usize = 64;
-/// A row of the tableau is summed densely from one product for so many columns on.
-const DENSE_ROW: usize = 2;
 const MOST_PHASES: usize = 6;
 /// A factor with this many times the matrix's entries is left to a solver with a better order.
 const MOST_FILL: usize = 2;
@@ -299,183 +294,8 @@ impl Simplex {
         true
     }
 
-    fn compute_duals(&mut self) {
-        let Work { dense, by_row, .. } = &mut self.work;
-        for (cost, &variable) in dense.iter_mut().zip(&self.basis) {
-            *cost = self.shifted[variable as usize];
-        }
-        self.factor.solve_dense_transposed(dense);
-        self.reduced.copy_from_slice(&self.shifted);
-        for (&dual, &row) in dense.iter().zip(&self.factor.rows) {
-            by_row[row as usize] = dual;
-        }
-        for (row, &dual) in by_row.iter().enumerate().filter(|own| own.1.abs() > TINY) {
-            axpy(-dual, self.rows.get(row), &mut self.reduced);
-            self.reduced[self.width + row] += dual;
-        }
-        self.basis.iter().for_each(|&variable| self.reduced[variable as usize] = 0.0);
-        self.has_duals = true;
-    }
-
-    /// Puts each variable outside the basis where its reduced cost wants it. If there is no bound
-    /// near, the cost gives way instead.
-    fn place_nonbasics(&mut self) {
-        let mut next = 0;
-        while let Some(variable) = self.keep_places(next) {
-            self.place(variable);
-            next = variable + 1;
-        }
-    }
-
-    /// Gives the variables from `first` on their values, up to one that may have to move.
-    fn keep_places(&mut self, first: usize) -> Option<usize> {
-        let (count, tolerance) = (self.places.len(), self.tolerance);
-        let (lower, upper) = (&self.lower[..count], &self.upper[..count]);
-        let (reduced, values) = (&self.reduced[..count], &mut self.values[..count]);
-        (first..count).find(|&at| {
-            let (place, low, high) = (self.places[at], lower[at], upper[at]);
-            if place == Place::Lower {
-                values[at] = low;
-                !(low > -FAR && low < high && reduced[at] >= -tolerance)
-            } else if place == Place::Basic {
-                false
-            } else {
-                values[at] = high;
-                let is_up = place == Place::Upper && low < high && reduced[at] <= tolerance;
-                !(is_up && high < FAR || place == Place::Fixed && low == high)
-            }
-        })
-    }
-
-    fn place(&mut self, variable: usize) {
-        let (old, reduced) = (self.places[variable], self.reduced[variable]);
-        let (lower, upper) = (self.lower[variable], self.upper[variable]);
-        let (rises, falls) = (reduced < -self.tolerance, reduced > self.tolerance);
-        let has_lower = lower > -FAR || (old == Place::Lower && falls && lower.is_finite());
-        let has_upper = upper < FAR || (old == Place::Upper && rises && upper.is_finite());
-        let (place, value) = if lower == upper {
-            (Place::Fixed, lower)
-        } else if has_upper && (!has_lower || rises || (old == Place::Upper && !falls)) {
-            (Place::Upper, upper)
-        } else if has_lower {
-            (Place::Lower, lower)
-        } else {
-            (Place::Between, 0.0)
-        };
-        (self.places[variable], self.values[variable]) = (place, value);
-        if place.gain(reduced) > self.tolerance {
-            self.shift(variable, place.way() * self.nudge(variable));
-        }
-    }
-
-    /// A small cost that no other variable has, to break ties.
-    fn nudge(&self, variable: usize) -> f64 {
-        let scattered = (variable as u64 + 1).wrapping_mul(0x9E37_79B9_7F4A_7C15) >> 40;
-        1e-7 * (1.0 + scattered as f64 / (1 << 24) as f64) * (1.0 + self.costs[variable].abs())
-    }
-
-    fn compute_primals(&mut self) {
-        let Work { dense, by_row, flags, .. } = &mut self.work;
-        self.basis.iter().for_each(|&variable| self.values[variable as usize] = 0.0);
-        by_row.copy_from_slice(&self.values[self.width..]);
-        flags.select(self.values[..self.width].iter().map(|&own| own != 0.0), |variable| {
-            axpy(-self.values[variable], self.columns.get(variable), by_row);
-        });
-        dense.iter_mut().zip(&self.factor.rows).for_each(|(own, &row)| *own = by_row[row as usize]);
-        self.factor.solve_dense(dense);
-        self.suspects.clear();
-        let own = self.slots.iter_mut().zip(&self.basis).zip(dense.iter());
-        for (position, ((slot, &variable), &value)) in own.enumerate() {
-            let variable = variable as usize;
-            (slot.value, slot.lower, slot.upper) =
-                (value, self.lower[variable], self.upper[variable]);
-            self.suspects.set_if(position, slot.violation() > self.tolerance);
-        }
-    }
-
-    /// One step of iterative refinement on the point of the last solve.
-    pub fn refine(&mut self) {
-        let dense = &mut self.work.dense;
-        for (own, &row) in dense.iter_mut().zip(&self.factor.rows) {
-            let row = row as usize;
-            *own = self.values[self.width + row] - dot(self.rows.get(row), &self.values);
-        }
-        self.factor.solve_dense(dense);
-        for (&variable, change) in self.basis.iter().zip(dense.iter()) {
-            self.values[variable as usize] += change;
-        }
-    }
-
-    /// Fills `inverse_row`, and `row` with the entries of the variables outside the basis.
-    fn compute_row(&mut self, position: usize) {
-        let Work { by_step, by_variable, inverse_row, row, .. } = &mut self.work;
-        by_step.add(position, 1.0);
-        self.factor.solve_transposed(by_step);
-        inverse_row.clear();
-        by_step.drain_into(inverse_row, |_| true);
-        let spread = inverse_row.len() * self.rows.entries.len();
-        let is_dense = spread * DENSE_ROW > self.width * self.basis.len();
-        let (columns, slacks) = self.places.split_at(self.width);
-        row.clear();
-        for entry in inverse_row.iter() {
-            let own = self.factor.rows[entry.at()] as usize;
-            match is_dense {
-                true => axpy(entry.value, self.rows.get(own), &mut by_variable.values),
-                false => by_variable.add_list(entry.value, self.rows.get(own)),
-            }
-            row.push_if(Entry::new(self.width + own, -entry.value), slacks[own] != Place::Basic);
-        }
-        by_variable.is_dense = is_dense;
-        by_variable.drain_into(row, |variable| columns[variable] != Place::Basic);
-    }
-
-    fn compute_column(&mut self, variable: usize) {
-        let Work { by_step, column, .. } = &mut self.work;
-        self.factor.gather(1.0, self.columns.get(variable), by_step);
-        self.factor.solve(by_step);
-        column.clear();
-        by_step.drain_into(column, |_| true);
-    }
-
-    /// Moves a variable from outside the basis by `step`, and the basis along its column.
-    fn advance(&mut self, variable: usize, step: f64) {
-        self.values[variable] += step;
-        for entry in self.work.column.iter() {
-            self.slots[entry.at()].value -= step * entry.value;
-            self.suspects.set(entry.at());
-        }
-    }
-
-    /// Exchanges the variables, once the row and the column are computed and the primal step made.
-    fn exchange(&mut self, position: usize, entering: usize, pivot: f64, to_upper: bool) {
-        let (leaving, dual_step) = (self.basis[position] as usize, self.reduced[entering] / pivot);
-        if dual_step != 0.0 {
-            axpy(-dual_step, &self.work.row, &mut self.reduced);
-        }
-        (self.reduced[entering], self.reduced[leaving]) = (0.0, -dual_step);
-        let slot = &mut self.slots[position];
-        (self.places[leaving], self.values[leaving]) = match to_upper {
-            _ if slot.lower == slot.upper => (Place::Fixed, slot.lower),
-            true => (Place::Upper, slot.upper),
-            false => (Place::Lower, slot.lower),
-        };
-        (slot.value, slot.lower, slot.upper) =
-            (self.values[entering], self.lower[entering], self.upper[entering]);
-        (self.basis[position], self.places[entering]) = (entering as u32, Place::Basic);
-        self.factor.update(position, pivot, &self.work.column);
-        self.pivots += 1;
-    }
-
     fn begin_certificate(&mut self) {
         self.certificate.clear();
         self.certificate.resize(self.places.len(), 0.0);
     }
-}
-
-fn entry_at(list: &[Entry], index: usize) -> f64 {
-    list.iter().find(|entry| entry.at() == index).map_or(0.0, |entry| entry.value)
-}
-
-fn pivots_agree(from_row: f64, from_column: f64) -> bool {
-    (from_row - from_column).abs() <= PIVOT_ERROR * from_column.abs()
 }

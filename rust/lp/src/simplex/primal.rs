@@ -1,6 +1,7 @@
 //! The primal method, with Devex pricing and two passes in the ratio test (Harris, 1973).
 
-use super::{Ending, LEAST_PIVOT, Place, Simplex, entry_at, pivots_agree};
+use super::pivot::{entry_at, pivots_agree};
+use super::{Ending, LEAST_PIVOT, Place, Simplex};
 
 /// A weight beyond this says that the weights have drifted from what they estimate.
 const LARGEST_REFERENCE: f64 = 1e8;
