@@ -30,6 +30,12 @@ def test_a_change_of_units_leaves_the_answer(family, seed):
     assert fault is None, said
 
 
+@pytest.mark.parametrize("seed", [1778, 1891, 3460, 3578, 3832, 3962])
+def test_optima_that_reach_to_a_loose_bound_do_not_start_the_run_there(seed):
+    fault, said = any_units.judge(any_units.draw("TwoStage", seed))
+    assert fault is None, said
+
+
 @pytest.mark.parametrize("method", ["pbm", "mpb-fa"])
 @pytest.mark.parametrize("family", any_units.FAMILIES)
 def test_a_textbook_method_may_fail_in_mixed_units_but_not_lie(family, method):

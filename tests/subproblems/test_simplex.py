@@ -92,6 +92,25 @@ def test_a_loose_bound_costs_no_digits_and_still_binds(loose):
         assert found[3:] == pytest.approx((optimum, optimum), rel=1e-12)
 
 
+@pytest.mark.parametrize("is_warm", [False, True], ids=["cold", "from the loose bounds"])
+def test_among_tied_optima_none_on_a_loose_bound_is_taken(is_warm):
+    rng, solved = np.random.default_rng(0), 0
+    for _ in range(600):
+        A = draw_matrix(rng, 12, True)
+        data, simplex = draw_data(rng, A, True), Simplex(compress(A))
+        claim, optimum = by_highs(A, data)
+        if claim != "optimum":
+            continue
+        loose = data._replace(box=tuple(np.clip(side, -1e12, 1e12) for side in data.box))
+        if is_warm:
+            simplex.solve(loose._replace(costs=rng.normal(size=A.shape[1])))
+        _, point, _, *found = simplex.solve(loose)
+        assert abs(point).max() < 1e4
+        assert found == pytest.approx([optimum] * 2, 1e-10, 1e-10)
+        solved += 1
+    assert solved > 300
+
+
 def test_a_row_of_one_entry_has_its_dual_and_its_conflict():
     simplex = Simplex(compress(sparse.csr_array([[-2.0, 0], [1, 1], [0, 0]])))
     costs, box, upper = np.array([1.0, 3]), (np.zeros(2), np.full(2, 9.0)), np.full(3, np.inf)

@@ -69,7 +69,7 @@ impl Simplex {
     pub fn forget_basis(&mut self) {
         self.basis = (self.width as u32..self.places.len() as u32).collect();
         self.slots.iter_mut().for_each(|slot| slot.weight = 1.0);
-        self.places[..self.width].fill(Place::Lower);
+        self.places[..self.width].fill(Place::Between);
         self.places[self.width..].fill(Place::Basic);
         self.has_factor = false;
     }

@@ -109,6 +109,8 @@ pub struct Simplex {
     factor: Factor,
     has_factor: bool,
     has_duals: bool,
+    /// Whether this solve may have left a variable on a far bound.
+    may_be_far: bool,
     last_pivot: usize,
     work: Work,
 }
@@ -150,13 +152,14 @@ impl Simplex {
             costs: zeros(),
             shifted: zeros(),
             is_shifted: false,
-            places: vec![Place::Lower; width + height],
+            places: vec![Place::Between; width + height],
             basis: Vec::new(),
             slots: vec![Slot::default(); height],
             suspects: Marks::new(height),
             factor: Factor::default(),
             has_factor: false,
             has_duals: false,
+            may_be_far: false,
             last_pivot: 0,
             work: Work {
                 by_step: Sparse::new(height),
@@ -199,7 +202,11 @@ impl Simplex {
     /// `goes_on` is asked now and then.
     pub fn solve(&mut self, goes_on: &mut dyn FnMut() -> bool) -> Ending {
         self.last_pivot = self.pivots + 1000 + 10 * self.places.len();
-        let ending = self.run_phases(goes_on);
+        self.may_be_far = false;
+        let mut ending = self.run_phases(goes_on);
+        if ending == Ending::Optimal && self.may_be_far && self.rests_far_for_nothing() {
+            ending = self.run_phases(goes_on);
+        }
         for (&variable, slot) in self.basis.iter().zip(&self.slots) {
             self.values[variable as usize] = slot.value;
         }
@@ -225,6 +232,7 @@ impl Simplex {
             }
             self.unshift();
             self.compute_duals();
+            self.may_be_far = true;
             match self.run_primal(goes_on) {
                 Ending::Optimal if self.choose_leaving().is_some() => {}
                 ending => return ending,
@@ -288,7 +296,7 @@ impl Simplex {
             };
         }
         if elimination.origins.last() == Some(&None) {
-            old_basis.iter().for_each(|&variable| self.places[variable as usize] = Place::Lower);
+            old_basis.iter().for_each(|&variable| self.places[variable as usize] = Place::Between);
             self.basis.iter().for_each(|&variable| self.places[variable as usize] = Place::Basic);
         }
         true

@@ -72,9 +72,18 @@ impl Simplex {
             (Place::Between, 0.0)
         };
         (self.places[variable], self.values[variable]) = (place, value);
+        self.may_be_far |= value.abs() >= FAR;
         if place.gain(reduced) > self.tolerance {
             self.shift(variable, place.way() * self.nudge(variable));
         }
+    }
+
+    /// Whether a far bound holds a variable that it no longer binds, which `place` would let go.
+    pub(super) fn rests_far_for_nothing(&self) -> bool {
+        let mut own = self.places.iter().zip(&self.values).zip(&self.reduced);
+        own.any(|((place, value), reduced)| {
+            -place.way() * value >= FAR && reduced.abs() <= self.tolerance
+        })
     }
 
     /// A small cost that no other variable has, to break ties.
