@@ -36,6 +36,14 @@ def test_optima_that_reach_to_a_loose_bound_do_not_start_the_run_there(seed):
     assert fault is None, said
 
 
+@pytest.mark.parametrize("seed", [1632, 2152, 4295, 4942, 5206, 5957])
+def test_a_start_on_loose_bounds_leaves_later_subproblems_true(seed):
+    case = any_units.draw("TwoStage", seed)
+    lower = case.solve.__self__.first_stage.lower
+    fault, said = any_units.judge(case, x0=np.where(np.isfinite(lower), lower, 0))
+    assert fault != "false", said
+
+
 @pytest.mark.parametrize("method", ["pbm", "mpb-fa"])
 @pytest.mark.parametrize("family", any_units.FAMILIES)
 def test_a_textbook_method_may_fail_in_mixed_units_but_not_lie(family, method):

@@ -3,11 +3,12 @@
 //! Every defect is relative to the terms that it comes from, so no check depends on units. An
 //! answer with defects below `TOLERANCE` is exact for a program whose numbers differ by no more.
 
-use crate::scalar::{Flags, greater, largest_ratio, lesser};
+use crate::scalar::{Flags, greater, lesser};
 use crate::{Program, Units};
 
 pub const TOLERANCE: f64 = 1e-10;
-/// Any entry of a solution may carry this much of the largest one as rounding.
+/// Any entry of a solution may carry this much of the largest one in its part as rounding.
+/// Other parts do not count: their units are unrelated, and may suit an earlier program.
 const ROUNDING: f64 = 1e-14;
 
 /// The optimum lies between `lower` and `upper`, as far as the defects allow.
@@ -27,6 +28,8 @@ pub struct Scratch {
     /// By column, its reduced cost and the size of that one's terms.
     reduced: Vec<(f64, f64)>,
     flags: Flags,
+    /// By part.
+    extents: Vec<f64>,
 }
 
 /// A sum that a ray must make positive, and the size of its terms.
@@ -54,7 +57,7 @@ impl Program<'_> {
     /// Moves the point within its bounds, and returns how far it is outside a row.
     /// `extent` is a size, in the solver's units, that its rounding is known to be relative to.
     pub fn check_point(&self, units: &Units, point: &mut [f64], extent: f64) -> f64 {
-        self.weigh_violations(units, point, &[], extent).0
+        self.weigh_violations(units, point, &[], extent, &mut Vec::new()).0
     }
 
     /// Also zeroes the duals that push against no side.
@@ -77,7 +80,8 @@ impl Program<'_> {
         scratch: &mut Scratch,
     ) -> Optimality {
         self.clean_duals(duals);
-        let (primal_defect, charge, blur) = self.weigh_violations(units, point, duals, extent);
+        let (primal_defect, charge, blur) =
+            self.weigh_violations(units, point, duals, extent, &mut scratch.extents);
         let mut value = Margin { value: charge, size: 0.0 };
         scratch.flags.select(point.iter().map(|&entry| entry != 0.0), |column| {
             value.add(
@@ -156,7 +160,8 @@ impl Program<'_> {
         units: &Units,
         point: &mut [f64],
         duals: &[f64],
-        mut extent: f64,
+        extent: f64,
+        extents: &mut Vec<f64>,
     ) -> (f64, f64, f64) {
         let (mut is_finite, mut has_given) = (true, !self.integer.is_empty());
         let own = point.iter_mut().zip(self.bounds.0.iter().zip(self.bounds.1));
@@ -168,13 +173,15 @@ impl Program<'_> {
         if !is_finite {
             return (f64::INFINITY, 0.0, 0.0);
         }
-        extent = extent.max(largest_ratio(point, &units.columns));
+        let parts = self.matrix.parts();
+        parts.columns.measure(point, &units.columns, extent, extents);
         let (mut defect, mut charge, mut blur) = (0f64, 0.0, 0.0);
         let sides = self.rows.0.iter().zip(self.rows.1).zip(&units.rows);
         for (row, (((low, high), unit), span)) in sides.zip(self.matrix.spans()).enumerate() {
             let sum = self.matrix.product(span, point);
             let price = duals.get(row).map_or(0.0, |dual| dual.abs());
             let violation = greater(greater(low - sum, sum - high), 0.0);
+            let extent = extents[parts.rows.parts[row] as usize];
             let mut rounding = ROUNDING * (extent / unit + self.side_size(row));
             if has_given || violation > rounding {
                 let (size, given) = self.measure_row(row, point);
@@ -213,7 +220,7 @@ impl Program<'_> {
         point: Option<&[f64]>,
         scratch: &mut Scratch,
     ) -> (Margin, f64) {
-        let Scratch { reduced, flags } = scratch;
+        let Scratch { reduced, flags, extents } = scratch;
         reduced.clear();
         match point {
             Some(_) => reduced.extend(self.costs.iter().map(|&cost| (cost, cost.abs()))),
@@ -223,7 +230,8 @@ impl Program<'_> {
             own.1 = own.1.max(*size);
         }
         let (mut bound, mut blur) = (Margin { value: 0.0, size: 0.0 }, 0.0);
-        let extent = largest_ratio(duals, &units.rows);
+        let parts = self.matrix.parts();
+        parts.rows.measure(duals, &units.rows, 0.0, extents);
         flags.select(duals.iter().map(|&dual| dual != 0.0), |row| {
             let dual = duals[row];
             let side = self.binding_side(row, dual);
@@ -240,6 +248,7 @@ impl Program<'_> {
         flags.select(rests.map(|rests| !rests), |column| {
             let (cost, size) = reduced[column];
             let (low, high) = (self.bounds.0[column], self.bounds.1[column]);
+            let extent = extents[parts.columns.parts[column] as usize];
             let rounding = ROUNDING * extent / units.columns[column];
             let place = if cost.abs() <= TOLERANCE * size + rounding {
                 let least = lesser(greater(0.0, low), high);

@@ -5,6 +5,7 @@ mod check;
 mod factor;
 mod linking;
 mod matrix;
+mod parts;
 mod scalar;
 mod scaling;
 mod simplex;

@@ -1,6 +1,9 @@
 //! A sparse matrix by rows.
 
 use std::ops::Range;
+use std::sync::OnceLock;
+
+use crate::parts::Parts;
 
 #[derive(Clone)]
 pub struct Matrix {
@@ -8,11 +11,18 @@ pub struct Matrix {
     starts: Vec<usize>,
     columns: Vec<u32>,
     values: Vec<f64>,
+    parts: OnceLock<Parts>,
 }
 
 impl Matrix {
     pub fn new(width: usize) -> Self {
-        Self { width, starts: vec![0], columns: Vec::new(), values: Vec::new() }
+        Self {
+            width,
+            starts: vec![0],
+            columns: Vec::new(),
+            values: Vec::new(),
+            parts: OnceLock::new(),
+        }
     }
 
     /// Zeros are left out.
@@ -27,6 +37,11 @@ impl Matrix {
             self.values.push(value);
         }
         self.starts.push(self.values.len());
+        self.parts.take();
+    }
+
+    pub(crate) fn parts(&self) -> &Parts {
+        self.parts.get_or_init(|| Parts::new(self))
     }
 
     pub fn height(&self) -> usize {

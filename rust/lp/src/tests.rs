@@ -141,3 +141,27 @@ fn a_closed_gate_lets_nothing_through_however_large_its_m() {
     assert!(program.check_point(&units, &mut [1.0, 1.0], 0.0) > TOLERANCE);
     assert_eq!(program.check_point(&units, &mut [0.0, 1.0], 0.0), 0.0);
 }
+
+#[test]
+fn rounding_in_one_part_excuses_nothing_in_another() {
+    let mut matrix = Matrix::new(3);
+    matrix.push_row([(0, 1.0)]);
+    matrix.push_row([(1, 1.0), (2, 1.0)]);
+    let program = Program {
+        matrix: &matrix,
+        costs: &[1.0, 1.0, 2.0],
+        rows: (&[1.0; 2], &[INFINITY; 2]),
+        bounds: (&[0.0; 3], &[INFINITY; 3]),
+        cost_sizes: &[],
+        side_sizes: &[],
+        integer: &[],
+    };
+    // As chosen for a program in which one of the two rows had a side of 1e15.
+    for (first, second) in [(1.0, 1e15), (1e15, 1.0)] {
+        let (rows, columns) = (vec![1.0 / first, 1.0 / second], vec![first, second, second]);
+        let units = Units { rows, columns, cost: 1.0 };
+        assert!(program.check_point(&units, &mut [1.0, 0.5, 0.0], 0.0) > TOLERANCE);
+        let dear = program.check_optimum(&units, &mut [1.0, 0.0, 1.0], &mut [1.0, 2.0], 0.0);
+        assert!(dear.lower <= 2.0 && dear.dual_defect > TOLERANCE);
+    }
+}
