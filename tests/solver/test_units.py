@@ -36,8 +36,8 @@ def test_optima_that_reach_to_a_loose_bound_do_not_start_the_run_there(seed):
     assert fault is None, said
 
 
-@pytest.mark.parametrize("seed", [1632, 2152, 4295, 4942, 5206, 5957])
-def test_a_start_on_loose_bounds_leaves_later_subproblems_true(seed):
+@pytest.mark.parametrize("seed", [1632, 2152, 4295, 4942, 5206, 5409, 5957])
+def test_a_start_on_loose_bounds_leaves_the_answer_true(seed):
     case = any_units.draw("TwoStage", seed)
     lower = case.solve.__self__.first_stage.lower
     fault, said = any_units.judge(case, x0=np.where(np.isfinite(lower), lower, 0))

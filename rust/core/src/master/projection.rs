@@ -10,6 +10,8 @@ use crate::{Result, Watch, kernels};
 
 /// A row may be violated by this much, relative to the size of its terms.
 const FEASIBILITY: f64 = 1e-9;
+/// From a centre this many times larger than itself, a candidate may miss a row by more.
+const AFAR: f64 = 100.0;
 /// Units within this factor of 1 make no difference to a projection.
 const EVEN: f64 = 16.0;
 /// The error that sweeps may leave in a projection, as a share of the squared distances to the rows.
@@ -26,6 +28,14 @@ impl Master {
 
     pub fn project_centre(&mut self, watch: &mut Watch) -> Result<(Vec<f64>, Outcome)> {
         self.project(&self.centre.x.clone(), watch)
+    }
+
+    /// Whether the candidate comes from so far that the step's rounding left it outside a row.
+    pub fn has_landed_outside(&self) -> bool {
+        let x = &self.candidate.x;
+        !self.bundle.rows().is_empty()
+            && kernels::norm(&self.centre.x) > AFAR * kernels::norm(x)
+            && !meets_rows(&self.bundle, x, 0.0)
     }
 
     /// A long step's rounding may miss a thin domain, which a short second step can meet.

@@ -28,7 +28,8 @@ impl Solver {
             Some(status) => self.conclude(self.standing().name_true_cause(status)),
             None => {
                 self.place_candidate()?;
-                if self.progress.refusals > 0 && !self.settings.literal {
+                let is_in_doubt = self.progress.refusals > 0 || self.master.has_landed_outside();
+                if is_in_doubt && !self.settings.literal {
                     self.master.settle_candidate(&mut self.watch)?;
                 }
                 self.consider_ray()
