@@ -1,8 +1,10 @@
-//! A simplex method, and what every solver of linear programs is wrapped in: units chosen from
-//! the data, and checks of its answers. Nothing here knows of bundles or of Python.
+//! A simplex method, branching on it, and what every solver of linear programs is wrapped in:
+//! units chosen from the data, and checks of its answers.
+//! Nothing here knows of bundles or of Python.
 
 mod check;
 mod factor;
+mod integer;
 mod linking;
 mod matrix;
 mod parts;
@@ -15,6 +17,7 @@ mod sparse;
 mod tests;
 
 pub use check::{Optimality, TOLERANCE};
+pub use integer::{Budget, IntegerSolver, Outcome};
 pub use linking::find_linking_columns;
 pub use matrix::Matrix;
 pub use scaling::{Balance, NO_LIMIT, Units};

@@ -40,6 +40,16 @@ impl Matrix {
         self.parts.take();
     }
 
+    pub(crate) fn transposed(&self) -> Self {
+        let mut lists = vec![Vec::new(); self.width];
+        for row in 0..self.height() {
+            self.row(row).for_each(|(column, value)| lists[column].push((row, value)));
+        }
+        let mut turned = Self::new(self.height());
+        lists.into_iter().for_each(|list| turned.push_row(list));
+        turned
+    }
+
     pub(crate) fn parts(&self) -> &Parts {
         self.parts.get_or_init(|| Parts::new(self))
     }

@@ -66,6 +66,22 @@ impl Simplex {
         }
     }
 
+    /// Takes the basis of a program with the same columns. By row, `origins` has that one's row.
+    /// A new row starts with its slack in the basis.
+    pub fn inherit_basis(&mut self, old: &Self, origins: impl Iterator<Item = Option<usize>>) {
+        self.places[..self.width].copy_from_slice(&old.places[..self.width]);
+        for (place, origin) in self.places[self.width..].iter_mut().zip(origins) {
+            *place = origin.map_or(Place::Basic, |row| old.places[self.width + row]);
+        }
+        let members = (0..).zip(&self.places).filter(|own| *own.1 == Place::Basic);
+        self.basis = members.map(|own| own.0).collect();
+        // Each binding row that was dropped leaves one too many.
+        for surplus in self.basis.split_off(self.slots.len()) {
+            self.places[surplus as usize] = Place::Between;
+        }
+        self.has_factor = false;
+    }
+
     pub fn forget_basis(&mut self) {
         self.basis = (self.width as u32..self.places.len() as u32).collect();
         self.slots.iter_mut().for_each(|slot| slot.weight = 1.0);

@@ -93,6 +93,13 @@ impl Solver {
         self.simplex.load_basis(basis, self.era);
     }
 
+    /// Starts from the basis of a solver with the same columns. By row, `origins` has that one's.
+    pub fn inherit_basis(&mut self, old: &Self, origins: &[Option<usize>]) {
+        let among_kept = |row: usize| old.reduction.kept.binary_search(&(row as u32)).ok();
+        let own = self.reduction.kept.iter().map(|&row| origins[row as usize].and_then(among_kept));
+        self.simplex.inherit_basis(&old.simplex, own);
+    }
+
     /// Must be called whenever the matrix's entries have changed.
     pub fn load_matrix(&mut self, program: &Program) {
         let has_drifted = |(&new, &old): (&f64, &f64)| new != 0.0 && has_drifted(new, old);
