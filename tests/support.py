@@ -93,6 +93,7 @@ def highs_optimum(model):
         constraints=LinearConstraint(model.A, model.row_lower, model.row_upper),
         bounds=Bounds(model.lower, model.upper),
         integrality=model.integer,
+        options={"mip_rel_gap": 0},
     )
     return None if found.fun is None else sign * found.fun + model.offset
 

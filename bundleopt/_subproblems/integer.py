@@ -1,4 +1,4 @@
-"""A mixed-integer program, with a checked point and as little of its bound on trust as can be.
+"""A mixed-integer program in HiGHS, with a checked point and as little on trust as can be.
 
 HiGHS counts 1e-6 as a whole zero. Behind a big M that opens a gate for free, so its point is
 rounded and checked, and where that costs more than its bound, the leaking variable is branched on.
@@ -62,33 +62,42 @@ class _Node(NamedTuple):
 
 
 class IntegerProgram:
-    """One matrix, rows and box, solved for changing costs. Integer bounds must be whole."""
+    """One matrix, solved for changing data. Integer bounds must be whole."""
 
     def __init__(self, matrix: SparseRows, integer: Mask, limits: Limits) -> None:
         self._matrix, self._integer, self._limits = matrix, integer, limits
         self._checker = build_checker(matrix, integer)
-        self._relaxation, self._remainder = LinearProgram(matrix), LinearProgram(matrix)
+        self._relaxation = LinearProgram(matrix, native=True)
+        self._remainder = LinearProgram(matrix, native=True)
         self._highs: Highs | None = None
         self._units: Units | None = None
         # By column, the most that a unit of it moves a row, in the solver's units.
         self._leverage = np.zeros(integer.size)
         self._tolerance, self._checked_nodes = _USUAL, _CHECKED_NODES
-        # The best checked point; it stays feasible whatever the costs.
+        # The best checked point of the present solve.
         self._point: Vector | None = None
 
-    def solve(self, data: Data) -> Optimum | Conflict | Ray:
+    def solve(
+        self,
+        data: Data,
+        point: Vector | None = None,
+        bound: float = -math.inf,
+        began: float | None = None,
+    ) -> Optimum | Conflict | Ray:
+        """Goes on from the checked point and the bound of a search that ``began`` earlier."""
+        self._point = point
         try:
-            return self._solve(data)
+            return self._solve(data, bound, time.monotonic() if began is None else began)
         except BaseException:
             self._highs = None
             raise
 
-    def _solve(self, data: Data) -> Optimum | Conflict | Ray:
+    def _solve(self, data: Data, bound: float, began: float) -> Optimum | Conflict | Ray:
         root = self._relaxation.solve(data)
         if not isinstance(root, Optimum):
             return root
-        until = time.monotonic() + min(self._limits.seconds, current_halt().remaining())
-        bound = root.lower
+        until = min(began + self._limits.seconds, current_halt().deadline)
+        bound = max(bound, root.lower)
         self._measure(data)
         if self._leverage.max() >= _BIG_M:
             bound = self._search(data, bound, until, trusting=False)

@@ -124,6 +124,11 @@ class LinearProgram:
     def basis(self) -> Basis | None:
         return None if self._highs is None else self._highs.basis()
 
+    def inherit(self, old: LinearProgram, origins: list[int | None], data: Data) -> None:
+        """Starts from the basis of one with the same columns. By row, ``origins`` has its row."""
+        if self._simplex is not None and old._simplex is not None:
+            self._simplex.inherit(old._simplex, origins, data)
+
     def solve(self, data: Data, basis: Basis | None = None) -> Optimum | Conflict | Ray:
         current_halt().check()
         match self._simplex and self._simplex.solve(data):

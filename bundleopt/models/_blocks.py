@@ -11,8 +11,9 @@ from bundleopt._core import LP_TOLERANCE
 from bundleopt._functions.answers import Answer, Evaluation, Infeasible, Normal
 from bundleopt._functions.subproblem import Subproblem
 from bundleopt._subproblems.data import Conflict, Data, Ray
-from bundleopt._subproblems.integer import IntegerProgram, Limits
+from bundleopt._subproblems.integer import Limits
 from bundleopt._subproblems.linear import LinearProgram
+from bundleopt._subproblems.mixed import MixedProgram
 
 # A price this many times a modest one is no longer ordinary.
 _FAR_ABOVE = 1e4
@@ -109,14 +110,14 @@ class Block(Subproblem):
     ) -> None:
         self.name, self._columns, self._matrix, self._rows = name, columns, matrix, rows
         self._integer, self._limits = integer, limits
-        self._program: LinearProgram | IntegerProgram | None = None
+        self._program: LinearProgram | MixedProgram | None = None
 
     def __getstate__(self) -> dict[str, object]:
         return {**self.__dict__, "_program": None}
 
     def _answer(self, prices: Vector) -> Answer:
         if self._program is None and self._integer.any():
-            self._program = IntegerProgram(self._matrix, self._integer, self._limits)
+            self._program = MixedProgram(self._matrix, self._integer, self._limits)
         elif self._program is None:
             self._program = LinearProgram(self._matrix, native=True)
         columns = self._columns

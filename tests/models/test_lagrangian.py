@@ -90,4 +90,7 @@ def test_linking_rows_from_a_dec_file_or_a_pattern(write, tmp_path):
         )
     stored = strict_json(output.read_text())
     assert stored["multipliers"] == {"share_1": pytest.approx(3, abs=1e-4)}
-    assert stored["primal"] == pytest.approx({"a": 1, "b": 3, "c": 0.5, "d": 0, "e": -1}, abs=1e-4)
+    # The optimal primals are a segment, on which b is between 2 and 3.
+    b = np.clip(stored["primal"]["b"], 2, 3)
+    expected = {"a": (5 - b) / 2, "b": b, "c": 2 - b / 2, "d": 0, "e": -1}
+    assert stored["primal"] == pytest.approx(expected, abs=1e-4)

@@ -9,7 +9,7 @@ from scipy import sparse
 from support import highs_optimum
 
 import bundleopt as bo
-from bundleopt._subproblems import integer, linear
+from bundleopt._subproblems import integer, linear, mixed
 from bundleopt._subproblems.data import Data
 from bundleopt._subproblems.highs import Highs
 from bundleopt.models import Benders, Lagrangian, LinearModel, Scenario, TwoStage
@@ -180,12 +180,13 @@ def test_a_refusal_by_highs_is_not_ignored(monkeypatch):
 
 
 def test_a_bound_above_a_known_point_is_not_believed(monkeypatch):
-    model = LinearModel(
-        [5, 4, 3], [[1, 1, 1], [2, 3, 4]], None, [1.5, 4], upper=1, integer=True, maximize=True
-    )
+    monkeypatch.setattr(mixed, "_WORK", 0)
+    A = [[1, 1, 1], [2, 3, 4], [3, 2, 2]]
+    model = LinearModel([5, 4, 3], A, None, [1.5, 4, 4], upper=1, integer=True, maximize=True)
     honest, bound, count = Lagrangian(model, [0]).solve().fun, Highs.dual_bound, itertools.count()
     monkeypatch.setattr(Highs, "dual_bound", lambda highs: bound(highs) + 9 * (next(count) % 2))
-    assert_reaches(Lagrangian(model, [0]).solve(x0=[9.0]), honest)
+    assert_reaches(Lagrangian(model, [0]).solve(x0=[1.0]), honest)
+    assert next(count) > 1
 
 
 def test_answers_that_contradict_each_other_do_not_blame_the_user(monkeypatch):

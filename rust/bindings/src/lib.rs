@@ -6,6 +6,7 @@ mod data;
 mod formats;
 mod function;
 mod host;
+mod integer;
 mod lp;
 mod native;
 mod problem;
@@ -27,6 +28,7 @@ mod _core {
             SmpsCore, SmpsStages, begins_as_lp, parse_libsvm, parse_lp, parse_mps, parse_table,
             parse_words, split_cells, table_head,
         },
+        integer::BranchAndBound,
         lp::{Checker, Simplex, find_linking_columns, scale_sides},
         native::Native,
         quadratic::QuadraticMaster,

@@ -14,11 +14,11 @@ use pyo3::prelude::*;
 use crate::host::{lock, poll_halt, to_python};
 use crate::problem::{Vector, owned};
 
-type Array<'py> = Bound<'py, PyArray1<f64>>;
+pub type Array<'py> = Bound<'py, PyArray1<f64>>;
 
 /// `bundleopt._subproblems.data.Data`
 #[derive(FromPyObject)]
-struct DataSpec<'py> {
+pub struct DataSpec<'py> {
     costs: Vector<'py>,
     rows: (Vector<'py>, Vector<'py>),
     r#box: (Vector<'py>, Vector<'py>),
@@ -27,7 +27,7 @@ struct DataSpec<'py> {
 }
 
 impl DataSpec<'_> {
-    fn program<'a>(&'a self, matrix: &'a Matrix, integer: &'a [bool]) -> PyResult<Program<'a>> {
+    pub fn program<'a>(&'a self, matrix: &'a Matrix, integer: &'a [bool]) -> PyResult<Program<'a>> {
         Ok(Program {
             matrix,
             costs: self.costs.as_slice()?,
@@ -216,6 +216,16 @@ impl Simplex {
     #[new]
     fn new(matrix: Compressed) -> PyResult<Self> {
         Ok(Self { matrix: matrix.build()?, solver: Mutex::new(None) })
+    }
+
+    /// Starts from the basis of one with the same columns. By row, `origins` has that one's row.
+    fn inherit(&self, old: &Self, origins: Vec<Option<usize>>, data: DataSpec) -> PyResult<()> {
+        if let Some(old) = lock(&old.solver)?.as_ref() {
+            let mut solver = Solver::new(&data.program(&self.matrix, &[])?);
+            solver.inherit_basis(old, &origins);
+            *lock(&self.solver)? = Some(solver);
+        }
+        Ok(())
     }
 
     /// None where no answer passed its check.
