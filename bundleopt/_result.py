@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from bundleopt._base.plotting import plot_run
+from bundleopt._base.plotting import plot_gap, plot_run
 from bundleopt._base.types import Vector
 
 if TYPE_CHECKING:
@@ -179,13 +179,21 @@ class Result:
     def plot(self) -> Figure:
         """Draw the value, the gap, the bundle's size and rho by iteration.
 
+        For a two-stage model with integers, it draws the incumbent, the bound and the gap by time.
+
         Returns:
-            A pyplot figure of four panels, to show or to save.
+            A pyplot figure, to show or to save.
 
         Raises:
             ImportError: If matplotlib, the ``plot`` extra, is not installed.
         """
-        return plot_run(self.trace, self._headline(), shown=True)
+        return self._draw(self._headline(), shown=True)
+
+    def _draw(self, title: str, *, shown: bool = False) -> Figure:
+        trace = self.trace
+        if "nodes" in trace:
+            return plot_gap(trace["time"], trace["fun"], trace["bound"], title, shown=shown)
+        return plot_run(trace, title, shown=shown)
 
     def _headline(self) -> str:
         return f"{self.status}, {self.fun:.10g}"

@@ -55,6 +55,32 @@ def plot_run(trace: Mapping[str, Vector], title: str, *, shown: bool = False) ->
     return figure
 
 
+def plot_gap(
+    times: Vector, incumbents: Vector, bounds: Vector, title: str, *, shown: bool = False
+) -> Figure:
+    figure, (values, gaps) = new_figure(1, 2, shown=shown)
+    for entries, label in ((incumbents, "incumbent"), (bounds, "proven bound")):
+        known = np.isfinite(entries)
+        values.step(
+            times[known],
+            entries[known],
+            "o-",
+            where="post",
+            label=label,
+            markevery=[-1] * int(known.any()),
+        )
+    values.legend()
+    both = np.isfinite(incumbents) & np.isfinite(bounds) & (incumbents != 0)
+    shares = abs(1 - bounds[both] / incumbents[both])
+    gaps.step(times[both], 100 * shares, "o-", where="post", markevery=[-1] * int(both.any()))
+    # A gap that closes runs off the bottom of a logarithmic axis.
+    gaps.set_yscale("symlog", linthresh=0.01)
+    gaps.set(xlabel="seconds", ylabel="gap, in % of the incumbent", ylim=(0, None))
+    values.set(xlabel="seconds", ylabel="objective")
+    figure.suptitle(title, parse_math=False)
+    return figure
+
+
 def _plot_positive(panel: Axes, steps: Indices, entries: Vector, label: str) -> None:
     shown = np.isfinite(entries) & (entries > 0)
     if shown.any():

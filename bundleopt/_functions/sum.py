@@ -43,6 +43,8 @@ class Sum:
     """
 
     partial = False
+    # What tells its checkpoints from those of a sum with as many other terms.
+    _marks: tuple[str, ...] = ()
 
     def __init__(
         self, terms: Iterable[Oracle | Sum], *, groups: int | None = None, partial: bool = False

@@ -1,85 +1,45 @@
-"""Checkpoints: a run's snapshot in an ``.npz`` archive of plain arrays, with a JSON header.
-
-docs/formats.md describes the layout. Every version that was ever written must stay readable.
-"""
+"""The checkpoint of a bundle method's run: the core's snapshot."""
 
 from __future__ import annotations
 
-import json
 import math
-import os
-import time
-import warnings
-from pathlib import Path
 from typing import Any, TypeAlias
 
 import numpy as np
 
-from bundleopt._base import saving
-from bundleopt._base import validate as check
-from bundleopt._base.npz import read_archive
 from bundleopt._base.types import FilePath, Vector
 from bundleopt._core import Session
-from bundleopt._errors import InputError
+from bundleopt._solver.checkpoint_file import (
+    PLAIN_VERSION,
+    TRACE,
+    VERSION,
+    CheckpointFile,
+    Entries,
+    require_layout,
+)
 from bundleopt._solver.domain import Domain
 from bundleopt._solver.primal_codec import decode_primals, encode_primals
 
 # By name, the arrays of the format, with the primal objects and the trace.
 Snapshot: TypeAlias = dict[str, Any]
 
-FORMAT = "bundleopt-checkpoint"
-VERSION = 2
-_SECONDS_BETWEEN_WRITES = 1.0
-# Writes are spaced out so that they take at most this share of a run.
-_SHARE_OF_TIME = 0.02
-_TRACE = {
-    "nfev": np.int64, "fun": np.float64, "bound": np.float64, "value": np.float64,
-    "predicted_decrease": np.float64, "step_length": np.float64, "rho": np.float64,
-    "serious": np.bool_, "bundle_size": np.int64, "time": np.float64,
-}  # fmt: skip
 
-
-class Checkpoint:
-    """One run's file. ``problem`` is a hash of all that is known without calling the oracle."""
-
+class Checkpoint(CheckpointFile):
     def __init__(self, path: FilePath, problem: str) -> None:
-        if not isinstance(path, str | os.PathLike):
-            raise TypeError(f"checkpoint must be a path, not {check.show(path)}")
-        self.path, self.problem = Path(path), problem
-        saving.require_writable("checkpoint", self.path)
+        super().__init__(path, problem)
+        # A solution of the model behind a Lagrangian dual. Whoever uses it checks it.
+        self.incumbent: Vector | None = None
         # Points that a resumed run evaluates again, with the lower and upper value stored.
         self.unconfirmed: list[tuple[Vector, float, float]] = []
         self._scale = 0.0
-        self._due_at = 0.0
-        self._has_warned = False
-
-    def refusal(self, cause: str) -> InputError:
-        advice = "It was left untouched; name another file, or delete it to start afresh"
-        return InputError(self.path, f"this checkpoint {cause}. {advice}")
 
     def load(self, domain: Domain) -> Snapshot | None:
         if not self.path.exists():
             return None
-        try:
-            with self.path.open("rb") as file:
-                arrays = read_archive(file, self.path.stat().st_size)
-            header = json.loads(arrays.pop("header").tobytes())
-            if header["format"] != FORMAT:
-                raise ValueError("it is another kind of file")
-            if header["version"] > VERSION:
-                raise self.refusal(
-                    f"has format version {header['version']}, from a later bundleopt"
-                )
-            if header["problem"] != self.problem:
-                raise self.refusal("is from another problem: its data, domain or sense differ")
+        with self.reading() as (header, arrays):
+            if (incumbent := arrays.pop("incumbent", None)) is not None:
+                self.incumbent = np.asarray(incumbent, np.float64).ravel()
             snapshot = _unpack(arrays, header, domain.lower.size)
-        except InputError:
-            raise
-        except Exception as error:
-            # A missing key or a wrong type anywhere in the file means the same.
-            raise self.refusal(
-                f"is damaged or is not one ({type(error).__name__}: {error})"
-            ) from None
         best_lower, best_upper, first_lower, first_upper = snapshot["values"]
         self.unconfirmed = [(snapshot["best_x"], best_lower, best_upper)]
         first = snapshot["first_x"]
@@ -102,29 +62,21 @@ class Checkpoint:
         del self.unconfirmed[0]
 
     def save_if_due(self, session: Session) -> None:
-        if time.monotonic() >= self._due_at:
+        if self.is_due():
             self.save(session)
 
     def save(self, session: Session) -> None:
-        """A write that fails must not cost the run: it warns, and the last good file stays."""
-        began = time.monotonic()
+        self.write(lambda: self._gather(session))
+
+    def _gather(self, session: Session) -> tuple[Entries, Entries] | None:
         snapshot = None if self.unconfirmed else session.snapshot()
         if snapshot is None:
-            return
-        layout, pool = encode_primals(snapshot.pop("primals"))
-        header = {"format": FORMAT, "version": VERSION, "problem": self.problem, "primals": layout}
-        trace = {f"trace_{name}": column for name, column in snapshot.pop("trace").items()}
-        text = np.frombuffer(json.dumps(header).encode(), np.uint8)
-        try:
-            with saving.replacing(self.path) as file:
-                np.savez(file, header=text, **snapshot, **trace, primal_bytes=pool)
-        except OSError as error:
-            if not self._has_warned:
-                self._has_warned = True
-                cause = error.strerror or error
-                warnings.warn(f"checkpoint {self.path} was not written: {cause}", stacklevel=2)
-        now = time.monotonic()
-        self._due_at = now + max(_SECONDS_BETWEEN_WRITES, (now - began) / _SHARE_OF_TIME)
+            return None
+        layout, snapshot["primal_bytes"] = encode_primals(snapshot.pop("primals"))
+        snapshot |= {f"trace_{name}": column for name, column in snapshot.pop("trace").items()}
+        if self.incumbent is None:
+            return {"version": PLAIN_VERSION, "primals": layout}, snapshot
+        return {"version": VERSION, "primals": layout}, {**snapshot, "incumbent": self.incumbent}
 
 
 def _unpack(arrays: dict[str, Any], header: dict[str, Any], dimension: int) -> Snapshot:
@@ -141,10 +93,8 @@ def _unpack(arrays: dict[str, Any], header: dict[str, Any], dimension: int) -> S
     layout |= {"counts": (np.int64, 4), "slope_indices": (np.uint32, nonzeros)}
     layout |= {"cut_model": (np.int64, cuts), "cut_nonzeros": (np.int64, cuts)}
     layout |= {"cut_idle": (np.uint32, cuts)}
-    layout |= {f"trace_{name}": (dtype, iterations) for name, dtype in _TRACE.items()}
-    for name, (dtype, size) in layout.items():
-        if arrays[name].dtype != dtype or arrays[name].shape != (size,):
-            raise ValueError(f"{name} has the wrong type or length")
+    layout |= {f"trace_{name}": (dtype, iterations) for name, dtype in TRACE.items()}
+    require_layout(arrays, layout)
     owners = set(arrays["cut_model"].tolist()) - {models}
     if (
         owners not in (set(), set(range(models)))
@@ -159,5 +109,5 @@ def _unpack(arrays: dict[str, Any], header: dict[str, Any], dimension: int) -> S
     primals = decode_primals(header["primals"], arrays["primal_bytes"])
     if len(primals) != cuts:
         raise ValueError("the primal objects do not match the cuts")
-    trace = {name: arrays[f"trace_{name}"] for name in _TRACE}
+    trace = {name: arrays[f"trace_{name}"] for name in TRACE}
     return {**arrays, "primals": primals, "trace": trace}

@@ -39,6 +39,18 @@ def describe(record: Record) -> str:
     )
 
 
+def describe_gap(incumbent: float | None, bound: float) -> str:
+    """The gap is relative to the incumbent."""
+    has_incumbent = incumbent is not None and math.isfinite(incumbent)
+    text = f"incumbent {incumbent:.10g}" if has_incumbent else "no incumbent"
+    text += f"  bound {bound:.10g}" if math.isfinite(bound) else "  no bound"
+    if incumbent is None or not math.isfinite(gap := abs(incumbent - bound)):
+        return text
+    return (
+        f"{text}  gap {100 * gap / abs(incumbent):.3g}%" if incumbent else f"{text}  gap {gap:.3g}"
+    )
+
+
 def explain(
     status: Status,
     summary: Summary,

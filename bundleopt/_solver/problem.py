@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple, Protocol
 
 from numpy.typing import ArrayLike
 
@@ -15,6 +15,21 @@ from bundleopt._base.types import FilePath
 from bundleopt._result import Result
 from bundleopt._solver.solver import Solver
 from bundleopt._solver.specs import Function
+
+
+class Runner(Protocol):
+    # The seconds of its time limit that are used before it runs.
+    _head_start: float
+
+    def run(self) -> Result: ...
+
+
+class Decision(NamedTuple):
+    """The best solution that was found beside a run whose ``fun`` is a bound."""
+
+    objective: float | None
+    # The time, the objective or NaN, and the bound, whenever one changed.
+    history: list[tuple[float, float, float]]
 
 
 @dataclass(frozen=True)
@@ -64,6 +79,12 @@ class Problem:
         start, given = self._start_and_arguments(options)
         return Solver(self.f, start, maximize=self.maximize, **given)
 
+    def _runner(self, **options: Any) -> Runner:
+        return self.solver(**options)
+
+    def _decision(self) -> Decision | None:
+        return None
+
     def _start_and_arguments(
         self, options: Mapping[str, Any]
     ) -> tuple[ArrayLike | None, dict[str, Any]]:
@@ -81,12 +102,12 @@ class Problem:
         Returns:
             The run's result.
         """
-        return self.solver(**options).run()
+        return self._runner(**options).run()
 
 
 def prepare_in_time(
     build: Callable[[], Problem], options: Mapping[str, Any]
-) -> tuple[Problem, Callable[..., Solver]]:
+) -> tuple[Problem, Callable[..., Runner]]:
     """Builds a problem. The time that this gives to subproblems is part of its solver's limit."""
     time_limit, threads = options.get("time_limit"), options.get("threads")
     allowance = Allowance(
@@ -96,12 +117,12 @@ def prepare_in_time(
     with allowing(allowance):
         problem = build()
 
-    def solver(**options: Any) -> Solver:
-        made = problem.solver(**options)
+    def runner(**options: Any) -> Runner:
+        made = problem._runner(**options)
         made._head_start = allowance.spent
         return made
 
-    return problem, solver
+    return problem, runner
 
 
 def solve_in_time(build: Callable[[], Problem], options: Mapping[str, Any]) -> Result:

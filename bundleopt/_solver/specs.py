@@ -182,6 +182,7 @@ class Objective:
     def identify(self, domain: Domain) -> str:
         """A hash of all that can be known of a problem without calling its oracle."""
         parts: Identity = [self.sign, self.count, *domain.identity()]
+        parts += self.f._marks if isinstance(self.f, Sum) else ()
         for function in (*self.terms, self.g):
             if isinstance(function, NativeFunction | Quadratic | Smooth):
                 parts += function._identity()

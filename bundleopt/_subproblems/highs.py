@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import time
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from types import ModuleType
 from typing import Any, Literal, TypeAlias
 
@@ -161,6 +161,12 @@ class Highs:
     def suggest(self, point: Vector) -> None:
         scaled = point / self.units.columns
         self._require(self._highs.setSolution(point.size, self._columns, scaled), "a start")
+
+    def on_point(self, take: Callable[[Vector], object]) -> None:
+        """``take`` gets each better point as it is found, in the model's units."""
+        self._highs.cbMipImprovingSolution.subscribe(
+            lambda event: take(np.asarray(event.data_out.mip_solution) * self.units.columns)
+        )
 
     def run(self, seconds: float = math.inf) -> Claim:
         """After an exception HiGHS may still be at work, and this object must not be used."""

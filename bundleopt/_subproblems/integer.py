@@ -38,10 +38,10 @@ _BIG_M = 2.0**14
 _CHECKED_NODES, _FEWEST_CHECKED_NODES = 256, 8
 _MOST_TRUSTED_NODES = 200
 # HiGHS's tolerance for integers and rows: as usual, and once an answer has fallen short.
-_USUAL, _STRICT = 1e-6, 1e-9
+_USUAL, STRICT = 1e-6, 1e-9
 _RETRIES: tuple[Options, ...] = (
     {"presolve": "off"},
-    {"presolve": "off", "mip_feasibility_tolerance": _STRICT},
+    {"presolve": "off", "mip_feasibility_tolerance": STRICT},
     {"mip_feasibility_tolerance": 1e-7, "random_seed": 1},
 )
 
@@ -103,7 +103,7 @@ class IntegerProgram:
             bound = self._search(data, bound, until, trusting=False)
             if not self._is_closed(data, bound):
                 self._checked_nodes = max(self._checked_nodes // 2, _FEWEST_CHECKED_NODES)
-        elif self._leaks(root.point).max() <= _STRICT:
+        elif self._leaks(root.point).max() <= STRICT:
             self._offer(data, root.point)
         if not self._is_closed(data, bound):
             bound = self._search(data, bound, until, trusting=True)
@@ -122,7 +122,7 @@ class IntegerProgram:
             np.maximum.at(self._leverage, matrix.indices, entries)
             self._leverage *= self._integer
             # A leak must stay small beside an ordinary side.
-            self._tolerance = float(np.clip(1e-4 / (1 + self._leverage.max()), _STRICT, _USUAL))
+            self._tolerance = float(np.clip(1e-4 / (1 + self._leverage.max()), STRICT, _USUAL))
         return self._units
 
     def _leaks(self, point: Vector) -> Vector:
@@ -187,16 +187,16 @@ class IntegerProgram:
         is_sound = self._offer(data, node.point if trusting else self._open_gates(node.point))
         if self._is_closed(data, node.bound):
             return []
-        if trusting and not node.is_cut_short and self._tolerance > _STRICT:
-            self._tolerance, self._highs = _STRICT, None
+        if trusting and not node.is_cut_short and self._tolerance > STRICT:
+            self._tolerance, self._highs = STRICT, None
             return [box]
         # What is left of a gap without a leak is HiGHS's tolerance, and no branching removes it.
-        is_spent = trusting and is_sound and self._leaks(node.point).max() <= 100 * _STRICT
+        is_spent = trusting and is_sound and self._leaks(node.point).max() <= 100 * STRICT
         return [] if is_spent else self._split(box, node.point)
 
     def _open_gates(self, point: Vector) -> Vector:
         """Rounds up what a relaxation leaves ajar behind a big M."""
-        is_ajar = (self._leverage >= _BIG_M) & (point * self._leverage > _STRICT) & (point < 1)
+        is_ajar = (self._leverage >= _BIG_M) & (point * self._leverage > STRICT) & (point < 1)
         return np.where(is_ajar, 1.0, point)
 
     def _relax(self, data: Data) -> _Node:

@@ -12,13 +12,13 @@ import click
 import numpy as np
 
 from bundleopt._base import saving
-from bundleopt._base.plotting import plot_run
+from bundleopt._base.plotting import plot_gap
 from bundleopt._base.types import FilePath
 from bundleopt._errors import import_extra
 from bundleopt._formats.result import FORMAT, VERSION
-from bundleopt._result import Result, Status, format_rows
+from bundleopt._result import Result, Status, format_rows, gap_between
 from bundleopt._solver.messages import NO_BOUND
-from bundleopt._solver.problem import Problem
+from bundleopt._solver.problem import Decision, Problem
 from bundleopt.cli._failures import BadInput, printable
 
 _SCALARS = (
@@ -42,6 +42,15 @@ def _image_format(path: Path) -> str:
     return path.suffix.lower().removeprefix(".") or "png"
 
 
+def _describe_incumbent(decision: Decision, bound: float) -> str:
+    if decision.objective is None:
+        return "none found"
+    gap = gap_between(decision.objective, bound)
+    share = f", or {100 * gap / abs(decision.objective):.3g}%" if decision.objective else ""
+    distance = f" (gap to the bound {gap:.6g}{share})" if math.isfinite(gap) else ""
+    return f"{decision.objective:.12g}{distance}"
+
+
 def _rows_of_a_bound(problem: Problem, result: Result) -> list[tuple[str, str]]:
     """Where ``fun`` is the bound that was asked for, and ``bound`` only limits how good it gets."""
     rows = dict(result._rows())
@@ -59,6 +68,8 @@ def _rows_of_a_bound(problem: Problem, result: Result) -> list[tuple[str, str]]:
     shown.append((f"{side} bound", found if math.isfinite(result.fun) else "none found"))
     if math.isfinite(result.bound):
         shown.append(("best possible", f"{rows['bound']}, whatever the multipliers"))
+    if (decision := problem._decision()) is not None:
+        shown.append(("incumbent", _describe_incumbent(decision, result.fun)))
     return [*shown, ("multipliers", rows["x"]), ("calls", rows["calls"]), ("time", rows["time"])]
 
 
@@ -92,6 +103,10 @@ class Report:
     def deliver(self, problem: Problem, result: Result) -> None:
         """Each of the three is tried, whatever became of the others."""
         scalars = {name: getattr(result, name) for name in _SCALARS}
+        if (decision := problem._decision()) is not None:
+            found = decision.objective
+            gap = None if found is None else gap_between(found, result.fun)
+            scalars |= {"incumbent": found, "incumbent_gap": gap}
         failures = []
         try:
             if self.output is not None:
@@ -102,7 +117,7 @@ class Report:
             self._print(problem, result, scalars)
         try:
             if self.plot is not None:
-                self._draw(self.plot, result)
+                self._draw(self.plot, problem, result)
         except OSError as error:
             failures.append(f"--plot cannot be written to {self.plot}: {error.strerror}")
         if failures:
@@ -135,7 +150,12 @@ class Report:
         with saving.replacing(path) as file:
             file.write(json.dumps(_plain(content), allow_nan=False, indent=1).encode() + b"\n")
 
-    def _draw(self, path: Path, result: Result) -> None:
-        figure = plot_run(result.trace, f"{printable(self.file.name)}: {result._headline()}")
+    def _draw(self, path: Path, problem: Problem, result: Result) -> None:
+        title = f"{printable(self.file.name)}: {result._headline()}"
+        if (decision := problem._decision()) is None:
+            figure = result._draw(title)
+        else:
+            times, incumbents, bounds = np.reshape(decision.history, (-1, 3)).T
+            figure = plot_gap(times, incumbents, bounds, title)
         with saving.replacing(path) as file:
             figure.savefig(file, format=_image_format(path), dpi=120)

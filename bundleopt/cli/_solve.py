@@ -16,8 +16,7 @@ from bundleopt._base.progress import ProgressLine
 from bundleopt._errors import InputError, PluginError, import_extra
 from bundleopt._formats.opening import showing_progress
 from bundleopt._solver import hooks
-from bundleopt._solver.problem import Problem, prepare_in_time
-from bundleopt._solver.solver import Solver
+from bundleopt._solver.problem import Problem, Runner, prepare_in_time
 from bundleopt.cli._failures import BadInput, as_bad_input, explain, printable, warn
 from bundleopt.cli._options import report_options, solver_options
 from bundleopt.cli._plugins import PLUGINS
@@ -132,7 +131,7 @@ def _connect(address: str) -> Client:
     return client
 
 
-def _solve(problem: Problem, solver: Solver, report: Report) -> int:
+def _solve(problem: Problem, solver: Runner, report: Report) -> int:
     try:
         result = solver.run()
     except BaseException as error:

@@ -24,6 +24,7 @@ def load(
     mip_gap: float = 0.0,
     block_time_limit: float | None = None,
     start: FilePath | None = None,
+    incumbent: bool = False,
 ) -> Problem:
     if dec is not None and relax is not None:
         raise ValueError("--dec and --relax both name the linking rows; give one")
@@ -34,7 +35,7 @@ def load(
     dual = Lagrangian(model, linking, mip_gap=mip_gap, block_time_limit=block_time_limit)
     names = [model.row_names[row] for row in dual._linking]
     x0 = read_start(start, ("multipliers",), names, "linking rows")
-    problem = dual._problem(None if x0 is None else dual._read_start(x0))
+    problem = dual._problem(None if x0 is None else dual._read_start(x0), seeks=incumbent)
     return dataclasses.replace(problem, files=files)
 
 
@@ -63,6 +64,7 @@ KIND = Kind(
         click.Option(
             ["--block-time-limit"], type=float, metavar="SECONDS", help="For each solve of a block."
         ),
+        click.Option(["--incumbent"], is_flag=True, help="Also look for a feasible solution."),
         START,
     ],
 )

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 import functools
 import math
 import warnings
@@ -22,13 +23,16 @@ from bundleopt._subproblems.data import Data, Units, build_checker
 from bundleopt._subproblems.highs import require_highs
 from bundleopt._subproblems.integer import Limits
 from bundleopt.models._blocks import Block, Columns, LooseColumns
+from bundleopt.models._dual_run import DualProblem, Seeker
+from bundleopt.models._folding import Folding
 from bundleopt.models._linear import LinearModel
 from bundleopt.models._linking import choose
 from bundleopt.models._loose import LooseProblem, without_loose_bounds
+from bundleopt.models._partition import find_blocks
+from bundleopt.models._rounding import Hints, Rounding
 from bundleopt.models._start import solve_relaxation
+from bundleopt.models._twins import Twins, find_twins
 
-# Each block is a solver and a call, so very many small ones are solved in bunches.
-_MOST_BLOCKS = 500
 # Of a variable, in the units that a solver is given.
 _USUAL_VALUE = 16
 
@@ -82,7 +86,8 @@ class Lagrangian:
         self._signs = self._sign * np.concatenate([(lower != upper)[floors], -np.ones(caps.sum())])
         if not self._rows.size:
             raise ValueError("linking must name a row with a finite side, or nothing is relaxed")
-        self._blocks = _find_blocks(model, self._linking)
+        self._partition = find_blocks(model, self._linking)
+        self._blocks = self._partition.terms()
 
     def solve(self, x0: ArrayLike | Mapping[str, float] | None = None, **options: Any) -> Result:
         """Find the multipliers that give the best bound.
@@ -103,21 +108,54 @@ class Lagrangian:
         return solve_in_time(lambda: self._problem(start), options)
 
     def problem(self) -> Problem:
-        """Give the function and the arguments that ``solve`` runs on, to drive them yourself.
+        """Give the dual function and its arguments, to drive them yourself.
 
         Returns:
-            A problem with one term for each block.
+            A problem with one term for each block, identical blocks too.
         """
-        return self._problem(None)
+        return self._as_given(None)
 
-    def _problem(self, x0: Vector | None) -> Problem:
+    def _problem(self, x0: Vector | None, *, seeks: bool = False) -> Problem:
+        model, partition = self.model, self._partition
+        twins = find_twins(model, self._linking, partition)
+        kinds, seeker = np.unique(twins.leaders).size, self._seeker(twins) if seeks else None
+        description, folding = self._describe(), None
+        if kinds < partition.count:
+            folding = Folding(model, self._linking, partition, twins)
+            folded = Lagrangian(folding.model, folding.linking.tolist())
+            folded._limits = self._limits
+            description += f" of {kinds} kind{'s' * (kinds > 1)}"
+        dual = self._as_given(x0) if folding is None else folded._as_given(x0, ("folded",))
+
+        def details(result: Result) -> dict[str, object]:
+            solution = {} if seeker is None else {"solution": self._solution(seeker)}
+            return {**self._details(result), **solution}
+
+        own = {field.name: getattr(dual, field.name) for field in dataclasses.fields(Problem)}
+        return DualProblem(
+            **own | {"description": description, "details": details},
+            dual=dual,
+            as_given=None if folding is None else lambda: self._as_given(x0),
+            unfold=folding.unfold if folding else lambda result: result,
+            seeker=seeker,
+        )
+
+    def _describe(self) -> str:
+        return f"{self._linking.size} linking rows, {len(self._blocks)} blocks"
+
+    def _details(self, result: Result) -> dict[str, object]:
+        return {"multipliers": self.multipliers(result), "primal": self.primal(result)}
+
+    def _as_given(self, x0: Vector | None, marks: tuple[str, ...] = ()) -> Problem:
         require_highs()
         links = self.model.A[self._rows].T.tocsr()
 
         def dual(box: Sides) -> Sum:
             blocks = enumerate(self._blocks)
             terms = (self._term(links, box, *block, first=not index) for index, block in blocks)
-            return Sum(terms, partial=True)
+            total = Sum(terms, partial=True)
+            total._marks = marks
+            return total
 
         bounds = np.where(self._signs > 0, 0, -np.inf), np.where(self._signs < 0, 0, np.inf)
         problem = Problem(
@@ -129,11 +167,8 @@ class Lagrangian:
                 "threads": check.available_cores(),
             },
             maximize=not self.model.maximize,
-            description=f"{self._linking.size} linking rows, {len(self._blocks)} blocks",
-            details=lambda result: {
-                "multipliers": self.multipliers(result),
-                "primal": self.primal(result),
-            },
+            description=self._describe(),
+            details=self._details,
             bound_on="the model's optimum",
         )
         if (opened := without_loose_bounds(self.model, self._units)) is None:
@@ -190,12 +225,70 @@ class Lagrangian:
         Returns:
             By column, its value; or None if the run ended before every block had a solution.
         """
+        point = self._join(result)
+        return None if point is None else self._by_name(point)
+
+    def incumbent(
+        self, result: Result, time_limit: float | None = None
+    ) -> tuple[float, dict[str, float]] | None:
+        """Look for a feasible solution near the primal that a run recovered.
+
+        It is a heuristic. The optimum lies between the solution's objective and ``result.fun``.
+
+        Args:
+            result: From ``solve``.
+            time_limit: Seconds for the search, which otherwise ends when it no longer gains.
+
+        Returns:
+            The objective and, by column, a solution that has been checked against the model; or
+            None if none was found. An exception, such as Ctrl-C's, carries the same as
+            ``partial_result``.
+        """
+        seconds = math.inf
+        if time_limit not in (None, math.inf):
+            seconds = check.number("time_limit", time_limit, least=0)
+        if not isinstance(result, Result):
+            raise TypeError(f"result must be the Result of solve(), not {check.show(result)}")
+        if result.x.size != self._rows.size or len(result.atoms or ()) != len(self._blocks):
+            raise ValueError("result is from another model: its multipliers or blocks differ")
+        seeker = self._seeker(find_twins(self.model, self._linking, self._partition))
+
+        def best() -> tuple[float, dict[str, float]] | None:
+            objective, solution = seeker.rounding.objective, self._solution(seeker)
+            return None if objective is None or solution is None else (objective, solution)
+
+        try:
+            seeker.seek(result, seconds)
+        except BaseException as error:
+            vars(error)["partial_result"] = best()
+            raise
+        return best()
+
+    def _seeker(self, twins: Twins) -> Seeker:
+        require_highs()
+        return Seeker(functools.partial(Rounding, self.model, self._partition, twins), self._hints)
+
+    def _hints(self, result: Result) -> Hints | None:
+        if (primal := self._join(result)) is None:
+            return None
+        reduced = self._sign * (self.model.costs - result.x @ self.model.A[self._rows])
+        atoms = [(block[1], own) for block, own in zip(self._blocks, result.atoms, strict=True)]
+        return Hints(self._sign * result.fun, primal, reduced, atoms)
+
+    def _solution(self, seeker: Seeker) -> dict[str, float] | None:
+        point = seeker.rounding.prospector.point
+        return None if point is None else self._by_name(point + 0.0)
+
+    def _by_name(self, point: Vector) -> dict[str, float]:
+        return dict(zip(self.model.column_names, point.tolist(), strict=True))
+
+    def _join(self, result: Result) -> Vector | None:
         if any(part is None for part in result.primal):
             return None
         point = np.empty(self.model.costs.size)
         for (_, columns), part in zip(self._blocks, result.primal, strict=True):
             point[columns] = part
-        return dict(zip(self.model.column_names, point.tolist(), strict=True))
+        return point
 
     def _term(
         self, links: SparseRows, box: Sides, rows: Indices, chosen: Indices, *, first: bool
@@ -244,35 +337,3 @@ class Lagrangian:
                 stacklevel=2,
             )
         return np.zeros(self._rows.size)
-
-
-def _find_blocks(model: LinearModel, linking: Indices) -> list[tuple[Indices, Indices]]:
-    """The rows and columns of each block; columns in no block come last, with no rows."""
-    from scipy import sparse
-    from scipy.sparse.csgraph import connected_components
-
-    rows = np.setdiff1d(np.arange(model.A.shape[0]), linking)
-    pattern = model.A[rows].astype(np.bool_).astype(np.int8)
-    pattern.eliminate_zeros()
-    empty = np.diff(pattern.indptr) == 0
-    for row in rows[empty]:
-        if not model.row_lower[row] <= 0 <= model.row_upper[row]:
-            raise ValueError(
-                f"the model is infeasible: row {model.row_names[row]!r} has no entries"
-            )
-    rows, pattern = rows[~empty], pattern[~empty]
-    columns = np.arange(model.costs.size)
-    if not rows.size:
-        return [(rows, columns)]
-    _, labels = connected_components(
-        sparse.block_array([[None, pattern], [pattern.T, None]]), directed=False
-    )
-    # Components are numbered in the order of their first node, and the rows come first.
-    of_rows, of_columns = labels[: rows.size], labels[rows.size :]
-    count = int(of_rows.max()) + 1
-    of_columns = np.where(of_columns < count, of_columns % _MOST_BLOCKS, -1)
-    blocks = [
-        (rows[of_rows % _MOST_BLOCKS == k], columns[of_columns == k])
-        for k in (*range(min(count, _MOST_BLOCKS)), -1)
-    ]
-    return [block for block in blocks if block[1].size]

@@ -3,19 +3,25 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from bundleopt._base import validate as check
 from bundleopt._base.matrices import by_rows
-from bundleopt._base.types import FilePath, MatrixLike, SparseRows
+from bundleopt._base.types import FilePath, Mask, MatrixLike, Sides, SparseRows, Vector
 from bundleopt._formats.linear import read_linear
 from bundleopt._functions.native import as_matrix
 
 if TYPE_CHECKING:
     from bundleopt._core import _ModelArrays as ModelArrays
+
+
+class Bounded(Protocol):
+    lower: Vector
+    upper: Vector
+    integer: Mask
 
 
 class LinearModel:
@@ -79,6 +85,12 @@ class LinearModel:
     def __repr__(self) -> str:
         rows, columns = self.A.shape
         return f"<LinearModel of {rows} rows, {columns} columns, {self.integer.sum()} integer>"
+
+
+def whole_bounds(model: Bounded) -> Sides:
+    """The columns' bounds, rounded inwards for the integers."""
+    lower = np.where(model.integer, np.ceil(model.lower - 1e-9) + 0.0, model.lower)
+    return lower, np.where(model.integer, np.floor(model.upper + 1e-9), model.upper)
 
 
 def sparse_rows(name: str, matrix: MatrixLike, columns: int | None = None) -> SparseRows:
