@@ -21,6 +21,8 @@ class Request(NamedTuple):
     parts: list[int]
     # For the terms of such a sum, in place of their own.
     weights: Vector | None = None
+    # For chunks that answer more than one kind of question.
+    task: object = None
 
 
 class Chunk(Protocol):

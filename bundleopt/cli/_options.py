@@ -51,7 +51,11 @@ def solver_options() -> list[click.Option]:
             shell_complete=_names("bundleopt_rho_schedules"),
             help="A constant proximal weight, or a schedule.",
         ),
-        option(["--rtol"], type=float, help="Relative tolerance.  [default: 1e-6]"),
+        option(
+            ["--rtol"],
+            type=float,
+            help="Relative tolerance.  [default: 1e-6, or 1e-4 for an integer decision]",
+        ),
         option(["--atol"], type=float, help="Absolute tolerance.  [default: 1e-8]"),
         option(["--target"], type=float, help="Stop at a value this good."),
         option(["--max-calls"], type=int, help="Most oracle calls."),

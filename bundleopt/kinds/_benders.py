@@ -26,7 +26,7 @@ def load(
 
 
 KIND = Kind(
-    """Solve a linear program by Benders decomposition.
+    """Solve a linear or mixed-integer model by Benders decomposition.
 
     FILE is in MPS or LP format. It must fall into blocks once a few linking columns are fixed.
     They are found from the matrix, unless --master names them.

@@ -23,7 +23,7 @@ def load(path: FilePath | None, start: FilePath | None = None, **options: Any) -
 
 
 KIND = KindOfSeveralFiles(
-    """Solve a two-stage stochastic linear program.
+    """Solve a two-stage stochastic program, with integer variables or without.
 
     FILE is any one of the model's SMPS files (.cor, .tim, .sto). The others are found beside it,
     or named by --core, --time and --stoch; with one of those, FILE may be left out.

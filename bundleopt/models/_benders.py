@@ -1,4 +1,4 @@
-"""Benders decomposition of one large linear program."""
+"""Benders decomposition of one large model."""
 
 from __future__ import annotations
 
@@ -16,6 +16,7 @@ from bundleopt._result import Result
 from bundleopt._solver.problem import Problem, solve_in_time
 from bundleopt._subproblems.data import Data, Units, build_checker, compress
 from bundleopt.models._first_stage import Start, pose, read_decision
+from bundleopt.models._integer.search import with_integers
 from bundleopt.models._linear import LinearModel
 from bundleopt.models._linking import choose
 from bundleopt.models._recourse import Naming
@@ -30,7 +31,7 @@ _MOST_NAMED = 3
 
 
 class Benders:
-    """A linear program that falls into blocks once a few of its variables are fixed.
+    """An LP or MILP that falls into blocks once a few of its variables are fixed.
 
     Those *linking* variables are the solver's x. The rows that have no others become its
     constraints. The rest fall into blocks by the columns that they share, and for any x each block
@@ -40,15 +41,15 @@ class Benders:
         model: The model, to be minimised or maximised.
         master: The linking columns, as names, as indices, or as a pattern for their names: a
             wildcard for whole names or, if that fits none, a regular expression. By default they
-            are found from the matrix.
+            are found from the matrix or, failing that, are the integer columns.
 
     Attributes:
         model (LinearModel): As given.
         master (list[str]): The names of the linking columns, in the order of a result's ``x``.
 
     Raises:
-        ValueError: If the model has integer variables; if ``master`` names a column that it lacks,
-            or all or none; or if no few columns are found that split it.
+        ValueError: If ``master`` names a column that the model lacks, or all or none; or if no
+            few columns are found that split it.
 
     Examples:
         Build a capacity at 3 a unit, to meet two days' demands that cost 2 a unit if unmet:
@@ -66,12 +67,6 @@ class Benders:
     def __init__(self, model: LinearModel, master: str | Iterable[str | int] | None = None) -> None:
         if not isinstance(model, LinearModel):
             raise TypeError(f"model must be a LinearModel, not {check.show(model)}")
-        if model.integer.any():
-            name = model.column_names[model.integer.argmax()]
-            raise ValueError(
-                f"the model has {model.integer.sum()} integer variables, such as {name!r}; pass "
-                "--relax-integrality (or clear model.integer) to solve its linear relaxation"
-            )
         self.model, self._was_found = model, master is None
         self._linking = _find_master(model) if master is None else _choose_master(master, model)
         self.master = [model.column_names[column] for column in self._linking.tolist()]
@@ -82,7 +77,8 @@ class Benders:
         Args:
             x0: Values of the linking variables to start from, as an array or by name. Those of
                 other variables are ignored, so that a whole solution will do.
-            **options: The keywords of [`minimize`][bundleopt.minimize].
+            **options: The keywords of [`minimize`][bundleopt.minimize]. With integer variables,
+                ``rtol`` is 1e-4 by default.
 
         Returns:
             A result whose ``x`` holds the linking variables, and ``fun`` the model's objective.
@@ -98,7 +94,8 @@ class Benders:
         """Give the function and the arguments that ``solve`` runs on, to drive them yourself.
 
         Returns:
-            A problem with one term for each block.
+            A problem with one term for each block. With integer variables its function is the
+                linear relaxation, and it has no ``solver``.
         """
         return self._problem(None)
 
@@ -120,7 +117,7 @@ class Benders:
 
     def _problem(self, x0: Vector | None) -> Problem:
         split = split_at(self.model, self._linking)
-        return dataclasses.replace(
+        problem = dataclasses.replace(
             pose(split.master, self._second_stage(split), x0),
             description=self._describe(split),
             details=lambda result: {
@@ -128,6 +125,7 @@ class Benders:
                 "solution": self.primal(result),
             },
         )
+        return with_integers(problem, split.master, is_start_given=x0 is not None)
 
     def _describe(self, split: Split) -> str:
         widths, found = split.blocks.widths(), " found" if self._was_found else ""
@@ -140,8 +138,8 @@ class Benders:
     def primal(self, result: Result) -> dict[str, float] | None:
         """Give the whole solution at a result's ``x``, by the names of the columns.
 
-        The blocks are solved once more for it. It is then checked against every row and bound of
-        the model as it was given.
+        Blocks without integers are solved once more for it. It is then checked against every row
+        and bound of the model as it was given.
 
         Args:
             result: From ``solve``.
@@ -152,13 +150,12 @@ class Benders:
         """
         model, x = self.model, check.vector("result.x", result.x, self._linking.size)
         split = split_at(model, self._linking)
-        late = self._second_stage(split)._solutions(x) if np.isfinite(result.fun) else None
-        if late is None:
+        if not np.isfinite(result.fun) or (late := self._responses(split, result, x)) is None:
             return None
         point = np.empty(model.costs.size)
         point[self._linking], point[split.columns] = x, late
         data = Data(model.costs, (model.row_lower, model.row_upper), (model.lower, model.upper))
-        checker = build_checker(model.A)
+        checker = build_checker(model.A, model.integer if model.integer.any() else None)
         units = Units(*checker.units(data))
         point, defect = checker.point(data, units, _without_noise(model, point, units.columns))
         if defect > _MOST_DEFECT:
@@ -167,10 +164,20 @@ class Benders:
             return None
         return dict(zip(model.column_names, (point + 0.0).tolist(), strict=True))
 
+    def _responses(self, split: Split, result: Result, x: Vector) -> Vector | None:
+        if not split.blocks.has_integers():
+            return self._second_stage(split)._solutions(x)
+        if [np.size(part) for part in result.primal] != split.blocks.widths().tolist() or any(
+            part is None for part in result.primal
+        ):
+            raise ValueError("result is from another model: its blocks differ")
+        return np.concatenate(result.primal)
+
 
 def _without_noise(model: LinearModel, point: Vector, units: Vector) -> Vector:
     """With zeros for values that are rounding, unless a row, a bound or the cost needs them."""
     is_tiny = np.abs(point) <= _ROUNDING * np.abs(point / units).max() * units
+    is_tiny &= ~model.integer
     tidy = np.where(is_tiny, np.clip(0.0, model.lower, model.upper), point)
     activity, room = model.A @ tidy, _HARMLESS * (abs(model.A) @ np.abs(tidy))
     meets_rows = (np.maximum(model.row_lower - activity, activity - model.row_upper) <= room).all()
@@ -184,12 +191,14 @@ def _counted(count: int, thing: str) -> str:
 
 def _find_master(model: LinearModel) -> Indices:
     found = find_linking_columns(compress(model.A))
+    if found is None and 0 < model.integer.sum() < model.integer.size:
+        return np.flatnonzero(model.integer)
     if found is None:
         raise ValueError(
             "the model does not decompose: no few columns were found whose removal leaves separate "
             "blocks. If you know such columns, name them with --master (master=). If it is rows "
             "that tie the blocks together, such as a shared budget, try 'solve lagrange' "
-            "(Lagrangian). Otherwise an LP solver on the whole model is the better tool"
+            "(Lagrangian). Otherwise an LP or MILP solver on the whole model is the better tool"
         )
     # Blocks that nothing links still need an x, and any column will do.
     return np.array(found or [0], dtype=np.intp)

@@ -1,4 +1,4 @@
-"""A two-stage model written as one linear program."""
+"""A two-stage model written as one model."""
 
 from __future__ import annotations
 
@@ -30,6 +30,7 @@ def join_stages(first: LinearModel, scenarios: Sequence[Scenario]) -> LinearMode
         joined("row_upper"),
         lower=joined("lower"),
         upper=joined("upper"),
+        integer=joined("integer"),
         offset=first.offset,
         maximize=first.maximize,
     )
@@ -60,6 +61,7 @@ def add_risk(whole: LinearModel, scenarios: Sequence[Scenario], risk: Risk) -> L
         np.append(whole.row_upper, np.zeros(count)),
         lower=np.concatenate([whole.lower, [-np.inf], np.zeros(count)]),
         upper=np.append(whole.upper, np.full(count + 1, np.inf)),
+        integer=np.append(whole.integer, np.zeros(count + 1, bool)),
         offset=whole.offset,
         maximize=whole.maximize,
     )

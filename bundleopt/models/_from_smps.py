@@ -39,14 +39,14 @@ def read_smps(
     cvar: float | None = None,
     risk_weight: float = 1.0,
 ) -> TwoStage:
-    """Read a two-stage stochastic linear program from its three SMPS files.
+    """Read a two-stage stochastic program from its three SMPS files.
 
     Args:
         path: Any one of the files. The others are found beside it by their names.
         samples: Draw this many scenarios at random instead of listing all. A model with a
             continuous distribution, or with too many scenarios, needs it.
         seed: For the draw. The same seed gives the same scenarios.
-        relax_integrality: Treat integer variables as continuous instead of refusing them.
+        relax_integrality: Treat integer variables as continuous.
         maximize: For a core file that is meant to be maximised and does not say so.
         core: The core file, which holds the model in MPS format.
         time: The time file, which says where the second stage begins.
@@ -68,12 +68,7 @@ def read_smps(
     risk = Risk.read(cvar, risk_weight)
     files = find_files(path, core, time, stoch)
     smps = read_files(files)
-    if (integer := smps.model["integer"]).any() and not relax_integrality:
-        name = smps.model["column_names"][integer.argmax()]
-        cause = f"it has {integer.sum()} integer variables, such as {name!r}"
-        raise InputError(
-            files.core, f"{cause}; pass --relax-integrality to solve its linear relaxation"
-        )
+    smps.model["integer"] = smps.model["integer"] & (not relax_integrality)
     for factor in smps.factors:
         if fault := judge_probabilities(float(factor["probabilities"].sum()), factor["name"]):
             raise InputError(files.stoch, fault, factor["line"])

@@ -6,7 +6,6 @@ weights make a cut from the scenarios' cuts, and those on the worst outcomes mak
 
 from __future__ import annotations
 
-import dataclasses
 import threading
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -97,6 +96,8 @@ class _TwoPasses:
 class RiskAverse(SecondStage):
     """A sum of one term, since the weight of a scenario depends on all the others."""
 
+    _keeps_values = True
+
     def __init__(
         self, table: ScenarioTable, sign: float, offset: float, naming: Naming, risk: Risk
     ) -> None:
@@ -114,9 +115,7 @@ class RiskAverse(SecondStage):
         return (_Term(self._work(1, 1), self._sign),)
 
     def _work(self, models: int, threads: int | None) -> BulkWork:
-        lanes = self._lanes(None, threads)
-        share = dataclasses.replace(lanes.share, keeps_values=True)
-        return _TwoPasses(Lanes(share, lanes.offset), self._risk)
+        return _TwoPasses(self._lanes(None, threads), self._risk)
 
 
 class _Term:

@@ -15,7 +15,7 @@ _SIDES = {"row_lower": -np.inf, "row_upper": np.inf, "lower": -np.inf, "upper": 
 
 
 class Scenario:
-    """One outcome of the second stage: a linear program in y, given the first-stage decision x.
+    """One outcome of the second stage: an LP or MILP in y, given the first-stage decision x.
 
     Its objective is ``costs @ y``, its rows are ``row_lower <= T @ x + W @ y <= row_upper``, and
     its bounds ``lower <= y <= upper``. Each side is None for no limit, one number for all, or an
@@ -31,6 +31,7 @@ class Scenario:
         row_upper: The rows' upper sides.
         lower: The lower bounds of y. They are 0 unless given.
         upper: The upper bounds of y.
+        integer: Which of y are integer: one truth value for all, or one for each.
 
     Attributes:
         transposed: ``T.T``, held by rows.
@@ -50,11 +51,13 @@ class Scenario:
         *,
         lower: ArrayLike | None = 0.0,
         upper: ArrayLike | None = None,
+        integer: ArrayLike | None = None,
     ) -> None:
         own = LinearModel(costs, W, row_lower, row_upper, lower=lower, upper=upper)
         self.probability = check.number("probability", probability, least=0)
         self.costs, self.W, self.lower, self.upper = own.costs, own.A, own.lower, own.upper
         self.row_lower, self.row_upper = own.row_lower, own.row_upper
+        self.integer = check.limits("integer", integer, own.costs.size, 0.0) != 0
         self.T = sparse_rows("T", T)
         if self.T.shape[0] != self.W.shape[0]:
             raise ValueError(f"T must have the {self.W.shape[0]} rows of W, not {self.T.shape[0]}")
@@ -77,6 +80,8 @@ class Scenario:
                 value = check.number(name, value, least=0)
             elif name == "costs":
                 value = check.vector(name, value, self.costs.size)
+            elif name == "integer":
+                value = check.limits(name, value, self.costs.size, 0.0) != 0
             elif name in _SIDES:
                 value = check.limits(name, value, getattr(self, name).size, _SIDES[name])
             elif name in ("T", "W"):

@@ -69,6 +69,8 @@ def join(parts: list[Totals]) -> Totals:
 class SecondStage(BulkSum):
     """The sum of each scenario's probability times its optimum, plus ``offset``."""
 
+    _keeps_values = False
+
     def __init__(self, table: ScenarioTable, sign: float, offset: float, naming: Naming) -> None:
         super().__init__(partial=True)
         self._table, self._sign, self._offset, self._naming = table, sign, offset, naming
@@ -101,6 +103,7 @@ class SecondStage(BulkSum):
         group_ends = even_ends(len(self._table), groups or lanes)
         lane_ends = even_ends(len(group_ends) - 1, lanes)
         share = Share(self._table, self._sign, self._naming, group_ends, lane_ends)
+        share.keeps_values = self._keeps_values
         return Lanes(share, self._sign * self._offset)
 
     def _work(self, models: int, threads: int | None) -> BulkWork:

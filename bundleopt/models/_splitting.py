@@ -1,4 +1,4 @@
-"""Cutting one linear program into a master and a table of blocks, at its linking columns."""
+"""Cutting one model into a master and a table of blocks, at its linking columns."""
 
 from __future__ import annotations
 
@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bundleopt._base.types import Indices, SparseRows, Vector
+from bundleopt._base.types import Indices, Mask, SparseRows, Vector
 from bundleopt.models._linear import LinearModel
 from bundleopt.models._scenario import Scenario
 from bundleopt.models._table import (
@@ -50,7 +50,9 @@ def split_at(model: LinearModel, linking: Indices) -> Split:
         for labels in (of_rows, of_columns)
     )
     late = matrix[rows]
-    blocks = _Blocks(late[:, columns], late[:, linking], row_ends, column_ends)
+    blocks = _Blocks(
+        late[:, columns], late[:, linking], row_ends, column_ends, model.integer[columns]
+    )
     vectors = {name: getattr(model, name)[columns] for name in ("costs", "lower", "upper")}
     vectors |= {name: getattr(model, name)[rows] for name in ("row_lower", "row_upper")}
     first_rows = np.append(rows, -1)[row_ends[:-1]]
@@ -80,6 +82,7 @@ def _master(model: LinearModel, matrix: SparseRows, columns: Indices, rows: Indi
         model.row_upper[rows],
         lower=np.where(is_open, tight[0], lower),
         upper=np.where(is_open, tight[1], upper),
+        integer=model.integer[columns],
         offset=model.offset,
         maximize=model.maximize,
         row_names=[model.row_names[row] for row in rows.tolist()],
@@ -102,7 +105,10 @@ def _label(matrix: SparseRows) -> tuple[Indices, Indices]:
 class _Blocks:
     """A block-diagonal ``W`` with its ``T``. Blocks with the same patterns share a template."""
 
-    def __init__(self, W: SparseRows, T: SparseRows, rows: Indices, columns: Indices) -> None:
+    def __init__(
+        self, W: SparseRows, T: SparseRows, rows: Indices, columns: Indices, integer: Mask
+    ) -> None:
+        self._integer = integer
         W.sort_indices()
         T.sort_indices()
         self._W, self._T, self._rows, self._columns = W, T, rows, columns
@@ -114,9 +120,15 @@ class _Blocks:
     def _families(self) -> list[list[int]]:
         local = self._W.indices - np.repeat(self._columns[:-1], np.diff(self._ends["W"]))
         lengths = np.column_stack([np.diff(self._W.indptr), np.diff(self._T.indptr)])
+        shapes = (
+            (lengths, "row_lower"),
+            (local, "W"),
+            (self._T.indices, "T"),
+            (self._integer, "costs"),
+        )
         pieces = (
             [array[first:last].tobytes() for first, last in pairwise(self._ends[part].tolist())]
-            for array, part in ((lengths, "row_lower"), (local, "W"), (self._T.indices, "T"))
+            for array, part in shapes
         )
         families: dict[tuple[bytes, ...], list[int]] = {}
         for block, pattern in enumerate(zip(*pieces, strict=True)):
@@ -136,6 +148,7 @@ class _Blocks:
         base = Scenario(
             1.0, own["costs"], self._T[rows], self._W[rows, columns],
             own["row_lower"], own["row_upper"], lower=own["lower"], upper=own["upper"],
+            integer=self._integer[columns],
         )  # fmt: skip
         variations = []
         for part, ends in self._ends.items() if len(blocks) > 1 else ():

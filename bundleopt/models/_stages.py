@@ -86,6 +86,7 @@ class _Splitter:
             model.row_upper[rows],
             lower=model.lower[columns],
             upper=model.upper[columns],
+            integer=model.integer[columns],
             offset=offset,
             maximize=model.maximize,
             row_names=list(itertools.compress(model.row_names, rows)),
@@ -97,7 +98,7 @@ class _Splitter:
         (T, in_links), (W, in_matrix) = self._matrix(~columns), self._matrix(columns)
         base = Scenario(
             1.0, model.costs[columns], T, W, model.row_lower[rows], model.row_upper[rows],
-            lower=model.lower[columns], upper=model.upper[columns],
+            lower=model.lower[columns], upper=model.upper[columns], integer=model.integer[columns],
         )  # fmt: skip
         changes = [("T", *own) for own in in_links] + [("W", *own) for own in in_matrix]
         for part in ("costs", "lower", "upper"):

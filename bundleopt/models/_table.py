@@ -165,6 +165,9 @@ class ScenarioTable(Sequence[Scenario]):
             templates.append(template.take(own))
         return ScenarioTable(templates, self.probabilities[chosen], owners, members)
 
+    def has_integers(self) -> bool:
+        return any(template.base.integer.any() for template in self.templates)
+
     def widths(self) -> Indices:
         """By scenario, the number of its variables."""
         widths = np.array([template.base.costs.size for template in self.templates])
@@ -172,7 +175,8 @@ class ScenarioTable(Sequence[Scenario]):
 
 
 def tabulate(scenarios: Sequence[Scenario]) -> ScenarioTable:
-    """Scenarios share a template if their matrices have the same patterns."""
+    """Scenarios share a template if their matrices have the same patterns, and they the same
+    integers."""
     patterns: dict[tuple[int, bytes, bytes], int] = {}
     # By the matrix's identity, since scenarios mostly share theirs.
     known: dict[int, int] = {}
@@ -183,9 +187,10 @@ def tabulate(scenarios: Sequence[Scenario]) -> ScenarioTable:
             known[id(matrix)] = patterns.setdefault(key, len(patterns))
         return known[id(matrix)]
 
-    families: dict[tuple[int, int], list[int]] = {}
+    families: dict[tuple[int, int, bytes], list[int]] = {}
     for index, scenario in enumerate(scenarios):
-        families.setdefault((pattern(scenario.W), pattern(scenario.T)), []).append(index)
+        key = pattern(scenario.W), pattern(scenario.T), scenario.integer.tobytes()
+        families.setdefault(key, []).append(index)
     templates = [_template([scenarios[at] for at in own]) for own in families.values()]
     probabilities = np.array([scenario.probability for scenario in scenarios], dtype=np.float64)
     return ScenarioTable(templates, probabilities, *places_in(families.values(), len(scenarios)))

@@ -1,4 +1,4 @@
-"""Two-stage stochastic linear programs."""
+"""Two-stage stochastic programs."""
 
 from __future__ import annotations
 
@@ -13,6 +13,7 @@ from bundleopt._result import Result
 from bundleopt._solver.problem import Problem, solve_in_time
 from bundleopt.models._extensive import add_risk, join_stages
 from bundleopt.models._first_stage import Start, pose, read_decision
+from bundleopt.models._integer.search import with_integers
 from bundleopt.models._linear import LinearModel
 from bundleopt.models._recourse import Naming
 from bundleopt.models._risk import Risk, RiskAverse
@@ -36,13 +37,13 @@ def judge_probabilities(total: float, what: str) -> str | None:
 
 
 class TwoStage:
-    """A two-stage stochastic linear program.
+    """A two-stage stochastic program, linear or with integer variables in either stage.
 
     A decision x is taken first. Then one scenario occurs, and its second stage is solved for that
     x. The objective is the first stage's, plus each scenario's probability times its optimum.
 
     Args:
-        first_stage: The costs, rows and bounds of x, and the sense of the whole model.
+        first_stage: The costs, rows, bounds and integers of x, and the sense of the whole model.
         scenarios: The outcomes. Their probabilities must sum to 1.
         cvar: A level below 1. The second stage then counts by its conditional value at risk: the
             mean of its worst ``1 - cvar`` of outcomes.
@@ -50,8 +51,8 @@ class TwoStage:
             plus ``risk_weight`` times its conditional value at risk.
 
     Raises:
-        ValueError: If the first stage has integer variables, a scenario's ``T`` does not fit it,
-            or the probabilities are off by more than 0.01.
+        ValueError: If a scenario's ``T`` does not fit the first stage, or the probabilities are
+            off by more than 0.01.
 
     Examples:
         Buy at 1, and then sell at 3 up to a demand of 10 or 20:
@@ -77,8 +78,6 @@ class TwoStage:
     ) -> None:
         if not isinstance(first_stage, LinearModel):
             raise TypeError(f"first_stage must be a LinearModel, not {check.show(first_stage)}")
-        if first_stage.integer.any():
-            raise ValueError("first_stage has integer variables; only linear programs are solved")
         self._risk = Risk.read(cvar, risk_weight)
         self.first_stage, self.scenarios = first_stage, tuple(scenarios)
         for index, scenario in enumerate(self.scenarios):
@@ -132,10 +131,12 @@ class TwoStage:
         Args:
             x0: A decision to start from, as an array or by the variables' names. By default it is
                 the best one for a sample of the scenarios.
-            **options: The keywords of [`minimize`][bundleopt.minimize].
+            **options: The keywords of [`minimize`][bundleopt.minimize]. With integer variables,
+                ``rtol`` is 1e-4 by default.
 
         Returns:
-            A result whose ``x`` is the decision, and ``fun`` its expected objective.
+            A result whose ``x`` is the decision, and ``fun`` its expected objective. With integers
+                in the second stage, its ``primal`` has each scenario's y.
 
         Raises:
             ValueError: If a scenario's second stage is unbounded.
@@ -148,7 +149,8 @@ class TwoStage:
         """Give the function and the arguments that ``solve`` runs on, to drive them yourself.
 
         Returns:
-            A problem with one term for each scenario or, with ``cvar``, one for them all.
+            A problem with one term for each scenario or, with ``cvar``, one for them all. With
+                integer variables its function is the linear relaxation, and it has no ``solver``.
         """
         return self._problem(None)
 
@@ -158,7 +160,7 @@ class TwoStage:
         f = SecondStage(table, sign, first.offset, Naming())
         if self._risk is not None:
             f = RiskAverse(table, sign, first.offset, Naming(), self._risk)
-        return dataclasses.replace(
+        problem = dataclasses.replace(
             pose(first, f, x0),
             description=f"{first.costs.size} first-stage variables, {len(table)} scenarios",
             details=lambda result: {
@@ -166,9 +168,10 @@ class TwoStage:
             },
             files=self._files,
         )
+        return with_integers(problem, first, is_start_given=x0 is not None)
 
     def extensive_form(self) -> LinearModel:
-        """Write the whole problem as one linear program, to compare with another solver.
+        """Write the whole problem as one model, to compare with another solver.
 
         Returns:
             A model whose variables are x, and then each scenario's y. With ``cvar`` there follow

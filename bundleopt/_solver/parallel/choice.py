@@ -53,14 +53,14 @@ def share_out(
     evaluator: Evaluator | None = None
     if isinstance(f, BulkSum):
         work = f._work(models, usage.threads if executor is None else None)
-        evaluator = _on_executor(work, threads, executor) or InPlace(work, usage.threads)
+        evaluator = on_executor(work, threads, executor) or InPlace(work, usage.threads)
         batch = functools.partial(_gather, work, evaluator)
         function = specs.FunctionSpec(
             [], batch, models, True, f._count, work.separate_parts, bulk=f
         )
         return _in_rounds(function, f, evaluator, _LEAST_ROUND), evaluator
     terms = Terms(f.terms, objective.sign)
-    evaluator = _on_executor(terms, threads, executor)
+    evaluator = on_executor(terms, threads, executor)
     if evaluator is None and threads and (threads > 1 or terms.is_ours):
         evaluator = OnThreads(terms, threads, None)
     ask = None if evaluator is None else functools.partial(_ask, evaluator)
@@ -86,7 +86,7 @@ def _in_rounds(
     return dataclasses.replace(function, round=size)
 
 
-def _on_executor(work: Work, threads: int | None, executor: ExecutorLike) -> Evaluator | None:
+def on_executor(work: Work, threads: int | None, executor: ExecutorLike) -> Evaluator | None:
     if executor is None:
         return None
     if not isinstance(executor, Executor):

@@ -1,0 +1,1 @@
+"""Two-stage models with integer variables. Everything in here is as minimised."""

@@ -1,0 +1,90 @@
+"""The parts of the first stage's box that are still open, and how they are divided."""
+
+from __future__ import annotations
+
+import heapq
+import itertools
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from bundleopt._base.types import Indices, Sides, Vector
+
+_LEAST_SCORE = 1e-6
+
+
+class Origin(NamedTuple):
+    """How a node's box left its parent's relaxed point behind."""
+
+    column: int
+    is_up: bool
+    distance: float
+    value: float
+
+
+@dataclass
+class Node:
+    box: Sides
+    bound: float = -math.inf
+    origin: Origin | None = None
+    # Those of the nearest ancestor that was decomposed.
+    prices: Vector | None = None
+
+    def split(self, column: int, below: float, above: float) -> tuple[Node, Node]:
+        lower, upper = self.box[0].copy(), self.box[1].copy()
+        upper[column], lower[column] = below, above
+        down, up = (self.box[0], upper), (lower, self.box[1])
+        return Node(down, self.bound, None, self.prices), Node(up, self.bound, None, self.prices)
+
+
+class Frontier:
+    """Nodes that are within the tolerance stay, for a later run with a finer one."""
+
+    def __init__(self) -> None:
+        self._heap: list[tuple[float, int, Node]] = []
+        self._numbers = itertools.count()
+        # The node at work stays here until its children have taken its place.
+        self.current: Node | None = None
+        # The least bound of the nodes that could be neither closed nor divided.
+        self.stuck = math.inf
+
+    def push(self, node: Node) -> None:
+        heapq.heappush(self._heap, (node.bound, -next(self._numbers), node))
+
+    def take_least(self) -> None:
+        self.current = self._heap[0][2]
+        heapq.heappop(self._heap)
+
+    def least_waiting(self) -> float:
+        return self._heap[0][0] if self._heap else math.inf
+
+    def bound(self) -> float:
+        own = math.inf if self.current is None else self.current.bound
+        return min(own, self.least_waiting(), self.stuck)
+
+    def nodes(self) -> list[Node]:
+        return [own[2] for own in self._heap] + ([] if self.current is None else [self.current])
+
+    def restart(self, root: Node) -> None:
+        self.current, self._heap, self.stuck = root, [], math.inf
+
+
+class PseudoCosts:
+    """By way and column, how much the relaxation has risen for a unit of movement."""
+
+    def __init__(self, width: int) -> None:
+        self._sums, self._counts = np.zeros((2, 2, width))
+
+    def record(self, origin: Origin, value: float) -> None:
+        if math.isfinite(rise := value - origin.value):
+            self._sums[int(origin.is_up), origin.column] += max(rise, 0) / origin.distance
+            self._counts[int(origin.is_up), origin.column] += 1
+
+    def choose(self, columns: Indices, fractions: Vector) -> int:
+        usual = self._sums.sum() / max(self._counts.sum(), 1) or 1.0
+        sums, counts = self._sums[:, columns], self._counts[:, columns]
+        rates = np.where(counts > 0, sums / np.maximum(counts, 1) / usual, 1.0)
+        gains = np.maximum(rates * [fractions, 1 - fractions], _LEAST_SCORE)
+        return int(columns[gains.prod(axis=0).argmax()])

@@ -1,0 +1,91 @@
+"""What a search needs to know of its model."""
+
+from __future__ import annotations
+
+import functools
+from dataclasses import dataclass
+
+import numpy as np
+
+from bundleopt._base.types import Mask, Sides, Vector
+from bundleopt._functions.native import Identity, digest
+from bundleopt._subproblems.data import Data
+from bundleopt.models._linear import LinearModel, whole_bounds
+from bundleopt.models._risk import Risk, RiskAverse
+from bundleopt.models._second_stage import SecondStage
+from bundleopt.models._table import PARTS, ScenarioTable, numbers_of
+
+
+@dataclass(frozen=True)
+class Stages:
+    first: LinearModel
+    # Its linear relaxation is the function; the scenarios keep their integers.
+    second: SecondStage
+
+    @property
+    def table(self) -> ScenarioTable:
+        return self.second._table
+
+    @property
+    def sign(self) -> float:
+        return self.second._sign
+
+    @property
+    def risk(self) -> Risk | None:
+        return self.second._risk if isinstance(self.second, RiskAverse) else None
+
+    @functools.cached_property
+    def costs(self) -> Vector:
+        return self.sign * self.first.costs
+
+    @functools.cached_property
+    def box(self) -> Sides:
+        return whole_bounds(self.first)
+
+    @functools.cached_property
+    def has_integer_recourse(self) -> bool:
+        return self.table.has_integers()
+
+    @functools.cached_property
+    def is_linking(self) -> Mask:
+        """By first-stage variable, whether any scenario depends on it."""
+        linking = np.zeros(self.costs.size, bool)
+        for template in self.table.templates:
+            linking[template.base.T.indices] = True
+        return linking
+
+    @functools.cached_property
+    def entries(self) -> int:
+        """The size of all scenarios together."""
+        table = self.table
+        sizes = np.array([own.base.W.nnz + sum(own.base.W.shape) for own in table.templates])
+        return int(sizes[table.owners].sum() if table.owners.size else sizes[0] * len(table))
+
+    def first_data(self, box: Sides) -> Data:
+        return Data(self.costs, (self.first.row_lower, self.first.row_upper), box)
+
+    def recourse(self, values: Vector) -> float:
+        """The second stage's part of the objective, constant included, from each scenario's cost.
+
+        It never falls as one of them rises.
+        """
+        weights = self.table.probabilities
+        if not np.isfinite(values).all():
+            return np.inf if np.inf in values else -np.inf
+        if (risk := self.risk) is not None:
+            weights = (1 - risk.weight) * weights + risk.weight * risk.tail(values, weights)
+        return self.sign * self.second._offset + float(weights @ values)
+
+    def identify(self) -> str:
+        first, table, risk = self.first, self.table, self.risk
+        parts: Identity = ["search", self.sign, self.second._offset, first.costs, first.A]
+        parts += [first.row_lower, first.row_upper, first.lower, first.upper, first.integer]
+        parts += [] if risk is None else [risk.level, risk.weight]
+        parts += [table.probabilities, table.owners, table.members]
+        for template in table.templates:
+            base = template.base
+            parts += [base.W, base.T, base.integer, *(numbers_of(base, part) for part in PARTS)]
+            for own in template.variations:
+                parts += [own.part, own.positions, own.table]
+                parts += [own.outcomes.stride, own.outcomes.listed]
+        return digest(parts)

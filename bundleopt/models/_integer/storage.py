@@ -1,0 +1,100 @@
+"""The checkpoint of a search: its best decision, its open nodes and its cuts."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from bundleopt._base.types import FilePath
+from bundleopt._solver.checkpoint_file import VERSION, CheckpointFile, Entries, require_layout
+from bundleopt.models._integer.ledger import Entry, Ledger, Plan
+from bundleopt.models._integer.master import Cuts
+from bundleopt.models._integer.nodes import Node
+from bundleopt.models._integer.stages import Stages
+from bundleopt.models._integer.tree import Tree
+
+_VERDICTS = (None, False, True)
+
+
+class SearchCheckpoint(CheckpointFile):
+    """Its hash covers every number of the model, so nothing needs to be solved again."""
+
+    def __init__(self, path: FilePath, stages: Stages, ledger: Ledger, tree: Tree) -> None:
+        super().__init__(path, stages.identify())
+        self._stages, self._ledger, self._tree = stages, ledger, tree
+        if self.path.exists():
+            with self.reading() as (_, arrays):
+                self._restore(arrays)
+
+    def save(self) -> None:
+        self.write(lambda: ({"version": VERSION}, self._gather()))
+
+    def _gather(self) -> Entries:
+        ledger, tree, width = self._ledger, self._tree, self._stages.costs.size
+        nodes = [node for node in tree.frontier.nodes() if node.bound < ledger.cost]
+        best, cuts = ledger.best, tree.relaxation.master.cuts()
+        verdict = _VERDICTS.index(tree.decomposing_pays)
+        counts = ledger.calls, ledger.nodes, tree.relaxation.groups, tree.has_root_cuts, verdict
+        plan = [] if best is None else [best.x, *(best.responses or ())]
+        return {
+            "incumbent": np.concatenate([[], *plan]),
+            "numbers": np.array(
+                [ledger.cost, ledger.bound, tree.frontier.stuck, ledger.oracle_time]
+            ),
+            "counts": np.array(counts, np.int64),
+            "centre": tree.by_cuts.centre,
+            "node_boxes": np.reshape([node.box for node in nodes], (len(nodes), 2, width)),
+            "node_bounds": np.array([node.bound for node in nodes], np.float64),
+            "cut_groups": cuts.groups.astype(np.int64),
+            "cut_levels": cuts.levels,
+            "cut_slopes": cuts.slopes,
+            "trace": np.array(ledger.entries, np.float64).reshape(-1, len(Entry._fields)),
+        }
+
+    def _restore(self, arrays: Entries) -> None:
+        stages, ledger, tree = self._stages, self._ledger, self._tree
+        widths = stages.table.widths() if stages.has_integer_recourse else np.empty(0, np.intp)
+        _validate(arrays, stages.costs.size, int(widths.sum()))
+        cost, ledger.bound, tree.frontier.stuck, ledger.oracle_time = arrays["numbers"].tolist()
+        ledger.calls, ledger.nodes, groups, has_root_cuts, verdict = arrays["counts"].tolist()
+        if arrays["incumbent"].size:
+            ends = np.cumsum([stages.costs.size, *widths])[:-1]
+            x, *responses = np.split(arrays["incumbent"], ends)
+            ledger.best = Plan(x, cost, responses or None)
+        tree.by_cuts.centre, tree.decomposing_pays = arrays["centre"], _VERDICTS[verdict]
+        # Cuts of other groups would be false for ours; the nodes hold without them.
+        if groups == tree.relaxation.groups:
+            own = arrays["cut_groups"].astype(np.intp), arrays["cut_levels"], arrays["cut_slopes"]
+            tree.relaxation.master.add(Cuts(*own))
+        tree.has_root_cuts, tree.frontier.current = bool(has_root_cuts), None
+        for (lower, upper), bound in zip(arrays["node_boxes"], arrays["node_bounds"], strict=True):
+            tree.frontier.push(Node((lower, upper), float(bound)))
+        if not has_root_cuts and arrays["node_bounds"].size:
+            tree.frontier.take_least()
+        ledger.entries = [
+            Entry(int(calls), fun, bound, value, bool(serious), int(cuts), time, int(nodes))
+            for calls, fun, bound, value, serious, cuts, time, nodes in arrays["trace"].tolist()
+        ]
+
+
+def _validate(arrays: Entries, width: int, responses: int) -> None:
+    nodes, cuts = arrays["node_bounds"].size, arrays["cut_groups"].size
+    shapes: dict[str, int | tuple[int, ...]] = {
+        "incumbent": width + responses if arrays["numbers"][0] < np.inf else 0,
+        "numbers": 4,
+        "centre": width,
+        "node_boxes": (nodes, 2, width),
+        "node_bounds": nodes,
+        "cut_levels": cuts,
+        "cut_slopes": (cuts, width),
+        "trace": (len(arrays["trace"]), len(Entry._fields)),
+    }
+    require_layout(arrays, {name: (np.float64, shape) for name, shape in shapes.items()})
+    require_layout(arrays, {"counts": (np.int64, 5), "cut_groups": (np.int64, cuts)})
+    groups = arrays["cut_groups"]
+    if (
+        any(np.isnan(arrays[name]).any() for name in shapes)
+        or any(np.isinf(arrays[name]).any() for name in ("incumbent", "cut_levels", "cut_slopes"))
+        or arrays["counts"].min() < 0
+        or ((groups < -1) | (groups >= arrays["counts"][2])).any()
+    ):
+        raise ValueError("an entry is out of range")
