@@ -48,10 +48,10 @@ class MixedProgram:
             self._native.remember(found.point)
         return found
 
-    def glance(self, data: Data) -> tuple[float, Optimum | None, bool]:
-        """What a brief search shows: a bound, perhaps a point, and whether that is all."""
+    def glance(self, data: Data, *, is_brief: bool = True) -> tuple[float, Optimum | None, bool]:
+        """What the native search shows: a bound, perhaps a point, and whether that is all."""
         current_halt().check()
-        work = min(self._work, _LEAST_WORK)
+        work = min(self._work, _LEAST_WORK) if is_brief else self._work
         bound, point, is_finished = self._native.solve(data, self._limits.gap, work, math.inf)
         found = _answer(data, bound, point)
         return bound, found if isinstance(found, Optimum) else None, is_finished

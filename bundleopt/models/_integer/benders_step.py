@@ -93,7 +93,7 @@ class BendersStep:
                 self._relaxation.evaluate(x)
                 self._ledger.note()
                 continue
-            if (whole := self._appraiser.admit(x)) is None:
+            if (whole := self._appraiser.decisions.admit(x)) is None:
                 break
             sample, is_new = self._appraiser.relax(whole)
             self._credit = 0 if is_new else self._credit
@@ -108,7 +108,10 @@ class BendersStep:
         if not integer[self._stages.is_linking].all():
             lower, upper = (np.where(integer, x, side) for side in node.box)
             result = self._relaxation.descend((lower, upper), x, lambda _: None)
-            if math.isfinite(result.fun) and (best := self._appraiser.admit(result.x)) is not None:
+            if (
+                math.isfinite(result.fun)
+                and (best := self._appraiser.decisions.admit(result.x)) is not None
+            ):
                 self._appraiser.relax(best)
 
     def _conclude(self, node: Node, relaxed: Relaxed, x: Vector, relaxed_cost: float) -> list[Node]:

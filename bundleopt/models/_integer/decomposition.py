@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bundleopt._base.types import Primal, Sides, Vector
+from bundleopt._base.types import Sides, Vector
 from bundleopt._functions.answers import Normal
 from bundleopt._functions.bulk import Request
 from bundleopt._result import Record, Status
@@ -26,6 +26,11 @@ from bundleopt.models._integer.stages import Stages
 _MOST_MODELS, _NUMBERS_A_CALL = 1000, 2**22
 # Beyond this many prices, the master of the bundle method would not finish.
 MOST_PRICES = 200_000
+# Dividing the box gains more than steps that promise less than this share of the gap.
+_SLOW, _MOST_SLOW_STEPS = 0.02, 3
+# A bound this many times the scenarios' costs suggests that they can never agree; and a gain of
+# this share of its terms shows it.
+_SOARING, _CLEAR = 1e4, 1e-6
 
 
 class Opinions(NamedTuple):
@@ -38,8 +43,20 @@ class Opinions(NamedTuple):
     responses: list[Vector]
 
 
+class _Round(NamedTuple):
+    """By scenario, the answer to one set of prices. Where ``lowers`` is infinite, it is a ray."""
+
+    lowers: Vector
+    uppers: Vector
+    decisions: Vector
+    responses: list[Vector]
+    # The answer's cost at no prices, and how that moves with them.
+    levels: Vector
+    slopes: Vector
+
+
 class _Empty(Exception):
-    """Some scenario has no point in the box."""
+    """The scenarios have no common decision in the box."""
 
 
 class Decomposition:
@@ -47,7 +64,7 @@ class Decomposition:
         self, stages: Stages, ledger: Ledger, programs: Evaluator, tuning: Mapping[str, Any]
     ) -> None:
         self._stages, self._ledger, self._programs, self._tuning = stages, ledger, programs, tuning
-        self._chances = stages.table.probabilities
+        self._chances, self._offset = stages.table.probabilities, stages.offset
         self.shares = self._chances / self._chances.sum()
         # The other variables of the first stage are each scenario's own.
         self.priced = np.flatnonzero(stages.is_linking | stages.first.integer)
@@ -57,39 +74,40 @@ class Decomposition:
         self._ends = even_ends(self._chances.size, models)
 
     def solve(
-        self,
-        box: Sides,
-        prices: Vector | None,
-        calls: int,
-        on_better: Callable[[Opinions], None],
+        self, box: Sides, prices: Vector | None, calls: int, on_better: Callable[[Opinions], None]
     ) -> Opinions | float:
         """The opinions at the best prices; or only a bound, where no prices gave any."""
         from scipy import sparse
         from scipy.optimize import Bounds, LinearConstraint
 
-        best: list[Opinions] = []
-        # Slopes are taken from here, which changes nothing while the prices add up to zero.
-        origin: list[Vector] = []
+        ledger, first, best, slow_steps = self._ledger, None, None, 0
 
         def answers(flat: Vector) -> list[Normal]:
+            nonlocal first, best
             given = flat.reshape(self._shape)
             balanced = given - np.outer(self.shares, given.sum(axis=0))
-            findings = self._ask(box, balanced)
-            if math.inf in (lowers := [own.lower for own in findings]):
-                raise _Empty
-            if -math.inf in lowers:
-                return self._refusals(findings)
-            opinions = self._gather(balanced, findings)
-            if not origin:
-                origin.append(self.shares @ np.array([self._slope(own, 0) for own in findings]))
-            if not best or opinions.bound > best[0].bound:
-                best[:] = [opinions]
-                on_better(opinions)
-            return [self._cuts(given, findings, origin[0], *ends) for ends in pairwise(self._ends)]
+            found = self._ask(box, balanced)
+            if np.isinf(found.lowers).any():
+                return self._refusals(found)
+            first, bound = first or found, self._offset + self._total(balanced, found)
+            if best is None or bound > best.bound:
+                best = Opinions(bound, balanced, found.decisions, found.responses)
+                on_better(best)
+            # Slopes may be taken from any origin while the prices add up to zero.
+            return self._cuts(given, found, self.shares @ first.slopes)
 
-        def watch(_record: Record) -> bool:
-            self._ledger.note()
-            return bool(best) and best[0].bound >= self._ledger.cutoff()
+        def has_soared() -> bool:
+            if first is None or best is None:
+                return False
+            return bool(abs(best.bound - self._offset) > _SOARING * abs(first.levels).sum() > 0)
+
+        def watch(record: Record) -> bool:
+            nonlocal slow_steps
+            ledger.note()
+            gap = math.inf if best is None else ledger.cutoff() - best.bound
+            is_slow = record.nit > 1 and record.predicted_decrease < _SLOW * gap < math.inf
+            slow_steps = slow_steps + 1 if is_slow else 0
+            return gap <= 0 or slow_steps == _MOST_SLOW_STEPS or has_soared()
 
         sums = sparse.kron(np.ones((1, self._shape[0])), sparse.eye_array(self._shape[1]), "csr")
         try:
@@ -97,18 +115,26 @@ class Decomposition:
                 as_sum(len(self._ends) - 1, answers),
                 np.zeros(self.size) if prices is None else prices.ravel(),
                 self._tuning,
-                self._ledger,
+                ledger,
                 bounds=Bounds(*self._limits()),
                 constraints=LinearConstraint(sums, 0, 0),
                 max_calls=calls,
                 callback=watch,
                 maximize=True,
             )
+            if best is not None and (has_soared() or result.status == Status.UNBOUNDED):
+                self._require_agreement(box, best.prices)
+                return best._replace(prices=np.zeros(self._shape))
         except _Empty:
             return math.inf
-        if best and result.status == Status.UNBOUNDED:
-            return best[0]._replace(prices=np.zeros(self._shape))
-        return best[0] if best else -math.inf
+        return -math.inf if best is None else best
+
+    def _require_agreement(self, box: Sides, prices: Vector) -> None:
+        """A common decision pays nothing in all, so none exists if the prices alone have a gain."""
+        found = self._ask(box, prices, has_costs=False)
+        size = float(abs(prices * found.slopes)[:, : self.priced.size].sum())
+        if np.isfinite(found.lowers).all() and self._total(prices, found) > _CLEAR * size:
+            raise _Empty
 
     def _limits(self) -> Sides:
         lower, upper = np.full(self._shape, -np.inf), np.full(self._shape, np.inf)
@@ -117,62 +143,59 @@ class Decomposition:
             upper[:, -1] = risk.weight * self._chances * risk.level / (1 - risk.level)
         return lower.ravel(), upper.ravel()
 
-    def _ask(self, box: Sides, prices: Vector) -> list[Finding]:
-        costs, weights = np.outer(self.shares, self._stages.costs), self._chances
+    def _ask(self, box: Sides, prices: Vector, *, has_costs: bool = True) -> _Round:
+        stages, own = self._stages, prices[:, : self.priced.size]
+        costs, weights = np.outer(self.shares, has_costs * stages.costs), self._chances
         sizes = abs(costs)
-        costs[:, self.priced] += prices[:, : self.priced.size]
-        sizes[:, self.priced] += abs(prices[:, : self.priced.size]).max(axis=0) * 1e-3
-        sizes[:, self.priced] += abs(prices[:, : self.priced.size])
-        if self._stages.risk is not None:
+        costs[:, self.priced] += own
+        # A price carries the rounding of those that it was balanced with.
+        sizes[:, self.priced] += abs(own) + 1e-3 * abs(own).max(axis=0)
+        if stages.risk is not None:
             weights = np.maximum(weights + prices[:, -1], 0)
         with self._ledger.calling():
-            request = Request(costs, list(range(weights.size)), weights, Decide(box, sizes))
-            findings: list[Finding] = self._programs(request)
-        return findings
-
-    def _gather(self, prices: Vector, findings: list[Finding]) -> Opinions:
-        stages, width = self._stages, self._stages.costs.size
-        lowers = [own.lower for own in findings]
-        decisions = np.array([own.points[0][:width] for own in findings])
-        # What rounding leaves of the prices' sum.
-        blur = abs(prices.sum(axis=0))[: self.priced.size] @ abs(decisions[:, self.priced]).max(
-            axis=0
+            everyone, task = list(range(weights.size)), Decide(box, sizes)
+            findings: list[Finding] = self._programs(
+                Request(costs, everyone, has_costs * weights, task)
+            )
+        points = [found.point for found in findings if found.point is not None]
+        if len(points) < len(findings):
+            raise _Empty
+        lowers, uppers, spent = np.array([(f.lower, f.upper, f.spent) for f in findings]).T
+        decisions = np.array([point[: stages.costs.size] for point in points])
+        return _Round(
+            lowers,
+            uppers,
+            decisions,
+            [point[stages.costs.size :] for point in points],
+            self.shares * (decisions @ stages.costs) + self._chances * spent,
+            np.column_stack([decisions[:, self.priced], spent])[:, : self._shape[1]],
         )
-        bound = stages.sign * stages.second._offset + math.fsum(lowers) - float(blur)
-        return Opinions(bound, prices, decisions, [own.points[0][width:] for own in findings])
 
-    def _slope(self, found: Finding, which: int) -> Vector:
-        own = found.points[which][self.priced]
-        return own if self._stages.risk is None else np.append(own, found.spent[which])
+    def _total(self, prices: Vector, found: _Round) -> float:
+        """Less what rounding leaves of the prices' sum."""
+        blur = abs(prices.sum(axis=0)) @ abs(found.slopes).max(axis=0)
+        return math.fsum(found.lowers) - float(blur)
 
-    def _level(self, scenario: int, found: Finding, which: int) -> float:
-        """A point's cost at no prices."""
-        first = self._stages.costs @ found.points[which][: self._stages.costs.size]
-        return float(self.shares[scenario] * first + self._chances[scenario] * found.spent[which])
+    def _spread_out(self, slopes: Vector, begin: int) -> Vector:
+        """Some neighbouring scenarios' slopes, as one in all the prices."""
+        flat = np.zeros(self.size)
+        flat[begin * self._shape[1] :][: slopes.size] = slopes.ravel()
+        return flat
 
-    def _cuts(
-        self, prices: Vector, findings: list[Finding], origin: Vector, begin: int, end: int
-    ) -> Normal:
-        """For one group of scenarios."""
-        cuts: list[tuple[float, Vector, Primal]] = []
-        stages, group = self._stages, list(enumerate(findings[begin:end], begin))
-        for which in range(max(len(own.points) for _, own in group)):
-            slope = np.zeros(self._shape)
-            level = 0.0 if begin else stages.sign * stages.second._offset
-            for scenario, own in group:
-                slope[scenario] = self._slope(own, min(which, len(own.points) - 1)) - origin
-                level += self._level(scenario, own, min(which, len(own.points) - 1))
-            value = level + float((prices[begin:end] * slope[begin:end]).sum())
-            cuts.append((value, slope.ravel(), None))
-        doubt = sum(own.upper - own.lower for _, own in group)
-        return Normal(min(cut[0] for cut in cuts) - doubt, cuts)
+    def _cuts(self, prices: Vector, found: _Round, origin: Vector) -> list[Normal]:
+        slopes = found.slopes - origin
+        values = np.add.reduceat(found.levels + (prices * slopes).sum(axis=1), self._ends[:-1])
+        doubts = np.add.reduceat(found.uppers - found.lowers, self._ends[:-1])
+        values[0] += self._offset
+        return [
+            Normal(value - doubt, [(value, self._spread_out(slopes[begin:end], begin), None)])
+            for value, doubt, (begin, end) in zip(values, doubts, pairwise(self._ends), strict=True)
+        ]
 
-    def _refusals(self, findings: list[Finding]) -> list[Normal]:
+    def _refusals(self, found: _Round) -> list[Normal]:
         """The prices must keep each ray from gaining."""
-        rays = [at for at, own in enumerate(findings) if own.lower == -math.inf]
-        cuts: list[tuple[float, Vector, Primal]] = []
-        for scenario in rays[: len(self._ends) - 1]:
-            normal = np.zeros(self._shape)
-            normal[scenario] = -self._slope(findings[scenario], 0)
-            cuts.append((self._level(scenario, findings[scenario], 0), normal.ravel(), None))
-        return [Normal(None, [cuts[at % len(cuts)]]) for at in range(len(self._ends) - 1)]
+        rays = np.resize(np.flatnonzero(np.isinf(found.lowers)), len(self._ends) - 1).tolist()
+        return [
+            Normal(None, [(found.levels[at], self._spread_out(-found.slopes[at], at), None)])
+            for at in rays
+        ]

@@ -14,6 +14,7 @@ from bundleopt.models._integer.decomposition import Decomposition, Opinions
 from bundleopt.models._integer.ledger import Ledger
 from bundleopt.models._integer.nodes import Node
 from bundleopt.models._integer.stages import Stages
+from bundleopt.models._integer.whole import Whole
 
 # Calls from no prices, and from an ancestor's.
 _COLD_CALLS, _WARM_CALLS = 150, 15
@@ -29,6 +30,7 @@ class DecompositionStep:
     ) -> None:
         self._stages, self._ledger = stages, ledger
         self._decomposition, self._appraiser = decomposition, appraiser
+        self._whole = Whole(stages)
         # By variable, how far the scenarios were ever apart.
         self._spans = np.zeros(stages.costs.size)
 
@@ -61,12 +63,27 @@ class DecompositionStep:
         firsts = np.unique(decisions[:, linking], axis=0, return_index=True)[1]
         distances = (abs(decisions[firsts] - mean) / np.where(spread > 0, spread, 1))[:, linking]
         nearest = decisions[firsts[np.argsort(distances.sum(axis=1), kind="stable")[:count]]]
-        for target in (np.where(spread > 0, mean, decisions[0]), *nearest):
+        for target in (
+            np.where(spread > 0, mean, decisions[0]),
+            np.median(decisions, axis=0),
+            *nearest,
+        ):
             appraiser.try_near(target)
-        appraiser.polish(nearest[0], opinions.responses)
+        self._polish(nearest[0], opinions.responses)
         while (best := ledger.best) is not before and best and best.responses is not None:
             before = best
-            appraiser.polish(best.x, best.responses)
+            self._polish(best.x, best.responses)
+
+    def _polish(self, x: Vector, responses: list[Vector]) -> None:
+        if (better := self._whole.polish(x, responses)) is not None:
+            self._appraiser.try_near(better)
+
+    def try_whole(self) -> float:
+        """A bound for the whole box. A very small model is closed sooner so than by dividing."""
+        bound, x = self._whole.search()
+        if x is not None:
+            self._appraiser.try_near(x)
+        return bound
 
     def _divide(self, node: Node, decisions: Vector) -> list[Node] | None:
         stages, priced = self._stages, self._decomposition.priced

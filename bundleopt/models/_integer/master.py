@@ -18,7 +18,7 @@ from bundleopt.models._integer.stages import Stages
 
 _MOST_CUTS, _MOST_NUMBERS = 50_000, 2**24
 # A cut leaves the program after so many solves without a price.
-_MOST_IDLE = 20
+_MOST_IDLE = 30
 # Of a cut's terms, a violation that is only rounding.
 _ROUNDING = 1e-9
 
@@ -138,16 +138,17 @@ class Master:
         entering = np.setdiff1d(entering, self._active, assume_unique=True)
         self._active = np.append(self._active[staying], entering)
         cuts, height = self._cuts.take(self._active), first.A.shape[0]
-        rows, columns = np.nonzero(cuts.slopes)
-        valued, own = np.flatnonzero(cuts.groups >= 0), first.A.tocoo()
-        places = (
-            np.concatenate([own.row, height + rows, height + valued]),
-            np.concatenate([own.col, columns, self._width + cuts.groups[valued]]),
+        # The last column stands for each cut's own group.
+        table = np.column_stack([-cuts.slopes, cuts.groups >= 0])
+        rows, columns = np.nonzero(table)
+        arrays = (
+            np.append(first.A.data, table[rows, columns]),
+            np.append(first.A.indices, columns + (columns == self._width) * cuts.groups[rows]),
+            np.append(first.A.indptr, first.A.nnz + np.count_nonzero(table, axis=1).cumsum()),
         )
-        numbers = np.concatenate([own.data, -cuts.slopes[rows, columns], np.ones(valued.size)])
         shape = height + cuts.groups.size, self._width + self.groups
-        self._program = LinearProgram(sparse.csr_array((numbers, places), shape), native=True)
-        self.entries = numbers.size + sum(shape)
+        self._program = LinearProgram(sparse.csr_array(arrays, shape), native=True)
+        self.entries = arrays[0].size + sum(shape)
         self._costs = np.append(self._stages.costs, self._has_cut)
         self._rows = (
             np.append(first.row_lower, cuts.levels),

@@ -27,8 +27,6 @@ from bundleopt.models._table import ScenarioTable
 
 # Of the matrices whose solvers are kept, each of which also counts for so many: about 1 GB.
 _MOST_KEPT_ENTRIES, _ENTRIES_A_SOLVER = 4_000_000, 100
-# Earlier solutions that are given along with the best one.
-_RECALLED = 3
 
 
 class Respond(NamedTuple):
@@ -46,14 +44,13 @@ class Decide(NamedTuple):
 
 
 class Finding(NamedTuple):
-    """``lower`` is infinite where there is no point, and minus that where ``points`` has a ray."""
+    """``lower`` is infinite where there is no point, and minus that where ``point`` is a ray."""
 
     lower: float
     upper: float
-    # The best first. A decided one is x and then y.
-    points: list[Vector]
-    # By point, the scenario's own cost, not weighted.
-    spent: list[float]
+    # A decided one is x and then y; what it has ``spent`` is the cost of y, not weighted.
+    point: Vector | None = None
+    spent: float = 0.0
     is_finished: bool = True
 
 
@@ -76,14 +73,14 @@ class _Solvers:
         if task.is_brief:
             lower, best, is_finished = self._own.glance(data)
             if best is None:
-                return Finding(lower, math.inf, [], [], is_finished)
-            return Finding(best.lower, best.upper, [best.point], [best.upper], is_finished)
+                return Finding(lower, math.inf, is_finished=is_finished)
+            return Finding(best.lower, best.upper, best.point, is_finished=is_finished)
         found = self._own.solve(data)
         if isinstance(found, Ray):
             raise Undecided("it is unbounded, though its relaxation was not")
         if isinstance(found, Conflict):
-            return Finding(math.inf, math.inf, [], [])
-        return Finding(found.lower, found.upper, [found.point], [found.upper])
+            return Finding(math.inf, math.inf)
+        return Finding(found.lower, found.upper, found.point)
 
     def decide(self, costs: Vector, sizes: Vector, weight: float, box: Sides) -> Finding:
         program = self._joint or self._join()
@@ -95,12 +92,12 @@ class _Solvers:
         )
         found = program.solve(data)
         if isinstance(found, Conflict):
-            return Finding(math.inf, math.inf, [], [])
+            return Finding(math.inf, math.inf)
         if isinstance(found, Optimum):
-            ends, points = found[2:], [found.point, *program.recall(data, 1 + _RECALLED)[1:]]
+            ends, point = found[2:], found.point
         else:
-            ends, points = (-math.inf, -math.inf), [found.direction]
-        return Finding(*ends, points, [float(self._costs @ own[costs.size :]) for own in points])
+            ends, point = (-math.inf, -math.inf), found.direction
+        return Finding(*ends, point, float(self._costs @ point[costs.size :]))
 
     def _join(self) -> MixedProgram:
         from scipy import sparse

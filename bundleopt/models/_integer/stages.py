@@ -31,6 +31,10 @@ class Stages:
         return self.second._sign
 
     @property
+    def offset(self) -> float:
+        return self.sign * self.second._offset
+
+    @property
     def risk(self) -> Risk | None:
         return self.second._risk if isinstance(self.second, RiskAverse) else None
 
@@ -74,7 +78,7 @@ class Stages:
             return np.inf if np.inf in values else -np.inf
         if (risk := self.risk) is not None:
             weights = (1 - risk.weight) * weights + risk.weight * risk.tail(values, weights)
-        return self.sign * self.second._offset + float(weights @ values)
+        return self.offset + float(weights @ values)
 
     def identify(self) -> str:
         first, table, risk = self.first, self.table, self.risk

@@ -124,6 +124,8 @@ class Tree:
         if self._by_scenarios is None or not is_due:
             return self.by_cuts.take(node)
         self.by_cuts.relax(node)
+        if self._ledger.nodes == 0:
+            self._raise_bound(self._by_scenarios.try_whole())
         if node.bound >= self._ledger.cutoff():
             return []
         self._require_progress()

@@ -221,9 +221,8 @@ impl Simplex {
     /// Starts from the basis of one with the same columns. By row, `origins` has that one's row.
     fn inherit(&self, old: &Self, origins: Vec<Option<usize>>, data: DataSpec) -> PyResult<()> {
         if let Some(old) = lock(&old.solver)?.as_ref() {
-            let mut solver = Solver::new(&data.program(&self.matrix, &[])?);
-            solver.inherit_basis(old, &origins);
-            *lock(&self.solver)? = Some(solver);
+            let program = data.program(&self.matrix, &[])?;
+            *lock(&self.solver)? = Some(Solver::succeeding(old, &program, &origins));
         }
         Ok(())
     }

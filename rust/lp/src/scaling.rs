@@ -141,6 +141,13 @@ impl Balance {
 }
 
 impl Units {
+    /// The unit of a further row, in which its largest entry is not far above 1.
+    pub(crate) fn for_row(&self, matrix: &Matrix, row: usize) -> f64 {
+        let sizes = matrix.row(row).map(|(at, value)| (value * self.columns[at]).abs());
+        let largest = sizes.fold(0.0, f64::max);
+        if largest > 0.0 { power(1.0 - largest.log2()) } else { 1.0 }
+    }
+
     /// The `cost` that suits a program's present costs.
     pub fn cost_factor(&self, program: &Program) -> f64 {
         let sizes = self.columns.iter().enumerate().map(|(at, unit)| program.cost_size(at) * unit);

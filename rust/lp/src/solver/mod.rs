@@ -14,6 +14,8 @@ const FINE_TOLERANCE: f64 = 1e-13;
 const CLEAR_CONFLICT: f64 = 1e-7;
 /// How far an entry, or the largest cost, may move before the units are chosen again.
 const MOST_DRIFT: f64 = 256.0;
+/// The same for the rows that were added, as a multiple of all.
+const MOST_UNBALANCED: usize = 2;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Verdict {
@@ -48,6 +50,8 @@ pub struct Solver {
     largest_cost: f64,
     /// Counts the changes of units, which outdate the factors that were put aside.
     era: usize,
+    /// The rows that were added to its forerunners since the units were last fitted.
+    unbalanced_rows: usize,
     /// As loaded.
     costs: Vec<f64>,
     scratch: Scratch,
@@ -55,6 +59,33 @@ pub struct Solver {
 
 impl Solver {
     pub fn new(program: &Program) -> Self {
+        Self::in_units(program, Balance::new(program.matrix, &[]).units(program))
+    }
+
+    /// Goes on from a solver with the same columns. By row, `origins` has that one's row.
+    pub fn succeeding(old: &Self, program: &Program, origins: &[Option<usize>]) -> Self {
+        let added = origins.iter().filter(|origin| origin.is_none()).count();
+        let unbalanced = old.unbalanced_rows + added;
+        let mut solver =
+            if unbalanced > MOST_UNBALANCED * old.duals.len() || 2 * added > origins.len() {
+                Self::new(program)
+            } else {
+                let unit = |(row, origin): (usize, &Option<usize>)| match *origin {
+                    Some(own) => old.units.rows[own],
+                    None => old.units.for_row(program.matrix, row),
+                };
+                let rows = origins.iter().enumerate().map(unit).collect();
+                let units = Units { rows, ..old.units.clone() };
+                Self { unbalanced_rows: unbalanced, ..Self::in_units(program, units) }
+            };
+        let among_kept = |row: usize| old.reduction.kept.binary_search(&(row as u32)).ok();
+        let own =
+            solver.reduction.kept.iter().map(|&row| origins[row as usize].and_then(among_kept));
+        solver.simplex.inherit_basis(&old.simplex, own);
+        solver
+    }
+
+    fn in_units(program: &Program, units: Units) -> Self {
         let (reduction, width) = (Reduction::new(program.matrix), program.matrix.width());
         let mut solver = Self {
             point: vec![0.0; width],
@@ -66,10 +97,11 @@ impl Solver {
             balanced: Vec::new(),
             largest_cost: 0.0,
             era: 0,
+            unbalanced_rows: 0,
             costs: Vec::new(),
             scratch: Scratch::default(),
         };
-        solver.choose_units(program);
+        solver.set_units(program, units);
         solver
     }
 
@@ -93,13 +125,6 @@ impl Solver {
         self.simplex.load_basis(basis, self.era);
     }
 
-    /// Starts from the basis of a solver with the same columns. By row, `origins` has that one's.
-    pub fn inherit_basis(&mut self, old: &Self, origins: &[Option<usize>]) {
-        let among_kept = |row: usize| old.reduction.kept.binary_search(&(row as u32)).ok();
-        let own = self.reduction.kept.iter().map(|&row| origins[row as usize].and_then(among_kept));
-        self.simplex.inherit_basis(&old.simplex, own);
-    }
-
     /// Must be called whenever the matrix's entries have changed.
     pub fn load_matrix(&mut self, program: &Program) {
         let has_drifted = |(&new, &old): (&f64, &f64)| new != 0.0 && has_drifted(new, old);
@@ -120,7 +145,11 @@ impl Solver {
     }
 
     fn choose_units(&mut self, program: &Program) {
-        self.units = Balance::new(program.matrix, &[]).units(program);
+        self.set_units(program, Balance::new(program.matrix, &[]).units(program));
+    }
+
+    fn set_units(&mut self, program: &Program, units: Units) {
+        self.units = units;
         self.inverse_units = self.units.columns.iter().map(|unit| 1.0 / unit).collect();
         self.balanced = program.matrix.values().to_vec();
         self.largest_cost = self.measure_costs(program);
