@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import contextlib
-import math
 import time
 from collections.abc import Callable
 
@@ -74,6 +73,3 @@ class Prospector(IntegerProgram):
             if point is None or self.offer(point):
                 return claim in ("optimal", "infeasible")
         return False
-
-    def reaches(self, bound: float, tolerance: float) -> bool:
-        return self.cost < math.inf and self.cost - bound <= tolerance

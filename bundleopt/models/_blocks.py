@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -18,6 +19,9 @@ from bundleopt._subproblems.mixed import MixedProgram
 # A price this many times a modest one is no longer ordinary.
 _FAR_ABOVE = 1e4
 _ROUNDING = 1e-14
+# Now and then, the earlier solutions that are best at the present prices are given as cuts again,
+# since the bundle may have dropped them.
+_RECALLED, _SOLVES_A_RECALL = 4, 5
 
 
 @dataclass
@@ -53,13 +57,23 @@ class Columns:
         doubt = 10 * _ROUNDING * float((excess * self.usual_values).sum())
         return self.sign * (self.costs - self.links @ prices), sizes, doubt
 
-    def answer(self, reduced: Vector, point: Vector, ends: tuple[float, float] | None) -> Answer:
-        """``ends`` enclose the least cost, where that may not be the point's own."""
-        cut = self.offset + self.sign * float((reduced * point).sum()), -self._priced(point), point
+    def answer(
+        self,
+        reduced: Vector,
+        point: Vector,
+        ends: tuple[float, float] | None,
+        others: Sequence[Vector] = (),
+    ) -> Answer:
+        """``ends`` enclose the least cost, where that may not be the point's own. The ``others``
+        are dearer solutions, which give cuts too."""
+        cut, *more = (
+            (self.offset + self.sign * float((reduced * own).sum()), -self._priced(own), own)
+            for own in (point, *others)
+        )
         if ends is None:
-            return cut
+            return Evaluation(cut[0], [cut, *more]) if more else cut
         proven, attained = (self.offset + self.sign * end for end in ends)
-        return Evaluation(proven, [(attained, *cut[1:])])
+        return Evaluation(proven, [(attained, *cut[1:]), *more])
 
     def _priced(self, point: Vector) -> Vector:
         """By multiplier, the point's activity in its row."""
@@ -109,7 +123,7 @@ class Block(Subproblem):
         limits: Limits,
     ) -> None:
         self.name, self._columns, self._matrix, self._rows = name, columns, matrix, rows
-        self._integer, self._limits = integer, limits
+        self._integer, self._limits, self._solves = integer, limits, 0
         self._program: LinearProgram | MixedProgram | None = None
 
     def __getstate__(self) -> dict[str, object]:
@@ -122,13 +136,16 @@ class Block(Subproblem):
             self._program = LinearProgram(self._matrix, native=True)
         columns = self._columns
         reduced, sizes, doubt = columns.reduced_costs(prices)
-        found = self._program.solve(Data(reduced, self._rows, columns.box, sizes))
+        data = Data(reduced, self._rows, columns.box, sizes)
+        found = self._program.solve(data)
         if isinstance(found, Conflict):
             raise ValueError(f"the model is infeasible: {self.name} has no solution")
         if isinstance(found, Ray):
             limit, normal, ray = columns.ray_cut(found.direction)
             return Infeasible(normal, limit, ray)
-        is_exact = found.is_exact() and not doubt
-        return columns.answer(
-            reduced, found.point, None if is_exact else (found.lower - doubt, found.upper)
-        )
+        ends = None if found.is_exact() and not doubt else (found.lower - doubt, found.upper)
+        self._solves, known = self._solves + 1, []
+        if isinstance(self._program, MixedProgram) and self._solves % _SOLVES_A_RECALL == 0:
+            known = self._program.recall(data, _RECALLED)
+        others = [own for own in known if (reduced * own).sum() > found.upper]
+        return columns.answer(reduced, found.point, ends, others)

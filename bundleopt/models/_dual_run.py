@@ -15,11 +15,12 @@ from bundleopt._base.halting import Halt, halting
 from bundleopt._base.progress import ProgressLine
 from bundleopt._base.signals import raising_on_sigterm
 from bundleopt._errors import DeadlinePassed, InputError
-from bundleopt._result import Record, Result, Status
+from bundleopt._result import Record, Result
 from bundleopt._solver.messages import describe_gap
 from bundleopt._solver.problem import Decision, Problem, Runner
 from bundleopt._solver.solver import Solver
-from bundleopt.models._rounding import Hints, Rounding
+from bundleopt.models._diving import Hints
+from bundleopt.models._rounding import Rounding
 
 # A long run looks for a solution after so many seconds, and whenever its time has tripled. With a
 # time limit, it does so at the latest after these shares of it.
@@ -41,10 +42,10 @@ class Seeker:
         self.history: list[tuple[float, float, float]] = []
 
     def seek(self, result: Result, seconds: float) -> None:
-        if result.status == Status.UNBOUNDED or (hints := self._hints(result)) is None:
+        if (hints := self._hints(result)) is None:
             return
         with halting(Halt(seconds)), contextlib.suppress(DeadlinePassed):
-            self.rounding.search(hints, time.monotonic() + seconds)
+            self.rounding.search(hints, seconds)
 
     def decision(self) -> Decision:
         return Decision(self.rounding.objective, self.history)

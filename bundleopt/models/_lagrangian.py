@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import dataclasses
 import functools
 import math
@@ -13,23 +14,25 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from bundleopt._base import validate as check
+from bundleopt._base.halting import current_halt
 from bundleopt._base.types import Indices, Sides, SparseRows, Vector
 from bundleopt._formats.names import NameIndex
 from bundleopt._functions.smooth import Quadratic
 from bundleopt._functions.sum import Sum
-from bundleopt._result import Result
+from bundleopt._result import Result, Status
 from bundleopt._solver.problem import Problem, solve_in_time
 from bundleopt._subproblems.data import Data, Units, build_checker
 from bundleopt._subproblems.highs import require_highs
 from bundleopt._subproblems.integer import Limits
 from bundleopt.models._blocks import Block, Columns, LooseColumns
+from bundleopt.models._diving import Hints, dive
 from bundleopt.models._dual_run import DualProblem, Seeker
 from bundleopt.models._folding import Folding
 from bundleopt.models._linear import LinearModel
 from bundleopt.models._linking import choose
 from bundleopt.models._loose import LooseProblem, without_loose_bounds
 from bundleopt.models._partition import find_blocks
-from bundleopt.models._rounding import Hints, Rounding
+from bundleopt.models._rounding import Rounding
 from bundleopt.models._start import solve_relaxation
 from bundleopt.models._twins import Twins, find_twins
 
@@ -115,9 +118,11 @@ class Lagrangian:
         """
         return self._as_given(None)
 
-    def _problem(self, x0: Vector | None, *, seeks: bool = False) -> Problem:
+    def _problem(
+        self, x0: Vector | None, *, seeks: bool = False, twins: Twins | None = None
+    ) -> Problem:
         model, partition = self.model, self._partition
-        twins = find_twins(model, self._linking, partition)
+        twins = find_twins(model, self._linking, partition) if twins is None else twins
         kinds, seeker = np.unique(twins.leaders).size, self._seeker(twins) if seeks else None
         description, folding = self._describe(), None
         if kinds < partition.count:
@@ -266,14 +271,39 @@ class Lagrangian:
 
     def _seeker(self, twins: Twins) -> Seeker:
         require_highs()
-        return Seeker(functools.partial(Rounding, self.model, self._partition, twins), self._hints)
 
-    def _hints(self, result: Result) -> Hints | None:
-        if (primal := self._join(result)) is None:
+        def deeper(hints: Hints, until: float) -> Hints:
+            return dive(self.model, self._linking, hints, self._solve_residual, until)
+
+        rounding = functools.partial(Rounding, self.model, self._partition, deeper)
+        return Seeker(rounding, functools.partial(self._hints, twins))
+
+    def _solve_residual(self, model: LinearModel, linking: Indices, x0: Vector) -> Hints | None:
+        """None where it seems to have no solution."""
+        with contextlib.suppress(ValueError):
+            rest = Lagrangian(model, linking.tolist())
+            rest._limits, twins = self._limits, find_twins(model, linking, rest._partition)
+            seconds, calls = max(current_halt().remaining(), 0.0), 100 + 3 * x0.size
+            problem = rest._problem(x0, twins=twins)
+            result = problem.solve(threads=1, rtol=1e-5, time_limit=seconds, max_calls=calls)
+            return rest._hints(twins, result) if result.success else None
+        return None
+
+    def _hints(self, twins: Twins, result: Result) -> Hints | None:
+        if result.status == Status.UNBOUNDED or (primal := self._join(result)) is None:
             return None
         reduced = self._sign * (self.model.costs - result.x @ self.model.A[self._rows])
         atoms = [(block[1], own) for block, own in zip(self._blocks, result.atoms, strict=True)]
-        return Hints(self._sign * result.fun, primal, reduced, atoms)
+        return Hints(
+            self._sign * result.fun,
+            result.x,
+            primal,
+            reduced,
+            atoms,
+            self._partition,
+            twins,
+            result.oracle_time + result.solver_time,
+        )
 
     def _solution(self, seeker: Seeker) -> dict[str, float] | None:
         point = seeker.rounding.prospector.point

@@ -1,7 +1,8 @@
 """The first stage with a cutting-plane model of the second, as a linear program.
 
 Its variables are x and a value for each group of scenarios. Cuts hold for any bounds on x, so all
-are kept; the program has only those that were lately of use.
+are kept; the program has only those that were lately of use. Many groups save calls, and few make
+the program quick, so they are merged once the program is what takes the time.
 """
 
 from __future__ import annotations
@@ -11,36 +12,19 @@ from typing import NamedTuple
 import numpy as np
 
 from bundleopt._base.types import Indices, Sides, Vector
-from bundleopt._functions.bulk import Totals
 from bundleopt._subproblems.data import Conflict, Data, Optimum, Ray
 from bundleopt._subproblems.linear import LinearProgram
+from bundleopt.models._integer.cuts import Cuts
 from bundleopt.models._integer.stages import Stages
 
 _MOST_CUTS, _MOST_NUMBERS = 50_000, 2**24
-# A cut leaves the program after so many solves without a price.
-_MOST_IDLE = 30
+# A cut leaves the program after so many solves without a price, unless that is so small.
+_MOST_IDLE, _SMALL = 20, 2500
 # Of a cut's terms, a violation that is only rounding.
 _ROUNDING = 1e-9
-
-
-class Cuts(NamedTuple):
-    """``value[group] >= level + slope @ x``. A feasibility cut has group -1, whose value is 0."""
-
-    groups: Indices
-    levels: Vector
-    slopes: Vector
-
-    @classmethod
-    def at(cls, x: Vector, totals: Totals) -> Cuts:
-        refusals = totals.refusals
-        return cls(
-            np.array([*totals.models, *[-1] * len(refusals)], np.intp),
-            np.append(totals.lower - totals.slopes @ x, [-own[1] for own in refusals]),
-            np.vstack([totals.slopes, *(own[2] for own in refusals)]),
-        )
-
-    def take(self, chosen: Indices) -> Cuts:
-        return Cuts(self.groups[chosen], self.levels[chosen], self.slopes[chosen])
+# Groups are merged by fours when the program has taken more work than the scenarios and a good
+# part of a second, and if that leaves its cuts no more than this share of their entries.
+_MERGED_AT_ONCE, _LEAST_WORK, _WORTH_MERGING = 4, 2_000_000, 0.35
 
 
 class Relaxed(NamedTuple):
@@ -51,18 +35,33 @@ class Relaxed(NamedTuple):
 
 class Master:
     def __init__(self, stages: Stages, groups: int) -> None:
-        self._stages, self.groups, self._width = stages, groups, stages.costs.size
-        self._cuts = Cuts(np.empty(0, np.intp), np.empty(0), np.empty((0, self._width)))
-        self._fresh: list[Cuts] = []
-        self._has_cut, self._solves = np.zeros(groups, bool), 0
+        self._stages, self._given_groups, self._width = stages, groups, stages.costs.size
+        self.entries = 0
+        self.restart(1, Cuts.none(self._width))
+
+    def restart(self, span: int, cuts: Cuts) -> None:
+        """With groups that each join ``span`` of those given, and these cuts for them."""
+        self.span, self.groups = span, -(-self._given_groups // span)
+        self._cuts, self._fresh = Cuts.none(self._width), [cuts]
+        self._has_cut, self._solves = np.zeros(self.groups, bool), 0
+        # In entries, since it was last asked whether to merge: its own, and the scenarios'.
+        self._work = self._their_work = 0
         # By cut, the last solve in which it was new or had a price.
         self._used = np.empty(0, np.intp)
         self._active = np.empty(0, np.intp)
         self._program: LinearProgram | None = None
-        self.entries = 0
 
     def add(self, cuts: Cuts) -> None:
-        self._fresh.append(cuts)
+        self._fresh.append(cuts.merged(self.span, self._given_groups))
+        self._their_work += self._stages.entries
+
+    def _merge_if_slow(self) -> None:
+        if self.groups == 1 or self._work < max(_LEAST_WORK, self._their_work):
+            return
+        cuts, self._work, self._their_work = self.cuts(), 0, 0
+        merged = cuts.merged(_MERGED_AT_ONCE, self.groups)
+        if np.count_nonzero(merged.slopes) <= _WORTH_MERGING * np.count_nonzero(cuts.slopes):
+            self.restart(self.span * _MERGED_AT_ONCE, merged)
 
     @property
     def size(self) -> int:
@@ -70,18 +69,20 @@ class Master:
 
     def cuts(self) -> Cuts:
         if self._fresh:
-            self._cuts = Cuts(*map(np.concatenate, zip(self._cuts, *self._fresh, strict=True)))
+            self._cuts = Cuts.join(self._cuts, *self._fresh)
             self._fresh, added = [], self._cuts.groups.size - self._used.size
             self._used = np.append(self._used, np.full(added, self._solves))
         return self._cuts
 
     def solve(self, box: Sides, slack: float) -> Relaxed | Conflict | Ray:
         """The cuts that are left out may be violated by ``slack`` in all."""
+        self._merge_if_slow()
         self._take_in(box)
         self._solves, was_unbounded = self._solves + 1, False
         while True:
             assert self._program is not None
             found = self._program.solve(self._data(box))
+            self._work += self.entries
             if isinstance(found, Ray) and not was_unbounded:
                 was_unbounded = True
                 self._activate(np.arange(self._used.size), box)
@@ -93,12 +94,18 @@ class Master:
             )
             bound = found.lower if self._has_cut.all() else -np.inf
             relaxed = Relaxed(found.point[: self._width], found.point[self._width :], bound)
-            entering = np.setdiff1d(self._deepest(self._cuts, relaxed, slack), self._active, True)
+            entering = self._absent(self._deepest(self._cuts, relaxed, slack))
             if not entering.size:
                 return relaxed
             self._activate(entering, box)
 
+    def _absent(self, cuts: Indices) -> Indices:
+        is_absent = np.ones(self._used.size, bool)
+        is_absent[self._active] = False
+        return cuts[is_absent[cuts]]
+
     def is_cut_off(self, relaxed: Relaxed, cuts: Cuts, slack: float) -> bool:
+        cuts = cuts.merged(self.span, self._given_groups)
         is_first = not self._has_cut[cuts.groups[cuts.groups >= 0]].all()
         return is_first or self._deepest(cuts, relaxed, slack).size > 0
 
@@ -134,8 +141,9 @@ class Master:
 
         first, old = self._stages.first, self._program
         self._used[entering] = self._solves
-        staying = np.flatnonzero(self._used[self._active] >= self._solves - _MOST_IDLE)
-        entering = np.setdiff1d(entering, self._active, assume_unique=True)
+        patience = _MOST_IDLE if self.entries > _SMALL else np.inf
+        staying = np.flatnonzero(self._used[self._active] >= self._solves - patience)
+        entering = self._absent(entering)
         self._active = np.append(self._active[staying], entering)
         cuts, height = self._cuts.take(self._active), first.A.shape[0]
         # The last column stands for each cut's own group.

@@ -21,8 +21,9 @@ from bundleopt._result import Record, Result
 from bundleopt._solver.parallel.choice import ExecutorLike, on_executor
 from bundleopt._solver.parallel.chunks import InPlace
 from bundleopt._solver.solver import Solver
+from bundleopt.models._integer.cuts import Cuts
 from bundleopt.models._integer.ledger import Ledger
-from bundleopt.models._integer.master import Cuts, Master
+from bundleopt.models._integer.master import Master
 from bundleopt.models._integer.stages import Stages
 from bundleopt.models._share import Findings
 
@@ -102,7 +103,8 @@ class Relaxation:
 
         with self._ledger.calling():
             totals = self._work.gather(ask, Request(x, list(range(self._work.parts))))
-        cuts, values = Cuts.at(x, totals), np.concatenate([own.values for own in passes[0]])
+        cuts = Cuts.at(x, totals, self._ledger.calls)
+        values = np.concatenate([own.values for own in passes[0]])
         self.master.add(cuts)
         self._ledger.cuts = self.master.size
         self.refusers.update(refusal[0] for refusal in totals.refusals)
@@ -113,7 +115,7 @@ class Relaxation:
         from scipy.optimize import Bounds, LinearConstraint
 
         def answers(x: Vector) -> list[Normal]:
-            (groups, levels, slopes), uppers, _ = self.evaluate(x)
+            (groups, _, levels, slopes), uppers, _ = self.evaluate(x)
             if uppers.size:
                 lowers = np.minimum(levels + slopes @ x, uppers).tolist()
                 own = zip(uppers.tolist(), lowers, slopes, strict=True)

@@ -6,8 +6,8 @@ import numpy as np
 
 from bundleopt._base.types import FilePath
 from bundleopt._solver.checkpoint_file import VERSION, CheckpointFile, Entries, require_layout
+from bundleopt.models._integer.cuts import Cuts
 from bundleopt.models._integer.ledger import Entry, Ledger, Plan
-from bundleopt.models._integer.master import Cuts
 from bundleopt.models._integer.nodes import Node
 from bundleopt.models._integer.stages import Stages
 from bundleopt.models._integer.tree import Tree
@@ -33,7 +33,8 @@ class SearchCheckpoint(CheckpointFile):
         nodes = [node for node in tree.frontier.nodes() if node.bound < ledger.cost]
         best, cuts = ledger.best, tree.relaxation.master.cuts()
         verdict = _VERDICTS.index(tree.decomposing_pays)
-        counts = ledger.calls, ledger.nodes, tree.relaxation.groups, tree.has_root_cuts, verdict
+        groups = tree.relaxation.groups, tree.relaxation.master.span
+        counts = ledger.calls, ledger.nodes, *groups, tree.has_root_cuts, verdict
         plan = [] if best is None else [best.x, *(best.responses or ())]
         return {
             "incumbent": np.concatenate([[], *plan]),
@@ -45,6 +46,7 @@ class SearchCheckpoint(CheckpointFile):
             "node_boxes": np.reshape([node.box for node in nodes], (len(nodes), 2, width)),
             "node_bounds": np.array([node.bound for node in nodes], np.float64),
             "cut_groups": cuts.groups.astype(np.int64),
+            "cut_calls": cuts.calls.astype(np.int64),
             "cut_levels": cuts.levels,
             "cut_slopes": cuts.slopes,
             "trace": np.array(ledger.entries, np.float64).reshape(-1, len(Entry._fields)),
@@ -55,7 +57,7 @@ class SearchCheckpoint(CheckpointFile):
         widths = stages.table.widths() if stages.has_integer_recourse else np.empty(0, np.intp)
         _validate(arrays, stages.costs.size, int(widths.sum()))
         cost, ledger.bound, tree.frontier.stuck, ledger.oracle_time = arrays["numbers"].tolist()
-        ledger.calls, ledger.nodes, groups, has_root_cuts, verdict = arrays["counts"].tolist()
+        ledger.calls, ledger.nodes, groups, span, has_root_cuts, verdict = arrays["counts"].tolist()
         if arrays["incumbent"].size:
             ends = np.cumsum([stages.costs.size, *widths])[:-1]
             x, *responses = np.split(arrays["incumbent"], ends)
@@ -63,8 +65,8 @@ class SearchCheckpoint(CheckpointFile):
         tree.by_cuts.centre, tree.decomposing_pays = arrays["centre"], _VERDICTS[verdict]
         # Cuts of other groups would be false for ours; the nodes hold without them.
         if groups == tree.relaxation.groups:
-            own = arrays["cut_groups"].astype(np.intp), arrays["cut_levels"], arrays["cut_slopes"]
-            tree.relaxation.master.add(Cuts(*own))
+            cuts = Cuts(*(arrays[f"cut_{name}"] for name in Cuts._fields))
+            tree.relaxation.master.restart(span, cuts)
         tree.has_root_cuts, tree.frontier.current = bool(has_root_cuts), None
         for (lower, upper), bound in zip(arrays["node_boxes"], arrays["node_bounds"], strict=True):
             tree.frontier.push(Node((lower, upper), float(bound)))
@@ -89,12 +91,14 @@ def _validate(arrays: Entries, width: int, responses: int) -> None:
         "trace": (len(arrays["trace"]), len(Entry._fields)),
     }
     require_layout(arrays, {name: (np.float64, shape) for name, shape in shapes.items()})
-    require_layout(arrays, {"counts": (np.int64, 5), "cut_groups": (np.int64, cuts)})
+    sizes = {"counts": 6, "cut_groups": cuts, "cut_calls": cuts}
+    require_layout(arrays, {name: (np.int64, size) for name, size in sizes.items()})
     groups = arrays["cut_groups"]
     if (
         any(np.isnan(arrays[name]).any() for name in shapes)
         or any(np.isinf(arrays[name]).any() for name in ("incumbent", "cut_levels", "cut_slopes"))
         or arrays["counts"].min() < 0
-        or ((groups < -1) | (groups >= arrays["counts"][2])).any()
+        or arrays["counts"][3] == 0
+        or ((groups < -1) | (groups * arrays["counts"][3] >= arrays["counts"][2])).any()
     ):
         raise ValueError("an entry is out of range")
