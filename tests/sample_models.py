@@ -1,6 +1,7 @@
 """Models of the kinds that users write, for several test files."""
 
 import numpy as np
+from scipy import sparse
 
 from bundleopt.models import LinearModel, Scenario, TwoStage
 
@@ -83,6 +84,34 @@ def random_stages(seed, count, *, complete=False):
         }
         scenarios.append(base.replace(probability=probability, **changes))
     return first, scenarios
+
+
+def cutting_stock(rolls=9):
+    """Frozen with its fixtures. Rolls of 100 are cut for the orders in rows 0 to 3."""
+    widths, orders = [45, 36, 31, 14], [4, 6, 5, 7]
+    cuts = sparse.block_diag([[[-100, *widths]]] * rolls)
+    return LinearModel(
+        np.tile([1, 0, 0, 0, 0], rolls),
+        sparse.vstack([np.tile(np.eye(5)[1:], rolls), cuts]),
+        np.r_[orders, [-np.inf] * rolls],
+        np.r_[orders, np.zeros(rolls)],
+        upper=np.tile([1, *[np.inf] * 4], rolls),
+        integer=True,
+    )
+
+
+def crowded_knapsacks(count=12, early=5, late=6, *, is_whole=True, **risk):
+    """Frozen with its fixture. Items packed now take room from those that are packed later."""
+    rng = np.random.default_rng(0)
+    first = LinearModel(-rng.uniform(5, 20, early), upper=1, integer=is_whole)
+    scenarios = [
+        Scenario(
+            1 / count, -rng.uniform(20, 60, late), rng.integers(1, 9, (2, early)),
+            rng.integers(10, 40, (2, late)), None, rng.integers(60, 90, 2), upper=1, integer=True,
+        )
+        for _ in range(count)
+    ]  # fmt: skip
+    return TwoStage(first, scenarios, **risk)
 
 
 def write_mps(model, folder):

@@ -12,6 +12,7 @@ from bundleopt._formats.dec import find_dec
 from bundleopt._solver.problem import Problem
 from bundleopt.kinds._kind import Kind
 from bundleopt.kinds._start import START, read_start
+from bundleopt.models._dual_run import pose_dual
 from bundleopt.models._lagrangian import Lagrangian
 from bundleopt.models._linear import read_model
 from bundleopt.models._linking import read_linking_rows
@@ -33,9 +34,10 @@ def load(
         files.append(dec or find_dec(path))
     linking = read_linking_rows(files[1], model) if relax is None else relax
     dual = Lagrangian(model, linking, mip_gap=mip_gap, block_time_limit=block_time_limit)
-    names = [model.row_names[row] for row in dual._linking]
+    names = [model.row_names[row] for row in dual._dual.linking]
     x0 = read_start(start, ("multipliers",), names, "linking rows")
-    problem = dual._problem(None if x0 is None else dual._read_start(x0), seeks=incumbent)
+    prices = None if x0 is None else dual._read_start(x0)
+    problem = pose_dual(dual._dual, prices, seeks=incumbent)
     return dataclasses.replace(problem, files=files)
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import dataclasses
+import functools
 import math
 import time
 from collections.abc import Callable
@@ -11,16 +12,17 @@ from typing import Any
 
 import numpy as np
 
-from bundleopt._base.halting import Halt, halting
 from bundleopt._base.progress import ProgressLine
 from bundleopt._base.signals import raising_on_sigterm
-from bundleopt._errors import DeadlinePassed, InputError
+from bundleopt._base.types import Vector
+from bundleopt._errors import InputError
 from bundleopt._result import Record, Result
 from bundleopt._solver.messages import describe_gap
 from bundleopt._solver.problem import Decision, Problem, Runner
 from bundleopt._solver.solver import Solver
-from bundleopt.models._diving import Hints
-from bundleopt.models._rounding import Rounding
+from bundleopt.models._dual import Dual
+from bundleopt.models._folding import fold
+from bundleopt.models._seeking import Seeker
 
 # A long run looks for a solution after so many seconds, and whenever its time has tripled. With a
 # time limit, it does so at the latest after these shares of it.
@@ -29,30 +31,35 @@ _FIRST_LOOK, _SHARES_OF_LIMIT = 10.0, (0.25, 0.7)
 _SHARE_OF_A_LOOK = 0.35
 
 
-class Seeker:
-    """The best solution of a run, and how it and the bound came about."""
+def pose_dual(dual: Dual, x0: Vector | None, *, seeks: bool = False) -> Problem:
+    (problem, unfold), seeker = fold(dual, x0), Seeker(dual) if seeks else None
+    kinds, description = dual.twins.kinds(), dual.describe()
+    if has_twins := kinds < dual.partition.count:
+        description += f" of {kinds} kind{'s' * (kinds > 1)}"
 
-    def __init__(
-        self,
-        rounding: Callable[[Callable[[], None]], Rounding],
-        hints: Callable[[Result], Hints | None],
-    ) -> None:
-        self.on_better: Callable[[], None] = lambda: None
-        self.rounding, self._hints = rounding(lambda: self.on_better()), hints
-        self.history: list[tuple[float, float, float]] = []
+    def details(result: Result) -> dict[str, object]:
+        if seeker is None:
+            return dual.details(result)
+        best = seeker.best()
+        return {**dual.details(result), "solution": best and best[1]}
 
-    def seek(self, result: Result, seconds: float) -> None:
-        if (hints := self._hints(result)) is None:
-            return
-        with halting(Halt(seconds)), contextlib.suppress(DeadlinePassed):
-            self.rounding.search(hints, seconds)
-
-    def decision(self) -> Decision:
-        return Decision(self.rounding.objective, self.history)
+    return _DualProblem(
+        problem.f,
+        problem.x0,
+        problem.arguments,
+        problem.maximize,
+        description,
+        details,
+        problem.bound_on,
+        dual=problem,
+        as_given=functools.partial(dual.problem, x0) if has_twins else None,
+        unfold=unfold,
+        seeker=seeker,
+    )
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
-class DualProblem(Problem):
+class _DualProblem(Problem):
     """``dual`` is what is run, and ``unfold`` gives its result the terms of ``as_given``."""
 
     dual: Problem
@@ -64,11 +71,12 @@ class DualProblem(Problem):
         return _DualRun(self, options)
 
     def _decision(self) -> Decision | None:
-        return None if self.seeker is None else self.seeker.decision()
+        seeker = self.seeker
+        return None if seeker is None else Decision(seeker.rounding.objective, seeker.history)
 
 
 class _DualRun:
-    def __init__(self, problem: DualProblem, options: dict[str, Any]) -> None:
+    def __init__(self, problem: _DualProblem, options: dict[str, Any]) -> None:
         self._seeker, self._unfold, self._head_start = problem.seeker, problem.unfold, 0.0
         self._line = ProgressLine() if options.get("progress") else None
         self._callback = options.get("callback")

@@ -6,21 +6,29 @@ It has the same Lagrangian dual, and each of its solutions is one for all the tw
 from __future__ import annotations
 
 import dataclasses
+from collections.abc import Callable
 
 import numpy as np
 
-from bundleopt._base.types import Indices
+from bundleopt._base.types import Vector
 from bundleopt._primal import Atom
 from bundleopt._result import Result
+from bundleopt._solver.problem import Problem
+from bundleopt.models._dual import Dual
 from bundleopt.models._linear import LinearModel
-from bundleopt.models._partition import Partition, find_blocks
-from bundleopt.models._twins import Twins
 
 
-class Folding:
-    def __init__(
-        self, model: LinearModel, linking: Indices, blocks: Partition, twins: Twins
-    ) -> None:
+def fold(dual: Dual, x0: Vector | None) -> tuple[Problem, Callable[[Result], Result]]:
+    """The problem to run, and what gives its result the dual's own terms."""
+    if dual.twins.kinds() == dual.partition.count:
+        return dual.problem(x0), lambda result: result
+    folding = _Folding(dual)
+    return folding.dual.problem(x0, ("folded",)), folding.unfold
+
+
+class _Folding:
+    def __init__(self, dual: Dual) -> None:
+        model, linking, blocks, twins = dual.model, dual.linking, dual.partition, dual.twins
         columns, self._places, copies = np.unique(
             twins.counterparts, return_inverse=True, return_counts=True
         )
@@ -29,7 +37,7 @@ class Folding:
         matrix = model.A[rows][:, columns]
         is_link = np.repeat(np.isin(rows, linking), np.diff(matrix.indptr))
         matrix.data = matrix.data * np.where(is_link, copies[matrix.indices], 1)
-        self.model = LinearModel(
+        folded = LinearModel(
             model.costs[columns] * copies,
             matrix,
             model.row_lower[rows],
@@ -42,18 +50,18 @@ class Folding:
             row_names=[model.row_names[row] for row in rows.tolist()],
             column_names=[model.column_names[column] for column in columns.tolist()],
         )
-        self.linking, self._blocks = np.searchsorted(rows, linking), blocks
+        self._given, self.dual = dual, Dual(folded, np.searchsorted(rows, linking), dual.limits)
 
     def unfold(self, result: Result) -> Result:
         """With a primal and atoms for each term of the model as it was given."""
-        point = np.full(self.model.costs.size, np.nan)
+        point = np.full(self.dual.model.costs.size, np.nan)
         owners, positions = np.empty((2, point.size), np.intp)
-        for term, (_, columns) in enumerate(find_blocks(self.model, self.linking).terms()):
+        for term, (_, columns) in enumerate(self.dual.terms):
             owners[columns], positions[columns] = term, np.arange(columns.size)
             if result.primal[term] is not None:
                 point[columns] = result.primal[term]
         primals, atoms = [], []
-        for _, columns in self._blocks.terms():
+        for _, columns in self._given.terms:
             places = self._places[columns]
             primal = None if np.isnan(point[places]).any() else point[places]
             own = None if primal is None else [Atom(1.0, primal.copy())]

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -13,7 +13,8 @@ from bundleopt.models._linear import LinearModel
 _MOST_TERMS = 500
 
 
-class Partition(NamedTuple):
+@dataclass(frozen=True)
+class Partition:
     count: int
     # By row and by column, its block; -1 for those in none.
     of_rows: Indices

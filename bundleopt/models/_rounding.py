@@ -120,7 +120,7 @@ class Rounding:
         """Frees the integers that differ from the primal, and whole blocks: more of them while the
         MILPs are easy, and mostly those that are dearer than they need be at the dual's prices."""
         prospector, size, failures = self.prospector, max(2.0, self._count / 10), 0
-        differs_too = np.unique(hints.twins.leaders).size == hints.twins.leaders.size
+        differs_too = hints.twins.kinds() == hints.twins.leaders.size
         while (point := prospector.point) is not None and failures < _PATIENCE:
             if self._is_over():
                 return

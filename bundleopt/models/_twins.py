@@ -27,6 +27,9 @@ class Twins(NamedTuple):
     leaders: Indices
     counterparts: Indices
 
+    def kinds(self) -> int:
+        return np.unique(self.leaders).size
+
 
 def find_twins(model: LinearModel, linking: Indices, blocks: Partition) -> Twins:
     twins = Twins(np.arange(blocks.count), np.arange(model.costs.size))

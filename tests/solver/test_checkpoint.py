@@ -155,7 +155,7 @@ def test_a_full_disk_keeps_the_last_good_checkpoint_and_the_run(path, monkeypatc
 
 
 WRITING_CONSTANTLY = """
-import sys, numpy as np, bundleopt as bo, bundleopt._solver.checkpoint as checkpoint
+import sys, numpy as np, bundleopt as bo, bundleopt._solver.checkpoint_file as checkpoint_file
 checkpoint_file._SECONDS_BETWEEN_WRITES, checkpoint_file._SHARE_OF_TIME = 0, 1e9
 target = np.cos(np.arange(5000))
 f = lambda x: (abs(x - target).sum(), np.sign(x - target))
