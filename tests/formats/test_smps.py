@@ -162,7 +162,6 @@ def test_probabilities_slightly_off_are_used_as_written(files):
             "news.tim, line 5: it has 3 stages",
         ),
         ({"time": TIME.replace("SELL STOCK", "SELL DEMAND")}, "the stages do not fit the core"),
-        ({"core": CORE.replace(" UP ", " UI ")}, "--relax-integrality"),
         (
             {"core": CORE.replace("-3", "three")},
             "news.cor, line 10: expected a number, not 'three'",

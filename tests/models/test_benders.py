@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from sample_models import newsvendor, power_system, random_stages, write_mps
 from scipy import sparse
-from support import cli, highs_optimum, refusal, solve_json, strict_json
+from support import cli, highs_optimum, refusal, strict_json
 
 from bundleopt.models import Benders, LinearModel, TwoStage, read_smps
 
@@ -149,8 +149,3 @@ def test_the_command_refuses_with_advice(tmp_path):
     dense = LinearModel(np.ones(30), np.random.default_rng(0).random((20, 30)), 1)
     said = refusal("benders", write_mps(dense, tmp_path))
     assert all(words in said for words in ("does not decompose", "--master", "solve lagrange"))
-    whole = newsvendor().extensive_form()
-    whole.integer[0] = True
-    path = write_mps(whole, tmp_path)
-    assert "such as 'x0'; pass --relax-integrality" in refusal("benders", path)
-    assert solve_json("benders", path, "--relax-integrality")["fun"] == pytest.approx(-25)

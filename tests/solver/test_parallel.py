@@ -8,8 +8,14 @@ from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 
 import numpy as np
 import pytest
-from sample_models import market_split, random_stages
-from support import assert_solves, highs_optimum, random_planes, solve_json, wait_until
+from sample_models import crowded_knapsacks, cutting_stock, market_split, random_stages
+from support import (
+    assert_solves,
+    highs_optimum,
+    random_planes,
+    solve_json,
+    wait_until,
+)
 
 import bundleopt as bo
 from bundleopt._solver.parallel import cluster as on_cluster
@@ -142,6 +148,24 @@ def test_the_command_line_uses_a_scheduler(client, data):
         answer = solve_json("smps", model, "--scheduler", client.scheduler.address)
     assert answer["fun"] == pytest.approx(447.324356, rel=1e-6)
     assert len(stream.data) >= 2 * answer["nfev"]
+
+
+@pytest.mark.parametrize("is_whole", [True, False])
+def test_an_integer_models_scenarios_run_anywhere(parallel, is_whole, monkeypatch):
+    monkeypatch.setattr("bundleopt.models._integer.whole._MOST_SEARCHED", 0)
+    model = crowded_knapsacks(count=6, early=2, is_whole=is_whole)
+    result, optimum = model.solve(rtol=1e-3, **parallel), highs_optimum(model.extensive_form())
+    assert result.status == "optimal"
+    assert result.bound - 1e-6 <= optimum <= result.fun + 1e-6
+
+
+def test_twin_and_other_integer_blocks_run_anywhere(parallel):
+    model = cutting_stock()
+    model.upper[1], model.upper[7] = 1, 1
+    dual = Lagrangian(model, range(4))
+    result = dual.solve(**parallel)
+    assert result.fun == pytest.approx(dual.solve(threads=1).fun, rel=2e-6)
+    assert dual.incumbent(result)[0] == highs_optimum(model)
 
 
 def empty_cluster():

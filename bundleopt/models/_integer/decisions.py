@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import functools
+from typing import cast
 
 import numpy as np
 
 from bundleopt._base.matrices import by_rows
-from bundleopt._base.types import Vector
+from bundleopt._base.types import SparseRows, Vector
 from bundleopt._core import LP_TOLERANCE
 from bundleopt._subproblems.data import Data, Units, build_checker
 from bundleopt._subproblems.integer import Limits
@@ -60,4 +61,4 @@ class Decisions:
         same = sparse.eye_array(first.costs.size)
         matrix = sparse.block_array([[first.A, None, None], [same, same, -same]], format="csr")
         integer = np.append(first.integer, np.zeros(2 * first.costs.size, bool))
-        return MixedProgram(by_rows(matrix), integer, Limits())
+        return MixedProgram(by_rows(cast("SparseRows", matrix)), integer, Limits())

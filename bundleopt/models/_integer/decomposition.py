@@ -66,9 +66,7 @@ class Decomposition:
         self._stages, self._ledger, self._programs, self._tuning = stages, ledger, programs, tuning
         self._chances, self._offset = stages.table.probabilities, stages.offset
         self.shares = self._chances / self._chances.sum()
-        # The other variables of the first stage are each scenario's own.
-        self.priced = np.flatnonzero(stages.is_linking | stages.first.integer)
-        self._shape = self._chances.size, self.priced.size + (stages.risk is not None)
+        self.priced, self._shape = stages.priced, stages.shape_of_prices
         self.size = math.prod(self._shape)
         models = min(_MOST_MODELS, max(1, _NUMBERS_A_CALL // max(self.size, 1)))
         self._ends = even_ends(self._chances.size, models)

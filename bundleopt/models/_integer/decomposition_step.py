@@ -40,6 +40,7 @@ class DecompositionStep:
 
         def on_better(opinions: Opinions) -> None:
             on_bound(opinions.bound)
+            node.prices = opinions.prices
             if is_cold and self._ledger.calls >= due[0]:
                 self._try(opinions, 1)
                 due[0] = self._ledger.calls + 16

@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from bundleopt._base.types import Vector
+from bundleopt._base.types import Array, Vector
 from bundleopt._result import Multipliers, Record, Result, Status
 from bundleopt._solver.checkpoint_file import TRACE
 from bundleopt.models._integer.ledger import Entry, Ledger
@@ -27,7 +27,9 @@ def build_result(
     x, cost = (start, math.inf) if plan is None else (plan.x, plan.cost)
     bound = min(ledger.bound, cost)
     records = [as_record(entry, 0, sign, x)._asdict() for entry in ledger.entries]
-    trace = {name: np.array([own[name] for own in records], kind) for name, kind in TRACE.items()}
+    trace: dict[str, Array] = {
+        name: np.array([own[name] for own in records], kind) for name, kind in TRACE.items()
+    }
     trace["nodes"] = np.array([entry.nodes for entry in ledger.entries], np.int64)
     message = _explain(status, ledger, cost - bound, sign * cost, cause)
     if ledger.best is None and plan is not None:
@@ -40,7 +42,7 @@ def build_result(
         message=message,
         nit=len(records),
         nfev=ledger.calls,
-        n_serious=int(trace["serious"].sum()),
+        n_serious=sum(entry.serious for entry in ledger.entries),
         primal=list(plan.responses) if plan and plan.responses else [None] * count,
         atoms=[None] * count,
         multipliers=Multipliers(np.full(x.size, np.nan), np.full(stages.first.A.shape[0], np.nan)),

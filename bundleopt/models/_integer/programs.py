@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bundleopt._base.halting import Halt, halting, on_own_thread
-from bundleopt._base.matrices import by_rows
+from bundleopt._base.matrices import by_rows, times
 from bundleopt._base.types import Sides, Vector
 from bundleopt._errors import OracleError
 from bundleopt._functions.bulk import Chunk, Request
@@ -69,7 +69,7 @@ class _Solvers:
             self._own = MixedProgram(scenario.W, scenario.integer, Limits())
         shift = scenario.T @ x
         rows = scenario.row_lower - shift, scenario.row_upper - shift
-        data = Data(self._costs, rows, self._box, side_sizes=self._link_sizes @ abs(x))
+        data = Data(self._costs, rows, self._box, side_sizes=times(self._link_sizes, abs(x)))
         if task.is_brief:
             lower, best, is_finished = self._own.glance(data)
             if best is None:

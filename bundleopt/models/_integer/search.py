@@ -24,6 +24,7 @@ from bundleopt._solver.parallel.choice import check_executor
 from bundleopt._solver.problem import Problem, Runner
 from bundleopt._solver.solver import Solver
 from bundleopt._solver.specs import Settings
+from bundleopt.models._first_stage import read_decision
 from bundleopt.models._integer.ledger import Ended, Entry, Ledger
 from bundleopt.models._integer.outcome import as_record, build_result
 from bundleopt.models._integer.stages import Stages
@@ -80,7 +81,7 @@ class _Search:
         self._is_start_given = problem.is_start_given or options.get("x0") is not None
         self._stages = Stages(_restate(problem, options), problem.f)
         start, given = problem._start_and_arguments(options)
-        self._start = check.vector("x0", np.atleast_1d(start), problem.first.costs.size)  # type: ignore[arg-type]
+        self._start = read_decision([] if start is None else start, problem.first.column_names)
         limits = {name: given.pop(name, default) for name, default in _LIMITS.items()}
         settings = Settings(**limits, literal=False)
         self._callback: Callable[[Record], object] | None = given.pop("callback", None)

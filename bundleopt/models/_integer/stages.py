@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bundleopt._base.types import Mask, Sides, Vector
+from bundleopt._base.types import Indices, Mask, Sides, Vector
 from bundleopt._functions.native import Identity, digest
 from bundleopt._subproblems.data import Data
 from bundleopt.models._linear import LinearModel, whole_bounds
@@ -57,6 +57,15 @@ class Stages:
         for template in self.table.templates:
             linking[template.base.T.indices] = True
         return linking
+
+    @functools.cached_property
+    def priced(self) -> Indices:
+        """The variables that scenarios must agree on. The others are each scenario's own."""
+        return np.flatnonzero(self.is_linking | self.first.integer)
+
+    @property
+    def shape_of_prices(self) -> tuple[int, int]:
+        return len(self.table), self.priced.size + (self.risk is not None)
 
     @functools.cached_property
     def entries(self) -> int:

@@ -13,6 +13,7 @@ from bundleopt.models._integer.stages import Stages
 from bundleopt.models._integer.tree import Tree
 
 _VERDICTS = (None, False, True)
+_FINITE = ("incumbent", "centre", "prices", "cut_levels", "cut_slopes")
 
 
 class SearchCheckpoint(CheckpointFile):
@@ -36,7 +37,12 @@ class SearchCheckpoint(CheckpointFile):
         groups = tree.relaxation.groups, tree.relaxation.master.span
         counts = ledger.calls, ledger.nodes, *groups, tree.has_root_cuts, verdict
         plan = [] if best is None else [best.x, *(best.responses or ())]
+        # Siblings share their prices.
+        prices = {id(node.prices): node.prices for node in nodes if node.prices is not None}
+        places = {key: place for place, key in enumerate(prices)}
         return {
+            "prices": np.reshape([*prices.values()], (len(prices), *self._stages.shape_of_prices)),
+            "node_prices": np.array([places.get(id(node.prices), -1) for node in nodes], np.int64),
             "incumbent": np.concatenate([[], *plan]),
             "numbers": np.array(
                 [ledger.cost, ledger.bound, tree.frontier.stuck, ledger.oracle_time]
@@ -55,7 +61,7 @@ class SearchCheckpoint(CheckpointFile):
     def _restore(self, arrays: Entries) -> None:
         stages, ledger, tree = self._stages, self._ledger, self._tree
         widths = stages.table.widths() if stages.has_integer_recourse else np.empty(0, np.intp)
-        _validate(arrays, stages.costs.size, int(widths.sum()))
+        _validate(arrays, stages, int(widths.sum()))
         cost, ledger.bound, tree.frontier.stuck, ledger.oracle_time = arrays["numbers"].tolist()
         ledger.calls, ledger.nodes, groups, span, has_root_cuts, verdict = arrays["counts"].tolist()
         if arrays["incumbent"].size:
@@ -68,8 +74,10 @@ class SearchCheckpoint(CheckpointFile):
             cuts = Cuts(*(arrays[f"cut_{name}"] for name in Cuts._fields))
             tree.relaxation.master.restart(span, cuts)
         tree.has_root_cuts, tree.frontier.current = bool(has_root_cuts), None
-        for (lower, upper), bound in zip(arrays["node_boxes"], arrays["node_bounds"], strict=True):
-            tree.frontier.push(Node((lower, upper), float(bound)))
+        prices = [*arrays["prices"], None]
+        parts = arrays["node_boxes"], arrays["node_bounds"].tolist(), arrays["node_prices"]
+        for (lower, upper), bound, place in zip(*parts, strict=True):
+            tree.frontier.push(Node((lower, upper), bound, None, prices[place]))
         if not has_root_cuts and arrays["node_bounds"].size:
             tree.frontier.take_least()
         ledger.entries = [
@@ -78,7 +86,8 @@ class SearchCheckpoint(CheckpointFile):
         ]
 
 
-def _validate(arrays: Entries, width: int, responses: int) -> None:
+def _validate(arrays: Entries, stages: Stages, responses: int) -> None:
+    width = stages.costs.size
     nodes, cuts = arrays["node_bounds"].size, arrays["cut_groups"].size
     shapes: dict[str, int | tuple[int, ...]] = {
         "incumbent": width + responses if arrays["numbers"][0] < np.inf else 0,
@@ -86,17 +95,18 @@ def _validate(arrays: Entries, width: int, responses: int) -> None:
         "centre": width,
         "node_boxes": (nodes, 2, width),
         "node_bounds": nodes,
+        "prices": (len(arrays["prices"]), *stages.shape_of_prices),
         "cut_levels": cuts,
         "cut_slopes": (cuts, width),
         "trace": (len(arrays["trace"]), len(Entry._fields)),
     }
     require_layout(arrays, {name: (np.float64, shape) for name, shape in shapes.items()})
-    sizes = {"counts": 6, "cut_groups": cuts, "cut_calls": cuts}
+    sizes = {"counts": 6, "node_prices": nodes, "cut_groups": cuts, "cut_calls": cuts}
     require_layout(arrays, {name: (np.int64, size) for name, size in sizes.items()})
     groups = arrays["cut_groups"]
     if (
         any(np.isnan(arrays[name]).any() for name in shapes)
-        or any(np.isinf(arrays[name]).any() for name in ("incumbent", "cut_levels", "cut_slopes"))
+        or any(np.isinf(arrays[name]).any() for name in _FINITE)
         or arrays["counts"].min() < 0
         or arrays["counts"][3] == 0
         or ((groups < -1) | (groups * arrays["counts"][3] >= arrays["counts"][2])).any()

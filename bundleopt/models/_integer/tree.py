@@ -27,6 +27,8 @@ from bundleopt.models._integer.stages import Stages
 
 # Once the relaxation has let this many decisions through, decomposing may be cheaper than that.
 _DECISIONS_BEFORE_TRIAL = 60
+# It is, if its first bound closes this share of the gap that all nodes so far have left.
+_WORTH_A_RESTART = 0.2
 # A box with no more decisions than this is left to the cuts.
 _FEW_DECISIONS = 32
 # A child is taken at once while its bound is within this share of the gap from the least.
@@ -141,7 +143,7 @@ class Tree:
         return math.exp(min(np.log1p((upper - lower)[is_open]).sum(), 100))
 
     def _consider_decomposing(self) -> None:
-        """Tries it once on the whole box, and starts again from there if it halves the gap."""
+        """Tries it once on the whole box, and starts again from there if it beats the tree."""
         ledger, root = self._ledger, Node(self._stages.box)
         if (
             self._by_scenarios is None
@@ -157,7 +159,9 @@ class Tree:
             ledger.bound = max(ledger.bound, min(bound, ledger.cost))
 
         self._by_scenarios.take(root, raise_bound)
-        self.decomposing_pays = ledger.best is None or 2 * root.bound >= before + ledger.cost
+        self.decomposing_pays = ledger.best is None or root.bound - before >= _WORTH_A_RESTART * (
+            ledger.cost - before
+        )
         if self.decomposing_pays:
             self.frontier.restart(root)
 
