@@ -10,9 +10,11 @@ nav:
       - How a bundle method works: concepts.md
       - "Tutorial: a Lagrangian bound": tutorial.md
       - "Tutorial: a Pyomo model": energy-model.md
+      - "Tutorial: unit commitment": unit-commitment.md
   - Use:
       - Oracles: oracles.md
       - Models: models.md
+      - Integer models: integers.md
       - Status: status.md
       - Methods and runs: methods.md
       - Other libraries: ecosystem.md

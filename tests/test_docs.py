@@ -9,7 +9,7 @@ import runpy
 import numpy as np
 import pytest
 from scipy.optimize import linprog
-from support import ROOT, solve_json
+from support import ROOT, highs_optimum, solve_json
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
@@ -36,6 +36,14 @@ def test_the_robust_portfolio_agrees_with_its_linear_program():
     rows = np.hstack([np.diag(found["shortfall"]), -np.eye(n), -np.ones((n, 1))])
     expected = -linprog(costs, rows, np.zeros(n), [np.arange(2 * n + 1) < n], [1]).fun
     assert found["result"].fun == pytest.approx(expected, rel=2e-6)
+
+
+def test_the_unit_commitment_tutorial_agrees_with_highs(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    names, text = {}, (ROOT / "docs" / "unit-commitment.md").read_text("utf-8")
+    exec("".join(re.findall(r"^```python\n(.*?)^```", text, re.S | re.M)), names)
+    assert names["result"].fun <= highs_optimum(names["dual"].model) <= names["cost"] + 1e-3
+    assert names["uplifts"].min() >= -1
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.relative_to(ROOT).as_posix())

@@ -1,4 +1,4 @@
-"""Models that need no oracle from the user: two-stage stochastic LPs, and models in blocks.
+"""Models that need no oracle from the user: two-stage stochastic programs, and models in blocks.
 
 Their subproblems go to a built-in simplex method, and those that it cannot take to HiGHS, which
 comes with the ``highs`` extra.
