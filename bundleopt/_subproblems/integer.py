@@ -27,7 +27,7 @@ from bundleopt._subproblems.data import (
     build_checker,
 )
 from bundleopt._subproblems.highs import Highs, Options, Refused
-from bundleopt._subproblems.linear import LinearProgram
+from bundleopt._subproblems.linear import LAST_RESORT, LinearProgram
 
 # A bound this close to a point's cost, relative to the cost's terms, has reached it.
 _CLOSED = 1e-9
@@ -157,7 +157,10 @@ class IntegerProgram:
             rest = self._remainder.solve(data._replace(box=(lower, upper)))
             if not isinstance(rest, Optimum):
                 return False
-            point = rest.point
+            # The LP's check does not know the integers, and so is laxer beside a big M.
+            point, defect = self._checker.point(data, self._measure(data), rest.point)
+            if defect > LAST_RESORT:
+                return False
         if (data.costs * point).sum() < self._cost(data):
             self._point = point
         return True

@@ -32,7 +32,7 @@ _USUAL: Options = {
     "dual_feasibility_tolerance": 1e-9,
 }
 # A point this far outside a row still serves where there is no better, as with rounded data.
-_LAST_RESORT = 100 * LP_TOLERANCE
+LAST_RESORT = 100 * LP_TOLERANCE
 # A conflict this small beside its sides is the rounding of those sides.
 _ROUNDING = 1e-13
 # Above what a ray must gain, and below what counts as a level cost.
@@ -85,7 +85,7 @@ class _Candidate(NamedTuple):
 
     def is_usable(self, allows_gap: bool) -> bool:
         defect = self.primal_defect if allows_gap else self.defect()
-        return defect <= _LAST_RESORT and math.isfinite(self.optimum.lower)
+        return defect <= LAST_RESORT and math.isfinite(self.optimum.lower)
 
 
 def suits_simplex(matrix: SparseRows) -> bool:
@@ -236,7 +236,7 @@ class LinearProgram:
             return data
         least = self._least_violation(data, units)
         point, defect = self._checker.point(data, units, least.point[: data.costs.size])
-        if defect > _LAST_RESORT:
+        if defect > LAST_RESORT:
             if (conflict := self._checker.conflict(data, units, least.duals)) is not None:
                 return Conflict(*conflict)
             sizes = abs(self._matrix) @ abs(point) + (

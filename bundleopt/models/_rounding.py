@@ -8,24 +8,28 @@ from __future__ import annotations
 
 import math
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 
 import numpy as np
 
 from bundleopt._base.types import Mask, Vector
 from bundleopt._subproblems.data import Data
 from bundleopt._subproblems.prospector import Prospector
+from bundleopt._subproblems.tightening import has_big_m, tighten
 from bundleopt.models._diving import WHOLE, Hints
 from bundleopt.models._linear import LinearModel, whole_bounds
+from bundleopt.models._neighbourhoods import Neighbourhoods
 from bundleopt.models._partition import Partition
 
 # The relative gap at which the search, and each of its MILPs, is content.
 _GAP = 1e-4
 _NODES, _NODES_OF_LAST_RESORT = 300, 20_000
-# Neighbourhoods in a row that may bring nothing.
+# Neighbourhoods of a kind in a row that may bring nothing.
 _PATIENCE = 8
+# Of the model, what the first neighbourhoods free.
+_FIRST_SHARE, _GROWTH = 0.15, 1.2
 # A search's pace is so many times the dual's time, and at least so many seconds. A MILP may take
-# one pace, or half of the search's time so far.
+# one pace.
 _PACE, _LEAST_PACE = 4, 1.0
 # With no time limit, a dive and the improvement of a solution may each take so many paces.
 _PACES_OF_A_DIVE, _PACES_TO_IMPROVE = 60, 4
@@ -43,13 +47,12 @@ class Rounding:
     ) -> None:
         self._model, self._dive, self.width = model, dive, model.costs.size
         self._sign, self._box = -1.0 if model.maximize else 1.0, whole_bounds(model)
-        data = Data(self._sign * model.costs, (model.row_lower, model.row_upper), self._box)
-        self.prospector = Prospector(model.A, model.integer, data, _GAP, on_better)
-        # A column in no block is freed by itself.
-        loose = blocks.of_columns < 0
-        self._units = np.where(loose, blocks.count + np.cumsum(loose) - 1, blocks.of_columns)
-        self._count = blocks.count + int(loose.sum())
-        self._rng = np.random.default_rng(0)
+        matrix, rows = model.A, (model.row_lower, model.row_upper)
+        if has_big_m(matrix, model.integer):
+            matrix, rows = tighten(matrix, rows, self._box, model.integer)
+        data = Data(self._sign * model.costs, rows, self._box)
+        self.prospector = Prospector(matrix, model.integer, data, _GAP, on_better)
+        self._neighbourhoods = Neighbourhoods(model, blocks)
         # Of the present search.
         self._began, self._until, self._pace, self._least = 0.0, 0.0, 0.0, -math.inf
 
@@ -86,7 +89,7 @@ class Rounding:
         lower, upper = (np.where(is_fixed, np.round(values), side) for side in self._box)
         if not is_fixed.any() and self.prospector.point is None:
             return self.prospector.search((lower, upper), _NODES_OF_LAST_RESORT, self._until)
-        until = min(self._until, now + max(self._pace, (now - self._began) / 2))
+        until = min(self._until, now + self._pace)
         return self.prospector.search((lower, upper), _NODES, until)
 
     def _find(self, hints: Hints, seconds_to_dive: float) -> bool:
@@ -98,7 +101,7 @@ class Rounding:
         is_unsure = integer & (abs(guide - np.round(guide)) > WHOLE)
         if not is_unsure.any() and self.prospector.offer(guide):
             return not integer.any()
-        for is_free in self._widening(is_unsure):
+        for is_free in self._neighbourhoods.widening(is_unsure):
             if self._is_over():
                 break
             if self._explore(guide, is_free) and is_free[integer].all():
@@ -107,34 +110,29 @@ class Rounding:
                 break
         return False
 
-    def _widening(self, is_unsure: Mask) -> Iterator[Mask]:
-        yield (last := is_unsure)
-        is_free = np.bincount(self._units, is_unsure, self._count) > 0
-        order = self._rng.permutation(self._count)
-        for share in (0, 0.1, 0.25, 0.5, 1):
-            is_free[order[: math.ceil(share * self._count)]] = True
-            if (is_free[self._units] != last).any():
-                yield (last := is_free[self._units])
-
     def _improve(self, hints: Hints) -> None:
-        """Frees the integers that differ from the primal, and whole blocks: more of them while the
-        MILPs are easy, and mostly those that are dearer than they need be at the dual's prices."""
-        prospector, size, failures = self.prospector, max(2.0, self._count / 10), 0
-        differs_too = hints.twins.kinds() == hints.twins.leaders.size
-        while (point := prospector.point) is not None and failures < _PATIENCE:
-            if self._is_over():
+        """Two kinds of neighbourhood share the time. Each grows while its MILPs are easy."""
+        prospector, near, integer = self.prospector, self._neighbourhoods, self._model.integer
+        shares, seconds, failures = [_FIRST_SHARE] * 2, [0.0, 0.0], [0, 0]
+        while (point := prospector.point) is not None and not self._is_over():
+            if not (hopeful := [kind for kind in (0, 1) if failures[kind] < _PATIENCE]):
                 return
+            kind, began = min(hopeful, key=seconds.__getitem__), time.monotonic()
             cost, shift = prospector.cost, point - hints.primal
-            regrets = np.bincount(self._units, hints.reduced_costs * shift, self._count).clip(0)
-            odds = (regrets + regrets.mean() + 1e-300) / self._rng.exponential(size=self._count)
-            is_free = np.isin(self._units, np.argsort(-odds)[: round(size)])
-            is_free |= differs_too & (abs(shift) > WHOLE)
+            if kind:
+                is_free = near.around_links(shares[kind])
+            else:
+                is_free = near.dear_blocks(hints.reduced_costs * shift, shares[kind])
+                # The primal of twins is an average, from which every one of them differs.
+                if hints.twins.kinds() == hints.twins.leaders.size:
+                    is_free |= abs(shift) > WHOLE
             is_settled = self._explore(point, is_free)
-            if is_settled and is_free[self._model.integer].all():
+            if is_settled and is_free[integer].all():
                 return
-            has_gained = prospector.cost < cost - 0.1 * _GAP * abs(cost)
-            failures = 0 if has_gained else failures + 1
-            if not is_settled:
-                size, differs_too = size if differs_too else max(2.0, size / 1.5), False
-            elif not has_gained:
-                size *= 1.5
+            seconds[kind] += time.monotonic() - began
+            if prospector.cost < cost - 0.1 * _GAP * abs(cost):
+                failures = [0, 0]
+            else:
+                failures[kind] += 1
+                shares[kind] *= _GROWTH if is_settled else 1
+            shares[kind] /= 1 if is_settled else _GROWTH**2

@@ -22,7 +22,7 @@ _NEARLY_WHOLE = 1e-6
 _SLACK = 0.05
 # Cutting planes zigzag in continuous variables, so the bundle method takes over after so many.
 _ROUNDS_BEFORE_DESCENT = 8
-_MOST_ROUNDS, _MOST_RAYS = 1000, 12
+_MOST_ROUNDS, _MOST_RAYS = 1000, 16
 # A solve of the master costs about as much as this many more entries would.
 _ENTRIES_A_SOLVE = 5000
 
@@ -49,6 +49,7 @@ class BendersStep:
 
     def relax(self, node: Node) -> Relaxed | None:
         """Raises the node's bound by the cuts at hand. None if that gives no point."""
+        values = []
         for attempt in range(_MOST_RAYS):
             try:
                 found = self._master.solve(node.box, self._slack(node))
@@ -60,8 +61,11 @@ class BendersStep:
             # The cuts must be taught that the second stage rises that way.
             way, centre = found.direction[: self.centre.size], np.clip(self.centre, *node.box)
             length = 10.0**attempt * (1 + abs(centre).max()) / (abs(way).max() or 1.0)
-            self._relaxation.evaluate(centre + length * way)
+            far = centre + length * way
+            values.append(float(self._stages.costs @ far) + self._relaxation.evaluate(far).cost)
         if isinstance(found, Ray):
+            if values[-1] < 5 * values[-2] < 25 * values[-3] < 0:
+                raise Ended(Status.UNBOUNDED)
             return None
         value = math.inf if isinstance(found, Conflict) else found.bound
         if node.origin is not None:
@@ -93,7 +97,7 @@ class BendersStep:
                 self._relaxation.evaluate(x)
                 self._ledger.note()
                 continue
-            if (whole := self._appraiser.decisions.admit(x)) is None:
+            if (whole := self._appraiser.decisions.mend(x)) is None:
                 break
             sample, is_new = self._appraiser.relax(whole)
             self._credit = 0 if is_new else self._credit
@@ -122,6 +126,8 @@ class BendersStep:
             is_open = stages.is_linking & (node.box[0] < node.box[1])
             if is_open.any():
                 columns = np.flatnonzero(is_open & stages.first.integer)
+            elif (x != node.box[0])[stages.is_linking].any():
+                return self._isolate(node, relaxed.x, columns)
             elif lower == math.inf:
                 node.bound = math.inf
             else:

@@ -6,8 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bundleopt._base.types import Indices, Vector
+from bundleopt._base.types import Indices, Sides, Vector
 from bundleopt._functions.bulk import Totals
+
+# Of the largest dual behind some slopes, one that is only rounding.
+_NOISE = 1e-14
+# A bound from here on is taken for none.
+_FAR = 1e7
 
 
 class Cuts(NamedTuple):
@@ -25,13 +30,13 @@ class Cuts(NamedTuple):
 
     @classmethod
     def at(cls, x: Vector, totals: Totals, call: int) -> Cuts:
-        refusals = totals.refusals
+        refusals, slopes = totals.refusals, totals.slopes
         groups = np.array([*totals.models, *[-1] * len(refusals)], np.intp)
         return cls(
             groups,
             np.full(groups.size, call),
-            np.append(totals.lower - totals.slopes @ x, [-own[1] for own in refusals]),
-            np.vstack([totals.slopes, *(own[2] for own in refusals)]),
+            np.append(totals.lower - slopes @ x, [-own[1] for own in refusals]),
+            np.vstack([slopes, *(own[2] for own in refusals)]),
         )
 
     @classmethod
@@ -42,6 +47,26 @@ class Cuts(NamedTuple):
         return Cuts(
             self.groups[chosen], self.calls[chosen], self.levels[chosen], self.slopes[chosen]
         )
+
+    def without_noise(self, link_sizes: Sides, box: Sides) -> Cuts:
+        """A rounded zero would mislead the choice of the master's units, and so its checks.
+
+        Each level falls by the most that its dropped slopes could give within the box. Towards an
+        open side, only a slope that is also rounding beside its own cut is dropped.
+        """
+        sizes, is_valued = abs(self.slopes), self.groups >= 0
+        own = (sizes / link_sizes[1]).max(axis=1)
+        duals = np.where(is_valued, own[is_valued].max(initial=0), own)
+        is_noise = (sizes <= _NOISE * np.outer(duals, link_sizes[0])) & (sizes > 0)
+        if not is_noise.any():
+            return self
+        ends = np.where(self.slopes > 0, *box)
+        is_near = abs(ends) < _FAR
+        limits = np.maximum(np.outer(own, link_sizes[0]), abs(self.levels)[:, None])
+        is_noise &= is_near | (sizes <= _NOISE * limits)
+        losses = self.slopes * np.where(is_noise & is_near, ends, 0)
+        slopes = np.where(is_noise, 0.0, self.slopes)
+        return self._replace(levels=self.levels + losses.sum(axis=1), slopes=slopes)
 
     def merged(self, span: int, count: int) -> Cuts:
         """For groups that each join ``span`` of the ``count`` present ones. A call that lacks a cut

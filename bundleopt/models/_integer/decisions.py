@@ -28,6 +28,13 @@ class Decisions:
         point, defect = self._checker.point(self._data, self._units, rounded)
         return point + 0.0 if defect <= LP_TOLERANCE else None
 
+    def mend(self, x: Vector) -> Vector | None:
+        """The same, but it may move the continuous variables a little."""
+        if (point := self.admit(x)) is not None:
+            return point
+        integer, point = self._stages.first.integer, self.nearest(x)
+        return point if point is not None and (point == np.round(x))[integer].all() else None
+
     def nearest(self, target: Vector) -> Vector | None:
         """The cheapest decision whose linking variables are as near to the target's as can be."""
         stages, (lower, upper), rows = self._stages, self._data.box, self._data.rows

@@ -6,6 +6,7 @@ The CVaR is a largest mean, so its weights are further prices: those of each sce
 
 from __future__ import annotations
 
+import collections
 import math
 from collections.abc import Callable, Mapping
 from itertools import pairwise
@@ -28,6 +29,7 @@ _MOST_MODELS, _NUMBERS_A_CALL = 1000, 2**22
 MOST_PRICES = 200_000
 # Dividing the box gains more than steps that promise less than this share of the gap.
 _SLOW, _MOST_SLOW_STEPS = 0.02, 3
+_RECENT = 5
 # A bound this many times the scenarios' costs suggests that they can never agree; and a gain of
 # this share of its terms shows it.
 _SOARING, _CLEAR = 1e4, 1e-6
@@ -41,6 +43,8 @@ class Opinions(NamedTuple):
     prices: Vector
     decisions: Vector
     responses: list[Vector]
+    # The decisions at the prices that were asked last, one round after another.
+    recent: tuple[Vector, ...] = ()
 
 
 class _Round(NamedTuple):
@@ -79,6 +83,7 @@ class Decomposition:
         from scipy.optimize import Bounds, LinearConstraint
 
         ledger, first, best, slow_steps = self._ledger, None, None, 0
+        recent: collections.deque[Vector] = collections.deque(maxlen=_RECENT)
 
         def answers(flat: Vector) -> list[Normal]:
             nonlocal first, best
@@ -87,6 +92,7 @@ class Decomposition:
             found = self._ask(box, balanced)
             if np.isinf(found.lowers).any():
                 return self._refusals(found)
+            recent.append(found.decisions)
             first, bound = first or found, self._offset + self._total(balanced, found)
             if best is None or bound > best.bound:
                 best = Opinions(bound, balanced, found.decisions, found.responses)
@@ -125,7 +131,7 @@ class Decomposition:
                 return best._replace(prices=np.zeros(self._shape))
         except _Empty:
             return math.inf
-        return -math.inf if best is None else best
+        return -math.inf if best is None else best._replace(recent=tuple(recent))
 
     def _require_agreement(self, box: Sides, prices: Vector) -> None:
         """A common decision pays nothing in all, so none exists if the prices alone have a gain."""

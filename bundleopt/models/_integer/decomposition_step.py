@@ -53,7 +53,11 @@ class DecompositionStep:
         node.prices = found.prices
         if node.bound < self._ledger.cutoff():
             self._try(found, _COLD_TRIES if is_cold else _WARM_TRIES)
-        return [] if node.bound >= self._ledger.cutoff() else self._divide(node, found.decisions)
+        if node.bound >= self._ledger.cutoff():
+            return []
+        # Scenarios that agree at the best prices may still be torn between several decisions.
+        every = np.vstack([found.decisions, *found.recent])
+        return self._divide(node, found.decisions) or self._divide(node, every)
 
     def _try(self, opinions: Opinions, count: int) -> None:
         """The mean decision, those nearest to it, and what an LP makes of their integers."""
@@ -90,14 +94,17 @@ class DecompositionStep:
         stages, priced = self._stages, self._decomposition.priced
         own, integer = decisions[:, priced], stages.first.integer[priced]
         least, most = own.min(axis=0), own.max(axis=0)
-        is_split = most - least > np.where(integer, 0.5, _NARROWEST * self._spans[priced])
+        is_split = most - least > np.where(integer, 0.5, _NARROWEST**2 * self._spans[priced])
         is_split &= most - least > _NARROWEST * abs(most)
         if not is_split.any():
             return None
         # A scenario that cannot occur has its say too.
-        votes = (self._decomposition.shares + 0.1 / len(own)) / 1.1
+        votes = np.resize(self._decomposition.shares + 0.1 / len(stages.table), len(own))
+        votes /= votes.sum()
         mean = votes @ own
-        spread = votes @ abs(own - mean) / np.maximum(self._spans[priced], 1e-300)
+        # A span that came from a loose bound is no measure.
+        spans = np.clip(self._spans[priced], most - least, 100 * (abs(mean) + most - least))
+        spread = votes @ abs(own - mean) / np.maximum(spans, 1e-300)
         at = int(np.where(is_split, spread * (1 + integer), -1).argmax())
         if integer[at]:
             below = float(np.clip(math.floor(mean[at]), least[at], most[at] - 1))

@@ -22,6 +22,8 @@ _MOST_CUTS, _MOST_NUMBERS = 50_000, 2**24
 _MOST_IDLE, _SMALL = 20, 2500
 # Of a cut's terms, a violation that is only rounding.
 _ROUNDING = 1e-9
+# Of the objective's terms. An answer that is less sure than this comes from ill-chosen units.
+_MOST_DOUBT = 1e-3
 # Groups are merged by fours when the program has taken more work than the scenarios and a good
 # part of a second, and if that leaves its cuts no more than this share of their entries.
 _MERGED_AT_ONCE, _LEAST_WORK, _WORTH_MERGING = 4, 2_000_000, 0.35
@@ -92,7 +94,10 @@ class Master:
             self._used[self._active[found.duals[self._stages.first.A.shape[0] :] != 0]] = (
                 self._solves
             )
-            bound = found.lower if self._has_cut.all() else -np.inf
+            is_sound = found.upper - found.lower <= _MOST_DOUBT * (
+                abs(self._costs) @ abs(found.point) + slack
+            )
+            bound = found.lower if is_sound and self._has_cut.all() else -np.inf
             relaxed = Relaxed(found.point[: self._width], found.point[self._width :], bound)
             entering = self._absent(self._deepest(self._cuts, relaxed, slack))
             if not entering.size:
@@ -146,6 +151,7 @@ class Master:
         entering = self._absent(entering)
         self._active = np.append(self._active[staying], entering)
         cuts, height = self._cuts.take(self._active), first.A.shape[0]
+        cuts = cuts.without_noise(self._stages.link_sizes, self._stages.box)
         # The last column stands for each cut's own group.
         table = np.column_stack([-cuts.slopes, cuts.groups >= 0])
         rows, columns = np.nonzero(table)

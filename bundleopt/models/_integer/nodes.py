@@ -31,12 +31,14 @@ class Node:
     origin: Origin | None = None
     # Those of the nearest ancestor that was decomposed.
     prices: Vector | None = None
+    depth: int = 0
 
     def split(self, column: int, below: float, above: float) -> tuple[Node, Node]:
         lower, upper = self.box[0].copy(), self.box[1].copy()
         upper[column], lower[column] = below, above
         down, up = (self.box[0], upper), (lower, self.box[1])
-        return Node(down, self.bound, None, self.prices), Node(up, self.bound, None, self.prices)
+        shared = self.bound, None, self.prices, self.depth + 1
+        return Node(down, *shared), Node(up, *shared)
 
 
 class Frontier:

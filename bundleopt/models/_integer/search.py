@@ -25,6 +25,7 @@ from bundleopt._solver.problem import Problem, Runner
 from bundleopt._solver.solver import Solver
 from bundleopt._solver.specs import Settings
 from bundleopt.models._first_stage import read_decision
+from bundleopt.models._integer.big_m import without_big_m
 from bundleopt.models._integer.ledger import Ended, Entry, Ledger
 from bundleopt.models._integer.outcome import as_record, build_result
 from bundleopt.models._integer.stages import Stages
@@ -39,12 +40,12 @@ _LIMITS = {
     "max_calls": None, "time_limit": None, "max_cuts": None,
 }  # fmt: skip
 _SLOW = (
-    "dividing the continuous first-stage variables no longer closes it. Loosen rtol, set a "
+    "dividing the first stage no longer closes it. Loosen rtol, bound its variables, set a "
     "time_limit to go on regardless, or give the whole model to a MILP solver"
 )
 _STUCK = (
-    "part of the first stage can be neither ruled out nor divided further. Loosen rtol, tighten "
-    "any big M, or give the whole model to a MILP solver"
+    "part of the first stage can be neither ruled out nor divided further. Loosen rtol or atol, "
+    "tighten any big M, or give the whole model to a MILP solver"
 )
 
 
@@ -79,7 +80,7 @@ class _Search:
         assert isinstance(problem.f, SecondStage)
         self._head_start = 0.0
         self._is_start_given = problem.is_start_given or options.get("x0") is not None
-        self._stages = Stages(_restate(problem, options), problem.f)
+        self._stages = without_big_m(Stages(_restate(problem, options), problem.f))
         start, given = problem._start_and_arguments(options)
         self._start = read_decision([] if start is None else start, problem.first.column_names)
         limits = {name: given.pop(name, default) for name, default in _LIMITS.items()}

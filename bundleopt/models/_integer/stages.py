@@ -59,6 +59,19 @@ class Stages:
         return linking
 
     @functools.cached_property
+    def link_sizes(self) -> Sides:
+        """By first-stage variable, the least and the largest of its coefficients in scenarios."""
+        least, most = np.full(self.costs.size, np.inf), np.zeros(self.costs.size)
+        for template in self.table.templates:
+            links = template.base.T
+            varied = (own for own in template.variations if own.part == "T")
+            parts = [(links.indices[own.positions], own.table) for own in varied]
+            for columns, table in [(links.indices, links.data[None]), *parts]:
+                np.minimum.at(least, columns, np.where(table == 0, np.inf, abs(table)).min(axis=0))
+                np.maximum.at(most, columns, abs(table).max(axis=0))
+        return np.minimum(least, most), np.where(most > 0, most, 1.0)
+
+    @functools.cached_property
     def priced(self) -> Indices:
         """The variables that scenarios must agree on. The others are each scenario's own."""
         return np.flatnonzero(self.is_linking | self.first.integer)

@@ -32,10 +32,11 @@ _WORTH_A_RESTART = 0.2
 # A box with no more decisions than this is left to the cuts.
 _FEW_DECISIONS = 32
 # A child is taken at once while its bound is within this share of the gap from the least.
-_PLUNGE = 0.3
+_PLUNGE, _DEEPEST_PLUNGE = 0.3, 50
 _NODES_AN_ENTRY = 100
-# With no limit set, a search gives up when so many decomposed nodes close so little of the gap.
-_PATIENCE, _LEAST_PROGRESS = 300, 0.02
+# With no time limit, a search gives up when so many decomposed nodes close so little of the gap,
+# or at such a depth.
+_PATIENCE, _LEAST_PROGRESS, _DEEPEST = 300, 0.02, 1000
 
 
 class Tree:
@@ -112,6 +113,10 @@ class Tree:
             frontier.push(node)
         reach = ledger.bound + _PLUNGE * (ledger.cost - ledger.bound)
         plunges = children and node.prices is None and not node.bound > reach
+        # Unbounded integers have branches without end.
+        plunges = plunges and node.depth < _DEEPEST_PLUNGE + 2 * self._stages.costs.size
+        if node.depth > _DEEPEST + 10 * self._stages.costs.size and not self._has_limit():
+            raise Ended(Status.STALLED)
         following = children.pop() if plunges else None
         for child in children:
             frontier.push(child)
@@ -169,7 +174,9 @@ class Tree:
         """Dividing continuous variables need never end."""
         ledger, gaps = self._ledger, self._gaps
         gaps.append(ledger.cost - ledger.bound)
-        has_limit = current_halt().remaining() < math.inf or ledger.settings.max_calls is not None
         is_slow = len(gaps) == _PATIENCE and gaps[-1] >= (1 - _LEAST_PROGRESS) * gaps[0]
-        if is_slow and not has_limit:
+        if is_slow and not self._has_limit():
             raise Ended(Status.STALLED)
+
+    def _has_limit(self) -> bool:
+        return current_halt().remaining() < math.inf

@@ -10,6 +10,9 @@ pub const TOLERANCE: f64 = 1e-10;
 /// Any entry of a solution may carry this much of the largest one in its part as rounding.
 /// Other parts do not count: their units are unrelated, and may suit an earlier program.
 const ROUNDING: f64 = 1e-14;
+/// However large the terms of a row of integers, it is measured in no more than so many steps of
+/// the finest one. Otherwise a big M would excuse a whole step.
+const MOST_STEPS: f64 = 1e4;
 
 /// The optimum lies between `lower` and `upper`, as far as the defects allow.
 #[derive(Clone, Copy, Debug)]
@@ -205,7 +208,20 @@ impl Program<'_> {
             is_solved_for |= !is_given && value != 0.0;
         }
         // A big M that is merely given must not excuse the variables beside it.
-        (if is_solved_for { solved } else { given + self.side_size(row) }, given)
+        if is_solved_for {
+            return (solved, given);
+        }
+        ((given + self.side_size(row)).min(MOST_STEPS * self.finest_step(row)), given)
+    }
+
+    /// The least that a step of an integer moves the row by; infinite if it has none.
+    pub(crate) fn finest_step(&self, row: usize) -> f64 {
+        let is_step =
+            |entry: &(usize, f64)| entry.1 != 0.0 && self.integer.get(entry.0) == Some(&true);
+        self.matrix
+            .row(row)
+            .filter(is_step)
+            .fold(f64::INFINITY, |least, own| least.min(own.1.abs()))
     }
 
     /// The bound that any duals give (Neumaier and Shcherbina, 2004), and how much of it may be

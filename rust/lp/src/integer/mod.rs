@@ -18,6 +18,8 @@ use tree::Tree;
 
 use crate::{Balance, Matrix, Program, Solver, TOLERANCE, Units};
 
+/// In entries, what a node costs whatever its size. This also limits the nodes that are stored.
+const WORK_A_NODE: usize = 300;
 const MOST_REMEMBERED: usize = 24;
 /// After so many nodes, and at each doubling, the search looks whether to start again on less.
 const NODES_BEFORE_RESTART: usize = 16;
@@ -36,7 +38,8 @@ impl Budget<'_> {
     /// The last relaxation may overdraw it.
     fn spend(&mut self, program: &Program) -> bool {
         let (matrix, had) = (program.matrix, self.work);
-        self.work = had.saturating_sub(matrix.values().len() + matrix.height() + matrix.width());
+        self.work = had
+            .saturating_sub(WORK_A_NODE + matrix.values().len() + matrix.height() + matrix.width());
         had > 0 && (self.goes_on)()
     }
 }

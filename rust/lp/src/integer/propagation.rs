@@ -6,6 +6,9 @@ use crate::{Matrix, Program};
 
 /// Of a row's terms. It is as much as any check forgives, so no accepted point is ruled out.
 const LEEWAY: f64 = 1e-8;
+/// Terms that are exact, such as a big M, get only their rounding and this share of a step.
+const ROUNDING: f64 = 4e-14;
+const SHARE_OF_A_STEP: f64 = 1e-5;
 /// A range of a continuous column must shrink by this share to count, or that could go on for ever.
 const LEAST_SHRINKING: f64 = 0.1;
 const VISITS_A_ROW: usize = 8;
@@ -86,12 +89,15 @@ pub struct Propagator {
     columns: Matrix,
     queue: VecDeque<usize>,
     is_queued: Vec<bool>,
+    /// By row, its finest step, once known.
+    steps: Vec<Option<f64>>,
 }
 
 impl Propagator {
     pub fn new(matrix: &Matrix) -> Self {
         let is_queued = vec![false; matrix.height()];
-        Self { columns: matrix.transposed(), queue: VecDeque::new(), is_queued }
+        let steps = vec![None; matrix.height()];
+        Self { columns: matrix.transposed(), queue: VecDeque::new(), is_queued, steps }
     }
 
     pub fn wake_all(&mut self) {
@@ -134,13 +140,18 @@ impl Propagator {
             return true;
         }
         let entries = || program.matrix.row(row).map(|(at, value)| (at, sign * value));
-        let (mut least, mut widest) = (Extreme::default(), 0f64);
-        for (low, high) in entries().map(|entry| ranges.terms(entry)) {
+        let (mut least, mut widest, mut continuous) = (Extreme::default(), 0f64, 0.0);
+        for entry in entries() {
+            let (low, high) = ranges.terms(entry);
             least.add(low);
             widest = widest.max(high - low);
+            continuous +=
+                if program.integer[entry.0] || low.is_infinite() { 0.0 } else { low.abs() };
         }
-        let leeway = LEEWAY * (least.size + limit.abs() + program.side_size(row));
-        let room = limit - least.finite + 2.0 * leeway;
+        let size = least.size + limit.abs() + program.side_size(row);
+        let step = *self.steps[row].get_or_insert_with(|| program.finest_step(row));
+        let exact = ROUNDING * size + (LEEWAY * size).min(SHARE_OF_A_STEP * step);
+        let room = limit - least.finite + exact + LEEWAY * continuous;
         if least.endless > 1 || least.endless == 0 && (room < 0.0 || room >= widest) {
             return least.endless > 1 || room >= 0.0;
         }

@@ -53,7 +53,7 @@ fn the_optimum_is_that_of_enumeration_and_a_spent_budget_leaves_a_true_bound() {
         let case = Case::draw(&mut rng, height, width, if seed % 3 == 0 { 0.1 } else { 1.0 });
         let (points, integer) = (case.points(), vec![true; width]);
         let mut solver = IntegerSolver::new(&case.matrix, &integer);
-        for (round, work) in [usize::MAX, 150, usize::MAX, usize::MAX].into_iter().enumerate() {
+        for (round, work) in [usize::MAX, 900, usize::MAX, usize::MAX].into_iter().enumerate() {
             let draw = |_| if round == 2 { rng.i32(-9..5).into() } else { rng.f64() - 0.7 };
             let costs: Vec<f64> = (0..width).map(draw).collect();
             let program = Program {
@@ -70,7 +70,7 @@ fn the_optimum_is_that_of_enumeration_and_a_spent_budget_leaves_a_true_bound() {
             let found = solver.solve(&program, 0.0, &mut Budget { work, goes_on: &mut || true });
             assert!(found.bound <= least + 1e-12, "seed {seed}: {} above {least}", found.bound);
             assert!(found.point.iter().all(|point| points.contains(point)), "seed {seed}");
-            assert!(found.is_finished || work == 150, "seed {seed}");
+            assert!(found.is_finished || work == 900, "seed {seed}");
             if found.is_finished {
                 let reached = found.point.as_ref().map_or(f64::INFINITY, cost);
                 assert!(reached <= least + 1e-8 && found.bound >= least - 1e-7, "seed {seed}");

@@ -13,12 +13,15 @@ use crate::{Basis, Program, Solver, TOLERANCE, Verdict};
 const NEARLY_WHOLE: f64 = 1e-6;
 /// Of the columns with no history, so many at a node are tried both ways before one is chosen.
 const MOST_TRIALS: usize = 4;
+const SPARE_DEPTH: usize = 20;
 /// A node keeps its parent's factor too, up to this size.
 const MOST_BASIS_BYTES: usize = 1 << 15;
 
 struct Node {
     bound: f64,
-    number: usize,
+    /// Among equal bounds, the highest goes first: the newest, unless it is too deep.
+    rank: isize,
+    depth: usize,
     parent: Rc<Parent>,
     branch: Option<Branch>,
 }
@@ -73,8 +76,13 @@ impl<'a> Tree<'a> {
         root: Ranges,
         best: Incumbent,
     ) -> Self {
-        let first =
-            Node { bound: f64::NEG_INFINITY, number: 0, parent: Rc::default(), branch: None };
+        let first = Node {
+            bound: f64::NEG_INFINITY,
+            rank: 0,
+            depth: 0,
+            parent: Rc::default(),
+            branch: None,
+        };
         Self {
             program,
             engine,
@@ -162,7 +170,7 @@ impl<'a> Tree<'a> {
             self.settled = self.settled.min(bound);
             return Some(());
         }
-        self.divide(&point, value, bound, budget)
+        self.divide(&point, value, (bound, node.depth + 1), budget)
     }
 
     /// False if the node's ranges have no point.
@@ -215,17 +223,20 @@ impl<'a> Tree<'a> {
     fn round(&mut self, point: &[f64], attained: f64) -> bool {
         let mut rounded = point.to_vec();
         self.engine.integers.iter().for_each(|&at| rounded[at] = rounded[at].round() + 0.0);
-        // A point that needed no rounding has passed the relaxation's check, with its integers
-        // given only if they are fixed.
-        let is_given = self.engine.integers.iter().all(|&at| !self.bounds.is_open(at));
-        if !is_given && !self.engine.accepts(self.program, &mut rounded) {
+        if !self.engine.accepts(self.program, &mut rounded) {
             return false;
         }
         self.best.offer(self.program, &rounded)
             <= attained + TOLERANCE * measure(self.program, point).1
     }
 
-    fn divide(&mut self, point: &[f64], value: f64, bound: f64, budget: &mut Budget) -> Option<()> {
+    fn divide(
+        &mut self,
+        point: &[f64],
+        value: f64,
+        (bound, depth): (f64, usize),
+        budget: &mut Budget,
+    ) -> Option<()> {
         let (simplex, mut basis) = (self.engine.simplex.as_ref()?, Basis::default());
         simplex.save_basis(&mut basis, MOST_BASIS_BYTES);
         if self.proof.is_none() {
@@ -249,7 +260,10 @@ impl<'a> Tree<'a> {
         let differs = |&at: &usize| lower[at] != root.lower[at] || upper[at] != root.upper[at];
         let changes = (0..lower.len()).filter(differs).map(|at| (at, lower[at], upper[at]));
         let parent = Rc::new(Parent { changes: changes.collect(), basis: Some(basis), value });
-        let child = |branch| Node { bound, number: self.nodes, parent: parent.clone(), branch };
+        // Unbounded integers have branches without end.
+        let is_too_deep = depth > SPARE_DEPTH + 2 * self.engine.integers.len();
+        let rank = if is_too_deep { -(depth as isize) } else { self.nodes as isize };
+        let child = |branch| Node { bound, rank, depth, parent: parent.clone(), branch };
         let Some(column) = column else {
             self.next = Some(child(None));
             return Some(());
@@ -259,7 +273,10 @@ impl<'a> Tree<'a> {
         let way = |is_up| Some(Branch { column, from, to: below + f64::from(is_up), is_up });
         let is_up = from - below > 0.3;
         self.open.push(child(way(!is_up)));
-        self.next = Some(child(way(is_up)));
+        match is_too_deep {
+            true => self.open.push(child(way(is_up))),
+            false => self.next = Some(child(way(is_up))),
+        }
         Some(())
     }
 
@@ -329,10 +346,10 @@ fn leak(value: f64) -> f64 {
     (value - value.round()).abs()
 }
 
-/// The least bound first, and then the newest.
+/// The least bound first.
 impl Ord for Node {
     fn cmp(&self, other: &Self) -> Ordering {
-        other.bound.total_cmp(&self.bound).then(self.number.cmp(&other.number))
+        other.bound.total_cmp(&self.bound).then(self.rank.cmp(&other.rank))
     }
 }
 

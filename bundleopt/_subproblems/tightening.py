@@ -1,0 +1,84 @@
+"""Making a big M as small as the bounds allow, which leaves the integer points as they are.
+
+Beside a huge M the other terms of a row lose their digits, and the relaxation says nothing.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from bundleopt._base.types import Mask, Sides, SparseRows, Vector
+
+# An integer's coefficient is suspected from this many times the least in its row.
+_BIG = 1e3
+_PASSES = 3
+# Of the row's other terms. A smaller coefficient would be as badly scaled the other way.
+_LEAST_SHARE = 1e-3
+# Of a row's terms, the rounding of their sum.
+_ROUNDING = 1e-13
+
+
+def has_big_m(matrix: SparseRows, integer: Mask) -> bool:
+    entries = matrix.tocoo()
+    sizes, least = abs(entries.data), np.full(matrix.shape[0], np.inf)
+    np.minimum.at(least, entries.row, np.where(sizes > 0, sizes, np.inf))
+    return bool((integer[entries.col] & (sizes >= _BIG * least[entries.row])).any())
+
+
+def tighten(matrix: SparseRows, rows: Sides, box: Sides, integer: Mask) -> tuple[SparseRows, Sides]:
+    """In rows with one side, with the pattern kept. Integer bounds must be whole."""
+    entries, given = matrix.tocoo(), box
+    for _ in range(_PASSES):
+        box = _imply(matrix, rows, box, integer)
+    signs = np.where(np.isinf(rows[0]), 1.0, -1.0)
+    limits = np.where(np.isinf(rows[0]) != np.isinf(rows[1]), np.fmin(-rows[0], rows[1]), np.inf)
+    values = signs[entries.row] * entries.data
+    # Where each variable presses hardest on its row.
+    ends = np.where(values > 0, box[1][entries.col], np.where(values < 0, box[0][entries.col], 0))
+    # Beyond a bound that is only implied, it may be this very M that rules a value out.
+    is_stated = ends == np.where(values > 0, given[1][entries.col], given[0][entries.col])
+
+    def total(terms: Vector) -> Vector:
+        return np.asarray(np.bincount(entries.row, terms, limits.size), np.float64)
+
+    terms = values * ends
+    with np.errstate(invalid="ignore"):
+        rough = abs(total(terms) - limits) + _ROUNDING * total(abs(terms))
+        is_big = integer[entries.col] & is_stated & (abs(values) > 2 * rough[entries.row])
+        # The large terms cancel first, and so exactly.
+        rest = limits - total(np.where(is_big, terms, 0))
+        others = np.where(is_big, 0, terms)
+        needed = np.maximum(total(others) - rest, _LEAST_SHARE * (total(abs(others)) + abs(rest)))
+    is_big &= ((needed > 0) & (total(1.0 * (is_big & (abs(values) <= needed[entries.row]))) == 0))[
+        entries.row
+    ]
+    values = np.where(is_big, np.sign(values) * np.nan_to_num(needed)[entries.row], values)
+    has_changed = total(1.0 * is_big) > 0
+    limits = np.where(has_changed, rest, 0) + total(values * np.where(is_big, ends, 0))
+    tight = matrix.copy()
+    tight.data = signs[entries.row] * values
+    lower = np.where(has_changed & (signs < 0), -limits, rows[0])
+    return tight, (lower, np.where(has_changed & (signs > 0), limits, rows[1]))
+
+
+def _imply(matrix: SparseRows, rows: Sides, box: Sides, integer: Mask) -> Sides:
+    """One pass of the bounds that each row implies, rounded outwards."""
+    entries, (lower, upper) = matrix.tocoo(), (box[0].copy(), box[1].copy())
+    row, column, data = (
+        part[entries.data != 0] for part in (entries.row, entries.col, entries.data)
+    )
+    for values, limits in ((data, rows[1]), (-data, -rows[0])):
+        least = values * np.where(values > 0, box[0][column], box[1][column])
+        is_endless = np.isinf(least)
+        least[is_endless] = 0
+        sums, sizes, endless = (
+            np.bincount(row, part, limits.size)[row] for part in (least, abs(least), is_endless)
+        )
+        most = limits[row] - sums + least + _ROUNDING * (sizes + abs(limits[row]))
+        ends = np.where(endless > is_endless, np.inf, most) / values
+        np.minimum.at(upper, column[values > 0], ends[values > 0])
+        np.maximum.at(lower, column[values < 0], ends[values < 0])
+    lower = np.where(integer, np.ceil(lower - 1e-6), lower)
+    upper = np.where(integer, np.floor(upper + 1e-6), upper)
+    # Whether crossed bounds are more than rounding is for a solver to judge.
+    return (lower, upper) if (lower <= upper).all() else box

@@ -1,0 +1,54 @@
+"""Both stages with their big Ms made as small as the bounds allow."""
+
+from __future__ import annotations
+
+import copy
+from typing import cast
+
+import numpy as np
+
+from bundleopt._base.types import SparseRows
+from bundleopt._subproblems.tightening import has_big_m, tighten
+from bundleopt.models._integer.stages import Stages
+from bundleopt.models._linear import LinearModel, whole_bounds
+from bundleopt.models._scenario import Scenario
+from bundleopt.models._table import tabulate
+
+# Each takes a millisecond or two.
+_MOST_SCENARIOS = 5000
+
+
+def without_big_m(stages: Stages) -> Stages:
+    first, second, table = copy.copy(stages.first), copy.copy(stages.second), stages.table
+    if has_big_m(first.A, first.integer):
+        sides = first.row_lower, first.row_upper
+        first.A, sides = tighten(first.A, sides, whole_bounds(first), first.integer)
+        first.row_lower, first.row_upper = sides
+    bases = (template.base for template in table.templates)
+    if len(table) <= _MOST_SCENARIOS and any(
+        has_big_m(_side_by_side(base), np.append(first.integer, base.integer)) for base in bases
+    ):
+        second._table = tabulate([_tighten(first, scenario) for scenario in table])
+    return Stages(first, second)
+
+
+def _side_by_side(scenario: Scenario) -> SparseRows:
+    from scipy import sparse
+
+    return cast("SparseRows", sparse.hstack([scenario.T, scenario.W], "csr"))
+
+
+def _tighten(first: LinearModel, scenario: Scenario) -> Scenario:
+    width, (early, late) = first.costs.size, map(whole_bounds, (first, scenario))
+    given = _side_by_side(scenario)
+    matrix, (lower, upper) = tighten(
+        given,
+        (scenario.row_lower, scenario.row_upper),
+        (np.append(early[0], late[0]), np.append(early[1], late[1])),
+        np.append(first.integer, scenario.integer),
+    )
+    if np.array_equal(matrix.data, given.data):
+        return scenario
+    return scenario.replace(
+        T=matrix[:, :width], W=matrix[:, width:], row_lower=lower, row_upper=upper
+    )
