@@ -32,9 +32,11 @@ def draw_two_stage(seed, *, restated):
     sign, digits = rng.choice([1, -1]), rng.choice([0, 2])
     has_gates, is_complete = rng.random() < 0.4, rng.random() < 0.6
     is_integer = some(rng, n, early)
+    # A gate that closes at 1 has its M in the side too, where other units would round it.
+    is_inverted = seed % 4 == 3
     extra = 2 * rows * is_complete
     own_integer = np.r_[some(rng, m, late), np.zeros(extra, bool)]
-    is_mixed = restated and other.random() < 0.5
+    is_mixed = restated and not is_inverted and other.random() < 0.5
     M = 10.0 ** other.integers(3, 10) if restated else SMALL_M
 
     def factors(size):
@@ -54,7 +56,10 @@ def draw_two_stage(seed, *, restated):
     gates = [
         (gate, at)
         for at, gate in enumerate(rng.integers(n, size=m))
-        if has_gates and is_integer[gate] and first.lower[gate] == 0
+        if has_gates
+        and is_integer[gate]
+        and first.lower[gate] == 0
+        and (upper[gate] == 1 or not is_inverted)
     ]
     chances = rng.dirichlet(np.ones(count))
     scenarios, base = [], (numbers(-3, 3, rows, n), numbers(-2, 5, rows, m))
@@ -63,11 +68,11 @@ def draw_two_stage(seed, *, restated):
         W = np.hstack([W, np.eye(rows), -np.eye(rows)])[:, : m + extra]
         T, W = (np.pad(part, ((0, len(gates)), (0, 0))) for part in (T, W))
         for row, (gate, at) in enumerate(gates, rows):
-            T[row, gate], W[row, at] = -M, 1
+            T[row, gate], W[row, at] = M if is_inverted else -M, 1
         middle, (below, above) = numbers(0, 9, rows), rng.choice([0.5, 2, np.inf], (2, rows))
         low, high = (
             np.r_[middle - below, [-np.inf] * len(gates)],
-            np.r_[middle + above, [0] * len(gates)],
+            np.r_[middle + above, [M * is_inverted] * len(gates)],
         )
         per_row, costs = factors(len(W))[:, None], np.r_[numbers(-9, 6, m), [30] * extra]
         most = np.r_[rng.choice([1, 4, SMALL_M], m), [np.inf] * extra]

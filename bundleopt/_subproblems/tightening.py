@@ -11,6 +11,7 @@ from bundleopt._base.types import Mask, Sides, SparseRows, Vector
 
 # An integer's coefficient is suspected from this many times the least in its row.
 _BIG = 1e3
+_NOISE = 1e-14
 _PASSES = 3
 # Of the row's other terms. A smaller coefficient would be as badly scaled the other way.
 _LEAST_SHARE = 1e-3
@@ -20,14 +21,35 @@ _ROUNDING = 1e-13
 
 def has_big_m(matrix: SparseRows, integer: Mask) -> bool:
     entries = matrix.tocoo()
-    sizes, least = abs(entries.data), np.full(matrix.shape[0], np.inf)
-    np.minimum.at(least, entries.row, np.where(sizes > 0, sizes, np.inf))
-    return bool((integer[entries.col] & (sizes >= _BIG * least[entries.row])).any())
+    is_big = abs(entries.data) >= _BIG * _least_entries(matrix)[entries.row]
+    return bool((integer[entries.col] & is_big).any())
+
+
+def may_be_noise(sides: Vector) -> bool:
+    return bool(((sides != 0) & (abs(sides) < _NOISE)).any())
+
+
+def needs_tightening(matrix: SparseRows, rows: Sides, integer: Mask) -> bool:
+    return any(map(may_be_noise, rows)) or has_big_m(matrix, integer)
+
+
+def _least_entries(matrix: SparseRows) -> Vector:
+    entries, least = matrix.tocoo(), np.full(matrix.shape[0], np.inf)
+    np.minimum.at(least, entries.row, np.where(entries.data != 0, abs(entries.data), np.inf))
+    return least
+
+
+def _without_noise(matrix: SparseRows, rows: Sides, integer: Mask) -> Sides:
+    """A side such as ``0.3 - 0.1 - 0.2`` would rule out that its integers are all zero."""
+    has_integer = abs(matrix) @ integer > 0
+    limits = _NOISE * np.where(has_integer, np.minimum(_least_entries(matrix), 1), 0)
+    lower, upper = (np.where(abs(side) < limits, 0.0, side) for side in rows)
+    return lower, upper
 
 
 def tighten(matrix: SparseRows, rows: Sides, box: Sides, integer: Mask) -> tuple[SparseRows, Sides]:
     """In rows with one side, with the pattern kept. Integer bounds must be whole."""
-    entries, given = matrix.tocoo(), box
+    entries, given, rows = matrix.tocoo(), box, _without_noise(matrix, rows, integer)
     for _ in range(_PASSES):
         box = _imply(matrix, rows, box, integer)
     signs = np.where(np.isinf(rows[0]), 1.0, -1.0)

@@ -15,7 +15,7 @@ from bundleopt._subproblems.data import Conflict, Data, Ray
 from bundleopt._subproblems.integer import Limits
 from bundleopt._subproblems.linear import LinearProgram
 from bundleopt._subproblems.mixed import MixedProgram
-from bundleopt._subproblems.tightening import has_big_m, tighten
+from bundleopt._subproblems.tightening import needs_tightening, tighten
 
 # A price this many times a modest one is no longer ordinary.
 _FAR_ABOVE = 1e4
@@ -123,7 +123,7 @@ class Block(Subproblem):
         integer: Mask,
         limits: Limits,
     ) -> None:
-        if has_big_m(matrix, integer):
+        if needs_tightening(matrix, rows, integer):
             matrix, rows = tighten(matrix, rows, columns.box, integer)
         self.name, self._columns, self._matrix, self._rows = name, columns, matrix, rows
         self._integer, self._limits, self._solves = integer, limits, 0

@@ -15,7 +15,7 @@ import numpy as np
 from bundleopt._base.types import Mask, Vector
 from bundleopt._subproblems.data import Data
 from bundleopt._subproblems.prospector import Prospector
-from bundleopt._subproblems.tightening import has_big_m, tighten
+from bundleopt._subproblems.tightening import needs_tightening, tighten
 from bundleopt.models._diving import WHOLE, Hints
 from bundleopt.models._linear import LinearModel, whole_bounds
 from bundleopt.models._neighbourhoods import Neighbourhoods
@@ -48,7 +48,7 @@ class Rounding:
         self._model, self._dive, self.width = model, dive, model.costs.size
         self._sign, self._box = -1.0 if model.maximize else 1.0, whole_bounds(model)
         matrix, rows = model.A, (model.row_lower, model.row_upper)
-        if has_big_m(matrix, model.integer):
+        if needs_tightening(matrix, rows, model.integer):
             matrix, rows = tighten(matrix, rows, self._box, model.integer)
         data = Data(self._sign * model.costs, rows, self._box)
         self.prospector = Prospector(matrix, model.integer, data, _GAP, on_better)

@@ -8,11 +8,11 @@ from typing import cast
 import numpy as np
 
 from bundleopt._base.types import SparseRows
-from bundleopt._subproblems.tightening import has_big_m, tighten
+from bundleopt._subproblems.tightening import may_be_noise, needs_tightening, tighten
 from bundleopt.models._integer.stages import Stages
 from bundleopt.models._linear import LinearModel, whole_bounds
 from bundleopt.models._scenario import Scenario
-from bundleopt.models._table import tabulate
+from bundleopt.models._table import Template, tabulate
 
 # Each takes a millisecond or two.
 _MOST_SCENARIOS = 5000
@@ -20,16 +20,20 @@ _MOST_SCENARIOS = 5000
 
 def without_big_m(stages: Stages) -> Stages:
     first, second, table = copy.copy(stages.first), copy.copy(stages.second), stages.table
-    if has_big_m(first.A, first.integer):
-        sides = first.row_lower, first.row_upper
+    sides = first.row_lower, first.row_upper
+    if needs_tightening(first.A, sides, first.integer):
         first.A, sides = tighten(first.A, sides, whole_bounds(first), first.integer)
         first.row_lower, first.row_upper = sides
-    bases = (template.base for template in table.templates)
-    if len(table) <= _MOST_SCENARIOS and any(
-        has_big_m(_side_by_side(base), np.append(first.integer, base.integer)) for base in bases
-    ):
+    if len(table) <= _MOST_SCENARIOS and any(_is_loose(first, own) for own in table.templates):
         second._table = tabulate([_tighten(first, scenario) for scenario in table])
     return Stages(first, second)
+
+
+def _is_loose(first: LinearModel, template: Template) -> bool:
+    base = template.base
+    varied = (own.table for own in template.variations if own.part.startswith("row_"))
+    sides, integer = (base.row_lower, base.row_upper), np.append(first.integer, base.integer)
+    return any(map(may_be_noise, varied)) or needs_tightening(_side_by_side(base), sides, integer)
 
 
 def _side_by_side(scenario: Scenario) -> SparseRows:
@@ -39,7 +43,7 @@ def _side_by_side(scenario: Scenario) -> SparseRows:
 
 
 def _tighten(first: LinearModel, scenario: Scenario) -> Scenario:
-    width, (early, late) = first.costs.size, map(whole_bounds, (first, scenario))
+    width, early, late = first.costs.size, whole_bounds(first), whole_bounds(scenario)
     given = _side_by_side(scenario)
     matrix, (lower, upper) = tighten(
         given,
@@ -48,7 +52,7 @@ def _tighten(first: LinearModel, scenario: Scenario) -> Scenario:
         np.append(first.integer, scenario.integer),
     )
     if np.array_equal(matrix.data, given.data):
-        return scenario
+        return scenario.replace(row_lower=lower, row_upper=upper)
     return scenario.replace(
         T=matrix[:, :width], W=matrix[:, width:], row_lower=lower, row_upper=upper
     )

@@ -214,14 +214,12 @@ impl Program<'_> {
         ((given + self.side_size(row)).min(MOST_STEPS * self.finest_step(row)), given)
     }
 
-    /// The least that a step of an integer moves the row by; infinite if it has none.
+    /// The least that a step of an integer moves the row by; infinite if it has none. Whole
+    /// coefficients are not rounded data, and count as no more than 1.
     pub(crate) fn finest_step(&self, row: usize) -> f64 {
-        let is_step =
-            |entry: &(usize, f64)| entry.1 != 0.0 && self.integer.get(entry.0) == Some(&true);
-        self.matrix
-            .row(row)
-            .filter(is_step)
-            .fold(f64::INFINITY, |least, own| least.min(own.1.abs()))
+        let is_step = |own: &(usize, f64)| own.1 != 0.0 && self.integer.get(own.0) == Some(&true);
+        let steps = self.matrix.row(row).filter(is_step).map(|own| own.1.abs());
+        steps.map(|step| if step.fract() == 0.0 { 1.0 } else { step }).fold(f64::INFINITY, f64::min)
     }
 
     /// The bound that any duals give (Neumaier and Shcherbina, 2004), and how much of it may be

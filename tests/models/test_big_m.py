@@ -1,0 +1,92 @@
+"""Integer models whose numbers span many digits, or whose integers have no bounds."""
+
+import itertools
+
+import numpy as np
+import pytest
+from scipy import sparse
+
+from bundleopt._subproblems import tightening
+from bundleopt.models import Lagrangian, LinearModel, Scenario, TwoStage
+from bundleopt.models._integer import tree
+from bundleopt.models._integer.cuts import Cuts
+
+pytest.importorskip("highspy")
+IDLE = Scenario(1, [1], [[1, 1]], [[1]], 0)
+
+
+@pytest.mark.parametrize("seed", range(60))
+def test_tightening_keeps_exactly_the_integer_points(seed):
+    rng, M = np.random.default_rng(seed), 10.0 ** (3 + seed % 10)
+    A = rng.integers(-3, 4, (3, 5)) + M * rng.choice([0, 0, 0, 0, 1, -1], (3, 5))
+    lower = -1.0 * (rng.random(5) < 0.3)
+    upper, is_cap = lower + rng.integers(1, 4, 5), rng.random(3) < 0.5
+    sides = A @ np.where(rng.random(5) < 0.5, lower, upper) + rng.integers(-1, 3, 3)
+    rows = np.where(is_cap, -np.inf, sides), np.where(is_cap, sides, np.inf)
+    tight = tightening.tighten(sparse.csr_array(A), rows, (lower, upper), np.ones(5, bool))
+    points = np.array(list(itertools.product(*map(np.arange, lower, upper + 1)))).T
+
+    def meets(matrix, rows):
+        activity = (matrix @ points).T
+        return ((rows[0] - 1e-9 <= activity) & (activity <= rows[1] + 1e-9)).all(axis=1).tolist()
+
+    assert meets(*tight) == meets(A, rows)
+
+
+@pytest.mark.parametrize("M", [1e8, 1e10, 1e12])
+@pytest.mark.parametrize("is_tightened", [True, False])
+def test_a_gate_that_closes_at_one_lets_no_step_through(M, is_tightened, monkeypatch):
+    """The gate is ``y <= M (1 - x)``, and x gains 5 where y gains 3 at most."""
+    if not is_tightened:
+        monkeypatch.setattr(tightening, "_BIG", np.inf)
+    later = Scenario(1, [-1], [[M]], [[1]], None, M, upper=3, integer=True)
+    both = LinearModel([-5, -1], [[M, 1], [0, 1]], None, [M, 3], upper=[1, 3], integer=True)
+    for model in (
+        TwoStage(LinearModel([-5], upper=1, integer=True), [later]),
+        TwoStage(both, [IDLE]),
+    ):
+        result = model.solve()
+        assert (result.fun, result.bound <= -5) == (-5, True)
+        assert result.success or not is_tightened
+    both.row_lower[1] = 1
+    dual = Lagrangian(both, [1])
+    assert dual.incumbent(dual.solve()) == (-3, {"x0": 0, "x1": 3})
+
+
+def test_a_second_stage_gate_holds_a_first_stage_variable(monkeypatch):
+    monkeypatch.setattr(tightening, "_BIG", np.inf)
+    gate = Scenario(1, [-9], [[1]], [[1e10]], None, 1e10 + 1, upper=1, integer=True)
+    result = TwoStage(LinearModel([-1], upper=3, integer=True), [gate]).solve()
+    assert (result.fun, result.x.tolist()) == (-10, [1])
+
+
+def test_large_values_excuse_no_step():
+    first = LinearModel([1, -1.000001], [[10, -10]], 1, upper=1e9, integer=True)
+    a, b = TwoStage(first, [IDLE]).solve(max_calls=3, time_limit=1, x0=[1e9, 1e9]).x
+    assert a - b >= 1
+
+
+def test_a_side_that_is_a_rounded_zero_does_not_rule_out_zero():
+    noise = 0.3 - 0.1 - 0.2
+    first = LinearModel([1, 1], [[2, -3]], None, noise, upper=1, integer=True)
+    later = Scenario(1, [1, 1], [[0, 0]], [[2, -3]], None, noise, upper=1, integer=True)
+    result = TwoStage(first, [later]).solve()
+    assert (result.status, result.fun) == ("optimal", 0)
+
+
+def test_a_slope_that_is_a_rounded_zero_is_dropped_and_its_cut_stays_true():
+    slopes = np.array([[-6e-16, 0], [4.4, 1e-9], [0, -1e-15]])
+    cuts = Cuts(np.zeros(3, int), np.arange(3), np.array([6.6, 2.2, 0]), slopes)
+    ones = np.ones(2)
+    clean = cuts.without_noise((ones, ones), (0 * ones, np.array([np.inf, 1e3])))
+    assert clean.slopes.tolist() == [[0, 0], [4.4, 1e-9], [0, 0]]
+    assert clean.levels.tolist() == [6.6, 2.2, pytest.approx(-1e-12, abs=0)]
+
+
+def test_unbounded_integers_lead_no_search_astray(monkeypatch):
+    monkeypatch.setattr(tree, "_DEEPEST", 60)
+    drifting = Scenario(1, [0, 0, 1], [[0]], [[2, -2, 1]], 1, 1, integer=True)
+    result = TwoStage(LinearModel([1], upper=1, integer=True), [drifting]).solve()
+    assert (result.status, result.fun) == ("optimal", 1)
+    odd = TwoStage(LinearModel([1, 1], [[2, -2]], 1, 1, integer=True), [IDLE]).solve()
+    assert (odd.status, odd.fun) == ("stalled", np.inf)
