@@ -19,6 +19,8 @@ from bundleopt.models._integer.stages import Stages
 
 # A decision's scenarios are solved in so many rounds, after each of which it may be rejected.
 _ROUNDS, _JOURNEYS, _LEAST_ROUND = 16, 3, 8
+# Fractions above each of these are rounded up, since too little often costs more than too much.
+_THRESHOLDS = (0.5, 0.3, 0.1)
 # Of the numbers that are kept about decisions already seen.
 _MOST_KEPT = 2**23
 
@@ -100,6 +102,16 @@ class Appraiser:
             if not left:
                 break
         return stages.recourse(lowers)
+
+    def try_roundings(self, relaxed: Vector) -> None:
+        """Of some ways to round, only the one with the best relaxation is appraised."""
+        stages, found = self._stages, []
+        for threshold in _THRESHOLDS:
+            target = np.where(stages.first.integer, np.ceil(relaxed - threshold), relaxed)
+            if (x := self.decisions.nearest(target)) is not None:
+                found.append((float(stages.costs @ x) + self.relax(x)[0].cost, x))
+        if found:
+            self.appraise(min(found, key=lambda own: own[0])[1])
 
     def try_near(self, target: Vector) -> None:
         if (x := self.decisions.nearest(target)) is not None:

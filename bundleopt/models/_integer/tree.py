@@ -83,7 +83,7 @@ class Tree:
         if not self.has_root_cuts and frontier.current is not None:
             self.by_cuts.descend(frontier.current, start, self._raise_bound)
             self.has_root_cuts = True
-            self._appraiser.try_near(self.by_cuts.centre)
+            self._appraiser.try_roundings(self.by_cuts.centre)
         while True:
             self.update_bound()
             ledger.check()
