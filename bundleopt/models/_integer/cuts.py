@@ -9,7 +9,7 @@ import numpy as np
 from bundleopt._base.types import Indices, Sides, Vector
 from bundleopt._functions.bulk import Totals
 
-# Of the largest dual behind some slopes, one that is only rounding.
+# Of the largest slope or dual, one that is only rounding.
 _NOISE = 1e-14
 # A bound from here on is taken for none.
 _FAR = 1e7
@@ -57,7 +57,9 @@ class Cuts(NamedTuple):
         sizes, is_valued = abs(self.slopes), self.groups >= 0
         own = (sizes / link_sizes[1]).max(axis=1)
         duals = np.where(is_valued, own[is_valued].max(initial=0), own)
-        is_noise = (sizes <= _NOISE * np.outer(duals, link_sizes[0])) & (sizes > 0)
+        steepest = np.outer(is_valued, sizes[is_valued].max(axis=0, initial=0))
+        usual = np.maximum(np.outer(duals, link_sizes[0]), steepest)
+        is_noise = (sizes <= _NOISE * usual) & (sizes > 0)
         if not is_noise.any():
             return self
         ends = np.where(self.slopes > 0, *box)

@@ -168,8 +168,6 @@ class Master:
             np.append(first.row_lower, cuts.levels),
             np.append(first.row_upper, np.full(cuts.groups.size, np.inf)),
         )
-        # Levels are often rounded zeros, which alone would make the values' units minute.
-        self._sizes = np.append(np.zeros(height), abs(cuts.slopes) @ first.integer)
         self._reach = np.where(self._has_cut, np.inf, 0.0)
         if old is not None:
             origins = [*range(height), *(height + staying).tolist(), *[None] * entering.size]
@@ -177,4 +175,4 @@ class Master:
 
     def _data(self, box: Sides) -> Data:
         whole = np.concatenate([box[0], -self._reach]), np.concatenate([box[1], self._reach])
-        return Data(self._costs, self._rows, whole, side_sizes=self._sizes)
+        return Data(self._costs, self._rows, whole)
