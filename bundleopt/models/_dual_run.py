@@ -25,7 +25,7 @@ from bundleopt.models._folding import fold
 from bundleopt.models._seeking import Seeker
 
 # A long run looks for a solution after so many seconds, and whenever its time has tripled. With a
-# time limit, it does so at the latest after these shares of it.
+# time limit, its first and its last look come at the latest after these shares of that.
 _FIRST_LOOK, _SHARES_OF_LIMIT = 10.0, (0.25, 0.7)
 # Of the time so far, what such a look may take.
 _SHARE_OF_A_LOOK = 0.35

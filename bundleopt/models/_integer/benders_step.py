@@ -8,7 +8,7 @@ from collections.abc import Callable
 import numpy as np
 
 from bundleopt._base.types import Indices, Vector
-from bundleopt._result import Status
+from bundleopt._result import Record, Status
 from bundleopt._subproblems.data import Conflict, Ray, Undecided
 from bundleopt.models._integer.appraisal import Appraiser
 from bundleopt.models._integer.ledger import Ended, Ledger
@@ -42,7 +42,12 @@ class BendersStep:
 
     def descend(self, node: Node, start: Vector, on_bound: Callable[[float], None]) -> None:
         """Solves the root's relaxation."""
-        result = self._relaxation.descend(node.box, start, on_bound)
+
+        def watch(record: Record) -> None:
+            self.centre = record.x
+            on_bound(record.bound)
+
+        result = self._relaxation.descend(node.box, start, watch)
         if result.status == Status.UNBOUNDED:
             raise Ended(Status.UNBOUNDED)
         self.centre = result.x
@@ -79,7 +84,7 @@ class BendersStep:
 
     def take(self, node: Node) -> list[Node]:
         """The node's children, the more promising last. With none, its bound is all there is."""
-        has_cut_fraction = False
+        has_cut_fraction = has_asked_again = False
         for rounds in range(1, _MOST_ROUNDS):
             relaxed = self.relax(node)
             if node.bound >= self._ledger.cutoff():
@@ -101,8 +106,13 @@ class BendersStep:
                 break
             sample, is_new = self._appraiser.relax(whole)
             self._credit = 0 if is_new else self._credit
-            if not is_new or not self._master.is_cut_off(relaxed, sample.cuts, self._slack(node)):
+            is_cut_off = self._master.is_cut_off(relaxed, sample.cuts, self._slack(node))
+            if not is_cut_off or (not is_new and has_asked_again):
                 return self._conclude(node, relaxed, whole, sample.cost)
+            if not is_new:
+                # The master may have forgotten this point's cuts.
+                has_asked_again = True
+                self._relaxation.evaluate(whole)
             if rounds % _ROUNDS_BEFORE_DESCENT == 0:
                 self._descend_with_integers_of(whole, node)
         return self._isolate(node, x, self._integers)
@@ -112,10 +122,7 @@ class BendersStep:
         if not integer[self._stages.is_linking].all():
             lower, upper = (np.where(integer, x, side) for side in node.box)
             result = self._relaxation.descend((lower, upper), x, lambda _: None)
-            if (
-                math.isfinite(result.fun)
-                and (best := self._appraiser.decisions.admit(result.x)) is not None
-            ):
+            if (best := self._appraiser.decisions.admit(result.x)) is not None:
                 self._appraiser.relax(best)
 
     def _conclude(self, node: Node, relaxed: Relaxed, x: Vector, relaxed_cost: float) -> list[Node]:

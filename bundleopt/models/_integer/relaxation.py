@@ -110,7 +110,7 @@ class Relaxation:
         self.refusers.update(refusal[0] for refusal in totals.refusals)
         return Sample(cuts, np.empty(0) if totals.refusals else totals.upper, values)
 
-    def descend(self, box: Sides, start: Vector, on_bound: Callable[[float], None]) -> Result:
+    def descend(self, box: Sides, start: Vector, on_step: Callable[[Record], None]) -> Result:
         """Minimises within the box by the bundle method, which leaves cuts where they matter."""
         from scipy.optimize import Bounds, LinearConstraint
 
@@ -124,7 +124,7 @@ class Relaxation:
             return [Normal(None, [refusals[at % len(refusals)]]) for at in range(self.groups)]
 
         def watch(record: Record) -> None:
-            on_bound(record.bound)
+            on_step(record)
             self._ledger.note()
 
         first = self._stages.first

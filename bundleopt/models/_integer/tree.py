@@ -29,6 +29,8 @@ from bundleopt.models._integer.stages import Stages
 _DECISIONS_BEFORE_TRIAL = 60
 # It is, if its first bound closes this share of the gap that all nodes so far have left.
 _WORTH_A_RESTART = 0.2
+# A resumed run has lost the root's bundle, and after so many calls goes on from the cuts alone.
+_CALLS_AT_THE_ROOT = 30
 # A box with no more decisions than this is left to the cuts.
 _FEW_DECISIONS = 32
 # A child is taken at once while its bound is within this share of the gap from the least.
@@ -76,12 +78,15 @@ class Tree:
     def search(self, start: Vector, *, is_given: bool) -> None:
         """Until no node is worth a turn. Anything else that ends it is raised."""
         ledger, frontier, box = self._ledger, self.frontier, self._stages.box
+        was_begun = ledger.calls > 0
         if (box[0] > box[1]).any():
             frontier.current = None
         elif is_given:
             self._appraiser.try_near(start)
         if not self.has_root_cuts and frontier.current is not None:
-            self.by_cuts.descend(frontier.current, start, self._raise_bound)
+            if ledger.calls < _CALLS_AT_THE_ROOT:
+                begin = self.by_cuts.centre if was_begun else start
+                self.by_cuts.descend(frontier.current, begin, self._raise_bound)
             self.has_root_cuts = True
             self._appraiser.try_roundings(self.by_cuts.centre)
         while True:
@@ -164,9 +169,8 @@ class Tree:
             ledger.bound = max(ledger.bound, min(bound, ledger.cost))
 
         self._by_scenarios.take(root, raise_bound)
-        self.decomposing_pays = ledger.best is None or root.bound - before >= _WORTH_A_RESTART * (
-            ledger.cost - before
-        )
+        gain, gap = root.bound - before, ledger.cost - before
+        self.decomposing_pays = ledger.best is None or gain >= _WORTH_A_RESTART * gap
         if self.decomposing_pays:
             self.frontier.restart(root)
 
