@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import importlib
 import os
+import re
 from types import ModuleType
 
 
@@ -56,6 +57,14 @@ def name_term(error: BaseException, index: int) -> None:
         error.args = (f"term {index} of the Sum: {error}",)
     elif isinstance(error, Exception):
         error.add_note(f"raised by term {index} of the Sum")
+
+
+def unname_term(error: BaseException) -> None:
+    """For a Sum that the user knows nothing of."""
+    if isinstance(error, OracleError):
+        error.args = (re.sub(r"^term \d+ of the Sum: ", "", str(error)),)
+    notes = getattr(error, "__notes__", [])
+    notes[:] = [note for note in notes if not note.startswith("raised by term ")]
 
 
 def import_extra(module: str, extra: str, purpose: str) -> ModuleType:

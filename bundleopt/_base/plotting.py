@@ -70,12 +70,18 @@ def plot_gap(
             markevery=[-1] * int(known.any()),
         )
     values.legend()
+    values.set_xlim(left=0)
     both = np.isfinite(incumbents) & np.isfinite(bounds) & (incumbents != 0)
     shares = abs(1 - bounds[both] / incumbents[both])
     gaps.step(times[both], 100 * shares, "o-", where="post", markevery=[-1] * int(both.any()))
     # A gap that closes runs off the bottom of a logarithmic axis.
     gaps.set_yscale("symlog", linthresh=0.01)
-    gaps.set(xlabel="seconds", ylabel="gap, in % of the incumbent", ylim=(0, None))
+    gaps.set(
+        xlabel="seconds",
+        ylabel="gap, in % of the incumbent",
+        xlim=values.get_xlim(),
+        ylim=(0, None),
+    )
     values.set(xlabel="seconds", ylabel="objective")
     figure.suptitle(title, parse_math=False)
     return figure

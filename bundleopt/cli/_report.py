@@ -43,12 +43,13 @@ def _image_format(path: Path) -> str:
 
 
 def _describe_incumbent(decision: Decision, bound: float) -> str:
+    spent = f"in {decision.history[-1][0]:.3g} s" if decision.history else "so far"
     if decision.objective is None:
-        return "none found"
+        return f"none found {spent}"
     gap = gap_between(decision.objective, bound)
     share = f", or {100 * gap / abs(decision.objective):.3g}%" if decision.objective else ""
     distance = f" (gap to the bound {gap:.6g}{share})" if math.isfinite(gap) else ""
-    return f"{decision.objective:.12g}{distance}"
+    return f"{decision.objective:.12g}{distance}, the best {spent}"
 
 
 def _rows_of_a_bound(problem: Problem, result: Result) -> list[tuple[str, str]]:

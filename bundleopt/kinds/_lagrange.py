@@ -2,13 +2,17 @@
 
 from __future__ import annotations
 
+import contextlib
 import dataclasses
 from pathlib import Path
 
 import click
+import numpy as np
 
 from bundleopt._base.types import FilePath
+from bundleopt._errors import InputError
 from bundleopt._formats.dec import find_dec
+from bundleopt._formats.result import read_values
 from bundleopt._solver.problem import Problem
 from bundleopt.kinds._kind import Kind
 from bundleopt.kinds._start import START, read_start
@@ -16,6 +20,7 @@ from bundleopt.models._dual_run import pose_dual
 from bundleopt.models._lagrangian import Lagrangian
 from bundleopt.models._linear import read_model
 from bundleopt.models._linking import read_linking_rows
+from bundleopt.models._seeking import Seeker
 
 
 def load(
@@ -37,7 +42,14 @@ def load(
     names = [model.row_names[row] for row in dual._dual.linking]
     x0 = read_start(start, ("multipliers",), names, "linking rows")
     prices = None if x0 is None else dual._read_start(x0)
-    problem = pose_dual(dual._dual, prices, seeks=incumbent)
+    seeker = Seeker(dual._dual) if incumbent else None
+    if seeker is not None and start is not None:
+        # The file need have no solution, and the model may have changed since.
+        with contextlib.suppress(InputError):
+            values = read_values(start, ("solution",), model.column_names)
+            point = np.array([values.get(name, 0.0) for name in model.column_names])
+            seeker.rounding.prospector.offer(point, mends=False)
+    problem = pose_dual(dual._dual, prices, seeker)
     return dataclasses.replace(problem, files=files)
 
 

@@ -15,7 +15,7 @@ from bundleopt._core import find_linking_columns
 from bundleopt._result import Result
 from bundleopt._solver.problem import Problem, solve_in_time
 from bundleopt._subproblems.data import Data, Units, build_checker, compress
-from bundleopt.models._first_stage import Start, pose, read_decision
+from bundleopt.models._first_stage import Start, name_decision, pose, read_decision
 from bundleopt.models._integer.search import with_integers
 from bundleopt.models._linear import LinearModel
 from bundleopt.models._linking import choose
@@ -121,7 +121,7 @@ class Benders:
             pose(split.master, self._second_stage(split), x0),
             description=self._describe(split),
             details=lambda result: {
-                "first_stage": dict(zip(self.master, result.x, strict=True)),
+                "first_stage": name_decision(result.x, self.master),
                 "solution": self.primal(result),
             },
         )
@@ -148,9 +148,11 @@ class Benders:
             By column, its value. None if the run found no feasible point; or, with a warning, if
             the solution fails its check.
         """
+        if not np.isfinite(result.fun):
+            return None
         model, x = self.model, check.vector("result.x", result.x, self._linking.size)
         split = split_at(model, self._linking)
-        if not np.isfinite(result.fun) or (late := self._responses(split, result, x)) is None:
+        if (late := self._responses(split, result, x)) is None:
             return None
         point = np.empty(model.costs.size)
         point[self._linking], point[split.columns] = x, late
@@ -167,9 +169,8 @@ class Benders:
     def _responses(self, split: Split, result: Result, x: Vector) -> Vector | None:
         if not split.blocks.has_integers():
             return self._second_stage(split)._solutions(x)
-        if [np.size(part) for part in result.primal] != split.blocks.widths().tolist() or any(
-            part is None for part in result.primal
-        ):
+        widths = [0 if part is None else len(part) for part in result.primal]
+        if widths != split.blocks.widths().tolist():
             raise ValueError("result is from another model: its blocks differ")
         return np.concatenate(result.primal)
 
@@ -191,7 +192,9 @@ def _counted(count: int, thing: str) -> str:
 
 def _find_master(model: LinearModel) -> Indices:
     found = find_linking_columns(compress(model.A))
-    if found is None and 0 < model.integer.sum() < model.integer.size:
+    # A column that only carries the objective's constant is no second stage.
+    is_shared = (abs(model.A) @ model.integer > 0) @ abs(model.A) > 0
+    if found is None and (is_shared & ~model.integer).any():
         return np.flatnonzero(model.integer)
     if found is None:
         raise ValueError(

@@ -31,8 +31,8 @@ _FIRST_LOOK, _SHARES_OF_LIMIT = 10.0, (0.25, 0.7)
 _SHARE_OF_A_LOOK = 0.35
 
 
-def pose_dual(dual: Dual, x0: Vector | None, *, seeks: bool = False) -> Problem:
-    (problem, unfold), seeker = fold(dual, x0), Seeker(dual) if seeks else None
+def pose_dual(dual: Dual, x0: Vector | None, seeker: Seeker | None = None) -> Problem:
+    problem, unfold = fold(dual, x0)
     kinds, description = dual.twins.kinds(), dual.describe()
     if has_twins := kinds < dual.partition.count:
         description += f" of {kinds} kind{'s' * (kinds > 1)}"
@@ -140,7 +140,7 @@ class _DualRun:
         return None if self._callback is None else self._callback(record)
 
     def _keep(self, seeker: Seeker) -> None:
-        self._note(seeker)
+        self._note(seeker, force=True)
         if (checkpoint := self._solver._checkpoint) is not None:
             checkpoint.incumbent = seeker.rounding.prospector.point
             self._solver._save()

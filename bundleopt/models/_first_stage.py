@@ -64,6 +64,11 @@ def read_decision(x0: Start, names: Sequence[str]) -> Vector:
     return start
 
 
+def name_decision(x: Vector, names: Sequence[str]) -> dict[str, float] | None:
+    """None where a search has found no decision."""
+    return None if np.isnan(x).any() else dict(zip(names, x.tolist(), strict=True))
+
+
 def _draw(table: ScenarioTable, count: int) -> ScenarioTable:
     """One scenario from each of so many slices of the probability."""
     weights = np.cumsum(table.probabilities)

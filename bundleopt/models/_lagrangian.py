@@ -137,11 +137,10 @@ class Lagrangian:
             seconds = check.number("time_limit", time_limit, least=0)
         if not isinstance(result, Result):
             raise TypeError(f"result must be the Result of solve(), not {check.show(result)}")
-        if result.x.size != self._dual.rows.size or len(result.atoms or ()) != len(
-            self._dual.terms
-        ):
+        dual = self._dual
+        if (result.x.size, len(result.atoms or ())) != (dual.rows.size, len(dual.terms)):
             raise ValueError("result is from another model: its multipliers or blocks differ")
-        seeker = Seeker(self._dual)
+        seeker = Seeker(dual)
         try:
             seeker.seek(result, seconds)
         except BaseException as error:

@@ -3,15 +3,29 @@
 from __future__ import annotations
 
 import copy
+from typing import cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from bundleopt._base import validate as check
-from bundleopt._base.types import MatrixLike
+from bundleopt._base.types import Mask, MatrixLike
 from bundleopt.models._linear import LinearModel, sparse_rows
 
 _SIDES = {"row_lower": -np.inf, "row_upper": np.inf, "lower": -np.inf, "upper": np.inf}
+
+
+def _read_integer(integer: object, count: int) -> Mask:
+    flags = check.limits("integer", integer, count, 0.0)
+    if not np.isin(flags, (0, 1)).all() or np.shape(cast("ArrayLike", integer)) not in (
+        (),
+        (count,),
+    ):
+        raise ValueError(
+            f"integer must be one truth value, or one for each of the {count} variables (not "
+            f"their indices), not {check.show(integer)}"
+        )
+    return np.asarray(flags != 0)
 
 
 class Scenario:
@@ -57,7 +71,7 @@ class Scenario:
         self.probability = check.number("probability", probability, least=0)
         self.costs, self.W, self.lower, self.upper = own.costs, own.A, own.lower, own.upper
         self.row_lower, self.row_upper = own.row_lower, own.row_upper
-        self.integer = check.limits("integer", integer, own.costs.size, 0.0) != 0
+        self.integer = _read_integer(integer, own.costs.size)
         self.T = sparse_rows("T", T)
         if self.T.shape[0] != self.W.shape[0]:
             raise ValueError(f"T must have the {self.W.shape[0]} rows of W, not {self.T.shape[0]}")
@@ -81,7 +95,7 @@ class Scenario:
             elif name == "costs":
                 value = check.vector(name, value, self.costs.size)
             elif name == "integer":
-                value = check.limits(name, value, self.costs.size, 0.0) != 0
+                value = _read_integer(value, self.costs.size)
             elif name in _SIDES:
                 value = check.limits(name, value, getattr(self, name).size, _SIDES[name])
             elif name in ("T", "W"):

@@ -12,7 +12,7 @@ from bundleopt._base.types import FilePath, Vector
 from bundleopt._result import Result
 from bundleopt._solver.problem import Problem, solve_in_time
 from bundleopt.models._extensive import add_risk, join_stages
-from bundleopt.models._first_stage import Start, pose, read_decision
+from bundleopt.models._first_stage import Start, name_decision, pose, read_decision
 from bundleopt.models._integer.search import with_integers
 from bundleopt.models._linear import LinearModel
 from bundleopt.models._recourse import Naming
@@ -163,9 +163,7 @@ class TwoStage:
         problem = dataclasses.replace(
             pose(first, f, x0),
             description=f"{first.costs.size} first-stage variables, {len(table)} scenarios",
-            details=lambda result: {
-                "first_stage": dict(zip(first.column_names, result.x, strict=True))
-            },
+            details=lambda result: {"first_stage": name_decision(result.x, first.column_names)},
             files=self._files,
         )
         return with_integers(problem, first, is_start_given=x0 is not None)

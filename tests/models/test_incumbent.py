@@ -65,6 +65,8 @@ def test_the_command_adds_the_incumbent_and_its_gap(command, tmp_path):
     assert (answer["fun"], answer["incumbent"]) == (plain["fun"], 7)
     assert answer["incumbent_gap"] == pytest.approx(7 - plain["fun"])
     assert_is_solution(cutting_stock(), strict_json(output.read_text())["solution"], 7)
+    idle = "--incumbent", "--max-calls", 1, "--time-limit", 0
+    assert solve_json(*command, *idle, "--start", output)["incumbent"] == 7
     pytest.importorskip("matplotlib")
     ran = cli("solve", *command, "--incumbent", "--progress", "--plot", plot)
     assert "9 blocks of 1 kind" in ran.stdout
@@ -126,7 +128,8 @@ def test_the_third_format_opens_and_its_solution_is_checked(
 def test_a_long_run_looks_for_a_solution_on_its_way(monkeypatch):
     monkeypatch.setattr(_dual_run, "_FIRST_LOOK", 0)
     monkeypatch.setattr(_dual_run, "_SHARE_OF_A_LOOK", 1e9)
-    problem = _dual_run.pose_dual(Lagrangian(cutting_stock(), range(4))._dual, None, seeks=True)
+    dual = Lagrangian(cutting_stock(), range(4))._dual
+    problem = _dual_run.pose_dual(dual, None, _dual_run.Seeker(dual))
     seen = []
     problem.solve(callback=lambda _: seen.append(problem._decision().objective))
     assert seen[0] == 7

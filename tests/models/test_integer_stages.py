@@ -71,7 +71,7 @@ def test_fun_is_the_decisions_true_cost(is_whole, risk, decomposing):
         assert set(y) <= {0, 1}
 
 
-def test_a_binary_first_stage_is_decomposed_where_the_relaxation_is_weak(monkeypatch):
+def test_a_binary_first_stage_is_decomposed_where_the_relaxation_is_weak(decomposing, monkeypatch):
     monkeypatch.setattr(tree, "_DECISIONS_BEFORE_TRIAL", 3)
     model = crowded_knapsacks(count=4, early=12)
     search = model.problem()._runner()
@@ -114,6 +114,10 @@ def test_models_without_a_decision_or_a_limit():
     odd = Scenario(1, [1], [[2]], [[2]], 3, 3, upper=5, integer=True)
     none = TwoStage(LinearModel([1], upper=5, integer=True), [odd]).solve()
     assert (none.status, none.fun, none.success) == ("infeasible", np.inf, False)
+    assert np.isnan(none.x).all()
+    with pytest.raises(ValueError, match="second stage of scenario 0 has no least") as caught:
+        TwoStage(LinearModel([1], integer=True), [Scenario(1, [-1], [[0]], [[1]], 0)]).solve()
+    assert not getattr(caught.value, "__notes__", None)
     narrow = LinearModel([1], lower=0.2, upper=0.8, integer=True)
     assert TwoStage(narrow, [odd]).solve().status == "infeasible"
     selling = Scenario(1, [-3], [[-1]], [[1]], None, 0)
@@ -148,6 +152,28 @@ def test_the_integers_are_the_master_of_a_model_that_does_not_split():
     split = Benders(model)
     assert split.master == [f"x{at}" for at in range(0, 30, 5)]
     assert_proves(split.solve(), highs_optimum(model))
+
+
+@pytest.mark.parametrize("integer", [[0, 1, 2], [1], 2])
+def test_indices_are_not_taken_for_truth_values(integer):
+    with pytest.raises(ValueError, match="not their indices"):
+        Scenario(1, [1, 1, 1], [[1]], [[1, 1, 1]], integer=integer)
+
+
+def test_a_small_model_with_a_weak_relaxation_gets_a_milp_solvers_help(monkeypatch):
+    monkeypatch.setattr(tree, "_WORK_BEFORE_WHOLE", 12)
+    monkeypatch.setattr(tree, "_LEAST_SECONDS_FOR_WHOLE", np.inf)
+    model = crowded_knapsacks(count=3, early=12)
+    result = model.solve()
+    assert_proves(result, highs_optimum(model.extensive_form()))
+    assert result.trace["nodes"][-1] <= 12
+
+
+def test_no_decision_is_written_where_none_was_found(tmp_path):
+    path, output = write_mps(crowded_knapsacks().extensive_form(), tmp_path), tmp_path / "plan.json"
+    solve_json("benders", path, "--time-limit", 0, "--output", output)
+    stored = strict_json(output.read_text())
+    assert [stored["fun"], stored["first_stage"], stored["solution"], *stored["x"]] == [None] * 8
 
 
 def test_scenarios_may_differ_in_their_integers():

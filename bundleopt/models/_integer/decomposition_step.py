@@ -26,11 +26,16 @@ _NARROWEST = 1e-8
 
 class DecompositionStep:
     def __init__(
-        self, stages: Stages, ledger: Ledger, decomposition: Decomposition, appraiser: Appraiser
+        self,
+        stages: Stages,
+        ledger: Ledger,
+        decomposition: Decomposition,
+        appraiser: Appraiser,
+        whole: Whole,
     ) -> None:
         self._stages, self._ledger = stages, ledger
         self._decomposition, self._appraiser = decomposition, appraiser
-        self._whole = Whole(stages)
+        self._whole = whole
         # By variable, how far the scenarios were ever apart.
         self._spans = np.zeros(stages.costs.size)
 
@@ -82,13 +87,6 @@ class DecompositionStep:
     def _polish(self, x: Vector, responses: list[Vector]) -> None:
         if (better := self._whole.polish(x, responses)) is not None:
             self._appraiser.try_near(better)
-
-    def try_whole(self) -> float:
-        """A bound for the whole box. A very small model is closed sooner so than by dividing."""
-        bound, x = self._whole.search()
-        if x is not None:
-            self._appraiser.try_near(x)
-        return bound
 
     def _divide(self, node: Node, decisions: Vector) -> list[Node] | None:
         stages, priced = self._stages, self._decomposition.priced

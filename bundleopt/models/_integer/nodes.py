@@ -69,6 +69,13 @@ class Frontier:
     def nodes(self) -> list[Node]:
         return [own[2] for own in self._heap] + ([] if self.current is None else [self.current])
 
+    def raise_all(self, bound: float) -> None:
+        for node in self.nodes():
+            node.bound = max(node.bound, bound)
+        heap = [(node.bound, number, node) for _, number, node in self._heap]
+        heapq.heapify(heap)
+        self._heap, self.stuck = heap, max(self.stuck, bound)
+
     def restart(self, root: Node) -> None:
         self.current, self._heap, self.stuck = root, [], math.inf
 

@@ -20,11 +20,11 @@ def as_record(entry: Entry, nit: int, sign: float, x: Vector) -> Record:
     return Record(nit, entry.nfev, *values, *steps, entry.serious, entry.bundle_size, entry.time, x)
 
 
-def build_result(
-    stages: Stages, ledger: Ledger, status: Status, start: Vector, cause: str
-) -> Result:
+def build_result(stages: Stages, ledger: Ledger, status: Status, cause: str) -> Result:
     plan, sign, count = ledger.best or ledger.makeshift, stages.sign, len(stages.table)
-    x, cost = (start, math.inf) if plan is None else (plan.x, plan.cost)
+    x, cost = (
+        (np.full(stages.costs.size, np.nan), math.inf) if plan is None else (plan.x, plan.cost)
+    )
     bound = min(ledger.bound, cost)
     records = [as_record(entry, 0, sign, x)._asdict() for entry in ledger.entries]
     trace: dict[str, Array] = {

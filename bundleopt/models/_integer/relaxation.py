@@ -13,6 +13,7 @@ import numpy as np
 
 from bundleopt._base.halting import current_halt
 from bundleopt._base.types import Sides, Vector
+from bundleopt._errors import unname_term
 from bundleopt._functions.answers import Normal
 from bundleopt._functions.bulk import Request
 from bundleopt._functions.smooth import Quadratic
@@ -68,7 +69,11 @@ def run_bundle(
     solver = Solver(
         f, start, rtol=rtol, atol=ledger.settings.atol, time_limit=seconds, **{**options, **own}
     )
-    result = solver.run()
+    try:
+        result = solver.run()
+    except Exception as error:
+        unname_term(error)
+        raise
     ledger.check()
     return result
 

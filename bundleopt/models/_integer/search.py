@@ -148,7 +148,7 @@ class _Search:
         self._show(self._ledger.entries[-1], force=True)
         if self._checkpoint is not None:
             self._checkpoint.save()
-        return build_result(self._stages, self._ledger, status, self._start, cause)
+        return build_result(self._stages, self._ledger, status, cause)
 
     def _show(self, entry: Entry, *, force: bool = False) -> None:
         if self._line is None and not _log.isEnabledFor(logging.DEBUG):
@@ -161,12 +161,12 @@ class _Search:
             self._line.show(text, force=force)
 
     def _after_entry(self, entry: Entry) -> None:
-        self._show(entry)
+        self._show(entry, force=entry.serious)
         if self._checkpoint is not None and self._checkpoint.is_due():
             self._checkpoint.save()
         if self._callback is not None:
             ledger = self._ledger
-            x = self._start if ledger.best is None else ledger.best.x
+            x = np.full(self._start.size, np.nan) if ledger.best is None else ledger.best.x
             with halting(Halt()):
                 answer = self._callback(
                     as_record(entry, len(ledger.entries), self._stages.sign, x.copy())

@@ -24,6 +24,7 @@ from bundleopt.models._integer.nodes import Frontier, Node
 from bundleopt.models._integer.programs import Programs
 from bundleopt.models._integer.relaxation import Relaxation
 from bundleopt.models._integer.stages import Stages
+from bundleopt.models._integer.whole import Whole
 
 # Once the relaxation has let this many decisions through, decomposing may be cheaper than that.
 _DECISIONS_BEFORE_TRIAL = 60
@@ -31,6 +32,11 @@ _DECISIONS_BEFORE_TRIAL = 60
 _WORTH_A_RESTART = 0.2
 # A resumed run has lost the root's bundle, and after so many calls goes on from the cuts alone.
 _CALLS_AT_THE_ROOT = 30
+# A small model that has taken so many calls and nodes may lack a MILP solver's cutting planes. That
+# gets a turn then, and whenever they have grown fourfold.
+_WORK_BEFORE_WHOLE, _LEAST_SECONDS_FOR_WHOLE = 500, 1.0
+# In calls of relaxations, what a call of scenario decomposition costs at the least.
+_PRICE_OF_DECOMPOSING = 5
 # A box with no more decisions than this is left to the cuts.
 _FEW_DECISIONS = 32
 # A child is taken at once while its bound is within this share of the gap from the least.
@@ -57,14 +63,17 @@ class Tree:
             self._programs = on_executor(work, *workers) or OnThreads(work, workers[0], None)
         self._appraiser = Appraiser(stages, ledger, self.relaxation, self._programs)
         self.by_cuts = BendersStep(stages, ledger, self.relaxation, self._appraiser)
+        self._whole, self._work_before_whole = Whole(stages), _WORK_BEFORE_WHOLE
         self._by_scenarios: DecompositionStep | None = None
         if self._programs is not None:
             decomposition = Decomposition(stages, ledger, self._programs, tuning)
             if 0 < decomposition.size <= MOST_PRICES:
                 self._by_scenarios = DecompositionStep(
-                    stages, ledger, decomposition, self._appraiser
+                    stages, ledger, decomposition, self._appraiser, self._whole
                 )
-        self.frontier.restart(Node(stages.box))
+        self.frontier.restart(root := Node(stages.box))
+        if self._programs is not None and self._count_decisions(root) == math.inf:
+            self._work_before_whole //= _PRICE_OF_DECOMPOSING
         self.has_root_cuts = False
         # For a first stage that can be enumerated; None until it has been tried.
         self.decomposing_pays: bool | None = None
@@ -96,8 +105,19 @@ class Tree:
                 if frontier.least_waiting() >= ledger.cutoff():
                     return
                 frontier.take_least()
+            if ledger.calls + ledger.nodes >= self._work_before_whole:
+                self._work_before_whole = 4 * (ledger.calls + ledger.nodes)
+                seconds = max(_LEAST_SECONDS_FOR_WHOLE, ledger.elapsed() / 2)
+                self._learn_from_whole(*self._whole.solve(ledger.settings.rtol / 2, seconds))
+                continue
             self._consider_decomposing()
             self._advance()
+
+    def _learn_from_whole(self, bound: float, x: Vector | None) -> None:
+        if x is not None:
+            self._appraiser.try_near(x)
+        self.frontier.raise_all(bound)
+        self.update_bound()
 
     def update_bound(self) -> None:
         self._ledger.bound = max(self._ledger.bound, min(self.frontier.bound(), self._ledger.cost))
@@ -137,7 +157,8 @@ class Tree:
             return self.by_cuts.take(node)
         self.by_cuts.relax(node)
         if self._ledger.nodes == 0:
-            self._raise_bound(self._by_scenarios.try_whole())
+            # A very small model is closed sooner so than by dividing continuous variables.
+            self._learn_from_whole(*self._whole.search())
         if node.bound >= self._ledger.cutoff():
             return []
         self._require_progress()

@@ -9,8 +9,8 @@ import math
 import numpy as np
 
 from bundleopt._base.types import Sides, Vector
-from bundleopt._subproblems.data import Data, Optimum, Undecided
-from bundleopt._subproblems.integer import Limits
+from bundleopt._subproblems.data import Conflict, Data, Optimum, Undecided
+from bundleopt._subproblems.integer import IntegerProgram, Limits
 from bundleopt._subproblems.linear import LinearProgram
 from bundleopt._subproblems.mixed import MixedProgram
 from bundleopt.models._extensive import add_risk, join_stages
@@ -19,6 +19,8 @@ from bundleopt.models._linear import LinearModel, whole_bounds
 
 # Of a model that is solved as a linear program, and of one that is searched.
 _MOST_ENTRIES, _MOST_SEARCHED = 500_000, 3000
+# HiGHS gets one of so many times that size.
+_WITH_HIGHS = 3
 
 
 class Whole:
@@ -51,6 +53,19 @@ class Whole:
             if isinstance(found := self._linear.solve(self._data((lower, upper))), Optimum):
                 return found.point[: self._width]
         return None
+
+    def solve(self, gap: float, seconds: float) -> tuple[float, Vector | None]:
+        """The same as ``search`` gives, for a somewhat larger model and with HiGHS's help."""
+        if self._stages.entries > _WITH_HIGHS * _MOST_SEARCHED:
+            return -math.inf, None
+        model = self._model
+        program = IntegerProgram(model.A, model.integer, Limits(gap, seconds))
+        with contextlib.suppress(Undecided):
+            found = program.solve(self._data(whole_bounds(model)))
+            if isinstance(found, Optimum):
+                return found.lower + self._stages.offset, found.point[: self._width]
+            return math.inf if isinstance(found, Conflict) else -math.inf, None
+        return -math.inf, None
 
     def search(self) -> tuple[float, Vector | None]:
         """A bound and a decision, from a search of some tenths of a second at most."""
