@@ -92,6 +92,9 @@ BLOCK_MODELS = {
 def read_blocks(name: str) -> Lagrangian:
     path = data() / "dec" / BLOCK_MODELS[name][0]
     model = read_model(path)
+    if name == "N1C1W4_M":
+        # The peer refuses its .dec file, which is marked as presolved. These are that file's rows.
+        return Lagrangian(model, "m_Allocate_.*")
     return Lagrangian(model, read_linking_rows(path.with_suffix(".dec"), model))
 
 
