@@ -71,6 +71,9 @@ def import_extra(module: str, extra: str, purpose: str) -> ModuleType:
     try:
         return importlib.import_module(module)
     except ImportError as error:
+        # A pybind11 module wraps what a signal raises while it loads.
+        if isinstance(error.__cause__, KeyboardInterrupt | SystemExit):
+            raise error.__cause__ from None
         raise ImportError(
             f"{purpose} needs {module.partition('.')[0]}: install bundleopt with its "
             f"'{extra}' extra, as in pip install \".[{extra}]\" from a clone"
