@@ -192,11 +192,12 @@ def _counted(count: int, thing: str) -> str:
 
 def _find_master(model: LinearModel) -> Indices:
     found = find_linking_columns(compress(model.A))
-    # A column that only carries the objective's constant is no second stage.
-    is_shared = (abs(model.A) @ model.integer > 0) @ abs(model.A) > 0
-    if found is None and (is_shared & ~model.integer).any():
-        return np.flatnonzero(model.integer)
     if found is None:
+        # A column that only carries the objective's constant is no second stage.
+        sizes = abs(model.A)
+        is_shared = (sizes @ model.integer > 0) @ sizes > 0
+        if (is_shared & ~model.integer).any():
+            return np.flatnonzero(model.integer)
         raise ValueError(
             "the model does not decompose: no few columns were found whose removal leaves separate "
             "blocks. If you know such columns, name them with --master (master=). If it is rows "

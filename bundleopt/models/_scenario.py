@@ -16,11 +16,10 @@ _SIDES = {"row_lower": -np.inf, "row_upper": np.inf, "lower": -np.inf, "upper": 
 
 
 def _read_integer(integer: object, count: int) -> Mask:
+    """Stricter than ``LinearModel``, whose callers may rely on any nonzero counting as true."""
     flags = check.limits("integer", integer, count, 0.0)
-    if not np.isin(flags, (0, 1)).all() or np.shape(cast("ArrayLike", integer)) not in (
-        (),
-        (count,),
-    ):
+    shape = np.shape(cast("ArrayLike", integer))
+    if shape not in ((), (count,)) or not np.isin(flags, (0, 1)).all():
         raise ValueError(
             f"integer must be one truth value, or one for each of the {count} variables (not "
             f"their indices), not {check.show(integer)}"
