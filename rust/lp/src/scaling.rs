@@ -3,6 +3,10 @@
 //! Rows and columns are nodes of a graph, with an edge for each entry. A least-squares fit of the
 //! entries' logarithms (Curtis and Reid, 1972) fixes the units of each connected part up to one
 //! factor, which the part's sides and bounds then settle.
+//!
+//! On a chain such as `level[t] = 0.7 level[t - 1] + ...` that fit compounds, though the levels do
+//! not. A few passes of geometric equilibration cannot compound, so a part takes those wherever
+//! the fit strays far from them.
 
 use crate::{Matrix, Program};
 
@@ -15,12 +19,15 @@ const OUTLIER: f64 = 4.0;
 pub const NO_LIMIT: f64 = 1e9;
 const FITS: usize = 3;
 const MOST_ITERATIONS: usize = 200;
+const LOCAL_PASSES: usize = 10;
+/// In bits, how far the fit may stray from the local passes across one part.
+const MOST_COMPOUNDING: f64 = 10.0;
 /// The largest cost may be this many bits above a typical one.
 const WIDEST_COSTS: f64 = 40.0;
 const LARGEST_EXPONENT: f64 = 300.0;
 
 /// Powers of two. A solver sees `y / columns`, the rows times `rows` and the costs times `cost`.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq)]
 pub struct Units {
     pub rows: Vec<f64>,
     pub columns: Vec<f64>,
@@ -47,6 +54,27 @@ struct Edge {
 impl Balance {
     /// `fixed` is by column, or empty.
     pub fn new(matrix: &Matrix, fixed: &[bool]) -> Self {
+        let (mut balance, edges) = Self::fitted(matrix, fixed);
+        let Self { logs, parts, .. } = &mut balance;
+        let local = equilibrate(&edges, logs.len());
+        let mut ranges = vec![(f64::INFINITY, f64::NEG_INFINITY); logs.len()];
+        for ((log, own), &part) in logs.iter().zip(&local).zip(&*parts) {
+            ranges[part] = (ranges[part].0.min(log - own), ranges[part].1.max(log - own));
+        }
+        for ((log, own), &part) in logs.iter_mut().zip(local).zip(&*parts) {
+            if ranges[part].1 - ranges[part].0 > MOST_COMPOUNDING {
+                *log = own;
+            }
+        }
+        balance
+    }
+
+    /// The fit alone, for a program whose solution does compound.
+    pub fn compounding(matrix: &Matrix) -> Self {
+        Self::fitted(matrix, &[]).0
+    }
+
+    fn fitted(matrix: &Matrix, fixed: &[bool]) -> (Self, Vec<Edge>) {
         let height = matrix.height();
         let mut fixed = fixed.to_vec();
         fixed.resize(matrix.width(), false);
@@ -71,7 +99,7 @@ impl Balance {
                 break;
             }
         }
-        Self { logs, parts, fixed }
+        (Self { logs, parts, fixed }, edges)
     }
 
     /// Column units that balance the matrix, with each part's around 1.
@@ -229,6 +257,25 @@ fn fit(edges: &[Edge], logs: &mut [f64]) {
         residual.iter_mut().zip(&image).for_each(|(pull, rate)| *pull -= length * rate);
         previous = size;
     }
+}
+
+/// From the model's own units, each row and then each column takes the mean of its neighbours.
+fn equilibrate(edges: &[Edge], count: usize) -> Vec<f64> {
+    let (mut logs, mut degrees, mut pulls) = (vec![0.0; count], vec![0.0; count], vec![0.0; count]);
+    for edge in edges {
+        degrees[edge.row] += edge.weight;
+        degrees[edge.column] += edge.weight;
+    }
+    for is_of_rows in [true, false].repeat(LOCAL_PASSES) {
+        for edge in edges {
+            let (node, way) = if is_of_rows { (edge.row, 1.0) } else { (edge.column, -1.0) };
+            pulls[node] += way * edge.weight * edge.misfit(&logs);
+        }
+        for ((log, pull), degree) in logs.iter_mut().zip(&mut pulls).zip(&degrees) {
+            *log += std::mem::take(pull) / degree.max(f64::MIN_POSITIVE);
+        }
+    }
+    logs
 }
 
 /// By part, a quantile of its samples.
