@@ -16,6 +16,7 @@ _Text: TypeAlias = Iterable[str]
 
 __version__: str
 LP_TOLERANCE: float
+ROUNDED_DATA: float
 
 def scale_sides(
     lower: _Vector, upper: _Vector, factors: _Vector, loose: float
@@ -27,9 +28,15 @@ class Checker:
     def units(self, data: object) -> _Units: ...
     def cost_factor(self, data: object, units: _Units) -> float: ...
     def optimum(
-        self, data: object, units: _Units, point: list[float], duals: list[float]
+        self,
+        data: object,
+        posed: tuple[_Vector, _Vector],
+        units: _Units,
+        point: list[float],
+        duals: list[float],
     ) -> tuple[_Vector, _Vector, float, float, float, float]: ...
     def point(self, data: object, units: _Units, point: _Vector) -> tuple[_Vector, float]: ...
+    def allowances(self, data: object, point: _Vector, defect: float) -> _Vector: ...
     def conflict(
         self, data: object, units: _Units, duals: _Vector
     ) -> tuple[_Vector, float] | None: ...

@@ -16,7 +16,7 @@ import numpy as np
 
 from bundleopt._base.halting import current_halt
 from bundleopt._base.types import Mask, Sides, SparseRows, Vector
-from bundleopt._core import LP_TOLERANCE
+from bundleopt._core import LP_TOLERANCE, ROUNDED_DATA
 from bundleopt._subproblems.data import (
     Conflict,
     Data,
@@ -27,7 +27,7 @@ from bundleopt._subproblems.data import (
     build_checker,
 )
 from bundleopt._subproblems.highs import Highs, Options, Refused
-from bundleopt._subproblems.linear import LAST_RESORT, LinearProgram
+from bundleopt._subproblems.linear import LinearProgram
 
 # A bound this close to a point's cost, relative to the cost's terms, has reached it.
 _CLOSED = 1e-9
@@ -159,7 +159,7 @@ class IntegerProgram:
                 return False
             # The LP's check does not know the integers, and so is laxer beside a big M.
             point, defect = self._checker.point(data, self._measure(data), rest.point)
-            if defect > LAST_RESORT:
+            if defect > ROUNDED_DATA:
                 return False
         if (data.costs * point).sum() < self._cost(data):
             self._point = point

@@ -11,7 +11,7 @@ import numpy as np
 
 from bundleopt._base.halting import current_halt
 from bundleopt._base.types import Sides, SparseRows, Vector
-from bundleopt._core import LP_TOLERANCE, Checker, Simplex
+from bundleopt._core import LP_TOLERANCE, ROUNDED_DATA, Checker, Simplex
 from bundleopt._subproblems.data import (
     Conflict,
     Data,
@@ -31,10 +31,8 @@ _USUAL: Options = {
     "primal_feasibility_tolerance": 1e-9,
     "dual_feasibility_tolerance": 1e-9,
 }
-# A point this far outside a row still serves where there is no better, as with rounded data.
-LAST_RESORT = 100 * LP_TOLERANCE
-# A conflict this small beside its sides is the rounding of those sides.
-_ROUNDING = 1e-13
+# Of what rounded data allow a row, the shares that are tried where the rows conflict.
+_SHARES_OF_ROOM = (1e-3, 0.5)
 # Above what a ray must gain, and below what counts as a level cost.
 _TILT = 0.3 * LP_TOLERANCE
 # Of rows that are more than bounds. Beyond it, HiGHS gains more from cold than it loses warm.
@@ -68,13 +66,6 @@ _RETRIES = (
 _RETRIES_BEFORE_SUSPICION = 4
 
 
-class _Eased(NamedTuple):
-    """A program that has no optimum by a hair: as it is checked, and as HiGHS gets it."""
-
-    checked: Data
-    posed: Data
-
-
 class _Candidate(NamedTuple):
     optimum: Optimum
     primal_defect: float
@@ -83,9 +74,12 @@ class _Candidate(NamedTuple):
     def defect(self) -> float:
         return max(self.primal_defect, self.dual_defect)
 
+    def holds(self, primal_defect: float) -> bool:
+        return self.primal_defect <= primal_defect and self.dual_defect <= LP_TOLERANCE
+
     def is_usable(self, allows_gap: bool) -> bool:
         defect = self.primal_defect if allows_gap else self.defect()
-        return defect <= LAST_RESORT and math.isfinite(self.optimum.lower)
+        return defect <= ROUNDED_DATA and math.isfinite(self.optimum.lower)
 
 
 def suits_simplex(matrix: SparseRows) -> bool:
@@ -144,7 +138,7 @@ class LinearProgram:
         self, data: Data, basis: Basis | None, *, may_fail: bool
     ) -> Optimum | Conflict | Ray:
         found = self._attempt(None, data, data, basis)
-        if found is not None and found.defect() <= LP_TOLERANCE:
+        if found is not None and found.holds(LP_TOLERANCE):
             return found.optimum
         if data.is_crossed():
             return Conflict.of_any_rows(data)
@@ -152,11 +146,12 @@ class LinearProgram:
         for count, attempt in enumerate(_RETRIES):
             if may_fail and (found is None or count == _RETRIES_BEFORE_SUSPICION):
                 may_fail, verdict = False, self._diagnose(data)
-                if not isinstance(verdict, _Eased):
+                if not isinstance(verdict, Data):
                     return verdict
-                data, posed = verdict
+                posed = verdict
             found = self._attempt(attempt, posed, data, self.basis())
-            if found is not None and found.defect() <= LP_TOLERANCE:
+            allowed = LP_TOLERANCE if posed.rows is data.rows else ROUNDED_DATA
+            if found is not None and found.holds(allowed):
                 return found.optimum
             candidates.append(found)
         self._highs = None
@@ -175,10 +170,10 @@ class LinearProgram:
             highs = self._prepare(attempt, posed)
             if basis is not None and (attempt is None or attempt.options is None):
                 highs.set_basis(basis)
-            found = self._run(highs, data)
+            found = self._run(highs, posed, data)
             if highs.has_hidden() and (found is None or found.primal_defect > LP_TOLERANCE):
                 highs.load(posed, highs.units.cost, hides_loose=False)
-                found = self._run(highs, data)
+                found = self._run(highs, posed, data)
                 # Sides that bind without being far are ordinary ones, in large units.
                 if found is not None:
                     self._hides_loose = (
@@ -194,10 +189,10 @@ class LinearProgram:
             raise
         return found
 
-    def _run(self, highs: Highs, data: Data) -> _Candidate | None:
+    def _run(self, highs: Highs, posed: Data, data: Data) -> _Candidate | None:
         if highs.run() != "optimal":
             return None
-        found = self._checker.optimum(data, highs.units, *highs.solution())
+        found = self._checker.optimum(data, posed.rows, highs.units, *highs.solution())
         return _Candidate(Optimum(*found[:4]), *found[4:])
 
     def _prepare(self, attempt: _Attempt | None, data: Data) -> Highs:
@@ -217,8 +212,8 @@ class LinearProgram:
         )  # fmt: skip
         return self._highs
 
-    def _diagnose(self, data: Data) -> Conflict | Ray | _Eased:
-        """Why there is no optimum, if that is more than rounding."""
+    def _diagnose(self, data: Data) -> Conflict | Ray | Data:
+        """Why there is no optimum; or, if that is only rounding, data that have one."""
         units = Units(*self._checker.units(data))
         with contextlib.suppress(Undecided):
             met = self._meet_rows(data, units)
@@ -227,28 +222,37 @@ class LinearProgram:
             data, steepest = met, self._steepest_ray(met, units)
             if (ray := self._checker.ray(data, units, steepest.point)) is not None:
                 return Ray(ray)
-            return _Eased(data, _tilted(data, steepest.point))
-        return _Eased(data, data)
+            return _tilted(data, steepest.point)
+        return data
 
     def _meet_rows(self, data: Data, units: Units) -> Conflict | Data:
         """The proof that there is no point, or the data with rows just wide enough for one."""
         if self._feasible[0] is data.rows and self._feasible[1] is data.box:
             return data
+        checker, width, (lower, upper) = self._checker, data.costs.size, data.rows
         least = self._least_violation(data, units)
-        point, defect = self._checker.point(data, units, least.point[: data.costs.size])
-        if defect > LAST_RESORT:
-            if (conflict := self._checker.conflict(data, units, least.duals)) is not None:
-                return Conflict(*conflict)
-            sizes = abs(self._matrix) @ abs(point) + (
-                data.side_sizes if data.side_sizes.size else 0
-            )
-            if least.upper > _ROUNDING * (abs(least.duals) * sizes).sum():
-                raise Undecided("it has neither a point nor a proof that there is none")
-        elif defect == 0:
+        point, defect = checker.point(data, units, least.point[:width])
+        if defect == 0:
             self._feasible = data.rows, data.box
-        activity, (lower, upper) = self._matrix @ point, data.rows
+        conflict = checker.conflict(data, units, least.duals) if defect > LP_TOLERANCE else None
+        # The violation may have fallen on a small row, so all get room by their terms.
+        room = checker.allowances(data, point, ROUNDED_DATA)
+        for share in _SHARES_OF_ROOM:
+            if (
+                defect <= _SHARES_OF_ROOM[-1] * ROUNDED_DATA
+                or least.lower > abs(least.duals) @ room
+            ):
+                break
+            wider = data._replace(rows=(lower - share * room, upper + share * room))
+            found = self._least_violation(wider, units).point[:width]
+            point, defect = checker.point(data, units, checker.point(wider, units, found)[0])
+        if defect > ROUNDED_DATA:
+            if conflict is None:
+                raise Undecided("it has neither a point nor a proof that there is none")
+            return Conflict(*conflict)
+        activity = self._matrix @ point
         below, above = np.maximum(lower - activity, 0), np.maximum(activity - upper, 0)
-        return data._replace(rows=(lower - 2 * below, upper + 2 * above))
+        return data._replace(rows=(lower - 1.5 * below, upper + 1.5 * above))
 
     def _least_violation(self, data: Data, units: Units) -> Optimum:
         count = 2 * units.rows.size

@@ -48,13 +48,13 @@ class Columns:
         """As minimised; the size of the numbers that cancel in each; and by how much that may
         move the optimum unseen.
 
-        A price that should be zero carries the rounding of a usual one. Prices far above the usual
-        count only with their own rounding, or they would hide the costs.
+        Prices far above the usual count only with their own rounding, or they would hide the
+        costs. So a guess at what is usual can only make the checks stricter.
         """
         priced = self._link_sizes @ np.abs(prices)
         ordinary = np.abs(self.costs) + self._usual_priced
         excess = np.maximum(priced - _FAR_ABOVE * ordinary, 0)
-        sizes = ordinary + priced - (1 - _ROUNDING / LP_TOLERANCE) * excess
+        sizes = np.abs(self.costs) + priced - (1 - _ROUNDING / LP_TOLERANCE) * excess
         doubt = 10 * _ROUNDING * float((excess * self.usual_values).sum())
         return self.sign * (self.costs - self.links @ prices), sizes, doubt
 

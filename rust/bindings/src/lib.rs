@@ -43,4 +43,6 @@ mod _core {
 
     #[pymodule_export]
     const LP_TOLERANCE: f64 = bundleopt_lp::TOLERANCE;
+    #[pymodule_export]
+    const ROUNDED_DATA: f64 = bundleopt_lp::ROUNDED_DATA;
 }

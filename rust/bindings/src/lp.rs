@@ -143,10 +143,12 @@ impl Checker {
     }
 
     /// The point and the duals; the lower and upper value; the primal and the dual defect.
+    /// `posed` are the rows' sides as the solver had them.
     fn optimum<'py>(
         &self,
         py: Python<'py>,
         data: DataSpec,
+        posed: (Vector, Vector),
         units: UnitsSpec,
         point: Vec<f64>,
         duals: Vec<f64>,
@@ -156,12 +158,16 @@ impl Checker {
         let mut duals = sized(duals, self.matrix.height())?;
         multiply(&mut point, &units.columns);
         duals.iter_mut().zip(&units.rows).for_each(|(dual, row)| *dual *= row / units.cost);
-        let found = self.program(&data)?.check_optimum(&units, &mut point, &mut duals, 0.0);
+        let (program, rows) = (self.program(&data)?, (posed.0.as_slice()?, posed.1.as_slice()?));
+        let mut found = Program { rows, ..program }.mend_optimum(&units, &mut point, &mut duals);
+        if rows != program.rows && found.primal_defect.is_finite() {
+            found = program.check_optimum(&mut point, &mut duals, &mut Default::default());
+        }
         let (point, duals) = (PyArray1::from_vec(py, point), PyArray1::from_vec(py, duals));
         Ok((point, duals, found.lower, found.upper, found.primal_defect, found.dual_defect))
     }
 
-    /// Of a point in the model's units: itself within its bounds, and its defect.
+    /// Of a point in the model's units: itself, mended and within its bounds, and its defect.
     fn point<'py>(
         &self,
         py: Python<'py>,
@@ -170,8 +176,20 @@ impl Checker {
         point: Vector,
     ) -> PyResult<(Array<'py>, f64)> {
         let mut point = sized(owned(&point), self.matrix.width())?;
-        let defect = self.program(&data)?.check_point(&units.build()?, &mut point, 0.0);
+        let defect = self.program(&data)?.mend_point(&units.build()?.columns, &mut point);
         Ok((PyArray1::from_vec(py, point), defect))
+    }
+
+    /// By row, the violation that would give it this defect at a point.
+    fn allowances<'py>(
+        &self,
+        py: Python<'py>,
+        data: DataSpec,
+        point: Vector,
+        defect: f64,
+    ) -> PyResult<Array<'py>> {
+        let point = sized(owned(&point), self.matrix.width())?;
+        Ok(PyArray1::from_vec(py, self.program(&data)?.allowances(&point, defect)))
     }
 
     /// Of duals in the model's units: themselves and the violation, if they prove one.
@@ -183,7 +201,7 @@ impl Checker {
         duals: Vector,
     ) -> PyResult<Option<(Array<'py>, f64)>> {
         let mut duals = sized(owned(&duals), self.matrix.height())?;
-        let margin = self.program(&data)?.check_conflict(&units.build()?, &mut duals);
+        let margin = self.program(&data)?.mend_conflict(&units.build()?, &mut duals);
         Ok(margin.map(|violation| (PyArray1::from_vec(py, duals), violation)))
     }
 
@@ -196,7 +214,7 @@ impl Checker {
         ray: Vector,
     ) -> PyResult<Option<Array<'py>>> {
         let mut ray = sized(owned(&ray), self.matrix.width())?;
-        let margin = self.program(&data)?.check_ray(&units.build()?, &mut ray);
+        let margin = self.program(&data)?.mend_ray(&units.build()?, &mut ray);
         Ok(margin.map(|_| PyArray1::from_vec(py, ray)))
     }
 }

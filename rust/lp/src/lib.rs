@@ -7,7 +7,7 @@ mod factor;
 mod integer;
 mod linking;
 mod matrix;
-mod parts;
+mod mend;
 mod scalar;
 mod scaling;
 mod simplex;
@@ -16,7 +16,7 @@ mod sparse;
 #[cfg(test)]
 mod tests;
 
-pub use check::{Optimality, TOLERANCE};
+pub use check::{Optimality, ROUNDED_DATA, TOLERANCE, UNDERFLOW};
 pub use integer::{Budget, IntegerSolver, Outcome};
 pub use linking::find_linking_columns;
 pub use matrix::Matrix;

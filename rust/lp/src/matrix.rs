@@ -3,15 +3,13 @@
 use std::ops::Range;
 use std::sync::OnceLock;
 
-use crate::parts::Parts;
-
 #[derive(Clone)]
 pub struct Matrix {
     width: usize,
     starts: Vec<usize>,
     columns: Vec<u32>,
     values: Vec<f64>,
-    parts: OnceLock<Parts>,
+    transposed: OnceLock<Box<Matrix>>,
 }
 
 impl Matrix {
@@ -21,7 +19,7 @@ impl Matrix {
             starts: vec![0],
             columns: Vec::new(),
             values: Vec::new(),
-            parts: OnceLock::new(),
+            transposed: OnceLock::new(),
         }
     }
 
@@ -37,21 +35,26 @@ impl Matrix {
             self.values.push(value);
         }
         self.starts.push(self.values.len());
-        self.parts.take();
+        self.transposed.take();
     }
 
-    pub(crate) fn transposed(&self) -> Self {
-        let mut lists = vec![Vec::new(); self.width];
-        for row in 0..self.height() {
-            self.row(row).for_each(|(column, value)| lists[column].push((row, value)));
-        }
-        let mut turned = Self::new(self.height());
-        lists.into_iter().for_each(|list| turned.push_row(list));
-        turned
-    }
-
-    pub(crate) fn parts(&self) -> &Parts {
-        self.parts.get_or_init(|| Parts::new(self))
+    /// Made at the first need, and kept until an entry changes.
+    pub(crate) fn transposed(&self) -> &Self {
+        self.transposed.get_or_init(|| {
+            let mut starts = vec![0; self.width + 2];
+            self.columns.iter().for_each(|&column| starts[column as usize + 2] += 1);
+            (1..starts.len()).for_each(|at| starts[at] += starts[at - 1]);
+            let (mut columns, mut values) = (self.columns.clone(), self.values.clone());
+            for row in 0..self.height() {
+                for (column, value) in self.row(row) {
+                    let next = &mut starts[column + 1];
+                    (columns[*next], values[*next]) = (row as u32, value);
+                    *next += 1;
+                }
+            }
+            starts.pop();
+            Box::new(Self { starts, columns, values, ..Self::new(self.height()) })
+        })
     }
 
     pub fn height(&self) -> usize {
@@ -72,6 +75,7 @@ impl Matrix {
     }
 
     pub fn values_mut(&mut self) -> &mut [f64] {
+        self.transposed.take();
         &mut self.values
     }
 

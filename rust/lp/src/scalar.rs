@@ -12,17 +12,6 @@ pub fn lesser(a: f64, b: f64) -> f64 {
     if a < b { a } else { b }
 }
 
-pub fn largest_ratio(numerators: &[f64], denominators: &[f64]) -> f64 {
-    let ((tops, top_rest), (bottoms, bottom_rest)) =
-        (numerators.as_chunks::<4>(), denominators.as_chunks::<4>());
-    let mut most = [0.0; 4];
-    for (top, bottom) in tops.iter().zip(bottoms) {
-        most = std::array::from_fn(|at| greater(top[at].abs() / bottom[at], most[at]));
-    }
-    let rest = top_rest.iter().zip(bottom_rest).map(|(top, bottom)| top.abs() / bottom);
-    most.into_iter().chain(rest).fold(0.0, greater)
-}
-
 /// Which items pass a test. A byte for each lets the test run in vectors, and the walk over those
 /// that pass skip eight at a time.
 #[derive(Clone, Default)]

@@ -54,7 +54,7 @@ impl Case {
 
     fn check(&self, point: [f64; 2], duals: [f64; 2]) -> Optimality {
         let (point, duals) = (&mut self.point(point), &mut self.duals(duals));
-        self.program().check_optimum(&self.solver_units(), point, duals, 0.0)
+        self.program().check_optimum(point, duals, &mut Default::default())
     }
 }
 
@@ -99,8 +99,7 @@ fn a_small_fault_is_seen_and_leaves_a_true_bound() {
 fn only_a_true_conflict_is_clear() {
     for (demand, conflicts) in [(20.0 + 1e-8, true), (20.0, false), (3.0, false)] {
         for case in cases(demand, 10.0) {
-            let margin =
-                case.program().check_conflict(&case.solver_units(), &mut case.duals([1.0, 0.0]));
+            let margin = case.program().check_conflict(&mut case.duals([1.0, 0.0]));
             assert_eq!(margin.is_some(), conflicts);
         }
     }
@@ -114,9 +113,7 @@ fn a_ray_must_stay_inside_and_gain() {
         (1e9, [1.0, 1.0], false),
     ] {
         for mut case in cases(3.0, cap) {
-            let gains = |case: &Case| {
-                case.program().check_ray(&case.solver_units(), &mut case.point(ray)).is_some()
-            };
+            let gains = |case: &Case| case.program().check_ray(&mut case.point(ray)).is_some();
             assert!(!gains(&case));
             case.costs = case.costs.map(|cost| -cost);
             assert_eq!(gains(&case), is_ray);
@@ -137,9 +134,8 @@ fn a_closed_gate_lets_nothing_through_however_large_its_m() {
         side_sizes: &[],
         integer: &[false, true],
     };
-    let units = Balance::new(&matrix, program.integer).units(&program);
-    assert!(program.check_point(&units, &mut [1.0, 1.0], 0.0) > TOLERANCE);
-    assert_eq!(program.check_point(&units, &mut [0.0, 1.0], 0.0), 0.0);
+    assert!(program.check_point(&mut [1.0, 1.0]) > TOLERANCE);
+    assert_eq!(program.check_point(&mut [0.0, 1.0]), 0.0);
 }
 
 #[test]
@@ -156,12 +152,31 @@ fn rounding_in_one_part_excuses_nothing_in_another() {
         side_sizes: &[],
         integer: &[],
     };
-    // As chosen for a program in which one of the two rows had a side of 1e15.
-    for (first, second) in [(1.0, 1e15), (1e15, 1.0)] {
-        let (rows, columns) = (vec![1.0 / first, 1.0 / second], vec![first, second, second]);
-        let units = Units { rows, columns, cost: 1.0 };
-        assert!(program.check_point(&units, &mut [1.0, 0.5, 0.0], 0.0) > TOLERANCE);
-        let dear = program.check_optimum(&units, &mut [1.0, 0.0, 1.0], &mut [1.0, 2.0], 0.0);
-        assert!(dear.lower <= 2.0 && dear.dual_defect > TOLERANCE);
-    }
+    assert!(program.check_point(&mut [1e15, 0.5, 0.0]) > TOLERANCE);
+    let dear =
+        program.check_optimum(&mut [1.0, 0.0, 1.0], &mut [1.0, 2.0], &mut Default::default());
+    assert!(dear.lower <= 2.0 && dear.dual_defect > TOLERANCE);
+}
+
+#[test]
+fn noise_is_snapped_and_a_decay_that_was_cut_off_goes_on() {
+    let (length, mut matrix) = (2000, Matrix::new(2002));
+    (1..length).for_each(|at| matrix.push_row([(at - 1, 0.5), (at, -1.0)]));
+    matrix.push_row([(length, 3.0), (length + 1, 1.0)]);
+    let (zeros, mut lower) = (vec![0.0; length], vec![-INFINITY; length + 2]);
+    lower[0] = 1.0;
+    let program = Program {
+        matrix: &matrix,
+        costs: &[],
+        rows: (&zeros, &zeros),
+        bounds: (&lower, &vec![INFINITY; length + 2]),
+        cost_sizes: &[],
+        side_sizes: &[],
+        integer: &[],
+    };
+    let decay = (0..length as i32).map(|at| f64::from(at < 45) * 0.5f64.powi(at));
+    let mut point: Vec<f64> = decay.chain([1e-17, 2e-17]).collect();
+    assert!(program.check_point(&mut point) > 0.1);
+    assert!(program.mend_point(&vec![1.0; length + 2], &mut point) <= TOLERANCE);
+    assert_eq!((point[0], point[500], point[length]), (1.0, 0.5f64.powi(500), 0.0));
 }

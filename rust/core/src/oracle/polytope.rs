@@ -7,10 +7,6 @@ use super::simplex::{Ending, Simplex};
 use crate::evaluation::{Evaluation, Oracle};
 use crate::{Error, Result, Watch, kernels};
 
-/// In `Units`, the size of an ordinary solution. The simplex rounds relative to its box, so even
-/// a vertex at zero carries that much.
-const EXTENT: f64 = 1e3;
-
 pub struct Polytope {
     simplex: Simplex,
     data: Data,
@@ -74,13 +70,13 @@ impl Oracle for Polytope {
         match ending {
             Ending::Vertex => {
                 self.vertex.copy_from_slice(self.simplex.vertex());
-                let found = program.check_optimum(units, &mut self.vertex, &mut self.duals, EXTENT);
+                let found = program.mend_optimum(units, &mut self.vertex, &mut self.duals);
                 if found.primal_defect.max(found.dual_defect) <= TOLERANCE {
                     let value = kernels::dot(&self.vertex, &self.objective);
                     return answer.set_exact(0, value, &self.vertex[..x.len()]);
                 }
             }
-            Ending::Empty if program.check_conflict(units, &mut self.duals).is_some() => {
+            Ending::Empty if program.mend_conflict(units, &mut self.duals).is_some() => {
                 let message = "the Polytope is empty: no z within its bounds has A z <= b";
                 return Err(Error::Input(message.into()));
             }

@@ -94,13 +94,13 @@ impl IntegerSolver {
     }
 
     /// Up to `count` earlier solutions that are points of this program too, the cheapest first.
-    pub fn recall(&mut self, program: &Program, count: usize) -> Vec<Vec<f64>> {
+    pub fn recall(&self, program: &Program, count: usize) -> Vec<Vec<f64>> {
         let cost = |point: &[f64]| point.iter().zip(program.costs).map(|(a, b)| a * b).sum::<f64>();
         let mut ranked: Vec<_> = self.remembered.iter().map(|own| (cost(own), own)).collect();
         ranked.sort_by(|a, b| a.0.total_cmp(&b.0));
         let checked = ranked.into_iter().filter_map(|(_, point)| {
             let mut own = point.clone();
-            (self.engine.accepts(program, &mut own) && own == *point).then_some(own)
+            (program.check_point(&mut own) <= TOLERANCE && own == *point).then_some(own)
         });
         checked.take(count).collect()
     }
@@ -115,7 +115,8 @@ impl Engine {
     /// Of a point whose integers are whole.
     fn accepts(&mut self, program: &Program, point: &mut [f64]) -> bool {
         let balanced = || Balance::new(program.matrix, program.integer).units(program);
-        program.check_point(self.units.get_or_insert_with(balanced), point, 0.0) <= TOLERANCE
+        let units = self.units.get_or_insert_with(balanced);
+        program.mend_point(&units.columns, point) <= TOLERANCE
     }
 
     fn search(&mut self, program: &Program, mut best: Incumbent, budget: &mut Budget) -> Outcome {

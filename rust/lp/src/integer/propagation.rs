@@ -85,8 +85,6 @@ impl Extreme {
 }
 
 pub struct Propagator {
-    /// The matrix's transpose.
-    columns: Matrix,
     queue: VecDeque<usize>,
     is_queued: Vec<bool>,
     /// By row, its finest step, once known.
@@ -97,7 +95,7 @@ impl Propagator {
     pub fn new(matrix: &Matrix) -> Self {
         let is_queued = vec![false; matrix.height()];
         let steps = vec![None; matrix.height()];
-        Self { columns: matrix.transposed(), queue: VecDeque::new(), is_queued, steps }
+        Self { queue: VecDeque::new(), is_queued, steps }
     }
 
     pub fn wake_all(&mut self) {
@@ -105,8 +103,8 @@ impl Propagator {
         self.is_queued.fill(true);
     }
 
-    pub fn wake(&mut self, column: usize) {
-        for (row, _) in self.columns.row(column) {
+    pub fn wake(&mut self, program: &Program, column: usize) {
+        for (row, _) in program.matrix.transposed().row(column) {
             if !std::mem::replace(&mut self.is_queued[row], true) {
                 self.queue.push_back(row);
             }
@@ -191,7 +189,7 @@ impl Propagator {
                 true => ranges.upper[at] = new.max(near),
                 false => ranges.lower[at] = 0.0 - new.max(near),
             }
-            self.wake(at);
+            self.wake(program, at);
         }
         new >= near
     }
@@ -211,7 +209,7 @@ impl Propagator {
                 continue;
             }
             let (mut reduced, mut size) = (program.costs[at], program.cost_size(at));
-            for (row, value) in self.columns.row(at) {
+            for (row, value) in program.matrix.transposed().row(at) {
                 (reduced, size) = (reduced - duals[row] * value, size + (duals[row] * value).abs());
             }
             let rate = reduced.signum() * (reduced.abs() - LEEWAY * size);

@@ -188,7 +188,7 @@ impl<'a> Tree<'a> {
                 return false;
             }
         }
-        own.into_iter().for_each(|own| self.engine.propagator.wake(own.0));
+        own.into_iter().for_each(|own| self.engine.propagator.wake(self.program, own.0));
         let holds = self.engine.propagator.run(self.program, &mut self.ranges);
         self.bounds.adopt_integers(&self.ranges, &self.engine.integers);
         holds

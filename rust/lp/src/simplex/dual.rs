@@ -12,6 +12,8 @@ const MOST_IDLE_PIVOTS: usize = 40;
 const LEAST_WEIGHT: f64 = 1e-4;
 /// A longer step is not worth a pivot that is this much smaller.
 const POOR_PIVOT: f64 = 1e-2;
+/// Along a chain that decays, each pivot would multiply the inverse until no digit is left.
+const LEAST_SHARE_OF_ROW: f64 = 1e-11;
 
 /// A point along the dual step at which a reduced cost changes its sign.
 #[derive(Clone, Copy, Default)]
@@ -107,14 +109,16 @@ impl Simplex {
     /// The variable, and how many of the first `breaks` go to their other bound. None if all of
     /// them together cannot mend the violation.
     fn choose_entering(&mut self, way: f64, mut violation: f64) -> Option<(usize, usize)> {
-        let (Work { row, breaks, .. }, tolerance) = (&mut self.work, self.tolerance);
+        let (Work { row, breaks, inverse_row, .. }, tolerance) = (&mut self.work, self.tolerance);
+        let largest = inverse_row.iter().fold(0.0, |most, entry| greater(entry.value.abs(), most));
+        let least = greater(LEAST_PIVOT, LEAST_SHARE_OF_ROW * largest);
         breaks.clear();
         breaks.extend_where(row.iter().map(|entry| {
             let place = self.places[entry.at()];
             let own =
                 if place == Place::Between { (way * entry.value).signum() } else { place.way() };
             let (rate, room) = (way * own * entry.value, own * self.reduced[entry.at()]);
-            (Break { variable: entry.index, rate, room }, rate > LEAST_PIVOT)
+            (Break { variable: entry.index, rate, room }, rate > least)
         }));
         let breaks = &mut breaks[..];
         let (mut passed, mut chosen) = (0, None::<(Break, usize)>);

@@ -8,6 +8,7 @@ mod basis;
 mod dual;
 mod pivot;
 mod primal;
+mod refinement;
 mod vertex;
 
 pub use basis::Basis;

@@ -1,7 +1,7 @@
 //! The values and the reduced costs that belong to a basis, computed afresh.
 
 use super::{Place, Simplex, Work};
-use crate::sparse::{TINY, axpy, dot};
+use crate::sparse::{TINY, axpy};
 
 /// A bound this far out most likely stands for none. A vertex on it would lose its digits, so no
 /// variable is put there until the primal method finds that it binds.
@@ -108,19 +108,6 @@ impl Simplex {
             (slot.value, slot.lower, slot.upper) =
                 (value, self.lower[variable], self.upper[variable]);
             self.suspects.set_if(position, slot.violation() > self.tolerance);
-        }
-    }
-
-    /// One step of iterative refinement on the point of the last solve.
-    pub fn refine(&mut self) {
-        let dense = &mut self.work.dense;
-        for (own, &row) in dense.iter_mut().zip(&self.factor.rows) {
-            let row = row as usize;
-            *own = self.values[self.width + row] - dot(self.rows.get(row), &self.values);
-        }
-        self.factor.solve_dense(dense);
-        for (&variable, change) in self.basis.iter().zip(dense.iter()) {
-            self.values[variable as usize] += change;
         }
     }
 }

@@ -1,17 +1,26 @@
 //! The simplex method on a program in its own units. An answer counts only once it is checked.
 
+mod easing;
 mod reduction;
+#[cfg(test)]
+mod tests;
+mod zoom;
 
+use easing::Eased;
 use reduction::Reduction;
+use zoom::Zoom;
 
 use crate::check::Scratch;
 use crate::simplex::{Basis, Ending, Simplex, USUAL_TOLERANCE};
 use crate::sparse::Entry;
-use crate::{Balance, Program, TOLERANCE, Units};
+use crate::{Balance, Optimality, Program, ROUNDED_DATA, TOLERANCE, Units};
 
 const FINE_TOLERANCE: f64 = 1e-13;
-/// A conflict below this share of its terms may be the data's rounding, and is left undecided.
-const CLEAR_CONFLICT: f64 = 1e-7;
+/// In the solver's units, an entry this small is first tried as a zero.
+const LIKELY_ZERO: f64 = 1e-12;
+const MOST_ZOOMS: usize = 8;
+/// Times that one solve may be eased, beside one for each row and column.
+const SPARE_EASINGS: usize = 10;
 /// How far an entry, or the largest cost, may move before the units are chosen again.
 const MOST_DRIFT: f64 = 256.0;
 /// The same for the rows that were added, as a multiple of all.
@@ -40,6 +49,8 @@ pub enum Verdict {
 pub struct Solver {
     pub point: Vec<f64>,
     pub duals: Vec<f64>,
+    /// Where rows had to be moved apart for the last point: the one with the largest part in that.
+    pub rounded_row: Option<usize>,
     simplex: Simplex,
     reduction: Reduction,
     units: Units,
@@ -100,6 +111,7 @@ impl Solver {
             unbalanced_rows: 0,
             costs: Vec::new(),
             scratch: Scratch::default(),
+            rounded_row: None,
         };
         solver.set_units(program, units);
         solver
@@ -188,15 +200,23 @@ impl Solver {
             self.simplex.renew();
             verdict = self.attempt(program, FINE_TOLERANCE, goes_on);
         }
-        if verdict == Verdict::Undecided && !self.simplex.has_filled_in {
-            self.choose_units(program);
-            self.simplex.forget_basis();
-            verdict = self.attempt(program, USUAL_TOLERANCE, goes_on);
+        let balances = [|matrix| Balance::new(matrix, &[]), Balance::compounding];
+        for (count, balance) in balances.into_iter().enumerate() {
+            if verdict != Verdict::Undecided || self.simplex.has_filled_in {
+                break;
+            }
+            let units = balance(program.matrix).units(program);
+            if count == 0 || units != self.units {
+                self.set_units(program, units);
+                self.simplex.forget_basis();
+                verdict = self.attempt(program, USUAL_TOLERANCE, goes_on);
+            }
         }
         verdict
     }
 
-    fn attempt(
+    /// In the present units, from the present basis.
+    pub(crate) fn attempt(
         &mut self,
         program: &Program,
         tolerance: f64,
@@ -205,33 +225,86 @@ impl Solver {
         if self.simplex.has_filled_in {
             return Verdict::Undecided;
         }
-        self.load_costs(program);
-        if let Some(conflict) = self.load_sides(program) {
-            return conflict;
-        }
         self.simplex.tolerance = tolerance;
-        match self.simplex.solve(goes_on) {
-            Ending::Optimal => self.check_optimum(program).unwrap_or_else(|| {
-                self.simplex.refine();
-                self.check_optimum(program).unwrap_or(Verdict::Undecided)
-            }),
-            Ending::Infeasible => {
-                self.read_duals(true);
-                self.check_conflict(program).unwrap_or(Verdict::Undecided)
+        // The last proof that there is no point stands, unless easing leads to one.
+        let (mut eased, mut proof) = (Eased::default(), None);
+        let (mut zoom, mut zooms) = (None::<Zoom>, 0);
+        for _ in 0..SPARE_EASINGS + self.duals.len() + self.point.len() {
+            let posed = eased.apply(program);
+            let allowed = if eased.worst.is_some() { ROUNDED_DATA } else { TOLERANCE };
+            self.rounded_row = eased.worst.map(|worst| worst.0);
+            let is_hopeful = match self.pivot(&posed, zoom.take(), goes_on) {
+                Ending::Optimal => {
+                    if let Some(verdict) = self.check_optimum(program, &posed, allowed) {
+                        return verdict;
+                    }
+                    (zoom, zooms) = (Some(Zoom::new(&posed, &self.units, &self.point)), zooms + 1);
+                    zooms <= MOST_ZOOMS && self.point.iter().all(|entry| entry.is_finite())
+                }
+                Ending::Unbounded => {
+                    posed.mend_point(&self.units.columns, &mut self.point);
+                    let has_point = program.check_point(&mut self.point) <= allowed;
+                    self.read_point(true, 0.0);
+                    match program.mend_ray(&self.units, &mut self.point) {
+                        Some(_) if has_point => return Verdict::Ray,
+                        Some(_) => false,
+                        None => eased.level(program, &self.point),
+                    }
+                }
+                Ending::Infeasible => {
+                    if let Some(violation) = self.clear_conflict(program) {
+                        return Verdict::Conflict { violation };
+                    }
+                    let shortfall = posed.check_conflict(&mut self.duals);
+                    proof = shortfall.map(|violation| (violation, self.duals.clone())).or(proof);
+                    program.check_point(&mut self.point);
+                    eased.separate(program, &self.point, &self.duals, shortfall)
+                }
+                Ending::Failed => false,
+                Ending::Interrupted => return Verdict::Interrupted,
+            };
+            if !is_hopeful {
+                break;
             }
-            Ending::Unbounded => self.check_ray(program).unwrap_or(Verdict::Undecided),
-            Ending::Failed => Verdict::Undecided,
-            Ending::Interrupted => Verdict::Interrupted,
+            if !goes_on() {
+                return Verdict::Interrupted;
+            }
         }
+        let Some((violation, duals)) = proof else { return Verdict::Undecided };
+        self.duals = duals;
+        Verdict::Conflict { violation }
     }
 
-    /// Returns a conflict that rows of one entry show by themselves.
-    fn load_sides(&mut self, program: &Program) -> Option<Verdict> {
+    /// Leaves its claim in `point` and `duals`. Where it ends infeasible, they are a conflict and a
+    /// point near that.
+    fn pivot(
+        &mut self,
+        program: &Program,
+        zoom: Option<Zoom>,
+        goes_on: &mut dyn FnMut() -> bool,
+    ) -> Ending {
+        self.load_costs(program);
+        let seen = zoom.as_ref().map_or(*program, |zoom| zoom.apply(program));
+        let mut ending = Ending::Infeasible;
+        if !(self.load_sides(&seen) && seen.check_conflict(&mut self.duals).is_some()) {
+            ending = match zoom {
+                Some(_) => self.simplex.solve_refining(goes_on),
+                None => self.simplex.solve(goes_on),
+            };
+            let is_fine = ending == Ending::Infeasible || zoom.is_some();
+            self.read_point(false, LIKELY_ZERO);
+            self.read_duals(ending == Ending::Infeasible, if is_fine { 0.0 } else { LIKELY_ZERO });
+        }
+        zoom.into_iter().for_each(|zoom| zoom.undo(&mut self.point));
+        ending
+    }
+
+    /// Returns whether rows of one entry conflict by themselves, as `duals` then show at `point`.
+    fn load_sides(&mut self, program: &Program) -> bool {
         let (lower, slack_lower) = self.simplex.lower.split_at_mut(self.point.len());
         let (upper, slack_upper) = self.simplex.upper.split_at_mut(self.point.len());
         let rows = &self.units.rows;
-        let weigh = |row: usize, excess: f64| excess * rows[row];
-        let crossing = self.reduction.tighten(program, (lower, upper), weigh);
+        let crossing = self.reduction.tighten(program, (lower, upper));
         for ((low, high), inverse) in lower.iter_mut().zip(upper).zip(&self.inverse_units) {
             (*low, *high) = (*low * inverse, *high * inverse);
         }
@@ -240,52 +313,68 @@ impl Solver {
             let row = row as usize;
             (*low, *high) = (program.rows.0[row] * rows[row], program.rows.1[row] * rows[row]);
         }
-        let crossing = crossing?;
+        let Some(crossing) = crossing else { return false };
         self.duals.fill(0.0);
-        crossing.into_iter().flatten().for_each(|(row, dual)| self.duals[row] += dual);
-        self.check_conflict(program)
+        for (row, dual) in crossing.into_iter().flatten() {
+            self.duals[row] += dual;
+            for (at, _) in program.matrix.row(row) {
+                self.point[at] = self.simplex.lower[at] * self.units.columns[at];
+            }
+        }
+        true
     }
 
-    fn read_point(&mut self, is_ray: bool) {
+    /// Entries up to `zero`, in the solver's units, are read as zeros.
+    fn read_point(&mut self, is_ray: bool, zero: f64) {
         let scaled = if is_ray { &self.simplex.certificate } else { &self.simplex.values };
-        for ((own, value), unit) in self.point.iter_mut().zip(scaled).zip(&self.units.columns) {
-            *own = value * unit;
+        for ((own, &value), unit) in self.point.iter_mut().zip(scaled).zip(&self.units.columns) {
+            *own = snap(value, zero) * unit;
         }
     }
 
-    fn read_duals(&mut self, is_ray: bool) {
+    fn read_duals(&mut self, is_ray: bool, zero: f64) {
         let (scaled, factor) = match is_ray {
             true => (&self.simplex.certificate, 1.0),
             false => (&self.simplex.reduced, 1.0 / self.units.cost),
         };
-        for (&row, dual) in self.reduction.kept.iter().zip(&scaled[self.point.len()..]) {
-            self.duals[row as usize] = dual * factor * self.units.rows[row as usize];
+        for (&row, &dual) in self.reduction.kept.iter().zip(&scaled[self.point.len()..]) {
+            self.duals[row as usize] = snap(dual, zero) * factor * self.units.rows[row as usize];
         }
-        self.reduction.restore(|at| scaled[at] * factor * self.inverse_units[at], &mut self.duals);
+        let reduced = |at: usize| snap(scaled[at], zero) * factor * self.inverse_units[at];
+        self.reduction.restore(reduced, &mut self.duals);
     }
 
-    fn check_optimum(&mut self, program: &Program) -> Option<Verdict> {
-        self.read_point(false);
-        self.read_duals(false);
-        let Self { units, point, duals, scratch, .. } = self;
-        let found = program.check_optimum_in(units, point, duals, 0.0, scratch);
-        (found.primal_defect <= TOLERANCE && found.dual_defect <= TOLERANCE)
-            .then_some(Verdict::Optimum { lower: found.lower, upper: found.upper })
+    /// One that rounded data cannot explain.
+    fn clear_conflict(&mut self, program: &Program) -> Option<f64> {
+        program.check_conflict_beyond(&mut self.duals, ROUNDED_DATA).or_else(|| {
+            program.mend_conflict(&self.units, &mut self.duals)?;
+            program.check_conflict_beyond(&mut self.duals, ROUNDED_DATA)
+        })
     }
 
-    fn check_conflict(&mut self, program: &Program) -> Option<Verdict> {
-        let violation = program.check_conflict_beyond(&self.units, &mut self.duals, CLEAR_CONFLICT);
-        violation.map(|violation| Verdict::Conflict { violation })
+    /// `allowed` is the defect that the point may have.
+    fn check_optimum(
+        &mut self,
+        program: &Program,
+        posed: &Program,
+        allowed: f64,
+    ) -> Option<Verdict> {
+        let judge = |found: Optimality| {
+            (found.primal_defect <= allowed && found.dual_defect <= TOLERANCE)
+                .then_some(Verdict::Optimum { lower: found.lower, upper: found.upper })
+        };
+        judge(program.check_optimum(&mut self.point, &mut self.duals, &mut self.scratch)).or_else(
+            || {
+                posed.mend_optimum(&self.units, &mut self.point, &mut self.duals);
+                judge(program.check_optimum(&mut self.point, &mut self.duals, &mut self.scratch))
+            },
+        )
     }
+}
 
-    fn check_ray(&mut self, program: &Program) -> Option<Verdict> {
-        self.read_point(false);
-        if program.check_point(&self.units, &mut self.point, 0.0) > TOLERANCE {
-            return None;
-        }
-        self.read_point(true);
-        program.check_ray(&self.units, &mut self.point).map(|_| Verdict::Ray)
-    }
+#[inline]
+fn snap(value: f64, zero: f64) -> f64 {
+    if value.abs() <= zero { 0.0 } else { value }
 }
 
 fn has_drifted(new: f64, old: f64) -> bool {

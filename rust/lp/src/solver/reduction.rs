@@ -41,12 +41,11 @@ impl Reduction {
     }
 
     /// Writes the columns' bounds, in the program's units. Bounds that cross are made to meet,
-    /// and the worst such case, by `weigh(row, excess)`, is returned.
+    /// and the worst such case, by the share of its row's side, is returned.
     pub fn tighten(
         &mut self,
         program: &Program,
         (lower, upper): (&mut [f64], &mut [f64]),
-        weigh: impl Fn(usize, f64) -> f64,
     ) -> Option<Crossing> {
         lower.copy_from_slice(program.bounds.0);
         upper.copy_from_slice(program.bounds.1);
@@ -58,9 +57,13 @@ impl Reduction {
         for (at, single) in (0..).zip(&self.singles) {
             let (row, column, value) = (single.row as usize, single.entry.at(), single.entry.value);
             let (low, high) = (program.rows.0[row], program.rows.1[row]);
+            let weigh = |excess: f64| {
+                let side = low.abs().min(high.abs()) + program.side_size(row);
+                excess / (side + excess.abs())
+            };
             if value == 0.0 {
-                if weigh(row, low.max(-high)) > worst {
-                    worst = weigh(row, low.max(-high));
+                if low.max(-high) > 0.0 && weigh(low.max(-high)) > worst {
+                    worst = weigh(low.max(-high));
                     crossing = Some([Some((row, if low > 0.0 { 1.0 } else { -1.0 })), None]);
                 }
                 continue;
@@ -77,8 +80,8 @@ impl Reduction {
             }
             let (excess, binding) = (lower[column] - upper[column], *binding);
             if excess > 0.0 {
-                if weigh(row, excess * value.abs()) > worst {
-                    worst = weigh(row, excess * value.abs());
+                if weigh(excess * value.abs()) > worst {
+                    worst = weigh(excess * value.abs());
                     crossing = Some([self.price(binding[0], 1.0), self.price(binding[1], -1.0)]);
                 }
                 let meeting = if binding[0] == at { upper[column] } else { lower[column] };
