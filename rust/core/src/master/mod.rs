@@ -1,5 +1,6 @@
 //! The model of the objective around a centre, and its proximal minimisation.
 
+mod admission;
 mod cancelling;
 mod certificate;
 mod cuts;
@@ -67,6 +68,8 @@ pub struct Master {
     pub is_refused_idly: bool,
     pub trail: trail::Trail,
     bounded: bool,
+    /// Times that feasibility cuts were moved apart to find a start.
+    easings: u32,
     scale: Vec<f64>,
     inner: Option<Box<inner::Inner>>,
     folded: Option<folding::Folded>,
@@ -95,6 +98,7 @@ impl Master {
             is_refused_idly: false,
             trail: trail::Trail::default(),
             bounded: false,
+            easings: 0,
             scale: Vec::new(),
             inner: None,
             folded: None,
@@ -119,7 +123,7 @@ impl Master {
         self.qp.restart();
         self.trail.clear();
         self.inner.iter_mut().for_each(|inner| inner.shortcut.end_run());
-        self.bounded = domain.has_bounds();
+        (self.bounded, self.easings) = (domain.has_bounds(), 0);
         domain.insert_rows(&mut self.bundle, !self.qp.can_clip());
         self.domain = domain;
         self.measure_domain();

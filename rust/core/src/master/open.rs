@@ -36,7 +36,7 @@ impl Master {
         let (ways, mut x) = (self.open_ways(), self.centre.x.clone());
         let length = Some(kernels::norm(&ways)).filter(|&length| length > 0.0)?;
         kernels::axpy(distance / length, &ways, &mut x);
-        self.satisfies_rows(&x).then_some(x)
+        self.is_on_rows(&x).then_some(x)
     }
 
     /// A proven bound or minus infinity, from one solve at a tiny `rho`. The tilt lowers it by

@@ -1,15 +1,14 @@
-//! Finding and checking points that satisfy the bounds and rows.
+//! Finding points that satisfy the bounds and rows.
 
-use bundleopt_lp::{Balance, Matrix};
+use bundleopt_lp::{Balance, TOLERANCE};
 
+use super::admission::{FEASIBILITY, LAST_DIGITS};
 use super::{Master, place};
-use crate::bundle::Bundle;
+use crate::bundle::{Bundle, Kind};
 use crate::domain::Domain;
 use crate::qp::{Curvature, Outcome, Qp};
 use crate::{Result, Watch, kernels};
 
-/// A row may be violated by this much, relative to the size of its terms.
-const FEASIBILITY: f64 = 1e-9;
 /// From a centre this many times larger than itself, a candidate may miss a row by more.
 const AFAR: f64 = 100.0;
 /// Units within this factor of 1 make no difference to a projection.
@@ -17,8 +16,23 @@ const EVEN: f64 = 16.0;
 /// The error that sweeps may leave in a projection, as a share of the squared distances to the rows.
 const ROUGHNESS: f64 = 1e-5;
 
+#[derive(Clone, Copy, PartialEq)]
+enum Margins {
+    Kept,
+    Dropped,
+}
+
+/// What the QP claims.
+enum Projection {
+    Point(Vec<f64>),
+    /// By row, the weights that show there to be no point.
+    Conflict(Vec<f64>),
+    Unknown,
+}
+
 impl Master {
-    pub fn satisfies_rows(&self, x: &[f64]) -> bool {
+    /// Whether the point is as near to the rows as a sound master leaves it.
+    pub fn is_near_rows(&self, x: &[f64]) -> bool {
         let rows = self.bundle.rows();
         if rows.is_empty() {
             return true;
@@ -27,72 +41,110 @@ impl Master {
     }
 
     pub fn project_centre(&mut self, watch: &mut Watch) -> Result<(Vec<f64>, Outcome)> {
-        self.project(&self.centre.x.clone(), watch)
-    }
-
-    /// Whether the candidate comes from so far that the step's rounding left it outside a row.
-    pub fn has_landed_outside(&self) -> bool {
-        let x = &self.candidate.x;
-        !self.bundle.rows().is_empty()
-            && kernels::norm(&self.centre.x) > AFAR * kernels::norm(x)
-            && !meets_rows(&self.bundle, x, 0.0)
-    }
-
-    /// A long step's rounding may miss a thin domain, which a short second step can meet.
-    pub fn settle_candidate(&mut self, watch: &mut Watch) -> Result<()> {
-        let from = self.candidate.x.clone();
-        let (x, outcome) = self.project(&from, watch)?;
+        let from = self.centre.x.clone();
         self.conflict.clear();
-        let is_near = kernels::distance(&x, &from) <= blur_of_step(&from, &self.centre.x);
-        if outcome == Outcome::Solved && is_near { self.set_candidate(&x) } else { Ok(()) }
+        if self.domain.is_plainly_empty() {
+            return Ok((from, Outcome::Infeasible));
+        }
+        match self.project(&from, Margins::Kept, watch)? {
+            Projection::Point(mut x) => {
+                self.mend(&mut x, &from, TOLERANCE);
+                self.meet_cuts_exactly(&mut x, watch)?;
+                if self.admits(&x) {
+                    return Ok((x, Outcome::Solved));
+                }
+            }
+            Projection::Conflict(weights) => {
+                if self.confirm_conflict(weights, &from) {
+                    return Ok((from, Outcome::Infeasible));
+                }
+            }
+            Projection::Unknown => {}
+        }
+        self.project_by_simplex(&from, watch)
     }
 
-    /// The point of the domain nearest to `from`, and whether it was found.
+    /// Puts the candidate on the rows that its rounding has left it outside. Returns whether it
+    /// may then be evaluated. `is_in_doubt` where the oracle has refused points that were near.
+    pub fn settle_candidate(&mut self, is_in_doubt: bool, watch: &mut Watch) -> Result<bool> {
+        let x = &self.candidate.x;
+        if !is_in_doubt && self.is_on_rows(x) && !self.may_be_refused(x) {
+            return Ok(true);
+        }
+        let (mut x, from, centre) = (x.clone(), x.clone(), self.centre.x.clone());
+        let is_afar = kernels::norm(&centre) > AFAR * kernels::norm(&from);
+        if !(is_in_doubt || is_afar) {
+            self.mend(&mut x, &centre, TOLERANCE);
+        }
+        if is_in_doubt || is_afar || !self.admits(&x) {
+            // A long step's rounding may miss a thin domain, which a short second step can meet.
+            if let Projection::Point(second) = self.project(&from, Margins::Kept, watch)?
+                && kernels::distance(&second, &from) <= blur_of_step(&from, &centre)
+            {
+                x = second;
+            }
+            self.mend(&mut x, &centre, TOLERANCE);
+        }
+        self.meet_cuts_exactly(&mut x, watch)?;
+        if !self.admits(&x) {
+            let (nearest, outcome) = self.project_by_simplex(&from, watch)?;
+            if outcome != Outcome::Solved {
+                return Ok(false);
+            }
+            x = nearest;
+        }
+        self.set_candidate(&x).map(|()| true)
+    }
+
+    /// Cuts that make an equation between them leave no room for margins.
+    fn meet_cuts_exactly(&self, x: &mut Vec<f64>, watch: &mut Watch) -> Result<()> {
+        if self.may_be_refused(x) {
+            if let Projection::Point(exact) = self.project(x, Margins::Dropped, watch)? {
+                *x = exact;
+            }
+            self.mend(x, &self.centre.x, LAST_DIGITS);
+        }
+        Ok(())
+    }
+
+    /// The point of the domain nearest to `from`.
     ///
     /// In mixed units, rows that look parallel need not be, and what looks like rounding need not
     /// be small. So all but a clean answer is sought again, in the units that balance the rows.
-    fn project(&mut self, from: &[f64], watch: &mut Watch) -> Result<(Vec<f64>, Outcome)> {
+    fn project(&self, from: &[f64], margins: Margins, watch: &mut Watch) -> Result<Projection> {
         let mut x = from.to_vec();
-        self.conflict.clear();
-        if self.domain.is_plainly_empty() {
-            return Ok((x, Outcome::Infeasible));
-        }
         if self.bundle.rows().is_empty() {
             self.domain.clip(&mut x);
-            return Ok((x, Outcome::Solved));
+            return Ok(Projection::Point(x));
         }
-        let plain = self.project_in(from, &vec![1.0; x.len()], watch)?;
-        if plain.1 == Outcome::Solved && meets_rows(&self.bundle, &plain.0, 0.0) {
+        let plain = self.project_in(from, &vec![1.0; x.len()], margins, watch)?;
+        if matches!(&plain, Projection::Point(x) if meets_rows(&self.bundle, x, 0.0)) {
             return Ok(plain);
         }
-        let mut matrix = Matrix::new(x.len());
-        for &slot in self.bundle.rows() {
-            let (indices, values) = self.bundle.slopes.nonzeros(slot);
-            matrix.push_row(indices.into_iter().map(|index| index as usize).zip(values));
-        }
-        let units = Balance::new(&matrix, &[]).columns();
+        let units = Balance::new(&self.linear_rows(0).matrix, &[]).columns();
         let is_even = units.iter().all(|unit| (1.0 / EVEN..=EVEN).contains(unit));
         if is_even {
             return Ok(plain);
         }
-        let balanced = self.project_in(from, &units, watch)?;
-        Ok(if balanced.1 != Outcome::Solved && plain.1 == Outcome::Solved {
-            plain
-        } else {
-            balanced
-        })
+        let balanced = self.project_in(from, &units, margins, watch)?;
+        let is_point = |claim: &Projection| matches!(claim, Projection::Point(_));
+        Ok(if is_point(&plain) && !is_point(&balanced) { plain } else { balanced })
     }
 
     fn project_in(
-        &mut self,
+        &self,
         from: &[f64],
         units: &[f64],
+        margins: Margins,
         watch: &mut Watch,
-    ) -> Result<(Vec<f64>, Outcome)> {
+    ) -> Result<Projection> {
         let mut rows = Bundle::new(units.len(), 0);
         for &slot in self.bundle.rows() {
             let mut row = self.bundle.cuts[slot].clone();
             row.group = 0;
+            if let (Kind::Feasibility { margin, .. }, Margins::Dropped) = (&mut row.kind, margins) {
+                *margin = 0.0;
+            }
             rows.insert_copy(row, &self.bundle.slopes, slot);
         }
         let mut bounds = Domain::new(self.domain.lower.clone(), self.domain.upper.clone());
@@ -114,17 +166,16 @@ impl Master {
             if !project_roughly(&mut qp, &rows, &clipped, watch)?
                 && qp.solve(&rows, 1.0, 0.0, watch)? == Outcome::Infeasible
             {
-                self.conflict = qp.conflict().filter_map(|slot| rows.cuts[slot].source()).collect();
-                self.conflict.sort_unstable();
-                self.conflict.dedup();
-                return Ok((x, Outcome::Infeasible));
+                let mut weights = vec![0.0; rows.cuts.len()];
+                qp.conflict().iter().for_each(|&(slot, weight)| weights[slot] = weight);
+                return Ok(Projection::Conflict(weights));
             }
             place(&mut x, &from, &qp, Some(&bounds));
         }
         let blur = blur_of_step(&x, &start);
-        let outcome = if meets_rows(&rows, &x, blur) { Outcome::Solved } else { Outcome::Inexact };
+        let is_met = meets_rows(&rows, &x, blur);
         kernels::multiply(&mut x, units);
-        Ok((x, outcome))
+        Ok(if is_met { Projection::Point(x) } else { Projection::Unknown })
     }
 }
 

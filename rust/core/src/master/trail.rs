@@ -97,7 +97,7 @@ impl Master {
             if self.predicted_after(share) >= least {
                 self.move_along_offset(share)?;
                 // The curvature of `g` was left out of that prediction.
-                if self.predicted >= 0.5 * least && self.satisfies_rows(&self.candidate.x) {
+                if self.predicted >= 0.5 * least && self.is_near_rows(&self.candidate.x) {
                     return Ok(());
                 }
                 return self.move_along_offset(-share);

@@ -138,8 +138,7 @@ impl Qp {
             if moved.length.is_infinite() {
                 if self.mode == Mode::Exact && self.is_conflict(bundle, descent) {
                     let parts = self.direction.slots.iter().zip(&self.direction.rates);
-                    self.conflict =
-                        parts.filter(|part| *part.1 != 0.0).map(|part| *part.0).collect();
+                    self.conflict = parts.map(|(&slot, &rate)| (slot, rate)).collect();
                 }
                 break;
             }

@@ -107,7 +107,7 @@ pub struct Qp {
     barred: Vec<usize>,
     /// Entries that hold weight but depend on the columns.
     stranded: Vec<usize>,
-    conflict: Vec<usize>,
+    conflict: Vec<(usize, f64)>,
     cursor: usize,
     /// The count of pivots at which the solve gives up. One budget serves all its nested loops.
     last_pivot: usize,
@@ -189,9 +189,9 @@ impl Qp {
         self.clip.measure_regions();
     }
 
-    /// After an infeasible solve, the rows that conflict.
-    pub fn conflict(&self) -> impl Iterator<Item = usize> {
-        self.conflict.iter().copied()
+    /// After an infeasible solve, the rows that it takes to conflict, and their weights.
+    pub fn conflict(&self) -> &[(usize, f64)] {
+        &self.conflict
     }
 
     pub fn sides(&self) -> &[Side] {

@@ -157,7 +157,7 @@ impl Solver {
         self.master.set_domain(domain);
         self.proof.is_possible = self.master.can_prove();
         let inside = self.master.domain.within_bounds(&self.best_x);
-        if !(inside && self.master.satisfies_rows(&self.best_x)) {
+        if !(inside && self.master.admits(&self.best_x)) {
             self.best_value = f64::INFINITY;
         }
         self.proof.withdraw();

@@ -28,9 +28,9 @@ impl Solver {
             Some(status) => self.conclude(self.standing().name_true_cause(status)),
             None => {
                 self.place_candidate()?;
-                let is_in_doubt = self.progress.refusals > 0 || self.master.has_landed_outside();
-                if is_in_doubt && !self.settings.literal {
-                    self.master.settle_candidate(&mut self.watch)?;
+                let is_in_doubt = self.progress.refusals > 0 && !self.settings.literal;
+                if !self.master.settle_candidate(is_in_doubt, &mut self.watch)? {
+                    return self.conclude(Status::Stalled(Stall::Master));
                 }
                 self.consider_ray()
             }

@@ -77,7 +77,7 @@ impl Solver {
         direction.iter_mut().for_each(|entry| *entry *= 10.0);
         kernels::axpy(1.0, direction, &mut point.x);
         self.master.domain.clip(&mut point.x);
-        self.master.satisfies_rows(&point.x)
+        self.master.is_near_rows(&point.x) && self.master.admits(&point.x)
     }
 
     pub(super) fn accept_ray(&mut self, answer: &Evaluation) -> Result<f64> {

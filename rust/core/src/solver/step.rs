@@ -75,7 +75,7 @@ impl Solver {
         let outcome = self.master.solve(rho, accuracy, &mut self.watch)?;
         Ok(outcome != Outcome::Infeasible
             && self.master.predicted.is_finite()
-            && self.master.satisfies_rows(&self.master.candidate.x))
+            && self.master.is_near_rows(&self.master.candidate.x))
     }
 
     /// A master that fails is solved again from cold, and then with a larger `rho`.
@@ -94,6 +94,7 @@ impl Solver {
                 return Ok(true);
             }
             self.master.qp.restart();
+            self.master.admit_centre();
             self.master.measure_domain();
             self.master.predicted = f64::INFINITY;
             rho = 100.0 * rho.max(self.least_rho());

@@ -1,0 +1,209 @@
+//! Judging points by each row's own terms, in which the master's units play no part.
+//!
+//! The master is accurate relative to the length of a point. So its points are only claims, and so
+//! is its word that there is none. A linear program, whose answers are checked, has the last say.
+
+use bundleopt_lp::{Matrix, Program, Solver, TOLERANCE, UNDERFLOW, Verdict};
+
+use super::Master;
+use crate::bundle::Kind;
+use crate::qp::Outcome;
+use crate::{Result, Watch, kernels};
+
+/// A constraint may be missed by this share of its terms.
+pub(super) const FEASIBILITY: f64 = 1e-9;
+/// An oracle that refuses points by rounding may ask for this much.
+pub(super) const LAST_DIGITS: f64 = 2e-15;
+/// Makes the largest entry of a point an ordinary one for `mend_point`.
+const ORDINARY: f64 = 100.0;
+/// The numbers that cancelled in a feasibility cut are not known, so it may be eased as if they
+/// were this many times its own. The oracle still judges each point.
+const HIDDEN_TERMS: f64 = 1e8;
+/// Of its terms, a conflict that no easing takes away.
+const CLEAR: f64 = 1e-6;
+/// Times that the oracle is asked about a point that misses its cuts by a hair.
+const MOST_EASINGS: u32 = 8;
+
+/// The master's constraints and feasibility cuts.
+pub(super) struct LinearRows {
+    slots: Vec<usize>,
+    pub matrix: Matrix,
+    sides: (Vec<f64>, Vec<f64>),
+}
+
+impl LinearRows {
+    fn weighted(&self, duals: &[f64]) -> Vec<usize> {
+        self.slots.iter().zip(duals).filter(|own| *own.1 != 0.0).map(|own| *own.0).collect()
+    }
+
+    fn program<'a>(&'a self, bounds: (&'a [f64], &'a [f64])) -> Program<'a> {
+        Program {
+            matrix: &self.matrix,
+            costs: &[],
+            rows: (&self.sides.0, &self.sides.1),
+            bounds,
+            cost_sizes: &[],
+            side_sizes: &[],
+            integer: &[],
+        }
+    }
+}
+
+impl Master {
+    /// Whether the point may count as a solution: the oracle's own cuts are for it to judge.
+    pub fn admits(&self, x: &[f64]) -> bool {
+        let mut rows = self.bundle.rows().iter();
+        rows.all(|&at| self.bundle.cuts[at].is_from_oracle() || self.meets(at, x, FEASIBILITY))
+    }
+
+    pub(super) fn is_on_rows(&self, x: &[f64]) -> bool {
+        self.bundle.rows().iter().all(|&slot| self.meets(slot, x, TOLERANCE))
+    }
+
+    /// Whether the oracle has refused points by rounding, and this one misses a cut by as much.
+    pub(super) fn may_be_refused(&self, x: &[f64]) -> bool {
+        let cuts =
+            || self.bundle.rows().iter().filter(|&&at| self.bundle.cuts[at].is_from_oracle());
+        cuts().any(|&at| self.bundle.cuts[at].margin() > 0.0)
+            && cuts().any(|&at| !self.meets(at, x, LAST_DIGITS))
+    }
+
+    fn meets(&self, slot: usize, x: &[f64], share: f64) -> bool {
+        let (row, (product, terms)) =
+            (&self.bundle.cuts[slot], self.bundle.slopes.dot_and_magnitude(slot, x));
+        let excess =
+            if row.is_equality() { (product - row.limit).abs() } else { product - row.limit };
+        excess <= share * (terms + row.limit.abs()) + UNDERFLOW
+    }
+
+    /// With `spare` more columns, which are in no row.
+    pub(super) fn linear_rows(&self, spare: usize) -> LinearRows {
+        let (slots, mut matrix) =
+            (self.bundle.rows().to_vec(), Matrix::new(self.step.len() + spare));
+        let side = |&slot: &usize| {
+            let (row, (indices, values)) =
+                (&self.bundle.cuts[slot], self.bundle.slopes.nonzeros(slot));
+            matrix.push_row(indices.into_iter().map(|index| index as usize).zip(values));
+            (if row.is_equality() { row.limit } else { f64::NEG_INFINITY }, row.limit)
+        };
+        let sides = slots.iter().map(side).unzip();
+        LinearRows { slots, matrix, sides }
+    }
+
+    /// Takes out of a point the rounding of the step that led to it from `from`.
+    pub(super) fn mend(&self, x: &mut [f64], from: &[f64], goal: f64) {
+        if self.bundle.rows().iter().all(|&slot| self.meets(slot, x, goal)) {
+            return;
+        }
+        let extent = kernels::largest_magnitude(x).max(kernels::largest_magnitude(from));
+        let (rows, mut mended) = (self.linear_rows(0), x.to_vec());
+        let program = rows.program((&self.domain.lower, &self.domain.upper));
+        program.mend_point_to(goal, &vec![extent / ORDINARY; x.len()], &mut mended);
+        if self.admits(&mended) || !self.admits(x) {
+            x.copy_from_slice(&mended);
+        }
+    }
+
+    /// The point nearest to `from` by the sum of its moves. Rows that conflict as rounded data do
+    /// are moved to it.
+    pub(super) fn project_by_simplex(
+        &mut self,
+        from: &[f64],
+        watch: &mut Watch,
+    ) -> Result<(Vec<f64>, Outcome)> {
+        let (width, mut rows) = (from.len(), self.linear_rows(2 * from.len()));
+        for (at, &entry) in from.iter().enumerate() {
+            rows.matrix.push_row([(at, 1.0), (width + at, 1.0), (2 * width + at, -1.0)]);
+            rows.sides.0.push(entry);
+            rows.sides.1.push(entry);
+        }
+        let padded = |own: &[f64], rest: f64| [own, &vec![rest; 2 * width]].concat();
+        let (lower, upper) =
+            (padded(&self.domain.lower, 0.0), padded(&self.domain.upper, f64::INFINITY));
+        let hidden = |&slot: &usize| {
+            f64::from(self.bundle.cuts[slot].is_from_oracle())
+                * HIDDEN_TERMS
+                * self.terms(slot, from)
+        };
+        let sizes: Vec<f64> = rows.slots.iter().map(hidden).collect();
+        let costs = padded(&vec![0.0; width], 1.0);
+        let program =
+            Program { costs: &costs, side_sizes: &sizes, ..rows.program((&lower, &upper)) };
+        let (mut solver, mut polled) = (Solver::new(&program), Ok(()));
+        let verdict = solver.solve(&program, &mut || {
+            polled = watch.check();
+            polled.is_ok()
+        });
+        polled?;
+        let x = solver.point[..width].to_vec();
+        let outcome = match verdict {
+            Verdict::Optimum { .. } if self.move_rows_to(&x) => Outcome::Solved,
+            Verdict::Optimum { .. } => Outcome::Infeasible,
+            Verdict::Conflict { .. } => {
+                self.name_conflict(&rows.weighted(&solver.duals));
+                Outcome::Infeasible
+            }
+            Verdict::Ray | Verdict::Undecided | Verdict::Interrupted => Outcome::Inexact,
+        };
+        Ok((if outcome == Outcome::Solved { x } else { from.to_vec() }, outcome))
+    }
+
+    /// Whether these weights of the rows prove that there is no point, beyond any easing.
+    pub(super) fn confirm_conflict(&mut self, weights: Vec<f64>, near: &[f64]) -> bool {
+        let (rows, mut duals) = (self.linear_rows(0), weights);
+        duals.iter_mut().for_each(|dual| *dual = -*dual);
+        let program = Program {
+            costs: &vec![0.0; near.len()],
+            ..rows.program((&self.domain.lower, &self.domain.upper))
+        };
+        let size = |(&slot, dual): (&usize, &f64)| dual.abs() * self.terms(slot, near);
+        let is_clear = program.check_conflict(&mut duals).is_some_and(|violation| {
+            violation > CLEAR * rows.slots.iter().zip(&duals).map(size).sum::<f64>()
+        });
+        if is_clear {
+            self.name_conflict(&rows.weighted(&duals));
+        }
+        is_clear
+    }
+
+    fn terms(&self, slot: usize, x: &[f64]) -> f64 {
+        self.bundle.slopes.dot_and_magnitude(slot, x).1 + self.bundle.cuts[slot].limit.abs()
+    }
+
+    fn name_conflict(&mut self, slots: &[usize]) {
+        self.conflict = slots.iter().filter_map(|&slot| self.bundle.cuts[slot].source()).collect();
+        self.conflict.sort_unstable();
+        self.conflict.dedup();
+    }
+
+    /// False where the oracle has refused such points often enough.
+    fn move_rows_to(&mut self, x: &[f64]) -> bool {
+        let missed = self.bundle.rows().iter().filter(|&&slot| !self.meets(slot, x, TOLERANCE));
+        let missed: Vec<usize> = missed.copied().collect();
+        if missed.iter().any(|&slot| self.bundle.cuts[slot].is_from_oracle()) {
+            self.easings += 1;
+            if self.easings > MOST_EASINGS {
+                self.name_conflict(&missed);
+                return false;
+            }
+        }
+        missed.into_iter().for_each(|slot| self.move_row_to(slot, x));
+        true
+    }
+
+    fn move_row_to(&mut self, slot: usize, x: &[f64]) {
+        self.bundle.cuts[slot].limit = self.bundle.slopes.dot(slot, x);
+        self.bundle.measure_row(slot, &self.centre.x);
+    }
+
+    /// The oracle has accepted the centre, so a cut that excludes it does so by rounded data.
+    pub fn admit_centre(&mut self) {
+        let centre = self.centre.x.clone();
+        for slot in self.bundle.rows().to_vec() {
+            let is_cut = matches!(self.bundle.cuts[slot].kind, Kind::Feasibility { .. });
+            if is_cut && !self.meets(slot, &centre, 0.0) {
+                self.move_row_to(slot, &centre);
+            }
+        }
+    }
+}
