@@ -47,6 +47,8 @@ impl Simplex {
                     self.certificate[entry.at()] = -way * entry.value;
                 }
                 self.certificate[self.basis[position] as usize] = -way;
+                // The conflict is judged at the point that comes nearest to meeting the row.
+                self.flip(self.work.breaks.len());
                 return Ending::Infeasible;
             };
             self.compute_column(entering);
