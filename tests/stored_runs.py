@@ -1,4 +1,4 @@
-"""One run of each kind, frozen with the checkpoints in ``fixtures/<release>/``.
+"""One run of each kind, frozen with the checkpoints in ``fixtures/108e910`` and ``fixtures/v4``.
 
 ``python tests/stored_runs.py FOLDER [NAME ...]`` writes them with the bundleopt that is installed.
 """

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
 from bundleopt._base import validate as check
+from bundleopt._base.types import Indices
 from bundleopt._functions.answers import Oracle
 
 
@@ -43,8 +44,10 @@ class Sum:
     """
 
     partial = False
-    # What tells its checkpoints from those of a sum with as many other terms.
-    _marks: tuple[str, ...] = ()
+    # For checkpoints, where it stands for a model: that one's ``Origin``, and which of its
+    # columns each term holds.
+    _origin: object = None
+    _layout: Sequence[Indices] = ()
 
     def __init__(
         self, terms: Iterable[Oracle | Sum], *, groups: int | None = None, partial: bool = False

@@ -3,21 +3,16 @@
 from __future__ import annotations
 
 import math
+import warnings
 from typing import Any, TypeAlias
 
 import numpy as np
 
 from bundleopt._base.types import FilePath, Vector
 from bundleopt._core import Session
-from bundleopt._solver.checkpoint_file import (
-    PLAIN_VERSION,
-    TRACE,
-    VERSION,
-    CheckpointFile,
-    Entries,
-    require_layout,
-)
+from bundleopt._solver.checkpoint_file import TRACE, CheckpointFile, Entries, require_layout
 from bundleopt._solver.domain import Domain
+from bundleopt._solver.identity import Fingerprint
 from bundleopt._solver.primal_codec import decode_primals, encode_primals
 
 # By name, the arrays of the format, with the primal objects and the trace.
@@ -25,8 +20,8 @@ Snapshot: TypeAlias = dict[str, Any]
 
 
 class Checkpoint(CheckpointFile):
-    def __init__(self, path: FilePath, problem: str) -> None:
-        super().__init__(path, problem)
+    def __init__(self, path: FilePath, fingerprint: Fingerprint) -> None:
+        super().__init__(path, fingerprint)
         # A solution of the model behind a Lagrangian dual. Whoever uses it checks it.
         self.incumbent: Vector | None = None
         # Points that a resumed run evaluates again, with the lower and upper value stored.
@@ -40,6 +35,8 @@ class Checkpoint(CheckpointFile):
             if (incumbent := arrays.pop("incumbent", None)) is not None:
                 self.incumbent = np.asarray(incumbent, np.float64).ravel()
             snapshot = _unpack(arrays, header, domain.lower.size)
+        if not self.has_same_layout:
+            _drop_cuts(snapshot)
         best_lower, best_upper, first_lower, first_upper = snapshot["values"]
         self.unconfirmed = [(snapshot["best_x"], best_lower, best_upper)]
         first = snapshot["first_x"]
@@ -59,6 +56,12 @@ class Checkpoint(CheckpointFile):
                 f"is from another problem: at a stored point the objective, as minimised, is "
                 f"{upper:.12g} and was {stored_upper:.12g}"
             )
+        if self._may_hide_edits and len(self.unconfirmed) == 1:
+            warnings.warn(
+                f"checkpoint {self.path} is from an earlier bundleopt, and cannot show whether the "
+                "model was edited since. If it was, delete the file and solve again",
+                stacklevel=2,
+            )
         del self.unconfirmed[0]
 
     def save_if_due(self, session: Session) -> None:
@@ -74,9 +77,18 @@ class Checkpoint(CheckpointFile):
             return None
         layout, snapshot["primal_bytes"] = encode_primals(snapshot.pop("primals"))
         snapshot |= {f"trace_{name}": column for name, column in snapshot.pop("trace").items()}
-        if self.incumbent is None:
-            return {"version": PLAIN_VERSION, "primals": layout}, snapshot
-        return {"version": VERSION, "primals": layout}, {**snapshot, "incumbent": self.incumbent}
+        if self.incumbent is not None:
+            snapshot["incumbent"] = self.incumbent
+        return {"primals": layout}, snapshot
+
+
+def _drop_cuts(snapshot: Snapshot) -> None:
+    """Those of other terms would be false for ours. The points and their values hold."""
+    for name in snapshot:
+        if name.startswith(("cut_", "slope_")) or name in ("primals", "levels"):
+            snapshot[name] = snapshot[name][:0]
+    # The bound must be earned again, or the run would end with no primal solution.
+    snapshot["numbers"] = np.append(-math.inf, snapshot["numbers"][1:])
 
 
 def _unpack(arrays: dict[str, Any], header: dict[str, Any], dimension: int) -> Snapshot:

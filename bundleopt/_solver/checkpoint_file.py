@@ -10,7 +10,7 @@ import json
 import os
 import time
 import warnings
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -21,12 +21,13 @@ from bundleopt._base import validate as check
 from bundleopt._base.npz import read_archive
 from bundleopt._base.types import FilePath
 from bundleopt._errors import InputError
+from bundleopt._solver.identity import Fingerprint, Released
 
 Entries: TypeAlias = dict[str, Any]
 
 FORMAT = "bundleopt-checkpoint"
-# A file has the lowest version that can hold it.
-PLAIN_VERSION, VERSION = 2, 3
+# A file has the lowest version that can hold it: a model's the last, and any other the second.
+PLAIN_VERSION, VERSION = 2, 4
 TRACE = {
     "nfev": np.int64, "fun": np.float64, "bound": np.float64, "value": np.float64,
     "predicted_decrease": np.float64, "step_length": np.float64, "rho": np.float64,
@@ -38,12 +39,15 @@ _SHARE_OF_TIME = 0.02
 
 
 class CheckpointFile:
-    """One run's file. ``problem`` is a hash of all that is known without calling the oracle."""
+    """One run's file."""
 
-    def __init__(self, path: FilePath, problem: str) -> None:
+    def __init__(self, path: FilePath, fingerprint: Fingerprint) -> None:
         if not isinstance(path, str | os.PathLike):
             raise TypeError(f"checkpoint must be a path, not {check.show(path)}")
-        self.path, self.problem = Path(path), problem
+        self.path, self.fingerprint = Path(path), fingerprint
+        # Of the file that was read: whether its terms are this run's, and whether it is from a
+        # time when a model's hash left numbers out.
+        self.has_same_layout, self._may_hide_edits = True, False
         saving.require_writable("checkpoint", self.path)
         self._due_at = 0.0
         self._has_warned = False
@@ -65,8 +69,7 @@ class CheckpointFile:
                 raise self.refusal(
                     f"has format version {header['version']}, from a later bundleopt"
                 )
-            if header["problem"] != self.problem:
-                raise self.refusal("is from another problem: its data, domain or sense differ")
+            self._recognise(header)
             yield header, arrays
         except InputError:
             raise
@@ -76,6 +79,17 @@ class CheckpointFile:
                 f"is damaged or is not one ({type(error).__name__}: {error})"
             ) from None
 
+    def _recognise(self, header: Entries) -> None:
+        own = self.fingerprint
+        known: Iterable[Released] = [Released(own.problem, header.get("layout", ""), True)]
+        if own.layout is not None and header["version"] < 4:
+            known = own.released()
+        found = next((each for each in known if each.problem == header["problem"]), None)
+        if found is None:
+            raise self.refusal("is from another problem: its data, domain or sense differ")
+        self.has_same_layout = own.layout in (None, found.layout)
+        self._may_hide_edits = not found.covers_numbers
+
     def is_due(self) -> bool:
         return time.monotonic() >= self._due_at
 
@@ -84,7 +98,10 @@ class CheckpointFile:
         began = time.monotonic()
         if (content := gather()) is None:
             return
-        header = {"format": FORMAT, "problem": self.problem, **content[0]}
+        problem, layout, _ = self.fingerprint
+        header = {"format": FORMAT, "version": PLAIN_VERSION, "problem": problem, **content[0]}
+        if layout is not None:
+            header |= {"version": VERSION, "layout": layout}
         text = np.frombuffer(json.dumps(header).encode(), np.uint8)
         try:
             with saving.replacing(self.path) as file:

@@ -22,6 +22,7 @@ from bundleopt._functions.native import Usage
 from bundleopt._result import Record, Result
 from bundleopt._solver import specs
 from bundleopt._solver.domain import BoundsLike, ConstraintsLike, Domain, build_domain, read_bounds
+from bundleopt._solver.identity import identify
 from bundleopt._solver.messages import describe, excuse_user
 from bundleopt._solver.methods import Rules, choose_rules
 from bundleopt._solver.outcome import build_result, last_record
@@ -124,8 +125,8 @@ class Solver:
     def _share_out_terms(
         self, threads: int | None, executor: ExecutorLike, snapshot: Snapshot | None
     ) -> specs.FunctionSpec:
-        parts, settings = None if snapshot is None else snapshot["levels"].size, self._settings
-        cores = threads or check.available_cores()
+        parts = None if snapshot is None else snapshot["levels"].size or None
+        cores, settings = threads or check.available_cores(), self._settings
         usage = Usage(cores, not settings.literal, settings.max_cuts, parts)
         function, self._evaluator = share_out(self._objective, usage, threads, executor)
         return function
@@ -136,12 +137,14 @@ class Solver:
             return None
         from bundleopt._solver.checkpoint import Checkpoint
 
-        self._checkpoint = Checkpoint(path, self._objective.identify(domain))
+        self._checkpoint = Checkpoint(path, identify(self._objective, domain))
         return self._checkpoint.load(domain)
 
     def _begin_session(self, rules: Rules, snapshot: Snapshot | None) -> None:
         self._session = Session(self._spec, rules, self._settings)
         if self._checkpoint is not None and snapshot is not None:
+            if not self._checkpoint.has_same_layout:
+                snapshot["levels"] = np.zeros(self._spec.function.models)
             if self._spec.function.models != snapshot["levels"].size:
                 raise self._checkpoint.refusal("is from another problem: f has other parts")
             self._session.restore(snapshot)
@@ -332,7 +335,7 @@ class Solver:
         self._settings, self._constraints = settings, constraints
         self._spec = dataclasses.replace(self._spec, domain=domain or old)
         if self._checkpoint is not None:
-            self._checkpoint.problem = self._objective.identify(self._spec.domain)
+            self._checkpoint.fingerprint = identify(self._objective, self._spec.domain)
 
     def result(self) -> Result:
         """Look at the run without advancing it.

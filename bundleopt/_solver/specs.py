@@ -15,7 +15,7 @@ from bundleopt._base.types import Vector
 from bundleopt._functions.answers import Normal, Oracle, normalise
 from bundleopt._functions.bulk import BulkSum, Totals
 from bundleopt._functions.hessian import SmoothSpec
-from bundleopt._functions.native import Identity, NativeFunction, Usage, digest
+from bundleopt._functions.native import NativeFunction, Usage
 from bundleopt._functions.smooth import Quadratic, Smooth
 from bundleopt._functions.subproblem import are_subproblems
 from bundleopt._functions.sum import Sum
@@ -178,12 +178,3 @@ class Objective:
         if self.g is None:
             return SmoothSpec()
         return self.g._spec(self.start.size, self.sign, bounded=bounded)
-
-    def identify(self, domain: Domain) -> str:
-        """A hash of all that can be known of a problem without calling its oracle."""
-        parts: Identity = [self.sign, self.count, *domain.identity()]
-        parts += self.f._marks if isinstance(self.f, Sum) else ()
-        for function in (*self.terms, self.g):
-            if isinstance(function, NativeFunction | Quadratic | Smooth):
-                parts += function._identity()
-        return digest(parts)

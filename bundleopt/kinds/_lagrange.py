@@ -16,7 +16,6 @@ from bundleopt._formats.result import read_values
 from bundleopt._solver.problem import Problem
 from bundleopt.kinds._kind import Kind
 from bundleopt.kinds._start import START, read_start
-from bundleopt.models._dual_run import pose_dual
 from bundleopt.models._lagrangian import Lagrangian
 from bundleopt.models._linear import read_model
 from bundleopt.models._linking import read_linking_rows
@@ -49,7 +48,7 @@ def load(
             values = read_values(start, ("solution",), model.column_names)
             point = np.array([values.get(name, 0.0) for name in model.column_names])
             seeker.rounding.prospector.offer(point, mends=False)
-    problem = pose_dual(dual._dual, prices, seeker)
+    problem = dual._problem(prices, seeker)
     return dataclasses.replace(problem, files=files)
 
 

@@ -16,6 +16,7 @@ from bundleopt._result import Result
 from bundleopt._solver.problem import Problem, solve_in_time
 from bundleopt._subproblems.data import Data, Units, build_checker, compress
 from bundleopt.models._first_stage import Start, name_decision, pose, read_decision
+from bundleopt.models._identity import Given
 from bundleopt.models._integer.search import with_integers
 from bundleopt.models._linear import LinearModel
 from bundleopt.models._linking import choose
@@ -113,9 +114,12 @@ class Benders:
         ]
         naming = Naming(labels, "leaves {} feasible", "{} has no {} value")
         sign = -1.0 if self.model.maximize else 1.0
-        return SecondStage(split.blocks, sign, self.model.offset, naming)
+        f = SecondStage(split.blocks, sign, self.model.offset, naming)
+        f._layout = split.layout()
+        return f
 
     def _problem(self, x0: Vector | None) -> Problem:
+        given = Given.linking_columns(self.model, self._linking)
         split = split_at(self.model, self._linking)
         problem = dataclasses.replace(
             pose(split.master, self._second_stage(split), x0),
@@ -125,7 +129,7 @@ class Benders:
                 "solution": self.primal(result),
             },
         )
-        return with_integers(problem, split.master, is_start_given=x0 is not None)
+        return with_integers(given.mark(problem), split.master, is_start_given=x0 is not None)
 
     def _describe(self, split: Split) -> str:
         widths, found = split.blocks.widths(), " found" if self._was_found else ""

@@ -60,7 +60,7 @@ class Dual:
     def details(self, result: Result) -> dict[str, object]:
         return {"multipliers": self.multipliers(result), "primal": self.primal(result)}
 
-    def problem(self, x0: Vector | None, marks: tuple[str, ...] = ()) -> Problem:
+    def problem(self, x0: Vector | None, folding: tuple[Indices, ...] = ()) -> Problem:
         require_highs()
         links = self.model.A[self.rows].T.tocsr()
 
@@ -68,7 +68,7 @@ class Dual:
             blocks = enumerate(self.terms)
             terms = (self._term(links, box, *block, first=not index) for index, block in blocks)
             total = Sum(terms, partial=True)
-            total._marks = marks
+            total._layout = [*folding, *(columns for _, columns in self.terms)]
             return total
 
         bounds = np.where(self._signs > 0, 0, -np.inf), np.where(self._signs < 0, 0, np.inf)

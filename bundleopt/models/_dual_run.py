@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import contextlib
 import dataclasses
-import functools
 import math
 import time
 from collections.abc import Callable
@@ -15,13 +14,13 @@ import numpy as np
 from bundleopt._base.progress import ProgressLine
 from bundleopt._base.signals import raising_on_sigterm
 from bundleopt._base.types import Vector
-from bundleopt._errors import InputError
 from bundleopt._result import Record, Result
 from bundleopt._solver.messages import describe_gap
 from bundleopt._solver.problem import Decision, Problem, Runner
 from bundleopt._solver.solver import Solver
 from bundleopt.models._dual import Dual
 from bundleopt.models._folding import fold
+from bundleopt.models._identity import Given
 from bundleopt.models._seeking import Seeker
 
 # A long run looks for a solution after so many seconds, and whenever its time has tripled. With a
@@ -31,7 +30,7 @@ _FIRST_LOOK, _SHARES_OF_LIMIT = 10.0, (0.25, 0.7)
 _SHARE_OF_A_LOOK = 0.35
 
 
-def pose_dual(dual: Dual, x0: Vector | None, seeker: Seeker | None = None) -> Problem:
+def pose_dual(dual: Dual, given: Given, x0: Vector | None, seeker: Seeker | None) -> Problem:
     problem, unfold = fold(dual, x0)
     kinds, description = dual.twins.kinds(), dual.describe()
     if has_twins := kinds < dual.partition.count:
@@ -51,8 +50,8 @@ def pose_dual(dual: Dual, x0: Vector | None, seeker: Seeker | None = None) -> Pr
         description,
         details,
         problem.bound_on,
-        dual=problem,
-        as_given=functools.partial(dual.problem, x0) if has_twins else None,
+        dual=given.mark(problem),
+        unfolded=(lambda: given.mark(dual.problem(x0))) if has_twins else None,
         unfold=unfold,
         seeker=seeker,
     )
@@ -60,10 +59,10 @@ def pose_dual(dual: Dual, x0: Vector | None, seeker: Seeker | None = None) -> Pr
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class _DualProblem(Problem):
-    """``dual`` is what is run, and ``unfold`` gives its result the terms of ``as_given``."""
+    """``dual`` is what is run, and ``unfold`` gives its result the terms of ``unfolded``."""
 
     dual: Problem
-    as_given: Callable[[], Problem] | None
+    unfolded: Callable[[], Problem] | None
     unfold: Callable[[Result], Result]
     seeker: Seeker | None
 
@@ -82,13 +81,11 @@ class _DualRun:
         self._callback = options.get("callback")
         if self._seeker is not None:
             options = {**options, "callback": self._after_iteration, "progress": False}
-        try:
-            self._solver: Solver = problem.dual.solver(**options)
-        except InputError:
-            if problem.as_given is None:
-                raise
+        self._solver: Solver = problem.dual.solver(**options)
+        stored = self._solver._checkpoint
+        if stored is not None and not stored.has_same_layout and problem.unfolded is not None:
             # The checkpoint may have a model for each twin.
-            self._solver, self._unfold = problem.as_given().solver(**options), lambda same: same
+            self._solver, self._unfold = problem.unfolded().solver(**options), lambda same: same
         limit = self._solver._settings.time_limit
         self._limit = math.inf if limit is None else limit
         self._next_look = min(_FIRST_LOOK, _SHARES_OF_LIMIT[0] * self._limit)

@@ -23,7 +23,7 @@ def fold(dual: Dual, x0: Vector | None) -> tuple[Problem, Callable[[Result], Res
     if dual.twins.kinds() == dual.partition.count:
         return dual.problem(x0), lambda result: result
     folding = _Folding(dual)
-    return folding.dual.problem(x0, ("folded",)), folding.unfold
+    return folding.dual.problem(x0, (dual.twins.counterparts,)), folding.unfold
 
 
 class _Folding:

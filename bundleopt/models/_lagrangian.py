@@ -17,6 +17,7 @@ from bundleopt._solver.problem import Problem, solve_in_time
 from bundleopt._subproblems.integer import Limits
 from bundleopt.models._dual import Dual
 from bundleopt.models._dual_run import pose_dual
+from bundleopt.models._identity import Given
 from bundleopt.models._linear import LinearModel
 from bundleopt.models._linking import choose
 from bundleopt.models._seeking import Seeker
@@ -80,7 +81,13 @@ class Lagrangian:
             OracleError: If a block could not be solved to an answer that passes its checks.
         """
         start = None if x0 is None else self._read_start(x0)
-        return solve_in_time(lambda: pose_dual(self._dual, start), options)
+        return solve_in_time(lambda: self._problem(start), options)
+
+    def _problem(self, x0: Vector | None, seeker: Seeker | None = None) -> Problem:
+        return pose_dual(self._dual, self._given(), x0, seeker)
+
+    def _given(self) -> Given:
+        return Given.linking_rows(self.model, self._dual.linking)
 
     def problem(self) -> Problem:
         """Give the dual function and its arguments, to drive them yourself.
@@ -88,7 +95,7 @@ class Lagrangian:
         Returns:
             A problem with one term for each block, identical blocks too.
         """
-        return self._dual.problem(None)
+        return self._given().mark(self._dual.problem(None))
 
     def multipliers(self, result: Result) -> dict[str, float]:
         """Give a result's multipliers by the names of their rows.

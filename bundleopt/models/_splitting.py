@@ -28,6 +28,9 @@ class Split(NamedTuple):
     # By block, its first row; -1 for the columns that are in none.
     first_rows: Indices
 
+    def layout(self) -> list[Indices]:
+        return [self.columns, self.blocks.widths()]
+
 
 def split_at(model: LinearModel, linking: Indices) -> Split:
     matrix = model.A.copy()

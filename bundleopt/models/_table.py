@@ -20,6 +20,8 @@ MATRICES = ("W", "T")
 PARTS = (*MATRICES, "costs", "row_lower", "row_upper", "lower", "upper")
 NO_NUMBERS: Numbers = np.empty(0, np.uint32)
 _MADE_AT_ONCE = 1000
+# More scenarios than this are made only as they are asked for.
+MOST_LISTED = 200_000
 
 
 def numbers_of(scenario: Scenario, part: str) -> Vector:
@@ -137,7 +139,7 @@ class ScenarioTable(Sequence[Scenario]):
         for first in range(0, len(self), _MADE_AT_ONCE):
             yield from self[first : first + _MADE_AT_ONCE]
 
-    def _by_template(self, chosen: Indices) -> Iterator[tuple[Template, Indices, Indices]]:
+    def by_template(self, chosen: Indices) -> Iterator[tuple[Template, Indices, Indices]]:
         """Each with the places of its scenarios among the chosen, and their numbers as members."""
         if not self.owners.size:
             yield self.templates[0], np.arange(chosen.size), chosen
@@ -151,7 +153,7 @@ class ScenarioTable(Sequence[Scenario]):
 
     def make(self, chosen: Indices) -> list[Scenario]:
         made: dict[int, Scenario] = {}
-        for template, places, members in self._by_template(chosen):
+        for template, places, members in self.by_template(chosen):
             own = template.scenarios(members, self.probabilities[chosen[places]])
             made.update(zip(places.tolist(), own, strict=True))
         return [made[place] for place in range(chosen.size)]
@@ -160,7 +162,7 @@ class ScenarioTable(Sequence[Scenario]):
         """A table of these scenarios, which holds no numbers of the others."""
         templates: list[Template] = []
         owners, members = np.empty((2, chosen.size), np.uint32)
-        for template, places, own in self._by_template(chosen):
+        for template, places, own in self.by_template(chosen):
             owners[places], members[places] = len(templates), np.arange(places.size)
             templates.append(template.take(own))
         return ScenarioTable(templates, self.probabilities[chosen], owners, members)

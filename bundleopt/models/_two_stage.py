@@ -13,17 +13,16 @@ from bundleopt._result import Result
 from bundleopt._solver.problem import Problem, solve_in_time
 from bundleopt.models._extensive import add_risk, join_stages
 from bundleopt.models._first_stage import Start, name_decision, pose, read_decision
+from bundleopt.models._identity import Given
 from bundleopt.models._integer.search import with_integers
 from bundleopt.models._linear import LinearModel
 from bundleopt.models._recourse import Naming
 from bundleopt.models._risk import Risk, RiskAverse
 from bundleopt.models._scenario import Scenario
 from bundleopt.models._second_stage import SecondStage
-from bundleopt.models._table import ScenarioTable, tabulate
+from bundleopt.models._table import MOST_LISTED, ScenarioTable, tabulate
 
 _SLIGHTLY_OFF, _FAR_OFF = 1e-6, 1e-2
-# More scenarios than this are made only as they are asked for.
-_MOST_LISTED = 200_000
 
 
 def judge_probabilities(total: float, what: str) -> str | None:
@@ -112,7 +111,7 @@ class TwoStage:
     def scenarios(self) -> Sequence[Scenario]:
         """The outcomes: a tuple or, beyond 200,000, a sequence that makes each when asked."""
         if self._listed is None and self._read is not None:
-            self._listed = tuple(self._read) if len(self._read) <= _MOST_LISTED else self._read
+            self._listed = tuple(self._read) if len(self._read) <= MOST_LISTED else self._read
         return self._listed or ()
 
     @scenarios.setter
@@ -156,6 +155,7 @@ class TwoStage:
 
     def _problem(self, x0: Vector | None) -> Problem:
         first, table = self.first_stage, self._tabulate()
+        given = Given.stages(first, table, self._risk, self._read)
         sign = -1.0 if first.maximize else 1.0
         f = SecondStage(table, sign, first.offset, Naming())
         if self._risk is not None:
@@ -166,7 +166,7 @@ class TwoStage:
             details=lambda result: {"first_stage": name_decision(result.x, first.column_names)},
             files=self._files,
         )
-        return with_integers(problem, first, is_start_given=x0 is not None)
+        return with_integers(given.mark(problem), first, is_start_given=x0 is not None)
 
     def extensive_form(self) -> LinearModel:
         """Write the whole problem as one model, to compare with another solver.

@@ -128,8 +128,8 @@ def test_the_third_format_opens_and_its_solution_is_checked(
 def test_a_long_run_looks_for_a_solution_on_its_way(monkeypatch):
     monkeypatch.setattr(_dual_run, "_FIRST_LOOK", 0)
     monkeypatch.setattr(_dual_run, "_SHARE_OF_A_LOOK", 1e9)
-    dual = Lagrangian(cutting_stock(), range(4))._dual
-    problem = _dual_run.pose_dual(dual, None, _dual_run.Seeker(dual))
+    dual = Lagrangian(cutting_stock(), range(4))
+    problem = dual._problem(None, _dual_run.Seeker(dual._dual))
     seen = []
     problem.solve(callback=lambda _: seen.append(problem._decision().objective))
     assert seen[0] == 7

@@ -2,13 +2,14 @@
 
 import json
 import shutil
+import warnings
 
 import numpy as np
 import pytest
 from stored_runs import RUNS
 from support import FIXTURES, highs_optimum
 
-from bundleopt import Solver
+from bundleopt import InputError, Solver
 from bundleopt.models._integer.storage import SearchCheckpoint
 
 pytest.importorskip("highspy")
@@ -49,4 +50,42 @@ def assert_resumes_whole(name, path, monkeypatch):
 def test_a_checkpoint_of_108e910_resumes_whole(name, tmp_path, monkeypatch):
     path = tmp_path / "run.ckpt"
     shutil.copy(FIXTURES / "108e910" / f"{name}.npz", path)
+    with warnings.catch_warnings(record=True) as said:
+        warnings.simplefilter("always")
+        assert_resumes_whole(name, path, monkeypatch)
+        assert read(path)[0]["version"] == 4
+        assert RUNS[name](tmp_path)[0](checkpoint=path).success
+    doubts = sum("whether the model was edited" in str(own.message) for own in said)
+    assert doubts == ("search" not in name)
+
+
+@pytest.mark.filterwarnings("error:checkpoint")
+@pytest.mark.parametrize(
+    "name", ["arrays-options", "smps-cvar", "benders", "dual-twins", "dual-incumbent", "search"]
+)
+def test_the_fourth_format_resumes_whole(name, tmp_path, monkeypatch):
+    path = shutil.copy(FIXTURES / "v4" / f"{name}.npz", tmp_path / "run.ckpt")
+    assert read(path)[0]["version"] == 4
     assert_resumes_whole(name, path, monkeypatch)
+
+
+@pytest.mark.parametrize(
+    ("written", "resumed"),
+    [("search-smps", "search-smps-listed"), ("search-smps-listed", "search-smps")],
+)
+def test_a_released_search_resumes_whether_or_not_its_scenarios_were_looked_at(
+    written, resumed, tmp_path, monkeypatch
+):
+    path = shutil.copy(FIXTURES / "108e910" / f"{written}.npz", tmp_path / "run.ckpt")
+    assert_resumes_whole(resumed, path, monkeypatch)
+
+
+@pytest.mark.parametrize(
+    ("written", "resumed"),
+    [("arrays", "arrays-cvar"), ("arrays-options", "arrays"), ("search", "search-options"),
+     ("benders", "dust-benders"), ("dual", "dual-integer"), ("search-benders", "benders")],
+)  # fmt: skip
+def test_a_released_checkpoint_of_another_model_is_refused(written, resumed, tmp_path):
+    path = shutil.copy(FIXTURES / "108e910" / f"{written}.npz", tmp_path / "run.ckpt")
+    with pytest.raises(InputError, match="another problem"):
+        RUNS[resumed](tmp_path)[0](checkpoint=path)

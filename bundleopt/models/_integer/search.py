@@ -17,8 +17,10 @@ from bundleopt._base.halting import Halt, halting
 from bundleopt._base.progress import ProgressLine
 from bundleopt._base.signals import raising_on_sigterm
 from bundleopt._errors import DeadlinePassed
+from bundleopt._functions.smooth import Quadratic
 from bundleopt._result import Record, Result, Status
-from bundleopt._solver.domain import build_domain, read_bounds
+from bundleopt._solver.domain import Domain, build_domain, read_bounds
+from bundleopt._solver.identity import Fingerprint, Origin
 from bundleopt._solver.messages import describe_gap
 from bundleopt._solver.parallel.choice import check_executor
 from bundleopt._solver.problem import Problem, Runner
@@ -80,7 +82,8 @@ class _Search:
         assert isinstance(problem.f, SecondStage)
         self._head_start = 0.0
         self._is_start_given = problem.is_start_given or options.get("x0") is not None
-        self._stages = without_big_m(Stages(_restate(problem, options), problem.f))
+        stated = Stages(_restate(problem, options), problem.f)
+        self._stages = without_big_m(stated)
         start, given = problem._start_and_arguments(options)
         self._start = read_decision([] if start is None else start, problem.first.column_names)
         limits = {name: given.pop(name, default) for name, default in _LIMITS.items()}
@@ -96,9 +99,10 @@ class _Search:
         Solver(None, self._start, callback=self._callback, **tuning)
         self._ledger = Ledger(settings, self._stages.sign, self._after_entry)
         self._tree = Tree(self._stages, self._ledger, (threads, executor), tuning)
-        self._checkpoint = (
-            None if path is None else SearchCheckpoint(path, self._stages, self._ledger, self._tree)
-        )
+        self._checkpoint = None
+        if path is not None:
+            state = self._stages, self._ledger, self._tree
+            self._checkpoint = SearchCheckpoint(path, _identify(stated), *state)
 
     def run(self) -> Result:
         limit = self._ledger.settings.time_limit
@@ -173,6 +177,15 @@ class _Search:
                 )
             if answer is True or answer is np.True_:
                 raise Ended(Status.STOPPED)
+
+
+def _identify(stages: Stages) -> Fingerprint:
+    first, origin = stages.first, stages.second._origin
+    assert isinstance(origin, Origin)
+    box = first.lower, first.upper
+    domain = Domain(*box, first.A, first.row_lower, first.row_upper, box)
+    g = Quadratic(0.0, first.costs)._identity()
+    return origin.identify(stages.second, stages.sign, g, domain, is_search=True)
 
 
 def _restate(problem: IntegerProblem, options: dict[str, Any]) -> LinearModel:

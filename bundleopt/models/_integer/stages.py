@@ -8,12 +8,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from bundleopt._base.types import Indices, Mask, Sides, Vector
-from bundleopt._functions.native import Identity, digest
 from bundleopt._subproblems.data import Data
 from bundleopt.models._linear import LinearModel, whole_bounds
 from bundleopt.models._risk import Risk, RiskAverse
 from bundleopt.models._second_stage import SecondStage
-from bundleopt.models._table import PARTS, ScenarioTable, numbers_of
+from bundleopt.models._table import ScenarioTable
 
 
 @dataclass(frozen=True)
@@ -101,17 +100,3 @@ class Stages:
         if (risk := self.risk) is not None:
             weights = (1 - risk.weight) * weights + risk.weight * risk.tail(values, weights)
         return self.offset + float(weights @ values)
-
-    def identify(self) -> str:
-        first, table, risk = self.first, self.table, self.risk
-        parts: Identity = ["search", self.sign, self.second._offset, first.costs, first.A]
-        parts += [first.row_lower, first.row_upper, first.lower, first.upper, first.integer]
-        parts += [] if risk is None else [risk.level, risk.weight]
-        parts += [table.probabilities, table.owners, table.members]
-        for template in table.templates:
-            base = template.base
-            parts += [base.W, base.T, base.integer, *(numbers_of(base, part) for part in PARTS)]
-            for own in template.variations:
-                parts += [own.part, own.positions, own.table]
-                parts += [own.outcomes.stride, own.outcomes.listed]
-        return digest(parts)

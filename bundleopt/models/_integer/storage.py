@@ -5,7 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from bundleopt._base.types import FilePath
-from bundleopt._solver.checkpoint_file import VERSION, CheckpointFile, Entries, require_layout
+from bundleopt._solver.checkpoint_file import CheckpointFile, Entries, require_layout
+from bundleopt._solver.identity import Fingerprint
 from bundleopt.models._integer.cuts import Cuts
 from bundleopt.models._integer.ledger import Entry, Ledger, Plan
 from bundleopt.models._integer.nodes import Node
@@ -19,15 +20,19 @@ _FINITE = ("incumbent", "centre", "prices", "cut_levels", "cut_slopes")
 class SearchCheckpoint(CheckpointFile):
     """Its hash covers every number of the model, so nothing needs to be solved again."""
 
-    def __init__(self, path: FilePath, stages: Stages, ledger: Ledger, tree: Tree) -> None:
-        super().__init__(path, stages.identify())
+    def __init__(
+        self, path: FilePath, fingerprint: Fingerprint, stages: Stages, ledger: Ledger, tree: Tree
+    ) -> None:
+        super().__init__(path, fingerprint)
         self._stages, self._ledger, self._tree = stages, ledger, tree
         if self.path.exists():
             with self.reading() as (_, arrays):
+                if not self.has_same_layout:
+                    raise self.refusal("is from a search that cut the model into other blocks")
                 self._restore(arrays)
 
     def save(self) -> None:
-        self.write(lambda: ({"version": VERSION}, self._gather()))
+        self.write(lambda: ({}, self._gather()))
 
     def _gather(self) -> Entries:
         ledger, tree, width = self._ledger, self._tree, self._stages.costs.size
@@ -74,7 +79,9 @@ class SearchCheckpoint(CheckpointFile):
             cuts = Cuts(*(arrays[f"cut_{name}"] for name in Cuts._fields))
             tree.relaxation.master.restart(span, cuts)
         tree.has_root_cuts, tree.frontier.current = bool(has_root_cuts), None
-        prices = [*arrays["prices"], None]
+        # They are only a start, and a zero that is stored in a scenario's T has a price too.
+        fits = arrays["prices"].shape[1:] == stages.shape_of_prices
+        prices = [*(own if fits else None for own in arrays["prices"]), None]
         parts = arrays["node_boxes"], arrays["node_bounds"].tolist(), arrays["node_prices"]
         for (lower, upper), bound, place in zip(*parts, strict=True):
             tree.frontier.push(Node((lower, upper), bound, None, prices[place]))
@@ -95,7 +102,7 @@ def _validate(arrays: Entries, stages: Stages, responses: int) -> None:
         "centre": width,
         "node_boxes": (nodes, 2, width),
         "node_bounds": nodes,
-        "prices": (len(arrays["prices"]), *stages.shape_of_prices),
+        "prices": (len(arrays["prices"]), len(stages.table), arrays["prices"].shape[2]),
         "cut_levels": cuts,
         "cut_slopes": (cuts, width),
         "trace": (len(arrays["trace"]), len(Entry._fields)),
