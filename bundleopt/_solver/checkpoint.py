@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import warnings
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -56,12 +55,8 @@ class Checkpoint(CheckpointFile):
                 f"is from another problem: at a stored point the objective, as minimised, is "
                 f"{upper:.12g} and was {stored_upper:.12g}"
             )
-        if self._may_hide_edits and len(self.unconfirmed) == 1:
-            warnings.warn(
-                f"checkpoint {self.path} is from an earlier bundleopt, and cannot show whether the "
-                "model was edited since. If it was, delete the file and solve again",
-                stacklevel=2,
-            )
+        if len(self.unconfirmed) == 1:
+            self._warn_of_doubt()
         del self.unconfirmed[0]
 
     def save_if_due(self, session: Session) -> None:

@@ -45,9 +45,8 @@ class CheckpointFile:
         if not isinstance(path, str | os.PathLike):
             raise TypeError(f"checkpoint must be a path, not {check.show(path)}")
         self.path, self.fingerprint = Path(path), fingerprint
-        # Of the file that was read: whether its terms are this run's, and whether it is from a
-        # time when a model's hash left numbers out.
-        self.has_same_layout, self._may_hide_edits = True, False
+        # Of the file that was read: whether its terms are this run's, and what it leaves in doubt.
+        self.has_same_layout, self._doubt = True, ""
         saving.require_writable("checkpoint", self.path)
         self._due_at = 0.0
         self._has_warned = False
@@ -81,14 +80,19 @@ class CheckpointFile:
 
     def _recognise(self, header: Entries) -> None:
         own = self.fingerprint
-        known: Iterable[Released] = [Released(own.problem, header.get("layout", ""), True)]
+        known: Iterable[Released] = [Released(own.problem, header.get("layout", ""))]
         if own.layout is not None and header["version"] < 4:
             known = own.released()
         found = next((each for each in known if each.problem == header["problem"]), None)
         if found is None:
             raise self.refusal("is from another problem: its data, domain or sense differ")
         self.has_same_layout = own.layout in (None, found.layout)
-        self._may_hide_edits = not found.covers_numbers
+        self._doubt = found.doubt
+
+    def _warn_of_doubt(self) -> None:
+        if self._doubt:
+            text = f"checkpoint {self.path} is from an earlier bundleopt, and {self._doubt}"
+            warnings.warn(text, stacklevel=3)
 
     def is_due(self) -> bool:
         return time.monotonic() >= self._due_at

@@ -34,7 +34,8 @@ class Released(NamedTuple):
 
     problem: str
     layout: str
-    covers_numbers: bool
+    # What such a file cannot vouch for, if anything.
+    doubt: str = ""
 
 
 class Fingerprint(NamedTuple):

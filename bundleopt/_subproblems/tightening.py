@@ -17,6 +17,29 @@ _PASSES = 3
 _LEAST_SHARE = 1e-3
 # Of a row's terms, the rounding of their sum.
 _ROUNDING = 1e-13
+_EPSILON = float(np.finfo(np.float64).eps)
+# Of the terms of a row of integers, up to so many steps: what rounded data may miss it by.
+_LEEWAY, _MOST_STEPS = 1e-10, 1e4
+# Of a step: what a bound on an integer may fall short by, however small or large it is.
+_LEAST_SHORTFALL, _MOST_SHORTFALL = 1e-9, 1e-2
+
+
+def _leeway(sizes: Vector, steps: Vector | float) -> Vector:
+    return _LEEWAY * np.minimum(sizes, _MOST_STEPS * np.minimum(steps, 1))
+
+
+def round_inwards(box: Sides, integer: Mask, entries: Vector | None = None) -> Sides:
+    """Whole bounds for the integers. One that only rounding keeps from a whole number admits it.
+
+    ``entries`` are what the sides of rows were divided by, to give these bounds.
+    """
+    steps, least = (1.0, _LEAST_SHORTFALL) if entries is None else (abs(entries), 0.0)
+
+    def floor(side: Vector) -> Vector:
+        shortfall = _leeway(abs(side) * steps, steps) / steps + 2 * _EPSILON * abs(side)
+        return np.where(integer, np.floor(side + np.clip(shortfall, least, _MOST_SHORTFALL)), side)
+
+    return 0.0 - floor(-box[0]), floor(box[1])
 
 
 def has_big_m(matrix: SparseRows, integer: Mask) -> bool:
@@ -47,9 +70,15 @@ def _without_noise(matrix: SparseRows, rows: Sides, integer: Mask) -> Sides:
     return lower, upper
 
 
-def tighten(matrix: SparseRows, rows: Sides, box: Sides, integer: Mask) -> tuple[SparseRows, Sides]:
-    """In rows with one side, with the pattern kept. Integer bounds must be whole."""
-    entries, given, rows = matrix.tocoo(), box, _without_noise(matrix, rows, integer)
+def tighten(
+    matrix: SparseRows, rows: Sides, box: Sides, integer: Mask, *, outwards: bool = True
+) -> tuple[SparseRows, Sides]:
+    """In rows with one side, with the pattern kept.
+
+    Without ``outwards`` it ignores rounding, which only the hashes of old checkpoints need.
+    """
+    given = box = round_inwards(box, integer)
+    entries, rows = matrix.tocoo(), _without_noise(matrix, rows, integer)
     for _ in range(_PASSES):
         box = _imply(matrix, rows, box, integer)
     signs = np.where(np.isinf(rows[0]), 1.0, -1.0)
@@ -67,9 +96,22 @@ def tighten(matrix: SparseRows, rows: Sides, box: Sides, integer: Mask) -> tuple
     with np.errstate(invalid="ignore"):
         rough = abs(total(terms) - limits) + _ROUNDING * total(abs(terms))
         is_big = integer[entries.col] & is_stated & (abs(values) > 2 * rough[entries.row])
-        # The large terms cancel first, and so exactly.
-        rest = limits - total(np.where(is_big, terms, 0))
-        others = np.where(is_big, 0, terms)
+        # The large terms cancel first, and so exactly if they are whole.
+        large, others = np.where(is_big, terms, 0), np.where(is_big, 0, terms)
+        rest = limits - total(large)
+        if outwards:
+            # What the row as given would forgive, and a row of small terms no longer does.
+            sizes, fractions = (
+                abs(limits) + total(abs(large)),
+                total(1.0 * (is_big & (values % 1 != 0))),
+            )
+            has_continuous = total(abs(values) * ~integer[entries.col]) > 0
+            doubt = np.where(has_continuous, 0, _leeway(sizes / 2, _least_entries(matrix)))
+            doubt += (1 + fractions) * _EPSILON * sizes
+            doubt *= (fractions > 0) | (limits % 1 != 0)
+            # Where the large terms are the whole side, a closed gate must let nothing through.
+            closed = np.maximum(rest, 0) * (total(abs(values) * ~is_big) > 0)
+            rest = np.where(abs(rest) <= doubt, closed, rest + doubt)
         needed = np.maximum(total(others) - rest, _LEAST_SHARE * (total(abs(others)) + abs(rest)))
     is_big &= ((needed > 0) & (total(1.0 * (is_big & (abs(values) <= needed[entries.row]))) == 0))[
         entries.row

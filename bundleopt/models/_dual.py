@@ -16,6 +16,7 @@ from bundleopt._solver.problem import Problem
 from bundleopt._subproblems.data import Data, Units, build_checker
 from bundleopt._subproblems.highs import require_highs
 from bundleopt._subproblems.integer import Limits
+from bundleopt._subproblems.tightening import round_inwards
 from bundleopt.models._blocks import Block, Columns, LooseColumns
 from bundleopt.models._linear import LinearModel
 from bundleopt.models._loose import LooseProblem, without_loose_bounds
@@ -130,9 +131,8 @@ class Dual:
         self, links: SparseRows, box: Sides, rows: Indices, chosen: Indices, *, first: bool
     ) -> Block | LooseColumns:
         model = self.model
-        integer, lower, upper = model.integer[chosen], box[0][chosen], box[1][chosen]
-        lower = np.where(integer, np.ceil(lower - 1e-9), lower)
-        upper = np.where(integer, np.floor(upper + 1e-9), upper)
+        integer = model.integer[chosen]
+        lower, upper = round_inwards((box[0][chosen], box[1][chosen]), integer)
         if (lower > upper).any():
             name = model.column_names[chosen[(lower > upper).argmax()]]
             raise ValueError(f"the model is infeasible: no value of {name!r} is within its bounds")

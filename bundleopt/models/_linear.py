@@ -13,6 +13,7 @@ from bundleopt._base.matrices import by_rows
 from bundleopt._base.types import FilePath, Mask, MatrixLike, Sides, SparseRows, Vector
 from bundleopt._formats.linear import read_linear
 from bundleopt._functions.native import as_matrix
+from bundleopt._subproblems.tightening import round_inwards
 
 if TYPE_CHECKING:
     from bundleopt._core import _ModelArrays as ModelArrays
@@ -89,8 +90,7 @@ class LinearModel:
 
 def whole_bounds(model: Bounded) -> Sides:
     """The columns' bounds, rounded inwards for the integers."""
-    lower = np.where(model.integer, np.ceil(model.lower - 1e-9) + 0.0, model.lower)
-    return lower, np.where(model.integer, np.floor(model.upper + 1e-9), model.upper)
+    return round_inwards((model.lower, model.upper), model.integer)
 
 
 def sparse_rows(name: str, matrix: MatrixLike, columns: int | None = None) -> SparseRows:

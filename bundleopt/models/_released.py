@@ -12,12 +12,13 @@ from collections.abc import Callable, Iterable, Iterator
 
 import numpy as np
 
-from bundleopt._base.types import Indices
+from bundleopt._base.types import Indices, Mask, Sides, SparseRows
 from bundleopt._functions.native import Identity, digest
 from bundleopt._functions.sum import Sum
 from bundleopt._solver.identity import Posed, Released, layout_of
 from bundleopt._solver.problem import Problem
 from bundleopt._subproblems.integer import Limits
+from bundleopt._subproblems.tightening import tighten
 from bundleopt.models._dual import Dual
 from bundleopt.models._folding import fold
 from bundleopt.models._integer.big_m import without_big_m
@@ -28,6 +29,14 @@ from bundleopt.models._risk import Risk, RiskAverse
 from bundleopt.models._second_stage import SecondStage
 from bundleopt.models._splitting import split_at
 from bundleopt.models._table import PARTS, ScenarioTable, numbers_of
+
+_MAY_HIDE_EDITS = (
+    "cannot show whether the model was edited since. If it was, delete the file and solve again"
+)
+_MAY_HAVE_CUT_OFF = (
+    "its search may have ruled out solutions that exactly fill a row with a big M and decimal "
+    "data. To be sure of the bound, delete the file and solve again"
+)
 
 
 def released_stages(
@@ -48,7 +57,12 @@ def released_benders(model: LinearModel, linking: Indices, posed: Posed) -> Iter
     split = split_at(model, linking)
     f = SecondStage(split.blocks, -1.0 if model.maximize else 1.0, model.offset, Naming())
     f._layout = split.layout()
-    yield _of_stages(split.master, f, posed)
+    # The bounds that rows gave to integers were not made whole.
+    relaxed = copy.copy(model)
+    relaxed.integer = np.zeros_like(model.integer)
+    master = split_at(relaxed, linking).master
+    master.integer = split.master.integer
+    yield _of_stages(master, f, posed)
 
 
 def released_dual(model: LinearModel, linking: Indices, posed: Posed) -> Iterator[Released]:
@@ -66,7 +80,7 @@ def released_dual(model: LinearModel, linking: Indices, posed: Posed) -> Iterato
 
 def _of_run(f: Sum, posed: Posed, domain: Identity, g: Identity) -> Released:
     parts: Identity = [posed.sign, f._count, *domain, *(g if posed.g is None else posed.g)]
-    return Released(digest(parts), layout_of(f), covers_numbers=False)
+    return Released(digest(parts), layout_of(f), _MAY_HIDE_EDITS)
 
 
 def _of_stages(first: LinearModel, f: SecondStage, posed: Posed) -> Released:
@@ -76,10 +90,19 @@ def _of_stages(first: LinearModel, f: SecondStage, posed: Posed) -> Released:
         matrix, first.row_lower, first.row_upper = posed.rows
         first.A = first.A[:0] if matrix is None else matrix
     if posed.is_search:
-        problem = _of_search(without_big_m(Stages(first, f)))
-        return Released(problem, layout_of(f), covers_numbers=True)
+        problem = _of_search(without_big_m(Stages(first, f), _tighten))
+        is_sound = problem == _of_search(without_big_m(Stages(first, f)))
+        return Released(problem, layout_of(f), "" if is_sound else _MAY_HAVE_CUT_OFF)
     rows = first.A if first.A.shape[0] else None, first.row_lower, first.row_upper
     return _of_run(f, posed, [first.lower, first.upper, *rows], ["Quadratic", 0.0, first.costs])
+
+
+def _tighten(
+    matrix: SparseRows, rows: Sides, box: Sides, integer: Mask
+) -> tuple[SparseRows, Sides]:
+    lower = np.where(integer, np.ceil(box[0] - 1e-9), box[0])
+    upper = np.where(integer, np.floor(box[1] + 1e-9), box[1])
+    return tighten(matrix, rows, (lower, upper), integer, outwards=False)
 
 
 def _of_search(stages: Stages) -> str:

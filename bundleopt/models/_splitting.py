@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bundleopt._base.types import Indices, Mask, SparseRows, Vector
+from bundleopt._subproblems.tightening import round_inwards
 from bundleopt.models._linear import LinearModel
 from bundleopt.models._scenario import Scenario
 from bundleopt.models._table import (
@@ -71,9 +72,12 @@ def _master(model: LinearModel, matrix: SparseRows, columns: Indices, rows: Indi
     is_single = np.diff(A.indptr) == 1
     single, own = A[is_single], rows[is_single]
     low, high = model.row_lower[own] / single.data, model.row_upper[own] / single.data
+    box = np.where(single.data > 0, low, high), np.where(single.data > 0, high, low)
+    # Once it is a bound, 1e10 x <= 1e10 - 1 would pass for a rounded x <= 1.
+    low, high = round_inwards(box, model.integer[columns][single.indices], single.data)
     tight = lower.copy(), upper.copy()
-    np.maximum.at(tight[0], single.indices, np.where(single.data > 0, low, high))
-    np.minimum.at(tight[1], single.indices, np.where(single.data > 0, high, low))
+    np.maximum.at(tight[0], single.indices, low)
+    np.minimum.at(tight[1], single.indices, high)
     # Sides that cross stay rows, for the solver to judge whether that is only rounding.
     is_open = tight[0] <= tight[1]
     is_single[is_single] = is_open[single.indices]

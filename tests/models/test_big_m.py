@@ -1,13 +1,15 @@
 """Integer models whose numbers span many digits, or whose integers have no bounds."""
 
 import itertools
+from fractions import Fraction
 
 import numpy as np
 import pytest
+from decimal_knapsacks import check_knapsack, draw, feasible
 from scipy import sparse
 
 from bundleopt._subproblems import tightening
-from bundleopt.models import Lagrangian, LinearModel, Scenario, TwoStage
+from bundleopt.models import Benders, Lagrangian, LinearModel, Scenario, TwoStage
 from bundleopt.models._integer import tree
 from bundleopt.models._integer.cuts import Cuts
 
@@ -31,6 +33,67 @@ def test_tightening_keeps_exactly_the_integer_points(seed):
         return ((rows[0] - 1e-9 <= activity) & (activity <= rows[1] + 1e-9)).all(axis=1).tolist()
 
     assert meets(*tight) == meets(A, rows)
+
+
+def test_tightening_keeps_exactly_the_integer_points_of_decimal_data():
+    changed = 0
+    for seed in range(400):
+        weights, room, upper, _ = draw(np.random.default_rng(seed))
+        row, box = sparse.csr_array(np.array([weights], float)), (0.0 * upper, 1.0 * upper)
+        sides = np.array([-np.inf]), np.array([float(room)])
+        tight, (_, [side]) = tightening.tighten(row, sides, box, np.ones(upper.size, bool))
+        if (tight != row).nnz:
+            changed += 1
+            # Only the rounding of the smaller row is forgiven.
+            side += 1e-15 * (abs(tight) @ upper)[0]
+            kept = feasible([*map(Fraction, tight.toarray()[0])], Fraction(side), upper)
+            assert kept == feasible(weights, room, upper), seed
+    assert changed > 200
+
+
+def test_decimal_knapsacks_are_solved_in_every_role():
+    assert [fault for seed in range(200) if (fault := check_knapsack(seed))] == []
+
+
+@pytest.mark.parametrize(
+    ("weight", "room", "count"),
+    [(1, 0.3 / 0.1, 3), (0.333333333334, 1, 3), (1, 2.9999, 2), (1e10, 3e10 - 1, 2)],
+)
+@pytest.mark.parametrize("M", [0, 1000])
+def test_rounded_data_lose_no_item_and_gain_none(weight, room, count, M):
+    rows = [[1, 1, 1], [M, weight, weight]]
+    model = LinearModel(
+        [9, 1, 1], rows, None, [99, M + room], upper=[1, 2, 2], integer=True, maximize=True
+    )
+    assert Lagrangian(model, [0]).solve().fun == pytest.approx(9 + count)
+
+
+@pytest.mark.parametrize("M", [1e9 + 0.1, 1e12 / 3])
+def test_a_closed_gate_in_decimal_data_lets_nothing_through(M):
+    later = Scenario(1, [-1], [[M]], [[1]], None, M, upper=3)
+    result = TwoStage(LinearModel([-5], upper=1, integer=True), [later]).solve()
+    assert (result.status, result.fun) == ("optimal", pytest.approx(-5, abs=1e-12))
+
+
+@pytest.mark.parametrize(
+    ("bound", "whole"),
+    [(2.9999999999, 3), (2999.99999999, 3000), (3e9 * (1 - 1e-16), 3e9), (2.99999, 2),
+     (3e9 - 0.01, 3e9 - 1), (4e15, 4e15), (np.inf, np.inf)],
+)  # fmt: skip
+def test_a_bound_admits_the_whole_number_that_only_rounding_keeps_it_from(bound, whole):
+    box = np.full(2, -bound), np.full(2, bound)
+    lower, upper = tightening.round_inwards(box, np.array([True, False]))
+    assert (-lower).tolist() == upper.tolist() == [whole, bound]
+
+
+@pytest.mark.parametrize(
+    ("entry", "side", "most"), [(0.1, 0.3, 3), (1.1, 3.3e9, 3e9), (1e10, 3e10 - 1, 2), (2, 7, 3)]
+)
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_row_that_becomes_an_integers_bound_keeps_its_points(entry, side, most, sign):
+    sides = ([-np.inf, 0], [side, np.inf]) if sign > 0 else ([-side, 0], np.inf)
+    model = LinearModel([-2, 1], [[sign * entry, 0], [-1, 1]], *sides, integer=[True, False])
+    assert Benders(model, [0]).solve(rtol=1e-11).x.tolist() == [most]
 
 
 @pytest.mark.parametrize("M", [1e8, 1e10, 1e12])

@@ -57,6 +57,7 @@ def test_a_checkpoint_of_108e910_resumes_whole(name, tmp_path, monkeypatch):
         assert RUNS[name](tmp_path)[0](checkpoint=path).success
     doubts = sum("whether the model was edited" in str(own.message) for own in said)
     assert doubts == ("search" not in name)
+    assert sum("may have ruled out" in str(own.message) for own in said) == (name == "search-big-m")
 
 
 @pytest.mark.filterwarnings("error:checkpoint")

@@ -3,29 +3,32 @@
 from __future__ import annotations
 
 import copy
-from typing import cast
+from collections.abc import Callable
+from typing import TypeAlias, cast
 
 import numpy as np
 
-from bundleopt._base.types import SparseRows
+from bundleopt._base.types import Mask, Sides, SparseRows
 from bundleopt._subproblems.tightening import may_be_noise, needs_tightening, tighten
 from bundleopt.models._integer.stages import Stages
-from bundleopt.models._linear import LinearModel, whole_bounds
+from bundleopt.models._linear import LinearModel
 from bundleopt.models._scenario import Scenario
 from bundleopt.models._table import Template, tabulate
+
+Tightening: TypeAlias = "Callable[[SparseRows, Sides, Sides, Mask], tuple[SparseRows, Sides]]"
 
 # Each takes a millisecond or two.
 _MOST_SCENARIOS = 5000
 
 
-def without_big_m(stages: Stages) -> Stages:
+def without_big_m(stages: Stages, tighten: Tightening = tighten) -> Stages:
     first, second, table = copy.copy(stages.first), copy.copy(stages.second), stages.table
     sides = first.row_lower, first.row_upper
     if needs_tightening(first.A, sides, first.integer):
-        first.A, sides = tighten(first.A, sides, whole_bounds(first), first.integer)
+        first.A, sides = tighten(first.A, sides, (first.lower, first.upper), first.integer)
         first.row_lower, first.row_upper = sides
     if len(table) <= _MOST_SCENARIOS and any(_is_loose(first, own) for own in table.templates):
-        second._table = tabulate([_tighten(first, scenario) for scenario in table])
+        second._table = tabulate([_tighten(first, own, tighten) for own in table])
     return Stages(first, second)
 
 
@@ -42,13 +45,12 @@ def _side_by_side(scenario: Scenario) -> SparseRows:
     return cast("SparseRows", sparse.hstack([scenario.T, scenario.W], "csr"))
 
 
-def _tighten(first: LinearModel, scenario: Scenario) -> Scenario:
-    width, early, late = first.costs.size, whole_bounds(first), whole_bounds(scenario)
-    given = _side_by_side(scenario)
+def _tighten(first: LinearModel, scenario: Scenario, tighten: Tightening) -> Scenario:
+    width, given = first.costs.size, _side_by_side(scenario)
     matrix, (lower, upper) = tighten(
         given,
         (scenario.row_lower, scenario.row_upper),
-        (np.append(early[0], late[0]), np.append(early[1], late[1])),
+        (np.append(first.lower, scenario.lower), np.append(first.upper, scenario.upper)),
         np.append(first.integer, scenario.integer),
     )
     if np.array_equal(matrix.data, given.data):

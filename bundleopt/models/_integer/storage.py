@@ -30,6 +30,7 @@ class SearchCheckpoint(CheckpointFile):
                 if not self.has_same_layout:
                     raise self.refusal("is from a search that cut the model into other blocks")
                 self._restore(arrays)
+            self._warn_of_doubt()
 
     def save(self) -> None:
         self.write(lambda: ({}, self._gather()))

@@ -8,6 +8,10 @@ use crate::Program;
 const MOST_STATES: usize = 1 << 21;
 /// Of the row's terms: what the sum of weights that are not whole may be off by.
 const ROUNDING: f64 = 1e-14;
+/// Of the capacity, up to so many steps: what rounded data may miss it by. Half of what a check
+/// forgives, so that the answer passes.
+const LEEWAY: f64 = 5e-11;
+const MOST_STEPS: f64 = 1e4;
 const LARGEST_EXACT: f64 = 9e15;
 
 /// So many steps of a column, away from its lightest value.
@@ -51,7 +55,12 @@ pub fn solve(program: &Program, ranges: &Ranges) -> Option<Vec<f64>> {
     let terms = || weights.iter().zip(&point).map(|(weight, value)| weight * value);
     let size = capacity.abs() + terms().map(f64::abs).sum::<f64>();
     let is_exact = size < LARGEST_EXACT && weights.iter().all(|weight| weight.fract() == 0.0);
-    let rounding = ROUNDING * (program.side_size(0) + if is_exact { 0.0 } else { size });
+    let mut rounding = ROUNDING * program.side_size(0);
+    if !is_exact || capacity.fract() != 0.0 {
+        // Whole weights add up exactly, so only the capacity's own last digit is in doubt.
+        rounding += if is_exact { 2.0 * f64::EPSILON * capacity.abs() } else { ROUNDING * size };
+        rounding += LEEWAY * capacity.abs().min(MOST_STEPS * program.finest_step(0));
+    }
     let room = capacity - terms().sum::<f64>() + rounding;
     if !(room >= 0.0 && size.is_finite()) {
         return None;
