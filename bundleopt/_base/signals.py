@@ -13,13 +13,23 @@ class Terminated(SystemExit):
     """Ends the process with the status that the signal would have given it."""
 
 
+# For each block that holds signals back, what they would have raised.
+_held: list[list[BaseException]] = []
+
+
+def _raise_or_hold(error: BaseException) -> None:
+    if not _held:
+        raise error
+    _held[0].append(error)
+
+
 def _terminate(number: int, _frame: object) -> None:
-    raise Terminated(128 + number)
+    _raise_or_hold(Terminated(128 + number))
 
 
 def _interrupt(_number: int, _frame: object) -> None:
     signal.signal(signal.SIGINT, lambda number, _frame: os._exit(128 + number))
-    raise KeyboardInterrupt
+    _raise_or_hold(KeyboardInterrupt())
 
 
 def _drop_handler() -> None:
@@ -46,6 +56,17 @@ def raising_on_sigterm() -> Iterator[None]:
         yield
     finally:
         signal.signal(signal.SIGTERM, signal.SIG_DFL)
+
+
+@contextlib.contextmanager
+def holding_signals() -> Iterator[None]:
+    """What this module's handlers raise waits until the block ends. A second Ctrl-C does not."""
+    _held.append([])
+    try:
+        yield
+    finally:
+        if errors := _held.pop():
+            raise errors[0]
 
 
 @contextlib.contextmanager

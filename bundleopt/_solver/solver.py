@@ -191,7 +191,7 @@ class Solver:
             self._iterate(line)
             self._save()
             result = self.result()
-        _log.info("%s after %d calls: %s", result.status, result.nfev, result.message)
+            _log.info("%s after %d calls: %s", result.status, result.nfev, result.message)
         return result
 
     def _resume(self) -> float | None:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import atexit
+import contextlib
 import os
 import signal
 import sys
@@ -16,16 +17,18 @@ from bundleopt._base.signals import exiting_on_second_sigint, raising_on_sigterm
 from bundleopt._core import __version__
 from bundleopt._solver import hooks
 from bundleopt.cli._experiment import experiment
-from bundleopt.cli._failures import BadInput, printable, warn
+from bundleopt.cli._failures import BadInput, complain, printable, warn
 from bundleopt.cli._plugins import PLUGINS
 from bundleopt.cli._solve import solve
+from bundleopt.cli._streams import lenient
 
 
 def _leave(status: int) -> None:
     """All is written by now, so neither Ctrl-C nor a subproblem may change or delay the exit."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     if has_work_left_behind():
-        sys.stdout.flush()
+        with contextlib.suppress(AttributeError, OSError):
+            sys.stdout.flush()
         os._exit(status)
 
 
@@ -45,11 +48,17 @@ class _Main(click.Group):
                 raise BadInput("the problem does not fit in memory") from None
 
     def main(self, *arguments: Any, **options: Any) -> Any:
-        try:
-            return super().main(*arguments, **options)
-        except SystemExit as ending:
-            atexit.register(_leave, ending.code if isinstance(ending.code, int) else 1)
-            raise
+        with lenient("stderr"), lenient("stdout") as output:
+            try:
+                return super().main(*arguments, **options)
+            except SystemExit as ending:
+                status = ending.code if isinstance(ending.code, int) else 1
+                sys.stdout.flush()
+                if output is not None and output.failure is not None:
+                    complain(f"standard output cannot be written: {output.failure}")
+                    ending.code = status = max(status, BadInput.exit_code)
+                atexit.register(_leave, status)
+                raise
 
 
 @click.group(cls=_Main, context_settings={"help_option_names": ["-h", "--help"]})

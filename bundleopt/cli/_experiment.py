@@ -11,6 +11,7 @@ import click
 
 from bundleopt._base import saving
 from bundleopt._base.progress import ProgressLine
+from bundleopt._base.signals import holding_signals
 from bundleopt._errors import import_extra
 from bundleopt.cli._failures import as_bad_input
 
@@ -46,14 +47,16 @@ def experiment(name: str, output: Path, seed: int, quick: bool) -> None:
         )
     finally:
         line.close()
-    click.echo("\n".join(outcome.findings))
-    text = io.StringIO()
-    writer = csv.DictWriter(text, list(outcome.rows[0]), lineterminator="\n")
-    writer.writeheader()
-    writer.writerows(outcome.rows)
-    with as_bad_input():
-        with saving.replacing(table) as file:
-            file.write(text.getvalue().encode())
-        with saving.replacing(picture) as file:
-            outcome.figure.savefig(file, format="png", dpi=110)
+    try:
+        with holding_signals(), as_bad_input():
+            text = io.StringIO()
+            writer = csv.DictWriter(text, list(outcome.rows[0]), lineterminator="\n")
+            writer.writeheader()
+            writer.writerows(outcome.rows)
+            with saving.replacing(table) as file:
+                file.write(text.getvalue().encode())
+            with saving.replacing(picture) as file:
+                outcome.figure.savefig(file, format="png", dpi=110)
+    finally:
+        click.echo("\n".join(outcome.findings))
     click.echo(f"Wrote {picture} and {table}")

@@ -17,6 +17,10 @@ def warn(message: str) -> None:
     click.echo(f"Warning: {printable(message)}", err=True)
 
 
+def complain(message: str) -> None:
+    click.echo(f"Error: {printable(message)}", err=True)
+
+
 def explain(error: BaseException) -> str:
     named = "" if isinstance(error, ValueError | ImportError) else f"{type(error).__name__}: "
     return "; ".join([f"{named}{error}", *getattr(error, "__notes__", ())])

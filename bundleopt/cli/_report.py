@@ -13,18 +13,23 @@ import numpy as np
 
 from bundleopt._base import saving
 from bundleopt._base.plotting import plot_gap
+from bundleopt._base.signals import holding_signals
 from bundleopt._base.types import FilePath
 from bundleopt._errors import import_extra
 from bundleopt._formats.result import FORMAT, VERSION
 from bundleopt._result import Result, Status, format_rows, gap_between
 from bundleopt._solver.messages import NO_BOUND
 from bundleopt._solver.problem import Decision, Problem
-from bundleopt.cli._failures import BadInput, printable
+from bundleopt.cli._failures import complain, explain, printable
 
 _SCALARS = (
     "status", "success", "message", "fun", "bound", "gap",
     "nit", "nfev", "n_serious", "oracle_time", "solver_time",
 )  # fmt: skip
+
+
+class _NoDetails(Exception):
+    """The file was written, without the fields that the problem should have added."""
 
 
 def _plain(value: object) -> object:
@@ -36,6 +41,19 @@ def _plain(value: object) -> object:
     if isinstance(value, list | tuple):
         return [_plain(entry) for entry in value]
     return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def _as_json(content: dict[str, object]) -> bytes:
+    return json.dumps(_plain(content), allow_nan=False, indent=1).encode() + b"\n"
+
+
+def _scalars(problem: Problem, result: Result) -> dict[str, object]:
+    scalars = {name: getattr(result, name) for name in _SCALARS}
+    if (decision := problem._decision()) is not None:
+        found = decision.objective
+        gap = None if found is None else gap_between(found, result.fun)
+        scalars |= {"incumbent": found, "incumbent_gap": gap}
+    return scalars
 
 
 def _image_format(path: Path) -> str:
@@ -101,32 +119,33 @@ class Report:
                     f"--plot must end in .png, .svg, .pdf, .eps or .jpg, not {self.plot}"
                 )
 
-    def deliver(self, problem: Problem, result: Result) -> None:
-        """Each of the three is tried, whatever became of the others."""
-        scalars = {name: getattr(result, name) for name in _SCALARS}
-        if (decision := problem._decision()) is not None:
-            found = decision.objective
-            gap = None if found is None else gap_between(found, result.fun)
-            scalars |= {"incumbent": found, "incumbent_gap": gap}
-        failures = []
+    def deliver(self, problem: Problem, result: Result) -> bool:
+        """Whether the files were written whole. Each is tried, whatever became of the other."""
+        failures: list[str] = []
         try:
-            if self.output is not None:
-                self._write_solution(self.output, problem, result, scalars)
-        except OSError as error:
-            failures.append(f"--output cannot be written to {self.output}: {error.strerror}")
+            with holding_signals():
+                for flag, path, write in (
+                    ("--output", self.output, self._write_solution),
+                    ("--plot", self.plot, self._draw),
+                ):
+                    try:
+                        if path is not None:
+                            write(path, problem, result)
+                    except _NoDetails as error:
+                        failures.append(f"{flag} {path} has only the result and x: {error}")
+                    except Exception as error:
+                        cause = getattr(error, "strerror", None) or explain(error)
+                        failures.append(f"{flag} cannot be written to {path}: {cause}")
         finally:
-            self._print(problem, result, scalars)
-        try:
-            if self.plot is not None:
-                self._draw(self.plot, problem, result)
-        except OSError as error:
-            failures.append(f"--plot cannot be written to {self.plot}: {error.strerror}")
-        if failures:
-            raise BadInput("; ".join(failures))
+            # Last, and open to signals, since a pipe may never be read.
+            self._print(problem, result)
+            if failures:
+                complain("; ".join(failures))
+        return not failures
 
-    def _print(self, problem: Problem, result: Result, scalars: dict[str, object]) -> None:
+    def _print(self, problem: Problem, result: Result) -> None:
         if self.as_json:
-            click.echo(json.dumps(_plain(scalars), allow_nan=False))
+            click.echo(json.dumps(_plain(_scalars(problem, result)), allow_nan=False))
             return
         title = ", ".join(filter(None, [f"{self.kind} {self.file.name}", problem.description]))
         rows = _rows_of_a_bound(problem, result) if problem.bound_on else result._rows()
@@ -137,19 +156,23 @@ class Report:
     def _beside_file(self, file: FilePath) -> str:
         return Path(file).name if Path(file).parent == self.file.parent else str(file)
 
-    def _write_solution(
-        self, path: Path, problem: Problem, result: Result, scalars: dict[str, object]
-    ) -> None:
+    def _write_solution(self, path: Path, problem: Problem, result: Result) -> None:
         content: dict[str, object] = {
             "format": FORMAT,
             "format_version": VERSION,
             "kind": self.kind,
         }
-        content |= {"file": self.file.name, **scalars, "x": result.x}
-        if problem.details is not None:
-            content |= {k: v for k, v in problem.details(result).items() if k not in content}
+        content |= {"file": self.file.name, **_scalars(problem, result), "x": result.x}
+        cause = None
+        try:
+            details = {} if problem.details is None else problem.details(result)
+            text = _as_json(content | {k: v for k, v in details.items() if k not in content})
+        except Exception as error:
+            text, cause = _as_json(content), explain(error)
         with saving.replacing(path) as file:
-            file.write(json.dumps(_plain(content), allow_nan=False, indent=1).encode() + b"\n")
+            file.write(text)
+        if cause is not None:
+            raise _NoDetails(cause)
 
     def _draw(self, path: Path, problem: Problem, result: Result) -> None:
         title = f"{printable(self.file.name)}: {result._headline()}"

@@ -17,7 +17,7 @@ from bundleopt._errors import InputError, PluginError, import_extra
 from bundleopt._formats.opening import showing_progress
 from bundleopt._solver import hooks
 from bundleopt._solver.problem import Problem, Runner, prepare_in_time
-from bundleopt.cli._failures import BadInput, as_bad_input, explain, printable, warn
+from bundleopt.cli._failures import BadInput, as_bad_input, complain, explain, printable, warn
 from bundleopt.cli._options import report_options, solver_options
 from bundleopt.cli._plugins import PLUGINS
 from bundleopt.cli._report import Report
@@ -135,12 +135,13 @@ def _solve(problem: Problem, solver: Runner, report: Report) -> int:
     try:
         result = solver.run()
     except BaseException as error:
-        partial = getattr(error, "partial_result", None)
+        partial, is_whole = getattr(error, "partial_result", None), True
         if partial is not None and partial.nfev > 0:
-            report.deliver(problem, partial)
+            is_whole = report.deliver(problem, partial)
         if not isinstance(error, Exception):
             raise
-        click.echo(f"Error: {printable(explain(error))}", err=True)
-        return 2 if isinstance(error, InputError | PluginError) else 1
-    report.deliver(problem, result)
+        complain(explain(error))
+        return 2 if isinstance(error, InputError | PluginError) or not is_whole else 1
+    if not report.deliver(problem, result):
+        return 2
     return 0 if result.success else 1

@@ -95,9 +95,10 @@ class _DualRun:
         self._began = time.monotonic() - self._head_start
         self._solver._head_start = self._head_start
         try:
-            if self._seeker is None:
-                return self._unfold(self._solver.run())
-            return self._run_and_seek(self._seeker)
+            seeker = self._seeker
+            result = self._solver.run() if seeker is None else self._run_and_seek(seeker)
+            with self._solver._keeping_work():
+                return self._unfold(result)
         except BaseException as error:
             if (partial := vars(error).get("partial_result")) is not None:
                 vars(error)["partial_result"] = self._unfold(partial)
@@ -118,8 +119,8 @@ class _DualRun:
             self._calls, self._bound = result.nfev, result.fun
             with self._solver._keeping_work():
                 seeker.seek(self._unfold(result), self._limit - self._elapsed())
-            self._note(seeker, force=True)
-        return self._unfold(result)
+                self._note(seeker, force=True)
+        return result
 
     def _elapsed(self) -> float:
         return time.monotonic() - self._began

@@ -116,13 +116,13 @@ class _Search:
             try:
                 with halting(Halt(None if limit is None else limit - self._head_start)):
                     status, cause = self._search()
+                result = self._end(status, cause)
+                _log.info("%s after %d calls: %s", result.status, result.nfev, result.message)
             except BaseException as error:
                 # Nothing that goes wrong here may hide the exception itself.
                 with contextlib.suppress(Exception):
                     vars(error)["partial_result"] = self._end(Status.STOPPED, type(error).__name__)
                 raise
-            result = self._end(status, cause)
-        _log.info("%s after %d calls: %s", result.status, result.nfev, result.message)
         return result
 
     def _search(self) -> tuple[Status, str]:
