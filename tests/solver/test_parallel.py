@@ -1,5 +1,7 @@
 """A Sum's terms on threads, on processes and on a Dask cluster."""
 
+import contextlib
+import functools
 import multiprocessing
 import os
 import threading
@@ -18,6 +20,7 @@ from support import (
 )
 
 import bundleopt as bo
+from bundleopt._base.halting import Halt
 from bundleopt._solver.parallel import cluster as on_cluster
 from bundleopt.models import Benders, Lagrangian, TwoStage
 
@@ -221,3 +224,61 @@ def test_a_failed_solve_ends_its_subproblems_on_the_cluster(client):
     with pytest.raises(ValueError, match="mine"):
         bo.minimize(bo.Sum([broken, endless]), [0.0], executor=client)
     wait_until(lambda: not busy())
+
+
+def occupy(folder):
+    """Another job, which ends when it is told to."""
+    (folder / f"busy-{os.getpid()}-{threading.get_ident()}").touch()
+    wait_until((folder / "free").exists)
+
+
+@contextlib.contextmanager
+def occupied(executor, folder):
+    own = {"pure": False} if isinstance(executor, distributed.Client) else {}
+    jobs = [executor.submit(occupy, folder, **own) for _ in range(2)]
+    try:
+        wait_until(lambda: len(list(folder.glob("busy-*"))) == 2)
+        yield
+        assert not any(job.done() for job in jobs)
+    finally:
+        (folder / "free").touch()
+        for job in jobs:
+            job.result()
+
+
+@pytest.mark.parametrize("parallel", ["thread pool", "process pool", "dask"], indirect=True)
+@pytest.mark.parametrize("kind", ["terms", "stages", "dual", "search"])
+def test_the_time_limit_holds_while_other_jobs_have_every_worker(parallel, kind, tmp_path):
+    solve = {
+        "terms": lambda **options: bo.minimize(bo.Sum(make_terms()), X0, **options),
+        "stages": TwoStage(*random_stages(4, 50)).solve,
+        "dual": Lagrangian(cutting_stock(), range(4)).solve,
+        "search": crowded_knapsacks(count=4).solve,
+    }[kind]
+    with occupied(parallel["executor"], tmp_path):
+        assert solve(time_limit=0.1, **parallel).status == "time_limit"
+    assert solve(**parallel).success
+
+
+def outlast_the_limit(folder, x):
+    (folder / "begun").touch()
+    wait_until((folder / "overdue").exists)
+    return abs(x).sum(), np.sign(x)
+
+
+@pytest.mark.parametrize("parallel", ["thread pool", "process pool", "dask"], indirect=True)
+def test_a_users_term_that_has_begun_is_not_cut_off(parallel, tmp_path, monkeypatch):
+    """The limit passes once the term has begun, and the term ends after three looks at it."""
+    looks = []
+
+    def is_due(_):
+        if (tmp_path / "begun").exists():
+            looks.append(None)
+        if len(looks) > 3:
+            (tmp_path / "overdue").touch()
+        return bool(looks)
+
+    monkeypatch.setattr(Halt, "is_due", is_due)
+    monkeypatch.setattr(Halt, "remaining", lambda _: 0.01)
+    f = bo.Sum([functools.partial(outlast_the_limit, tmp_path)])
+    assert bo.minimize(f, X0, max_calls=1, **parallel).fun == 8

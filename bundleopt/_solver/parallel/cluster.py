@@ -12,6 +12,7 @@ import pickle
 import secrets
 import threading
 from collections import Counter
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Any
 
@@ -63,6 +64,15 @@ def _abandon(run: str) -> None:
         halt.is_abandoned |= name == run
 
 
+def _is_running(run: str) -> bool:
+    return run in _running.copy().values()
+
+
+def _seconds_left(most: float) -> float:
+    """For one wait: no more than the time limit has left, and a moment to answer in."""
+    return min(most, max(current_halt().remaining(), 0.0) + 2 * _SECONDS_BETWEEN_CHECKS)
+
+
 @dataclass
 class _Answers:
     """Keeps Dask from inspecting the answers one by one."""
@@ -96,9 +106,17 @@ class OnCluster(Evaluator):
         return max(1, sum(self._client.nthreads().values()))
 
     def _live_workers(self) -> dict[str, int]:
-        while not (workers := self._client.nthreads()):
+        while True:
+            try:
+                workers = self._client.nthreads(
+                    callback_timeout=_seconds_left(_SECONDS_FOR_A_WORKER)
+                )
+            except TimeoutError:
+                current_halt().check()
+                continue
+            if workers:
+                return dict(workers)
             self._await_worker()
-        return dict(workers)
 
     def _await_worker(self) -> None:
         """An adaptive cluster grows only while a task is waiting."""
@@ -164,7 +182,9 @@ class OnCluster(Evaluator):
         while losses < _MOST_LOSSES:
             killed, was_done = False, placement.task.done()
             try:
-                seconds = _SECONDS_FOR_A_WORKER if was_done else _SECONDS_BETWEEN_CHECKS
+                seconds = _seconds_left(
+                    _SECONDS_FOR_A_WORKER if was_done else _SECONDS_BETWEEN_CHECKS
+                )
                 answers: list[Any] = placement.task.result(seconds).answers
                 return answers
             except KilledWorker:
@@ -173,6 +193,8 @@ class OnCluster(Evaluator):
                 # The wait's own, unless a term raised one.
                 if was_done and placement.task.status == "error":
                     raise
+                if current_halt().is_due() and not self._must_finish(placement):
+                    current_halt().check()
             workers = self._live_workers()
             if killed or placement.worker not in workers:
                 losses += 1
@@ -182,6 +204,22 @@ class OnCluster(Evaluator):
             f"{_MOST_LOSSES} Dask workers in a row died "
             f"on the terms from {placement.first} of the Sum"
         )
+
+    def _must_finish(self, placement: _Placement) -> bool:
+        """A user's terms that may have begun are waited for, but not other jobs in their way."""
+        if self._work.is_ours or not placement.resident.done():
+            return False
+        with contextlib.suppress(TimeoutError):
+            return any(self._tell_workers(_is_running, placement.worker)) or placement.task.done()
+        return True
+
+    def _tell_workers(self, function: Callable[[str], object], *workers: str) -> Iterable[object]:
+        """This needs no free thread, but a job that keeps the GIL holds it up too."""
+        answers: dict[str, object] = self._client.run(
+            function, self._run, workers=list(workers) or None, on_error="ignore",
+            callback_timeout=2 * _SECONDS_BETWEEN_CHECKS,
+        )  # fmt: skip
+        return answers.values()
 
     def _release(self) -> None:
         """Outright, since an exception's traceback keeps the futures themselves alive."""
@@ -196,4 +234,4 @@ class OnCluster(Evaluator):
         if is_busy:
             # A cluster that has gone away must not hide why the run ended.
             with contextlib.suppress(Exception):
-                self._client.run(_abandon, self._run, on_error="ignore")
+                self._tell_workers(_abandon)

@@ -2,18 +2,40 @@
 
 from __future__ import annotations
 
+import contextlib
 import pickle
 import secrets
+import threading
+from collections.abc import Callable
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
-from typing import Any
+from typing import Any, TypeVar
 
 from bundleopt._base.halting import Halt, claim_thread, current_halt
 from bundleopt._functions.bulk import Chunk, Request, Work
 from bundleopt._solver.parallel.chunks import Evaluator, pack
 
+T = TypeVar("T")
+
 # More chunks than threads, so that a slow term does not leave the other threads idle.
 _CHUNKS_A_THREAD = 4
 _SOLVES_CACHED = 2
+_SECONDS_BETWEEN_LOOKS = 0.05
+
+
+def _await(future: Future[T], must_finish: Callable[[], bool]) -> T:
+    """The time limit holds while a task waits behind other jobs."""
+    halt, was_idle = current_halt(), False
+    while True:
+        seconds = max(halt.remaining(), _SECONDS_BETWEEN_LOOKS)
+        with contextlib.suppress(TimeoutError):
+            future.exception(None if seconds > threading.TIMEOUT_MAX else seconds)
+        if future.done():
+            return future.result()
+        # Twice, since one look may fall between two tasks of ours.
+        is_idle = halt.is_due() and not must_finish()
+        if is_idle and was_idle:
+            halt.check()
+        was_idle = is_idle
 
 
 class OnThreads(Evaluator):
@@ -25,12 +47,19 @@ class OnThreads(Evaluator):
     def __call__(self, request: Request) -> list[Any]:
         if self._pool is None:
             self._pool = ThreadPoolExecutor(self._threads, "bundleopt", self._begin_thread)
-        halt = Halt(current_halt().remaining())
+        halt, futures = Halt(current_halt().remaining()), []
         try:
-            futures = [self._pool.submit(chunk.evaluate, request, halt) for chunk in self._chunks]
-            return [answer for future in futures for answer in future.result()]
+            futures += [self._pool.submit(chunk.evaluate, request, halt) for chunk in self._chunks]
+            # A term that is running must end first, or the next run would call it again meanwhile.
+            return [
+                answer
+                for future in futures
+                for answer in _await(future, lambda: any(own.running() for own in futures))
+            ]
         finally:
             halt.is_abandoned = True
+            for future in futures:
+                future.cancel()
 
     def _begin_thread(self) -> None:
         # A user's term might start HiGHS's scheduler here, with threads of its own.
@@ -68,6 +97,7 @@ class OnProcesses(Evaluator):
         self._packed, self.width = [pack(chunk) for chunk in work.split(workers)], workers
         self._executor, self._solve = executor, secrets.token_hex(8)
         self._running: list[Future[list[Any] | None]] = []
+        self._is_ours, self._has_sent = work.is_ours, False
 
     def __call__(self, request: Request) -> list[Any]:
         def submit(index: int, packed: bytes | None) -> Future[list[Any] | None]:
@@ -76,9 +106,14 @@ class OnProcesses(Evaluator):
 
         self._running = [submit(index, None) for index in range(len(self._packed))]
         for index, packed in enumerate(self._packed):
-            if self._running[index].result() is None:
-                self._running[index] = submit(index, packed)
-        return [answer for future in self._running for answer in future.result() or ()]
+            if _await(self._running[index], self._must_finish) is None:
+                self._running[index], self._has_sent = submit(index, packed), True
+        found = (_await(future, self._must_finish) for future in self._running)
+        return [answer for answers in found for answer in answers or ()]
+
+    def _must_finish(self) -> bool:
+        """Whether a user's terms may have begun. A task that is next in line counts as running."""
+        return self._has_sent and not self._is_ours and any(own.running() for own in self._running)
 
     def __exit__(self, *exception: object) -> None:
         for future in self._running:
