@@ -48,6 +48,8 @@ class Sum:
     # columns each term holds.
     _origin: object = None
     _layout: Sequence[Indices] = ()
+    # A slope within this share of its own terms is level, since the data were rounded.
+    _data_rounding = 0.0
 
     def __init__(
         self, terms: Iterable[Oracle | Sum], *, groups: int | None = None, partial: bool = False

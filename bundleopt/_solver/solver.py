@@ -19,6 +19,7 @@ from bundleopt._base.signals import raising_on_sigterm
 from bundleopt._base.types import FilePath, Vector
 from bundleopt._core import Session
 from bundleopt._functions.native import Usage
+from bundleopt._functions.sum import Sum
 from bundleopt._result import Record, Result
 from bundleopt._solver import specs
 from bundleopt._solver.domain import BoundsLike, ConstraintsLike, Domain, build_domain, read_bounds
@@ -142,6 +143,8 @@ class Solver:
 
     def _begin_session(self, rules: Rules, snapshot: Snapshot | None) -> None:
         self._session = Session(self._spec, rules, self._settings)
+        if isinstance(self._objective.f, Sum):
+            self._session.allow_rounded_data(self._objective.f._data_rounding)
         if self._checkpoint is not None and snapshot is not None:
             if not self._checkpoint.has_same_layout:
                 snapshot["levels"] = np.zeros(self._spec.function.models)

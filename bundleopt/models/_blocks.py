@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from bundleopt._base.types import Mask, Sides, SparseRows, Vector
-from bundleopt._core import LP_TOLERANCE
+from bundleopt._core import LP_TOLERANCE, ROUNDED_DATA
 from bundleopt._functions.answers import Answer, Evaluation, Infeasible, Normal
 from bundleopt._functions.subproblem import Subproblem
 from bundleopt._subproblems.data import Conflict, Data, Ray
@@ -43,6 +43,8 @@ class Columns:
         self._link_sizes = abs(self.links)
         self._usual_priced = self._link_sizes @ self.usual_prices
         self._transposed: SparseRows = self.links.T.tocsr()
+        may_cancel = (self.box[0] < 0).any() or (self.links.data < 0).any()
+        self._transposed_sizes = abs(self._transposed) if may_cancel else None
 
     def reduced_costs(self, prices: Vector) -> tuple[Vector, Vector, float]:
         """As minimised; the size of the numbers that cancel in each; and by how much that may
@@ -77,8 +79,14 @@ class Columns:
         return Evaluation(proven, [(attained, *cut[1:]), *more])
 
     def _priced(self, point: Vector) -> Vector:
-        """By multiplier, the point's activity in its row."""
-        return np.asarray(self._transposed @ point)
+        """By multiplier, the point's activity in its row.
+
+        The solver cannot see terms that cancel here, and would take their rounding for a slope.
+        """
+        activity = np.asarray(self._transposed @ point)
+        if self._transposed_sizes is not None:
+            activity[abs(activity) <= ROUNDED_DATA * (self._transposed_sizes @ abs(point))] = 0
+        return activity
 
     def ray_cut(self, ray: Vector) -> tuple[float, Vector, Vector]:
         """The limit and normal of the multipliers at which a ray gains nothing, and the ray."""

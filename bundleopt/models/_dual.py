@@ -9,6 +9,7 @@ import numpy as np
 
 from bundleopt._base import validate as check
 from bundleopt._base.types import Indices, Sides, SparseRows, Vector
+from bundleopt._core import ROUNDED_DATA
 from bundleopt._functions.smooth import Quadratic
 from bundleopt._functions.sum import Sum
 from bundleopt._result import Result
@@ -70,6 +71,7 @@ class Dual:
             terms = (self._term(links, box, *block, first=not index) for index, block in blocks)
             total = Sum(terms, partial=True)
             total._layout = [*folding, *(columns for _, columns in self.terms)]
+            total._data_rounding = ROUNDED_DATA
             return total
 
         bounds = np.where(self._signs > 0, 0, -np.inf), np.where(self._signs < 0, 0, np.inf)

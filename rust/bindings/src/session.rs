@@ -184,6 +184,10 @@ impl Session {
         lock(&self.state).map(|mut state| state.solver.proof.is_forgone = true)
     }
 
+    fn allow_rounded_data(&self, share: f64) -> PyResult<()> {
+        lock(&self.state).map(|mut state| state.solver.master.data_rounding = share)
+    }
+
     fn stop(&self, py: Python) -> PyResult<()> {
         self.work(py, |state| state.solver.pause(Status::Stopped))
     }

@@ -5,7 +5,9 @@
 
 use super::Master;
 use crate::bundle::Kind;
+use crate::evaluation::Evaluation;
 use crate::kernels;
+use crate::rows::Rows;
 
 const ROUNDING: f64 = 4.0 * f64::EPSILON;
 
@@ -58,13 +60,48 @@ impl Master {
     /// The length of the last certificate's slope, each entry multiplied by its stretch. Entries
     /// that are only rounding beside their own terms are left out.
     pub fn stretched_slope(&self, stretches: &[f64]) -> f64 {
-        let mut sizes: Vec<f64> = self.candidate.gradient.iter().map(|entry| entry.abs()).collect();
-        let mut unused = vec![0.0; sizes.len()];
-        for slot in self.bundle.slots().filter(|&slot| self.qp.weight(slot) != 0.0) {
-            self.bundle.slopes.tally(slot, self.qp.weight(slot).abs(), &mut sizes, &mut unused);
+        let weights = self.bundle.slots().map(|slot| (slot, self.qp.weight(slot).abs()));
+        let mut terms = self.terms_of_slope(&self.bundle.slopes, weights);
+        let mut slope = self.scratch.clone();
+        kernels::multiply(&mut terms, stretches);
+        kernels::multiply(&mut slope, stretches);
+        // Where the entries' rows depend on each other, the master spreads their disagreement
+        // over all of them, the small ones too.
+        let pushed = slope.iter().zip(&terms).map(|(z, size)| z.abs() * size).sum::<f64>();
+        let shared = self.data_rounding * pushed / slope.iter().map(|z| z.abs()).sum::<f64>();
+        let sure = |(z, size): (&f64, f64)| z.abs() - (self.level_share() * size).max(shared);
+        slope.iter().zip(terms).map(|entry| sure(entry).max(0.0).powi(2)).sum::<f64>().sqrt()
+    }
+
+    /// The slope of the objective that an answer gives at the candidate, by its length. Entries
+    /// that are only rounding beside their own terms are left out.
+    pub fn sure_slope(&self, answer: &Evaluation) -> f64 {
+        let mut slope = self.candidate.gradient.clone();
+        answer.highest.iter().for_each(|&index| answer.slopes.add(index, 1.0, &mut slope));
+        let terms = self.terms_of_slope(&answer.slopes, answer.highest.iter().map(|&at| (at, 1.0)));
+        for (z, size) in slope.iter_mut().zip(terms) {
+            *z *= f64::from(z.abs() > self.level_share() * size);
         }
-        let sure = self.scratch.iter().zip(sizes).map(|(z, size)| z.abs() - 4.0 * ROUNDING * size);
-        sure.zip(stretches).map(|(z, by)| (z.max(0.0) * by).powi(2)).sum::<f64>().sqrt()
+        kernels::norm(&slope)
+    }
+
+    /// A slope within this share of its terms is level.
+    pub fn level_share(&self) -> f64 {
+        self.data_rounding.max(4.0 * ROUNDING)
+    }
+
+    /// By variable, the magnitudes that add up to the slope of `g` and these weighted slopes.
+    fn terms_of_slope(
+        &self,
+        slopes: &Rows,
+        weights: impl Iterator<Item = (usize, f64)>,
+    ) -> Vec<f64> {
+        let mut terms: Vec<f64> = self.candidate.gradient.iter().map(|entry| entry.abs()).collect();
+        let mut unused = vec![0.0; terms.len()];
+        for (slot, weight) in weights.filter(|entry| entry.1 != 0.0) {
+            slopes.tally(slot, weight, &mut terms, &mut unused);
+        }
+        terms
     }
 
     /// Leaves in `scratch` the slope of the aggregate minorant at the candidate.
@@ -121,7 +158,10 @@ impl Master {
         let value = value + moves.map(|((x, y), z)| z * (x - y)).sum::<f64>();
         // Even a fresh cut here would carry this much; and a slope within rounding is level.
         let noise = noise + 0.5 * ROUNDING * size * kernels::norm(point);
-        let slope = (kernels::norm(&self.scratch) - 4.0 * ROUNDING * size).max(0.0);
+        let mut slope = (kernels::norm(&self.scratch) - 4.0 * ROUNDING * size).max(0.0);
+        if slope > 0.0 && slope <= self.data_rounding * size {
+            slope = slope.min(self.stretched_slope(&[]));
+        }
         Certificate { value, slope, bound, noise }
     }
 

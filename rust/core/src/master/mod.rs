@@ -64,6 +64,8 @@ pub struct Master {
     pub conflict: Vec<usize>,
     /// The size of the slopes that cancel in the aggregate, as last measured.
     pub slope_size: f64,
+    /// The share of their terms by which slopes may be off, since the function's data were rounded.
+    pub data_rounding: f64,
     /// Several refusals in a row were as small as its own rounding may be.
     pub is_refused_idly: bool,
     pub trail: trail::Trail,
@@ -95,6 +97,7 @@ impl Master {
             predicted: f64::INFINITY,
             conflict: Vec::new(),
             slope_size: 0.0,
+            data_rounding: 0.0,
             is_refused_idly: false,
             trail: trail::Trail::default(),
             bounded: false,

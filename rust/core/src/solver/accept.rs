@@ -101,9 +101,7 @@ impl Solver {
 
     fn describe_start(&self, answer: &Evaluation, value: f64) -> Start {
         let point = &self.master.candidate;
-        let mut slope = point.gradient.clone();
-        answer.highest.iter().for_each(|&index| answer.slopes.add(index, 1.0, &mut slope));
-        let norm = kernels::norm(&slope);
+        let norm = self.master.sure_slope(answer);
         let subgradient_norm = if norm > 0.0 { norm } else { 1.0 };
         // Too short a guess costs a few calls; too long a one may overflow the oracle.
         let (size, to_zero) = (kernels::norm(&point.x), value.abs() / subgradient_norm);
@@ -113,7 +111,7 @@ impl Solver {
         }
         length = length.max(self.tolerance() / subgradient_norm);
         let strong_convexity = self.master.smooth.strong_convexity;
-        let is_rich = answer.cuts.len() > answer.values.len() * (2 * slope.len() + 10);
+        let is_rich = answer.cuts.len() > answer.values.len() * (2 * point.x.len() + 10);
         Start {
             value,
             subgradient_norm,

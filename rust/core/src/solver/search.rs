@@ -77,7 +77,7 @@ impl Solver {
     /// on trust. Otherwise the weights only get to raise the bound.
     pub(super) fn certify_step(&mut self) -> Option<Certificate> {
         let standing = self.standing();
-        let is_close = self.promised() <= standing.reachable();
+        let is_close = self.promised() - self.pull_of_rounding() <= standing.reachable();
         let is_due = is_close || self.trace.len() % 16 == 1;
         if is_due {
             self.proof.is_needed = self.proof.is_possible
@@ -85,6 +85,17 @@ impl Solver {
                 && self.master.reach_of_proof(standing.tolerance) <= LOOSE * self.radius;
         }
         (self.proof.is_possible || is_due).then(|| self.certify()).filter(|_| is_close)
+    }
+
+    /// The part of the promise that comes from a slope which may be only rounding.
+    fn pull_of_rounding(&self) -> f64 {
+        let length = kernels::norm(&self.master.step);
+        let slope = self.proximity.in_force() * length;
+        if slope <= self.master.level_share() * self.master.slope_size {
+            slope * length
+        } else {
+            0.0
+        }
     }
 
     /// Finding nothing, it leaves the master with the run's own step or with a long trial step.
@@ -131,6 +142,8 @@ impl Solver {
                     return Ok((Finding::Level, rho));
                 }
                 was_level = true;
+            } else if self.is_level_but_for_units(&certificate) {
+                return Ok((Finding::Rounding, rho));
             }
             if self.promised() > standing.reachable() {
                 self.progress.trials += u32::from(was_level);
@@ -189,6 +202,16 @@ impl Solver {
         let reachable = self.standing().reachable();
         self.gap_within(certificate, radii) <= reachable
             && self.gap_within(certificate, 0.0) + radii * self.fall_in_even_units() <= reachable
+    }
+
+    /// Whether rounded data may account for the whole slope, which only even units can show.
+    fn is_level_but_for_units(&self, certificate: &Certificate) -> bool {
+        self.master.data_rounding > 0.0
+            && !self.proof.is_needed
+            && self.master.scale().is_empty()
+            && self.may_rescale()
+            && certificate.slope == 0.0
+            && self.fall_in_even_units() > 0.0
     }
 
     /// The run's whole decrease, in tolerances. After few, it has seen little of the function, and

@@ -20,7 +20,7 @@ pub struct Reviews {
 
 impl Solver {
     /// A `rho` of the caller's own is meant in the caller's units.
-    fn may_rescale(&self) -> bool {
+    pub(super) fn may_rescale(&self) -> bool {
         !self.settings.literal && self.rules.rho.is_adaptive() && !self.reviews.has_given_up
     }
 
