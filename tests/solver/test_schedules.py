@@ -77,3 +77,16 @@ def test_a_domain_given_before_the_first_call_changes_nothing_else():
     solver.update(bounds=(0, 5))
     direct = bo.minimize(f, np.zeros(12), bounds=(0, 5))
     assert solver.run().trace["rho"].tolist() == direct.trace["rho"].tolist()
+
+
+@pytest.mark.parametrize(("n", "seed"), [(800, 0), (1000, 1)])
+def test_rho_does_not_run_away_where_hundreds_of_kinks_meet(n, seed):
+    rng = np.random.default_rng(seed)
+    signal = np.repeat(rng.normal(size=10), n // 10) + 0.3 * rng.normal(size=n)
+
+    def variation(x):
+        signs = np.sign(np.diff(x))
+        return 4 * signs @ np.diff(x) + signal @ signal / 2, -4 * np.diff(np.r_[0, signs, 0])
+
+    result = bo.minimize(variation, signal, g=bo.Quadratic(1.0, -signal), max_calls=3 * n // 2)
+    assert result.status == "optimal"

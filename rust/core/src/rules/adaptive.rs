@@ -5,8 +5,6 @@ use crate::Result;
 
 /// The share of the predicted decrease from which the model is trusted with longer steps.
 const GOOD_RATIO: f64 = 0.5;
-/// A cut this many predicted decreases below the centre was made too far away to be of use.
-const USELESS_ERROR: f64 = 10.0;
 const NULL_STEPS_BEFORE_RISE: i32 = 4;
 
 pub struct Adaptive {
@@ -39,10 +37,7 @@ impl RhoSchedule for Adaptive {
             }
             true if ratio >= GOOD_RATIO => fitted.max(rho / 2.0),
             true if self.streak > self.patience => rho / 2.0,
-            false
-                if self.streak < -NULL_STEPS_BEFORE_RISE
-                    && step.cut_error > USELESS_ERROR * step.predicted_decrease =>
-            {
+            false if self.streak < -NULL_STEPS_BEFORE_RISE && step.is_cut_useless() => {
                 fitted.min(2.0 * rho).max(rho)
             }
             _ => rho,

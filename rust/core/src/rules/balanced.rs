@@ -4,6 +4,7 @@
 //! Three signals steer it, none of which has a unit. The coefficients were fitted to the tuning
 //! half of the benchmarks' suite, and rounded; the calls change little near them.
 
+use super::brake::Brake;
 use super::{Bearing, LARGEST_FALL, RhoSchedule, Start, Step, Stride};
 use crate::Result;
 
@@ -26,6 +27,7 @@ pub struct Balanced {
     /// Above 1 while the model predicts the values exactly.
     exactness: f64,
     steps: f64,
+    brake: Brake,
 }
 
 #[derive(Clone, Copy)]
@@ -98,11 +100,12 @@ impl RhoSchedule for Balanced {
             true => self.after_serious(signals, success),
             false => self.after_null(signals, success, overshoot),
         };
-        Ok(step.rho * change.exp().max(1.0 / LARGEST_FALL))
+        Ok(step.rho * self.brake.limit(change.exp().max(1.0 / LARGEST_FALL), step, serious))
     }
 
     fn meet_new_domain(&mut self) {
         self.trust_model();
+        self.brake = Brake::default();
     }
 
     fn follows_trail(&self) -> bool {

@@ -3,6 +3,7 @@
 
 mod adaptive;
 mod balanced;
+mod brake;
 mod level;
 mod policy;
 mod rho;
@@ -19,6 +20,8 @@ use crate::Result;
 
 /// Of `rho` in one iteration, since a far point could overflow the oracle.
 const LARGEST_FALL: f64 = 10.0;
+/// A cut this many predicted decreases below the centre was made too far away to be of use.
+const USELESS_ERROR: f64 = 10.0;
 
 /// What is known after the first evaluation.
 #[derive(Clone, Copy, Debug)]
@@ -72,6 +75,10 @@ impl Step {
     /// serious-step test has let the centre rise.
     fn success(&self) -> f64 {
         self.actual_decrease / self.predicted_decrease.max(f64::MIN_POSITIVE)
+    }
+
+    fn is_cut_useless(&self) -> bool {
+        self.cut_error > USELESS_ERROR * self.predicted_decrease
     }
 }
 
