@@ -182,6 +182,36 @@ def test_a_very_steep_cut_from_a_barrier(floor):
     assert_solves(result, 2 * np.sqrt(w).sum())
 
 
+# Each is least at 1, where it is 0.
+WALLS = {
+    "inverse": lambda x: (x + 1 / x - 2, 1 - x**-2),
+    "logarithm": lambda x: (x - np.log(x) - 1, 1 - 1 / x),
+    "root": lambda x: (x - 2 * x**0.5 + 1, 1 - x**-0.5),
+    "entropy": lambda x: (x * np.log(x) - x + 1, np.log(x)),
+}
+
+
+@pytest.mark.parametrize("name", WALLS)
+@pytest.mark.parametrize(
+    ("floor", "x0"),
+    [
+        (1e-12, [3e4]),
+        (1e-30, [3e4]),
+        (1e-30, np.geomspace(1e5, 1e7, 8)),
+        (1e-15, [0, 500, 0, 9e4]),
+    ],
+)
+def test_a_step_from_afar_that_lands_on_a_steep_bound(name, floor, x0):
+    best = np.linspace(0.5, 4, len(x0))
+
+    def f(x):
+        values, slopes = WALLS[name](x / best)
+        return 1 + values.sum(), slopes / best
+
+    result = bo.minimize(f, x0, bounds=(floor, None), max_calls=400)
+    assert result.success and result.fun == pytest.approx(1, rel=2e-6)
+
+
 def test_a_far_start_leaves_no_rounding_in_the_proof():
     assert_solves(bo.minimize(lambda x: (x @ x, 2 * x), np.full(5, 1e4)), 0, 1e-8)
     assert_solves(bo.minimize(l1_distance(np.zeros(5)), np.full(5, 1e9)), 0, 1e-8)

@@ -130,6 +130,7 @@ impl Solver {
         };
         self.select_cuts(serious)?;
 
+        let is_on_wall = self.note_wall(&step);
         self.judge_leashed_trial(&step);
         self.drop_unselected();
         self.make_room(answer)?;
@@ -150,7 +151,9 @@ impl Solver {
         }
         self.proximity.rho =
             if rho == step.rho { self.proximity.rho } else { rho * self.proximity.attenuation };
-        self.attenuate_noise(&step, gains, serious, learnt, answer.share());
+        if !is_on_wall {
+            self.attenuate_noise(&step, gains, serious, learnt, answer.share());
+        }
         Ok(serious)
     }
 
@@ -167,6 +170,7 @@ impl Solver {
             length: self.master.step_length(),
             ..step
         })?;
+        let serious = serious && !self.is_on_wall(&step);
         let rho = self.rules.rho.update(&step, serious)?;
         Ok((step, serious, if serious { rho / self.boldness().later } else { rho }))
     }

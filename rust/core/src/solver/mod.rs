@@ -15,6 +15,7 @@ mod step;
 mod stride;
 mod units;
 mod verdict;
+mod walls;
 
 pub use noise::Noise;
 pub use search::Proof;
@@ -68,6 +69,7 @@ pub struct Solver {
     oracle_noise: Noise,
     progress: progress::Progress,
     ray: ray::Ray,
+    walls: walls::Walls,
     gauge: Gauge,
     reviews: units::Reviews,
     /// The point handed out, in the caller's units.
@@ -108,6 +110,7 @@ impl Solver {
             oracle_noise: Noise::default(),
             progress: progress::Progress::default(),
             ray: ray::Ray::default(),
+            walls: walls::Walls::default(),
             selection: accept::Selection::default(),
             economy: Economy::None,
         }

@@ -17,6 +17,9 @@ impl Solver {
         let mut verdict = self.step_and_judge()?;
         let is_stuck =
             |verdict| matches!(verdict, Some(Status::Stalled(Stall::Rounding | Stall::Master)));
+        if is_stuck(verdict) && self.drop_walls() {
+            verdict = self.judge_afresh(self.progress.waives_proof)?;
+        }
         if is_stuck(verdict) && self.master.scale().is_empty() && self.review_units(true)? {
             verdict = self.judge_afresh(self.progress.waives_proof)?;
         }

@@ -53,6 +53,9 @@ impl Solver {
     }
 
     pub(super) fn place_candidate(&mut self) -> Result<()> {
+        if self.stop_short_of_wall()? {
+            return Ok(());
+        }
         if !self.is_ordinary_step() {
             return self.leash_trial();
         }
