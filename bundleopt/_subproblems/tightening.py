@@ -19,7 +19,7 @@ _LEAST_SHARE = 1e-3
 _ROUNDING = 1e-13
 _EPSILON = float(np.finfo(np.float64).eps)
 # Of the terms of a row of integers, up to so many steps: what rounded data may miss it by.
-_LEEWAY, _MOST_STEPS = 1e-10, 1e4
+_LEEWAY, _MOST_STEPS = 1e-9, 1e3
 # Of a step: what a bound on an integer may fall short by, however small or large it is.
 _LEAST_SHORTFALL, _MOST_SHORTFALL = 1e-9, 1e-2
 

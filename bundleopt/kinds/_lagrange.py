@@ -41,7 +41,7 @@ def load(
     names = [model.row_names[row] for row in dual._dual.linking]
     x0 = read_start(start, ("multipliers",), names, "linking rows")
     prices = None if x0 is None else dual._read_start(x0)
-    seeker = Seeker(dual._dual) if incumbent else None
+    seeker = Seeker(dual._restate()) if incumbent else None
     if seeker is not None and start is not None:
         # The file need have no solution, and the model may have changed since.
         with contextlib.suppress(InputError):

@@ -11,23 +11,20 @@ import numpy as np
 
 from bundleopt._base import validate as check
 from bundleopt._base.types import Indices, Vector
-from bundleopt._core import find_linking_columns
+from bundleopt._core import ROUNDED_DATA, find_linking_columns
 from bundleopt._result import Result
 from bundleopt._solver.problem import Problem, solve_in_time
-from bundleopt._subproblems.data import Data, Units, build_checker, compress
+from bundleopt._subproblems.data import Data, build_checker, compress
 from bundleopt.models._first_stage import Start, name_decision, pose, read_decision
 from bundleopt.models._identity import Given
 from bundleopt.models._integer.search import with_integers
 from bundleopt.models._linear import LinearModel
 from bundleopt.models._linking import choose
 from bundleopt.models._recourse import Naming
+from bundleopt.models._rounded_data import as_meant
 from bundleopt.models._second_stage import SecondStage
 from bundleopt.models._splitting import Split, split_at
 
-# Of a row's terms: what a subproblem's last resort and the master's own rounding may leave.
-_MOST_DEFECT = 1e-7
-# Of the largest value in balanced units; and what losing smaller ones may do to a row or the cost.
-_ROUNDING, _HARMLESS = 1e-14, 1e-9
 _MOST_NAMED = 3
 
 
@@ -120,7 +117,7 @@ class Benders:
 
     def _problem(self, x0: Vector | None) -> Problem:
         given = Given.linking_columns(self.model, self._linking)
-        split = split_at(self.model, self._linking)
+        split = split_at(as_meant(self.model), self._linking)
         problem = dataclasses.replace(
             pose(split.master, self._second_stage(split), x0),
             description=self._describe(split),
@@ -154,17 +151,18 @@ class Benders:
         """
         if not np.isfinite(result.fun):
             return None
-        model, x = self.model, check.vector("result.x", result.x, self._linking.size)
+        x = check.vector("result.x", result.x, self._linking.size)
+        model = as_meant(self.model, warns=False)
         split = split_at(model, self._linking)
         if (late := self._responses(split, result, x)) is None:
+            warnings.warn("no solution is given: a block has none at this x", stacklevel=2)
             return None
         point = np.empty(model.costs.size)
         point[self._linking], point[split.columns] = x, late
         data = Data(model.costs, (model.row_lower, model.row_upper), (model.lower, model.upper))
         checker = build_checker(model.A, model.integer if model.integer.any() else None)
-        units = Units(*checker.units(data))
-        point, defect = checker.point(data, units, _without_noise(model, point, units.columns))
-        if defect > _MOST_DEFECT:
+        point, defect = checker.point(data, checker.units(data), point)
+        if defect > ROUNDED_DATA:
             cause = f"it misses a row of the model by {defect:.1e} of that row's terms"
             warnings.warn(f"no solution is given: {cause}", stacklevel=2)
             return None
@@ -177,17 +175,6 @@ class Benders:
         if widths != split.blocks.widths().tolist():
             raise ValueError("result is from another model: its blocks differ")
         return np.concatenate(result.primal)
-
-
-def _without_noise(model: LinearModel, point: Vector, units: Vector) -> Vector:
-    """With zeros for values that are rounding, unless a row, a bound or the cost needs them."""
-    is_tiny = np.abs(point) <= _ROUNDING * np.abs(point / units).max() * units
-    is_tiny &= ~model.integer
-    tidy = np.where(is_tiny, np.clip(0.0, model.lower, model.upper), point)
-    activity, room = model.A @ tidy, _HARMLESS * (abs(model.A) @ np.abs(tidy))
-    meets_rows = (np.maximum(model.row_lower - activity, activity - model.row_upper) <= room).all()
-    keeps_cost = abs(model.costs @ (tidy - point)) <= _HARMLESS * abs(model.costs @ point)
-    return tidy if meets_rows and keeps_cost else point
 
 
 def _counted(count: int, thing: str) -> str:

@@ -21,7 +21,7 @@ from bundleopt._subproblems.tightening import round_inwards
 from bundleopt.models._blocks import Block, Columns, LooseColumns
 from bundleopt.models._linear import LinearModel
 from bundleopt.models._loose import LooseProblem, without_loose_bounds
-from bundleopt.models._partition import find_blocks
+from bundleopt.models._partition import Partition, find_blocks
 from bundleopt.models._start import solve_relaxation
 from bundleopt.models._twins import Twins, find_twins
 
@@ -41,8 +41,14 @@ class Dual:
         self._signs = self.sign * np.concatenate([(lower != upper)[floors], -np.ones(caps.sum())])
         if not self.rows.size:
             raise ValueError("linking must name a row with a finite side, or nothing is relaxed")
-        self.partition = find_blocks(model, self.linking)
-        self.terms = self.partition.terms()
+
+    @functools.cached_property
+    def partition(self) -> Partition:
+        return find_blocks(self.model, self.linking)
+
+    @functools.cached_property
+    def terms(self) -> list[tuple[Indices, Indices]]:
+        return self.partition.terms()
 
     @functools.cached_property
     def twins(self) -> Twins:

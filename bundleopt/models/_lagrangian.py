@@ -20,6 +20,8 @@ from bundleopt.models._dual_run import pose_dual
 from bundleopt.models._identity import Given
 from bundleopt.models._linear import LinearModel
 from bundleopt.models._linking import choose
+from bundleopt.models._rounded_data import as_meant
+from bundleopt.models._rounded_zeros import without_rounded_zeros
 from bundleopt.models._seeking import Seeker
 
 
@@ -63,7 +65,9 @@ class Lagrangian:
             seconds = check.number("block_time_limit", block_time_limit, above=0)
         limits = Limits(check.number("mip_gap", mip_gap, least=0), seconds)
         self.model = model
-        self._dual = Dual(model, choose("linking", linking, "row", model.row_names), limits)
+        rows = choose("linking", linking, "row", model.row_names)
+        # That of the last solve, by which its result is read.
+        self._dual = Dual(without_rounded_zeros(model)[0], rows, limits)
 
     def solve(self, x0: ArrayLike | Mapping[str, float] | None = None, **options: Any) -> Result:
         """Find the multipliers that give the best bound.
@@ -84,7 +88,13 @@ class Lagrangian:
         return solve_in_time(lambda: self._problem(start), options)
 
     def _problem(self, x0: Vector | None, seeker: Seeker | None = None) -> Problem:
-        return pose_dual(self._dual, self._given(), x0, seeker)
+        """A ``seeker`` must be for the dual that ``_restate`` gave last."""
+        return pose_dual(self._dual if seeker else self._restate(), self._given(), x0, seeker)
+
+    def _restate(self) -> Dual:
+        """The dual of the model as it now stands."""
+        self._dual = Dual(as_meant(self.model), self._dual.linking, self._dual.limits)
+        return self._dual
 
     def _given(self) -> Given:
         return Given.linking_rows(self.model, self._dual.linking)
@@ -95,7 +105,7 @@ class Lagrangian:
         Returns:
             A problem with one term for each block, identical blocks too.
         """
-        return self._given().mark(self._dual.problem(None))
+        return self._given().mark(self._restate().problem(None))
 
     def multipliers(self, result: Result) -> dict[str, float]:
         """Give a result's multipliers by the names of their rows.

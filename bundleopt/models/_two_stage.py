@@ -18,6 +18,7 @@ from bundleopt.models._integer.search import with_integers
 from bundleopt.models._linear import LinearModel
 from bundleopt.models._recourse import Naming
 from bundleopt.models._risk import Risk, RiskAverse
+from bundleopt.models._rounded_data import stages_as_meant
 from bundleopt.models._scenario import Scenario
 from bundleopt.models._second_stage import SecondStage
 from bundleopt.models._table import MOST_LISTED, ScenarioTable, tabulate
@@ -156,6 +157,7 @@ class TwoStage:
     def _problem(self, x0: Vector | None) -> Problem:
         first, table = self.first_stage, self._tabulate()
         given = Given.stages(first, table, self._risk, self._read)
+        first, table = stages_as_meant(first, table)
         sign = -1.0 if first.maximize else 1.0
         f = SecondStage(table, sign, first.offset, Naming())
         if self._risk is not None:

@@ -29,7 +29,7 @@ mod _core {
             parse_words, split_cells, table_head,
         },
         integer::BranchAndBound,
-        lp::{Checker, Simplex, find_linking_columns, scale_sides},
+        lp::{Checker, Simplex, find_linking_columns, find_rounded_conflict, scale_sides},
         native::Native,
         quadratic::QuadraticMaster,
         recourse::NativeRecourse,

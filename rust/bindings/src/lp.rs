@@ -6,7 +6,7 @@ use std::sync::Mutex;
 
 use bundleopt_core::Watch;
 use bundleopt_core::kernels::multiply;
-use bundleopt_lp::{Balance, Matrix, NO_LIMIT, Program, Solver, Units, Verdict};
+use bundleopt_lp::{Balance, Matrix, NO_LIMIT, PIVOTS_BETWEEN_POLLS, Program, Solver, Units, Verdict};
 use numpy::{PyArray1, PyReadonlyArray1};
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
@@ -99,6 +99,25 @@ pub fn scale_sides<'py>(
 pub fn find_linking_columns(py: Python, matrix: Compressed) -> PyResult<Option<Vec<usize>>> {
     let matrix = matrix.build()?;
     Ok(py.detach(|| bundleopt_lp::find_linking_columns(&matrix)))
+}
+
+/// Whether a point was found; the row that most had to give way for it, if any; and the point.
+#[pyfunction]
+pub fn find_rounded_conflict<'py>(
+    py: Python<'py>,
+    matrix: Compressed,
+    data: DataSpec,
+    integer: Vec<bool>,
+    most_pivots: usize,
+) -> PyResult<(bool, Option<usize>, Array<'py>)> {
+    let (matrix, mut polls) = (matrix.build()?, 0..most_pivots / PIVOTS_BETWEEN_POLLS);
+    let program = data.program(&matrix, &integer)?;
+    let (verdict, solver) = py.detach(|| {
+        let mut solver = Solver::new(&program);
+        (solver.solve_finely(&program, &mut || polls.next().is_some()), solver)
+    });
+    let is_met = matches!(verdict, Verdict::Optimum { .. });
+    Ok((is_met, solver.rounded_row, PyArray1::from_vec(py, solver.point)))
 }
 
 #[pyclass(frozen, module = "bundleopt._core")]

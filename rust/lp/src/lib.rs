@@ -21,7 +21,7 @@ pub use integer::{Budget, IntegerSolver, Outcome};
 pub use linking::find_linking_columns;
 pub use matrix::Matrix;
 pub use scaling::{Balance, NO_LIMIT, Units};
-pub use simplex::Basis;
+pub use simplex::{Basis, PIVOTS_BETWEEN_POLLS};
 pub use solver::{Solver, Verdict};
 
 /// `min costs . y` with `rows.0 <= matrix y <= rows.1` and `bounds.0 <= y <= bounds.1`.

@@ -2,16 +2,14 @@
 //! where the greedy solution ends (Pisinger, 1997). Weights need not be whole.
 
 use super::propagation::Ranges;
-use crate::Program;
+use crate::{Program, TOLERANCE};
 
 /// Beyond this many states, the items are too alike for the bounds to prune.
 const MOST_STATES: usize = 1 << 21;
 /// Of the row's terms: what the sum of weights that are not whole may be off by.
 const ROUNDING: f64 = 1e-14;
-/// Of the capacity, up to so many steps: what rounded data may miss it by. Half of what a check
-/// forgives, so that the answer passes.
-const LEEWAY: f64 = 5e-11;
-const MOST_STEPS: f64 = 1e4;
+/// What rounded data may miss the capacity by: less than a check forgives, so that the answer passes.
+const LEEWAY: f64 = 0.9 * TOLERANCE;
 const LARGEST_EXACT: f64 = 9e15;
 
 /// So many steps of a column, away from its lightest value.
@@ -59,7 +57,7 @@ pub fn solve(program: &Program, ranges: &Ranges) -> Option<Vec<f64>> {
     if !is_exact || capacity.fract() != 0.0 {
         // Whole weights add up exactly, so only the capacity's own last digit is in doubt.
         rounding += if is_exact { 2.0 * f64::EPSILON * capacity.abs() } else { ROUNDING * size };
-        rounding += LEEWAY * capacity.abs().min(MOST_STEPS * program.finest_step(0));
+        rounding += LEEWAY * program.size_of_given_row(0, capacity.abs());
     }
     let room = capacity - terms().sum::<f64>() + rounding;
     if !(room >= 0.0 && size.is_finite()) {

@@ -19,7 +19,7 @@ use crate::sparse::{Entry, Lists, Marks, Sparse, Stack, TINY};
 
 pub const USUAL_TOLERANCE: f64 = 1e-10;
 const LEAST_PIVOT: f64 = 1e-9;
-const PIVOTS_BETWEEN_POLLS: usize = 64;
+pub const PIVOTS_BETWEEN_POLLS: usize = 64;
 const MOST_PHASES: usize = 6;
 /// A factor with this many times the matrix's entries is left to a solver with a better order.
 const MOST_FILL: usize = 2;

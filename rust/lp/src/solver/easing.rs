@@ -9,6 +9,7 @@ const MOST_SHARE: f64 = 0.5;
 /// So that the simplex finds room between the rows, beyond its own rounding.
 const OVERSHOOT: f64 = 1.01;
 const LEAST_SHARE: f64 = 1e-7;
+const NOTABLE_SHARE: f64 = 1e-5;
 
 /// The sides and the costs, each empty until one of them has been moved.
 #[derive(Clone, Default)]
@@ -16,7 +17,8 @@ pub struct Eased {
     lower: Vec<f64>,
     upper: Vec<f64>,
     costs: Vec<f64>,
-    /// The row that had the largest part in the worst conflict, and that conflict's share.
+    /// Of the worst conflict that is more than floating point's own: the row that had the largest
+    /// part in it, and its share.
     pub worst: Option<(usize, f64)>,
 }
 
@@ -71,7 +73,9 @@ impl Eased {
             program.rows.0.clone_into(&mut self.lower);
             program.rows.1.clone_into(&mut self.upper);
         }
-        self.worst = self.worst.filter(|old| old.1 >= share).or(Some((row, share)));
+        if shortfall.is_some() && share > self.worst.map_or(NOTABLE_SHARE, |old| old.1) {
+            self.worst = Some((row, share));
+        }
         for (row, allowance) in allowances {
             match duals[row] > 0.0 {
                 true => self.lower[row] -= share * allowance,

@@ -18,6 +18,7 @@ use crate::{Balance, Optimality, Program, ROUNDED_DATA, TOLERANCE, Units};
 const FINE_TOLERANCE: f64 = 1e-13;
 /// In the solver's units, an entry this small is first tried as a zero.
 const LIKELY_ZERO: f64 = 1e-12;
+const ROUNDS_BETWEEN_POLLS: usize = 8;
 const MOST_ZOOMS: usize = 8;
 /// Times that one solve may be eased, beside one for each row and column.
 const SPARE_EASINGS: usize = 10;
@@ -215,8 +216,16 @@ impl Solver {
         verdict
     }
 
+    /// One solve that sees every conflict beyond the rounding of floating point.
+    pub fn solve_finely(&mut self, program: &Program, goes_on: &mut dyn FnMut() -> bool) -> Verdict {
+        if program.is_crossed() {
+            return Verdict::Undecided;
+        }
+        self.attempt(program, FINE_TOLERANCE, goes_on)
+    }
+
     /// In the present units, from the present basis.
-    pub(crate) fn attempt(
+    fn attempt(
         &mut self,
         program: &Program,
         tolerance: f64,
@@ -229,7 +238,7 @@ impl Solver {
         // The last proof that there is no point stands, unless easing leads to one.
         let (mut eased, mut proof) = (Eased::default(), None);
         let (mut zoom, mut zooms) = (None::<Zoom>, 0);
-        for _ in 0..SPARE_EASINGS + self.duals.len() + self.point.len() {
+        for round in 1..SPARE_EASINGS + self.duals.len() + self.point.len() {
             let posed = eased.apply(program);
             let allowed = if eased.worst.is_some() { ROUNDED_DATA } else { TOLERANCE };
             self.rounded_row = eased.worst.map(|worst| worst.0);
@@ -266,7 +275,7 @@ impl Solver {
             if !is_hopeful {
                 break;
             }
-            if !goes_on() {
+            if round.is_multiple_of(ROUNDS_BETWEEN_POLLS) && !goes_on() {
                 return Verdict::Interrupted;
             }
         }
