@@ -1,5 +1,8 @@
 """MPS files, as each vendor writes them."""
 
+import itertools
+import warnings
+
 import numpy as np
 import pytest
 from sample_files import LP, MPS
@@ -101,7 +104,7 @@ def test_files_that_highs_writes_read_as_highs_reads_them(data, tmp_path, ending
         ("NAME", "* Max problem is converted into Min one\nNAME"),
         ("NAME demo", "*SENSE:Maximize\nNAME demo\nOBJSENSE MIN"),
         ("x cost 3 cap 1", "x cost 3", "need 4", "need 4\n x cap 1"),
-        ("need 6", "need 6\n B cap 5", " UP", " PL BND x\n UP"),
+        ("need 6", "need 6\n B cap 5", " UP", " UP BND x 7\n UP"),
         ("ENDATA", "ENDATA\nSaved on Monday"),
     ],
 )
@@ -125,15 +128,14 @@ def test_each_way_to_maximise(read, sense):
 @pytest.mark.parametrize(
     ("lines", "expected"),
     [
-        (["FX 0", "BV"], (0, 0, True)),
-        (["BV", "FX 1"], (1, 1, True)),
+        (["BV", "UP 1"], (0, 1, True)),
         (["BV 1"], (0, 1, True)),
         (["UP -3", "MI"], (-INF, -3, False)),
         (["UP -2", "LO -5"], (-5, -2, False)),
         (["LI -0"], (0, INF, True)),
         (["UI 1e+20", "LO -1e+20"], (-INF, INF, True)),
         (["MI"], (-INF, INF, False)),
-        (["FR", "UP 4"], (-INF, 4, False)),
+        (["MI", "UP 4"], (-INF, 4, False)),
     ],
 )
 def test_bounds(read, lines, expected):
@@ -162,6 +164,9 @@ def test_a_fixed_file_has_spaces_in_names_and_dollars_before_comments(read):
         ("x 7", "x -7", "line 12: 'x' has only a negative upper bound", (-INF, -7)),
         ("x 7", "x 7\n LO OTHER x 1", "line 13: BOUNDS 'OTHER' is ignored", (0, 7)),
         ("x 7", "x 7\n BV BND x", "line 13: 'x' is binary", (0, 1)),
+        ("UP BND x 7", "FX BND x 0\n BV BND x", "line 13: 'x' has BV and .* from 0 to 0", (0, 0)),
+        ("UP BND x 7", "BV BND x\n FX BND x 1", "line 12: 'x' has BV and .* from 1 to 1", (1, 1)),
+        (" UP", " FR BND x\n UP", "line 13: 'x' already has the upper bound inf", (-INF, 7)),
         ("x 7", "x 7\n FX BND x 8", "line 13: 'x' already has the upper bound 7", (8, 8)),
         ("x 7", "x 7\n FR BND x", "line 13: 'x' already has the upper bound 7", (-INF, INF)),
         (" L cap", " N more\n L cap", "line 2: of 2 rows of type N, the first, 'cost'", (0, 7)),
@@ -171,6 +176,26 @@ def test_what_other_readers_take_differently_gets_a_warning(read, old, new, word
     with pytest.warns(UserWarning, match=words):
         model = read(old, new)
     assert (model.lower[0], model.upper[0]) == lower_and_upper
+
+
+def test_any_two_bounds_are_read_as_highs_does_or_with_a_warning(write):
+    highspy = pytest.importorskip("highspy")
+    valued = itertools.product(("UP", "LO", "FX", "UI", "LI"), (0, 1, 3))
+    records = [f" {kind} BND x {value}\n" for kind, value in valued]
+    records += [f" {kind} BND x\n" for kind in ("BV", "MI", "PL", "FR")]
+    silent = []
+    for pair in itertools.product(records, repeat=2):
+        path, highs = write("m.mps", PLAIN.replace(" UP BND x 7\n", "".join(pair))), highspy.Highs()
+        with warnings.catch_warnings(record=True) as said:
+            warnings.simplefilter("always")
+            ours = read_model(path)
+        highs.silent()
+        highs.readModel(str(path))
+        lp = highs.getLp()
+        theirs = lp.col_lower_[0], lp.col_upper_[0], any(map(int, lp.integrality_))
+        if not said and theirs != (ours.lower[0], ours.upper[0], ours.integer[0]):
+            silent.append(pair)
+    assert silent == []
 
 
 def test_of_two_right_hand_sides_the_later_counts_with_a_warning(read):

@@ -78,9 +78,11 @@ impl Model {
     }
 
     /// Tighter bounds stay: writers fix a binary variable by a bound beside its declaration.
-    pub(crate) fn make_binary(&mut self, column: usize, line: usize) {
+    /// True if it had a wider one, which gets a warning.
+    pub(crate) fn make_binary(&mut self, column: usize, line: usize) -> bool {
         let (lower, upper) = (self.lower[column], self.upper[column]);
-        if (lower < 0.0 && lower.is_finite()) || (upper > 1.0 && upper.is_finite()) {
+        let is_wide = (lower < 0.0 && lower.is_finite()) || (upper > 1.0 && upper.is_finite());
+        if is_wide {
             self.warnings.once("wide binary", line, || {
                 let name = show(self.columns.get(column));
                 format!("{name} is binary, so its bounds count only within 0 and 1")
@@ -88,6 +90,7 @@ impl Model {
         }
         (self.lower[column], self.upper[column]) = (lower.max(0.0), upper.min(1.0));
         self.integer[column] = true;
+        is_wide
     }
 
     pub(crate) fn fill_in_default_bounds(&mut self) {

@@ -132,7 +132,9 @@ impl Parser<'_> {
             refuse!(end, "it has no variables");
         }
         self.require_end(end)?;
-        self.binary.iter().for_each(|&(column, line)| self.model.make_binary(column, line));
+        for &(column, line) in &self.binary {
+            self.model.make_binary(column, line);
+        }
         self.warn_of_other_readings();
         self.model.fill_in_default_bounds();
         self.name_unnamed_rows();

@@ -11,8 +11,9 @@ const WITH_VALUE: usize = 5;
 #[derive(Default)]
 pub struct Bounds {
     set: Option<String>,
+    /// Columns, with their lines, and whether another bound came first.
+    binary: Vec<(usize, usize, bool)>,
     /// Columns, with their lines.
-    binary: Vec<(usize, usize)>,
     negative: Vec<(usize, usize)>,
 }
 
@@ -86,19 +87,25 @@ impl Bounds {
         if lower == Some(f64::INFINITY) || upper == Some(f64::NEG_INFINITY) {
             refuse!(line, "no value of {} meets this bound", name());
         }
+        let is_whole = matches!(kind, "UI" | "LI");
+        // HiGHS ignores the whole of a record that repeats a side.
+        let is_news = is_whole && !model.integer[column]
+            || lower.is_some() && model.lower[column].is_nan()
+            || upper.is_some() && model.upper[column].is_nan();
         for (side, known, new) in
             [("lower", &mut model.lower[column], lower), ("upper", &mut model.upper[column], upper)]
         {
-            if known.is_finite() && new.is_some_and(|new| new != *known) {
+            if !known.is_nan() && new.is_some_and(|new| is_news || new != *known) {
                 model.warnings.once("bound twice", line, || {
                     format!("{} already has the {side} bound {known}; {LATER_COUNTS}", name())
                 });
             }
             *known = new.unwrap_or(*known);
         }
-        model.integer[column] |= matches!(kind, "UI" | "LI");
+        model.integer[column] |= is_whole;
         if kind == "BV" {
-            self.binary.push((column, line));
+            let is_bounded = !(model.lower[column].is_nan() && model.upper[column].is_nan());
+            self.binary.push((column, line, is_bounded));
         } else if lower.is_none() && upper.is_some_and(|upper| upper < 0.0) {
             self.negative.push((column, line));
         }
@@ -106,7 +113,18 @@ impl Bounds {
     }
 
     pub fn finish(self, model: &mut Model) {
-        self.binary.into_iter().for_each(|(column, line)| model.make_binary(column, line));
+        for (column, line, was_bounded) in self.binary {
+            // HiGHS takes whichever comes first, and ignores the other.
+            let is_narrowed = model.lower[column] > 0.0 || model.upper[column] < 1.0;
+            let has_warned = model.make_binary(column, line);
+            if (was_bounded || is_narrowed) && !has_warned {
+                model.warnings.once("binary and bound", line, || {
+                    let name = show(model.columns.get(column));
+                    let (lower, upper) = (model.lower[column], model.upper[column]);
+                    format!("{name} has BV and another bound; it is whole, from {lower} to {upper}")
+                });
+            }
+        }
         // As in CPLEX and Gurobi. Other readers leave the model infeasible.
         for (column, line) in self.negative {
             if model.lower[column].is_nan() {
