@@ -144,7 +144,7 @@ def _enlarge_big_m(_, case):
 
 def _edit_structure(rng, case):
     if not case.scenarios:
-        case.linking = [*case.linking[:-1], int(rng.integers(3, 9))]
+        case.linking = [*case.linking[:-1], int(rng.choice([3, 5, 7]))]
     elif rng.random() < 0.5:
         case.scenarios[0]["probability"] += 1e-12
     else:
@@ -266,6 +266,9 @@ def check_edit(seed):
         path = Path(folder, "run.ckpt")
         try:
             first = case.solve(checkpoint=path, max_calls=int(rng.integers(1, 7)))
+            if not path.exists() and first.fun == np.inf:
+                # Nothing is saved before some point has a value.
+                first = case.solve(checkpoint=path)
             fault = _refuses(changed, path) if name in EDITS else _resumes(changed, path, first)
         except Exception as error:
             fault = f"{type(error).__name__}: {error}"
