@@ -18,7 +18,7 @@ from bundleopt._subproblems.data import Data, build_checker, compress
 from bundleopt.models._first_stage import Start, name_decision, pose, read_decision
 from bundleopt.models._identity import Given
 from bundleopt.models._integer.search import with_integers
-from bundleopt.models._linear import LinearModel
+from bundleopt.models._linear import LinearModel, whole_bounds
 from bundleopt.models._linking import choose
 from bundleopt.models._recourse import Naming
 from bundleopt.models._rounded_data import as_meant
@@ -159,7 +159,7 @@ class Benders:
             return None
         point = np.empty(model.costs.size)
         point[self._linking], point[split.columns] = x, late
-        data = Data(model.costs, (model.row_lower, model.row_upper), (model.lower, model.upper))
+        data = Data(model.costs, (model.row_lower, model.row_upper), whole_bounds(model))
         checker = build_checker(model.A, model.integer if model.integer.any() else None)
         point, defect = checker.point(data, checker.units(data), point)
         if defect > ROUNDED_DATA:

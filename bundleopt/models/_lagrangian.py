@@ -93,7 +93,8 @@ class Lagrangian:
 
     def _restate(self) -> Dual:
         """The dual of the model as it now stands."""
-        self._dual = Dual(as_meant(self.model), self._dual.linking, self._dual.limits)
+        rows, limits = self._dual.linking, self._dual.limits
+        self._dual = Dual(as_meant(self.model, rows), rows, limits)
         return self._dual
 
     def _given(self) -> Given:

@@ -12,9 +12,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bundleopt._base.types import Sides, Vector
+from bundleopt._base.types import Indices, Sides, Vector
 from bundleopt._core import find_rounded_conflict
 from bundleopt._subproblems.data import Data, compress
+from bundleopt.models._dependent_rows import find_repeats, has_many_digits
 from bundleopt.models._extensive import join_stages
 from bundleopt.models._linear import LinearModel
 from bundleopt.models._rounded_zeros import (
@@ -28,40 +29,38 @@ from bundleopt.models._table import ScenarioTable, numbers_of, tabulate
 # Of a model that is searched for a conflict as one LP; a scenario counts for so many entries too.
 # In a larger one, each solver moves apart the rows that it finds in conflict.
 _MOST_ENTRIES, _ENTRIES_A_SCENARIO, _MOST_PIVOTS = 50_000, 50, 10_000
-# Numbers with no more digits than this differ by more than rounded data do.
-_FEW_DIGITS = 7
 _EPSILON = float(np.finfo(np.float64).eps)
 _SIDES = ("row_lower", "row_upper", "lower", "upper")
 
 
-class _Conflict(NamedTuple):
-    """The sides that take it away, and the row that has the largest part in it."""
+class _Sides(NamedTuple):
+    """The sides as meant, the row that shows best why, and what is said of it."""
 
     sides: Sides
     row: int
-    miss: float
+    finding: str
 
 
-def as_meant(model: LinearModel, *, warns: bool = True) -> LinearModel:
-    """The same object, where no number needs to be read otherwise."""
+def as_meant(model: LinearModel, relaxed: Indices | None = None, *, warns: bool = True) -> LinearModel:
+    """The same object, where no number needs to be read otherwise. ``relaxed`` rows all stay."""
     model, zeros = without_rounded_zeros(model)
     numbers = (model.A.data, *(getattr(model, part) for part in _SIDES))
     is_suspect = model.A.nnz <= _MOST_ENTRIES and _may_be_rounded(numbers)
-    if (conflict := _find_conflict(model) if is_suspect else None) is not None:
+    if (found := _reconcile(model, relaxed) if is_suspect else None) is not None:
         model = copy.copy(model)
-        model.row_lower, model.row_upper = conflict.sides
+        model.row_lower, model.row_upper = found.sides
     if warns:
-        _warn(zeros, conflict, lambda row: f"row {model.row_names[row]!r}")
+        _warn(zeros, found, lambda row: f"row {model.row_names[row]!r}")
     return model
 
 
 def stages_as_meant(first: LinearModel, table: ScenarioTable) -> tuple[LinearModel, ScenarioTable]:
     first, table, zeros = stages_without_rounded_zeros(first, table)
     scenarios = list(table) if _are_suspect(first, table) else []
-    conflict = _find_conflict(join_stages(first, scenarios)) if scenarios else None
+    found = _reconcile(join_stages(first, scenarios), None) if scenarios else None
     ends = np.cumsum([first.A.shape[0], *(own.W.shape[0] for own in scenarios)])
-    if conflict is not None:
-        first, (lower, upper) = copy.copy(first), (np.split(own, ends) for own in conflict.sides)
+    if found is not None:
+        first, (lower, upper) = copy.copy(first), (np.split(own, ends) for own in found.sides)
         first.row_lower, first.row_upper = lower[0], upper[0]
         sides = zip(scenarios, lower[1:], upper[1:], strict=False)
         table = tabulate([own.replace(row_lower=low, row_upper=high) for own, low, high in sides])
@@ -71,7 +70,7 @@ def stages_as_meant(first: LinearModel, table: ScenarioTable) -> tuple[LinearMod
             return f"row {first.row_names[row]!r}"
         return f"row {row - ends[scenario]} of scenario {scenario}"
 
-    _warn(zeros, conflict, name)
+    _warn(zeros, found, name)
     return first, table
 
 
@@ -89,50 +88,65 @@ def _are_suspect(first: LinearModel, table: ScenarioTable) -> bool:
 
 
 def _may_be_rounded(arrays: Iterable[Vector]) -> bool:
-    sizes = abs(np.concatenate(list(arrays)))
-    sizes = sizes[(sizes > 0) & (sizes < np.inf)]
-    if is_tiny(sizes).any():
-        return True
-    digits = sizes / 10 ** (np.floor(np.log10(sizes)) + 1 - _FEW_DIGITS)
-    return bool((abs(digits - np.round(digits)) > 8 * _EPSILON * digits).any())
+    numbers = np.concatenate(list(arrays))
+    return bool(is_tiny(numbers).any()) or has_many_digits(numbers)
 
 
-def _find_conflict(model: LinearModel) -> _Conflict | None:
+def _reconcile(model: LinearModel, relaxed: Indices | None) -> _Sides | None:
+    sides = model.row_lower, model.row_upper
+    is_equation = sides[0] == sides[1]
+    is_equation[[] if relaxed is None else relaxed] = False
+    if not (repeats := find_repeats(model.A, sides[0], is_equation)):
+        return _find_conflict(model, sides)
+    sides = sides[0].copy(), sides[1].copy()
+    sides[0][repeats], sides[1][repeats] = -np.inf, np.inf
+    finding = "repeats other equations but for its last digits, and is left out"
+    left_out = _Sides(sides, repeats[0], finding + _and_more(len(repeats), "row"))
+    conflict = _find_conflict(model, sides)
+    return left_out if conflict is None else left_out._replace(sides=conflict.sides)
+
+
+def _find_conflict(model: LinearModel, sides: Sides) -> _Sides | None:
     """Where the linear relaxation has no point, and rounding explains that."""
-    matrix, integer, given = compress(model.A), model.integer.tolist(), model.row_lower
-    sides, box = (given, model.row_upper), (model.lower, model.upper)
-    data = Data(np.zeros(model.costs.size), sides, box)
+    matrix, integer = compress(model.A), model.integer.tolist()
+    data = Data(np.zeros(model.costs.size), sides, (model.lower, model.upper))
     is_met, row, point = find_rounded_conflict(matrix, data, integer, _MOST_PIVOTS)
-    if not is_met and (is_tiny(sides[0]) | is_tiny(sides[1])).any():
+    if not is_met and (is_dust := is_tiny(sides[0]) | is_tiny(sides[1])).any():
         # Nothing else in the model may have shown that these are rounded zeros.
         lower, upper = (np.where(is_tiny(side), 0.0, side) for side in sides)
         data = data._replace(rows=(lower, upper))
         is_met, row, point = find_rounded_conflict(matrix, data, integer, _MOST_PIVOTS)
         misses = np.maximum(sides[0] - model.A @ point, model.A @ point - sides[1])
-        row = int(np.where((lower != sides[0]) | (upper != sides[1]), misses, -np.inf).argmax())
+        row = int(np.where(is_dust, misses, -np.inf).argmax())
     if not is_met or row is None:
         return None
     (lower, upper), activity = data.rows, model.A @ point
-    is_missed = np.maximum(lower - activity, activity - upper) > 4 * _EPSILON * (
-        abs(model.A) @ abs(point)
-    )
+    rounding = 4 * _EPSILON * (abs(model.A) @ abs(point))
+    is_low, is_high = activity < lower - rounding, activity > upper + rounding
     # An equation stays one, since it has one multiplier and not two.
-    lower = np.where(is_missed & ((activity < lower) | (lower == upper)), activity, lower)
-    upper = np.where(is_missed & ((activity > upper) | (data.rows[0] == upper)), activity, upper)
+    is_shifted = (is_low | is_high) & (lower == upper)
+    lower = np.where(is_low | is_shifted, activity, lower)
+    upper = np.where(is_high | is_shifted, activity, upper)
     miss = max(sides[0][row] - activity[row], activity[row] - sides[1][row], 0.0)
-    return _Conflict((lower, upper), row, float(miss))
+    finding = (
+        "conflicts with other rows or bounds in its last digits, so their sides are moved to "
+        f"agree (its own by {miss:.1e})"
+    )
+    return _Sides((lower, upper), row, finding)
 
 
-def _warn(zeros: list[Zero], conflict: _Conflict | None, name: Callable[[int], str]) -> None:
-    findings = []
-    if zeros:
-        others = f", as are {len(zeros) - 1} more such numbers" if len(zeros) > 2 else ""
-        others = ", as is one more such number" if len(zeros) == 2 else others
-        findings.append(f"{zeros[0].place}, {zeros[0].value:.1e}, is read as zero{others}")
-    if conflict is not None:
-        findings.append(
-            f"{name(conflict.row)} conflicts with the other rows or the bounds in its last digits, "
-            f"so their sides are moved to agree (its own by {conflict.miss:.1e})"
-        )
+def _and_more(count: int, thing: str) -> str:
+    if count < 3:
+        return f", as is one more such {thing}" * (count - 1)
+    return f", as are {count - 1} more such {thing}s"
+
+
+def _warn(zeros: list[Zero], found: _Sides | None, name: Callable[[int], str]) -> None:
+    findings = [
+        f"{place}, {value:.1e}, is read as zero{_and_more(len(zeros), 'number')}"
+        for value, place in zeros[:1]
+    ]
+    if found is not None:
+        findings.append(f"{name(found.row)} {found.finding}")
     if findings:
         warnings.warn(f"the model's data look rounded: {'; and '.join(findings)}", stacklevel=3)

@@ -48,6 +48,10 @@ class _Limits:
         plain.data[is_tiny(plain.data)] = 0
         sides = model.row_lower, model.row_upper
         data = Data(model.costs, sides, (model.lower, model.upper))
+        cleared = [np.where(is_tiny(own), 0.0, own) for own in (*data.rows, *data.box)]
+        if any(((own != 0) & np.isfinite(own)).any() for own in cleared):
+            # Tiny sides tell of the units only in a model that has no others.
+            data = data._replace(rows=(cleared[0], cleared[1]), box=(cleared[2], cleared[3]))
         self._rows, self._columns, _ = build_checker(plain).units(data)
         bounds = abs(np.array(data.box))
         farthest = np.where(np.isfinite(bounds), bounds, 0).max(axis=0)

@@ -56,19 +56,23 @@ impl Eased {
     ) -> bool {
         let rows = (0..duals.len()).filter(|&row| duals[row] != 0.0);
         let allowance = |row| program.measure_row(row, point).allowance(ROUNDED_DATA);
-        let allowances: Vec<(usize, f64)> = rows.map(|row| (row, allowance(row))).collect();
-        let part = |own: &(usize, f64)| duals[own.0].abs() * own.1;
-        let total: f64 = allowances.iter().map(part).sum();
+        let by_terms: Vec<(usize, f64)> = rows.map(|row| (row, allowance(row))).collect();
         let miss = |&(row, _): &(usize, f64)| {
             let terms = program.matrix.row(row).map(|(at, value)| value * point[at]);
             duals[row] * (self.apply(program).binding_side(row, duals[row]) - terms.sum::<f64>())
         };
-        let violation = shortfall.unwrap_or_else(|| allowances.iter().map(miss).sum());
-        let share = (OVERSHOOT * violation / total).max(LEAST_SHARE);
-        let largest = allowances.iter().max_by(|a, b| part(a).total_cmp(&part(b)));
-        let Some(&(row, _)) = largest.filter(|_| total > 0.0 && share <= MOST_SHARE) else {
-            return false;
-        };
+        let violation = shortfall.unwrap_or_else(|| by_terms.iter().map(miss).sum());
+        // A row has its side's worth of terms at every point, and may have no more at the optimum.
+        let side = |row: usize| ROUNDED_DATA * program.binding_side(row, duals[row]).abs();
+        let by_sides = by_terms.iter().map(|&(row, own)| (row, own.min(side(row)))).collect();
+        let part = |own: &(usize, f64)| duals[own.0].abs() * own.1;
+        let shares = [by_sides, by_terms].into_iter().filter_map(|allowances| {
+            let total: f64 = allowances.iter().map(part).sum();
+            let share = (OVERSHOOT * violation / total).max(LEAST_SHARE);
+            let row = allowances.iter().max_by(|a, b| part(a).total_cmp(&part(b)))?.0;
+            (total > 0.0 && share <= MOST_SHARE).then_some((allowances, share, row))
+        });
+        let Some((allowances, share, row)) = { shares }.next() else { return false };
         if self.lower.is_empty() {
             program.rows.0.clone_into(&mut self.lower);
             program.rows.1.clone_into(&mut self.upper);
