@@ -65,4 +65,5 @@ def test_a_true_conflict_still_shows(linking):
 def test_terms_whose_slopes_cancel_but_for_rounding():
     terms = [lambda x, rate=rate: (100 + rate * x[0], [rate]) for rate in (0.1, 0.2, -0.3)]
     result = bo.minimize(bo.Sum(terms), [0.0])
-    assert result.success and abs(result.x[0]) < 10
+    assert result.success
+    assert abs(result.x[0]) < 10

@@ -8,7 +8,7 @@ from sample_models import crowded_knapsacks, newsvendor, power_system, write_mps
 from support import highs_optimum, solve_json, strict_json, target_rows
 
 from bundleopt.models import Benders, LinearModel, Scenario, TwoStage, read_smps
-from bundleopt.models._integer import decomposition, master, tree, whole
+from bundleopt.models._integer import master, tree, whole
 
 pytest.importorskip("highspy")
 
@@ -185,13 +185,3 @@ def test_scenarios_may_differ_in_their_integers():
     ]
     assert_proves(model.solve(), 20.5 - 1.5 * (10 + 20.5))
     assert_proves(Benders(model.extensive_form(), [0]).solve(), 20.5 - 1.5 * (10 + 20.5))
-
-
-def test_scenarios_that_agree_give_prices_no_slope_of_rounding(monkeypatch):
-    asked = []
-    monkeypatch.setattr(decomposition, "Normal", lambda *parts: asked.append(parts[1][0][1]))
-    alike = np.array([[0.3], [0.1 + 0.2], [0.3]])
-    found = decomposition._Round(*np.zeros((2, 3)), alike, [], np.zeros(3), alike)
-    search = crowded_knapsacks(count=3, early=1).problem()._runner()
-    search._tree._by_scenarios._decomposition._cuts(np.zeros((3, 1)), found, alike[0])
-    assert np.array(asked).tolist() == [[0] * 3] * 3

@@ -209,7 +209,8 @@ def test_a_step_from_afar_that_lands_on_a_steep_bound(name, floor, x0):
         return 1 + values.sum(), slopes / best
 
     result = bo.minimize(f, x0, bounds=(floor, None), max_calls=400)
-    assert result.success and result.fun == pytest.approx(1, rel=2e-6)
+    assert result.success
+    assert result.fun == pytest.approx(1, rel=2e-6)
 
 
 def test_a_far_start_leaves_no_rounding_in_the_proof():

@@ -29,7 +29,7 @@ _MOST_MODELS, _NUMBERS_A_CALL = 1000, 2**22
 MOST_PRICES = 200_000
 # Dividing the box gains more than steps that promise less than this share of the gap.
 _SLOW, _MOST_SLOW_STEPS = 0.02, 3
-_RECENT, _ROUNDING = 5, 1e-12
+_RECENT = 5
 # A bound this many times the scenarios' costs suggests that they can never agree; and a gain of
 # this share of its terms shows it.
 _SOARING, _CLEAR = 1e4, 1e-6
@@ -188,8 +188,6 @@ class Decomposition:
 
     def _cuts(self, prices: Vector, found: _Round, origin: Vector) -> list[Normal]:
         slopes = found.slopes - origin
-        # The solver would take a rounded zero for a sign of that price's unit.
-        slopes[abs(slopes) <= _ROUNDING * abs(found.slopes).max(axis=0)] = 0
         values = np.add.reduceat(found.levels + (prices * slopes).sum(axis=1), self._ends[:-1])
         doubts = np.add.reduceat(found.uppers - found.lowers, self._ends[:-1])
         values[0] += self._offset

@@ -19,6 +19,13 @@ const STEEP: f64 = 10.0;
 const IDLE: f64 = 1e-100;
 /// A slope this far below the steepest, in the caller's units, is taken for a rounded zero.
 const ROUNDED_ZERO: f64 = 1e-12;
+/// The same in an equation, which a variable that is sent far would break by its rounding.
+const TIED_ZERO: f64 = 1e-10;
+/// A subproblem's error, as a share of the numbers around it, and at most in tolerances.
+const NOISE: f64 = 1e-7;
+const MOST_NOISE: f64 = 1e3;
+/// Above this share of the steepest, a slope counts even where its variable can hardly move.
+const STEEPEST_NOISE: f64 = 1e-3;
 /// The spread, beyond what chance explains, that leads to the first change of units.
 const FIRST_SPREAD: f32 = 4.0;
 /// One variable in so many may stray from the rest, by this much, without counting.
@@ -53,6 +60,10 @@ pub struct Gauge {
     variables: Vec<Evidence>,
     /// By variable, the size of its slopes at the last observation.
     sizes: Vec<f64>,
+    /// The largest of them, in the caller's units.
+    steepest: f64,
+    /// By variable, the size up to which a slope is noise.
+    floors: Vec<f64>,
     /// By variable, how far the centre has moved of late, and where it last stood.
     travel: Vec<f64>,
     centre: Vec<f64>,
@@ -69,6 +80,8 @@ impl Gauge {
         Self {
             variables: vec![unseen; dimension],
             sizes: vec![0.0; dimension],
+            steepest: 0.0,
+            floors: Vec::new(),
             travel: vec![0.0; dimension],
             centre: Vec::new(),
             moves: 0,
@@ -82,8 +95,15 @@ impl Gauge {
         kernels::norm(&self.sizes)
     }
 
-    pub fn observe(&mut self, master: &Master) {
+    /// `value` is the objective's, and `tolerance` the error that the run may leave in it.
+    pub fn observe(&mut self, master: &Master, value: f64, tolerance: f64) {
         self.follow_centre(&master.centre.x);
+        if self.floors.is_empty() {
+            // The floors come from the last observation, and the first has none.
+            self.floors.resize(self.sizes.len(), 0.0);
+            self.measure_sizes(master);
+        }
+        self.set_floors(master, value, tolerance);
         self.measure_sizes(master);
         // All slopes grow and shrink together as the run goes, which says nothing of units.
         let seen = self.sizes.iter().zip(&self.variables);
@@ -131,23 +151,69 @@ impl Gauge {
                 |slot| master.qp.weight(slot) + lent * f64::from(Some(slot) == newest) + idle;
             let total: f64 = members.iter().map(|&slot| weight(slot)).sum();
             for &slot in members.iter().filter(|&&slot| weight(slot) > 0.0) {
-                bundle.slopes.tally(slot, weight(slot) / total, &mut self.sizes, masses);
+                bundle.slopes.tally(
+                    slot,
+                    weight(slot) / total,
+                    &self.floors,
+                    &mut self.sizes,
+                    masses,
+                );
             }
         }
-        for (t, (size, mass)) in self.sizes.iter_mut().zip(masses.iter()).enumerate() {
+        for (size, mass) in self.sizes.iter_mut().zip(masses.iter()) {
+            *size /= mass.clamp(f64::MIN_POSITIVE, 1.0);
+        }
+        self.drop_noise_in_equations(master);
+        for (t, size) in self.sizes.iter_mut().enumerate() {
             // Where `g` is curved, the master follows it whatever the units.
             let counts = *size == 0.0 || master.smooth.is_linear_in(t);
-            let tilt = f64::from(counts) * master.centre.gradient[t].abs();
-            *size = *size / mass.clamp(f64::MIN_POSITIVE, 1.0) + tilt;
+            *size += f64::from(counts) * master.centre.gradient[t].abs();
         }
         self.heed_curvature(master);
         if !bundle.rows().is_empty() {
             self.heed_rows(master);
         }
         kernels::divide(&mut self.sizes, master.scale());
-        let least = ROUNDED_ZERO * kernels::largest_magnitude(&self.sizes);
+        self.steepest = kernels::largest_magnitude(&self.sizes);
+        let least = ROUNDED_ZERO * self.steepest;
         self.sizes.iter_mut().for_each(|size| *size *= f64::from(*size > least));
         kernels::multiply(&mut self.sizes, master.scale());
+    }
+
+    /// A subproblem's zero duals come as 1e-9 or 1e-15, which is also what a true slope looks like
+    /// in a small unit. But no unit explains one that gains nothing across its variable's range.
+    fn set_floors(&mut self, master: &Master, value: f64, tolerance: f64) {
+        let (lower, upper) = &master.domain.enclosure;
+        let gains =
+            self.sizes.iter().zip(lower).zip(upper).map(|((size, low), up)| size * (up - low));
+        let scale = gains.filter(|gain| gain.is_finite()).fold(value.abs(), f64::max);
+        let share = tolerance / self.sizes.len() as f64;
+        let negligible = (NOISE * scale).min(MOST_NOISE * tolerance).max(share);
+        for (t, floor) in self.floors.iter_mut().enumerate() {
+            let steepest = self.steepest * master.scale().get(t).unwrap_or(&1.0);
+            let idle = negligible / master.reach_along(t, negligible);
+            *floor = (ROUNDED_ZERO * steepest).max(idle).min(STEEPEST_NOISE * steepest);
+        }
+    }
+
+    /// Nor does a unit explain a slope that is tiny beside those that an equation ties it to.
+    fn drop_noise_in_equations(&mut self, master: &Master) {
+        let ((lower, upper), bundle) = (&master.domain.enclosure, &master.bundle);
+        let x = &master.centre.x;
+        for &slot in bundle.rows().iter().filter(|&&slot| bundle.cuts[slot].is_equality()) {
+            let mut highest = 0f64;
+            bundle.slopes.for_each_nonzero(slot, |at, entry| {
+                // A steep penalty that holds its variable at a bound sets no price.
+                if lower[at] < x[at] && x[at] < upper[at] {
+                    highest = highest.max(self.sizes[at] / entry.abs());
+                }
+            });
+            bundle.slopes.for_each_nonzero(slot, |at, entry| {
+                let steepest = self.steepest * master.scale().get(at).unwrap_or(&1.0);
+                let least = (NOISE * highest * entry.abs()).max(TIED_ZERO * steepest);
+                self.sizes[at] *= f64::from(self.sizes[at] > least);
+            });
+        }
     }
 
     /// A Hessian can be diagonalised only where its diagonal is even. So each variable counts with

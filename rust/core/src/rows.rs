@@ -240,17 +240,29 @@ impl Rows {
         }
     }
 
-    /// `sizes += weight * |row|`, and `masses += weight` at the row's nonzeros.
-    pub fn tally(&self, slot: usize, weight: f64, sizes: &mut [f64], masses: &mut [f64]) {
-        let Some(vector) = self.dense(slot) else {
-            return self.storage[slot].entries().for_each(|(at, value)| {
-                sizes[at] += weight * value.abs();
-                masses[at] += weight;
-            });
-        };
-        for ((size, mass), entry) in sizes.iter_mut().zip(masses).zip(vector) {
+    /// `sizes += weight * |row|` and `masses += weight`, at the entries above their floors.
+    pub fn tally(
+        &self,
+        slot: usize,
+        weight: f64,
+        floors: &[f64],
+        sizes: &mut [f64],
+        masses: &mut [f64],
+    ) {
+        let add = |entry: f64, floor: f64, size: &mut f64, mass: &mut f64| {
+            let weight = if entry.abs() > floor { weight } else { 0.0 };
             *size += weight * entry.abs();
-            *mass += weight * f64::from(*entry != 0.0);
+            *mass += weight;
+        };
+        let Some(vector) = self.dense(slot) else {
+            let entries = self.storage[slot].entries();
+            return entries
+                .for_each(|(at, value)| add(value, floors[at], &mut sizes[at], &mut masses[at]));
+        };
+        for ((size, mass), (&entry, &floor)) in
+            sizes.iter_mut().zip(masses).zip(vector.iter().zip(floors))
+        {
+            add(entry, floor, size, mass);
         }
     }
 

@@ -48,13 +48,16 @@ impl Master {
         (0..lower.len()).all(|t| self.smooth.modulus(t) > 0.0 || (upper[t] - lower[t]).is_finite())
     }
 
-    /// The farthest that a proof must look along any variable: across the domain, or to where the
-    /// curvature of `g` has added `rise`.
+    /// The farthest that a proof must look along any variable.
     pub fn reach_of_proof(&self, rise: f64) -> f64 {
-        let (lower, upper) = &self.domain.enclosure;
-        let reach =
-            |t: usize| (upper[t] - lower[t]).min((2.0 * rise / self.smooth.modulus(t)).sqrt());
-        (0..lower.len()).map(reach).fold(0.0, f64::max)
+        (0..self.step.len()).map(|t| self.reach_along(t, rise)).fold(0.0, f64::max)
+    }
+
+    /// Across the domain, or to where the curvature of `g` has added `rise`.
+    pub fn reach_along(&self, t: usize, rise: f64) -> f64 {
+        let ((lower, upper), modulus) = (&self.domain.enclosure, self.smooth.modulus(t));
+        let width = upper[t] - lower[t];
+        if modulus > 0.0 { width.min((2.0 * rise / modulus).sqrt()) } else { width }
     }
 
     /// The length of the last certificate's slope, each entry multiplied by its stretch. Entries
@@ -97,9 +100,8 @@ impl Master {
         weights: impl Iterator<Item = (usize, f64)>,
     ) -> Vec<f64> {
         let mut terms: Vec<f64> = self.candidate.gradient.iter().map(|entry| entry.abs()).collect();
-        let mut unused = vec![0.0; terms.len()];
         for (slot, weight) in weights.filter(|entry| entry.1 != 0.0) {
-            slopes.tally(slot, weight, &mut terms, &mut unused);
+            slopes.for_each_nonzero(slot, |at, entry| terms[at] += weight * entry.abs());
         }
         terms
     }

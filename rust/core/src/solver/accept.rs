@@ -109,7 +109,10 @@ impl Solver {
         if size == 0.0 && to_zero > 0.0 {
             length = length.min(to_zero.max(1e-8));
         }
-        length = length.max(self.tolerance() / subgradient_norm);
+        // A slope that gains nothing over that length may be noise, which trial steps find out.
+        if self.settings.literal || !self.rules.rho.is_adaptive() {
+            length = length.max(self.tolerance() / subgradient_norm);
+        }
         let strong_convexity = self.master.smooth.strong_convexity;
         let is_rich = answer.cuts.len() > answer.values.len() * (2 * point.x.len() + 10);
         Start {
@@ -131,7 +134,7 @@ impl Solver {
         self.select_cuts(serious)?;
 
         let is_on_wall = self.note_wall(&step);
-        self.judge_leashed_trial(&step);
+        let was_too_short = self.judge_leashed_trial(&step, gains);
         self.drop_unselected();
         self.make_room(answer)?;
         self.extend_trail(step.value, serious);
@@ -151,7 +154,7 @@ impl Solver {
         }
         self.proximity.rho =
             if rho == step.rho { self.proximity.rho } else { rho * self.proximity.attenuation };
-        if !is_on_wall {
+        if !(is_on_wall || was_too_short) {
             self.attenuate_noise(&step, gains, serious, learnt, answer.share());
         }
         Ok(serious)

@@ -2,7 +2,7 @@
 
 use super::Solver;
 use super::step::Proximity;
-use crate::master::Master;
+use crate::master::{Gains, Master};
 use crate::partial::Economy;
 use crate::rules::{Bearing, Step, Stride};
 use crate::{Result, kernels};
@@ -86,14 +86,17 @@ impl Solver {
         Ok(())
     }
 
-    /// A trial that was cut short counts only if the new cut rules out its far end too.
-    pub(super) fn judge_leashed_trial(&mut self, step: &Step) {
-        let Some((share, predicted)) = self.progress.leashed.take() else { return };
+    /// A trial that was cut short counts only if the new cut rules out its far end too, which one
+    /// that adds nothing to the model cannot. Returns whether it is to be tried again, farther.
+    pub(super) fn judge_leashed_trial(&mut self, step: &Step, gains: &Gains) -> bool {
+        let Some((share, predicted)) = self.progress.leashed.take() else { return false };
         let far_value = step.cut_value + step.final_slope * (1.0 / share - 1.0);
-        if far_value < step.centre_value - 0.1 * predicted {
+        let is_open = far_value < step.centre_value - 0.1 * predicted || gains.lift <= gains.noise;
+        if is_open {
             self.progress.trials = self.progress.trials.saturating_sub(1);
             self.progress.leash *= LEASH_GROWTH;
         }
+        is_open
     }
 
     /// Must come before the centre moves, and before the evaluation's cuts are stored.

@@ -35,7 +35,7 @@ impl Solver {
         }
         let wait = if iteration < CLOSELY_WATCHED { 1 } else { 4.max(iteration / 32) };
         self.reviews.next_look = iteration + wait;
-        self.gauge.observe(&self.master);
+        self.gauge.observe(&self.master, self.best_value, self.tolerance());
         let proposal = match self.master.scale() {
             _ if !self.may_rescale() => None,
             [] => self.gauge.propose_first(is_stuck),
