@@ -13,7 +13,7 @@ from bundleopt._subproblems.data import Data, build_checker
 
 # Of connected equations that are factored as a dense matrix.
 _MOST_ROWS, _MOST_NUMBERS = 500, 500_000
-_PEELING_PASSES = 10
+_PEELING_PASSES, _MOST_PUT_BACK = 10, 5
 # Of a row of length 1: a distance from the others that is looked into, and a weight that is noise.
 _NEAR, _NOISE = 1e-7, 1e-8
 # What floating point leaves of an exact dependence.
@@ -53,13 +53,24 @@ def find_repeats(matrix: SparseRows, sides: Vector, is_equation: Mask) -> list[i
         if 1 < part.size <= _MOST_ROWS and has_many_digits((piece := own[part]).data):
             columns = np.unique(piece.indices)
             if part.size * columns.size <= _MOST_NUMBERS:
-                found = _among_connected(piece[:, columns], sides[rows[part]])
+                found = _fewest_repeats(piece[:, columns], sides[rows[part]])
                 repeats += rows[part[found]].tolist()
     return sorted(repeats)
 
 
-def _among_connected(matrix: SparseRows, sides: Vector) -> Indices:
-    """A QR factorisation proposes weights, and each entry's own terms must bear them out."""
+def _fewest_repeats(matrix: SparseRows, sides: Vector) -> list[int]:
+    repeats = _find_dependent(matrix, sides).tolist()
+    for row in repeats[:0:-1][:_MOST_PUT_BACK]:
+        others = [own for own in repeats if own != row]
+        kept = np.delete(np.arange(sides.size), others)
+        if not _find_dependent(matrix[kept], sides[kept]).size:
+            repeats = others
+    return repeats
+
+
+def _find_dependent(matrix: SparseRows, sides: Vector) -> Indices:
+    """Rows that the others imply, if rounding blurs any of that. A QR factorisation proposes
+    weights, and each entry's own terms must bear them out."""
     from scipy.linalg import qr, solve_triangular
 
     free = np.full(matrix.shape[1], np.inf)

@@ -29,7 +29,8 @@ from bundleopt.models._table import ScenarioTable, numbers_of, tabulate
 # Of a model that is searched for a conflict as one LP; a scenario counts for so many entries too.
 # In a larger one, each solver moves apart the rows that it finds in conflict.
 _MOST_ENTRIES, _ENTRIES_A_SCENARIO, _MOST_PIVOTS = 50_000, 50, 10_000
-_EPSILON = float(np.finfo(np.float64).eps)
+# Of a row's terms, what a point may miss it by without a conflict.
+_ROUNDING = 1e-14
 _SIDES = ("row_lower", "row_upper", "lower", "upper")
 
 
@@ -37,11 +38,14 @@ class _Sides(NamedTuple):
     """The sides as meant, the row that shows best why, and what is said of it."""
 
     sides: Sides
-    row: int
+    # None where it is only floating point's own rounding, of which nothing is said.
+    row: int | None
     finding: str
 
 
-def as_meant(model: LinearModel, relaxed: Indices | None = None, *, warns: bool = True) -> LinearModel:
+def as_meant(
+    model: LinearModel, relaxed: Indices | None = None, *, warns: bool = True
+) -> LinearModel:
     """The same object, where no number needs to be read otherwise. ``relaxed`` rows all stay."""
     model, zeros = without_rounded_zeros(model)
     numbers = (model.A.data, *(getattr(model, part) for part in _SIDES))
@@ -118,15 +122,17 @@ def _find_conflict(model: LinearModel, sides: Sides) -> _Sides | None:
         is_met, row, point = find_rounded_conflict(matrix, data, integer, _MOST_PIVOTS)
         misses = np.maximum(sides[0] - model.A @ point, model.A @ point - sides[1])
         row = int(np.where(is_dust, misses, -np.inf).argmax())
-    if not is_met or row is None:
+    if not is_met:
         return None
     (lower, upper), activity = data.rows, model.A @ point
-    rounding = 4 * _EPSILON * (abs(model.A) @ abs(point))
+    rounding = _ROUNDING * (abs(model.A) @ abs(point))
     is_low, is_high = activity < lower - rounding, activity > upper + rounding
     # An equation stays one, since it has one multiplier and not two.
     is_shifted = (is_low | is_high) & (lower == upper)
     lower = np.where(is_low | is_shifted, activity, lower)
     upper = np.where(is_high | is_shifted, activity, upper)
+    if row is None:
+        return _Sides((lower, upper), None, "") if (is_low | is_high).any() else None
     miss = max(sides[0][row] - activity[row], activity[row] - sides[1][row], 0.0)
     finding = (
         "conflicts with other rows or bounds in its last digits, so their sides are moved to "
@@ -146,7 +152,7 @@ def _warn(zeros: list[Zero], found: _Sides | None, name: Callable[[int], str]) -
         f"{place}, {value:.1e}, is read as zero{_and_more(len(zeros), 'number')}"
         for value, place in zeros[:1]
     ]
-    if found is not None:
+    if found is not None and found.row is not None:
         findings.append(f"{name(found.row)} {found.finding}")
     if findings:
         warnings.warn(f"the model's data look rounded: {'; and '.join(findings)}", stacklevel=3)

@@ -85,8 +85,11 @@ class SearchCheckpoint(CheckpointFile):
         prices = [*(own if fits else None for own in arrays["prices"]), None]
         parts = arrays["node_boxes"], arrays["node_bounds"].tolist(), arrays["node_prices"]
         for (lower, upper), bound, place in zip(*parts, strict=True):
-            tree.frontier.push(Node((lower, upper), bound, None, prices[place]))
-        if not has_root_cuts and arrays["node_bounds"].size:
+            # A row may have become a bound since the file was written.
+            box = np.maximum(lower, stages.box[0]), np.minimum(upper, stages.box[1])
+            if (box[0] <= box[1]).all():
+                tree.frontier.push(Node(box, bound, None, prices[place]))
+        if not has_root_cuts and tree.frontier.nodes():
             tree.frontier.take_least()
         ledger.entries = [
             Entry(int(calls), fun, bound, value, bool(serious), int(cuts), time, int(nodes))

@@ -6,7 +6,9 @@ use std::sync::Mutex;
 
 use bundleopt_core::Watch;
 use bundleopt_core::kernels::multiply;
-use bundleopt_lp::{Balance, Matrix, NO_LIMIT, PIVOTS_BETWEEN_POLLS, Program, Solver, Units, Verdict};
+use bundleopt_lp::{
+    Balance, Matrix, NO_LIMIT, PIVOTS_BETWEEN_POLLS, Program, Solver, Units, Verdict,
+};
 use numpy::{PyArray1, PyReadonlyArray1};
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;

@@ -107,6 +107,12 @@ impl Master {
         Ok(())
     }
 
+    /// Those in which all entries of the rows are alike, unless the present ones will do.
+    pub fn units_of_rows(&self) -> Option<Vec<f64>> {
+        Some(Balance::compounding(&self.linear_rows(0).matrix).columns())
+            .filter(|own| !is_even(own))
+    }
+
     /// The point of the domain nearest to `from`.
     ///
     /// In mixed units, rows that look parallel need not be, and what looks like rounding need not
@@ -122,8 +128,7 @@ impl Master {
             return Ok(plain);
         }
         let units = Balance::new(&self.linear_rows(0).matrix, &[]).columns();
-        let is_even = units.iter().all(|unit| (1.0 / EVEN..=EVEN).contains(unit));
-        if is_even {
+        if is_even(&units) {
             return Ok(plain);
         }
         let balanced = self.project_in(from, &units, margins, watch)?;
@@ -177,6 +182,10 @@ impl Master {
         kernels::multiply(&mut x, units);
         Ok(if is_met { Projection::Point(x) } else { Projection::Unknown })
     }
+}
+
+fn is_even(units: &[f64]) -> bool {
+    units.iter().all(|unit| (1.0 / EVEN..=EVEN).contains(unit))
 }
 
 /// Where thousands of rows make sweeps pay. `x` is the start, within the bounds.

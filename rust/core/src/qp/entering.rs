@@ -16,9 +16,9 @@ const SHORTEST_COLUMN: f64 = 1e-11;
 const CANCELLATION: f64 = 2e-14;
 /// Rows that conflict by less than this, relative to their size, are taken to be consistent.
 const CONFLICT: f64 = 1e-9;
-/// An equation repeats others if it is met to so many roundings, and the remaining entries have
+/// A row repeats others if it is met to so many roundings, and the remaining entries have
 /// this share in its dependency. Both are the errors of a factor with big-M rows.
-const REPEAT_ROUNDINGS: f64 = 1e5;
+const REPEAT_ROUNDINGS: f64 = 1e6;
 const REPEAT_NOISE: f64 = 1e-8;
 
 #[derive(Clone, Copy)]
@@ -210,15 +210,16 @@ impl Qp {
     fn gains_nothing(&self, bundle: &Bundle, slot: usize, descent: f64) -> bool {
         let rounding = self.rounding_along_direction(bundle);
         (self.working.weights[slot] == 0.0 && descent <= rounding)
-            || (descent <= REPEAT_ROUNDINGS * rounding && self.is_among_equations(bundle))
+            || (descent <= REPEAT_ROUNDINGS * rounding && self.is_unblocked(bundle))
     }
 
-    /// No weight of an equation can block a move, so the rounding in the other rates would, and
-    /// only after the weights have lost all their digits.
-    fn is_among_equations(&self, bundle: &Bundle) -> bool {
+    /// The weight of an equation, or one of a row that rises, cannot block a move. So the rounding
+    /// in the other rates would, and only after the weights have lost all their digits.
+    fn is_unblocked(&self, bundle: &Bundle) -> bool {
         let (mut own, mut others) = (0.0, kernels::norm(&self.scratch.change));
         for (&slot, rate) in self.direction.slots.iter().zip(&self.direction.rates) {
-            let sum = if bundle.cuts[slot].is_equality() { &mut own } else { &mut others };
+            let rises = *rate > 0.0 && bundle.group_of(slot) == bundle.terms();
+            let sum = if rises || bundle.cuts[slot].is_equality() { &mut own } else { &mut others };
             *sum += rate.abs() * bundle.slopes.norm(slot);
         }
         others <= REPEAT_NOISE * own

@@ -23,6 +23,9 @@ impl Solver {
         if is_stuck(verdict) && self.master.scale().is_empty() && self.review_units(true)? {
             verdict = self.judge_afresh(self.progress.waives_proof)?;
         }
+        if is_stuck(verdict) && self.balance_rows()? {
+            verdict = self.judge_afresh(self.progress.waives_proof)?;
+        }
         if is_stuck(verdict) && self.proof.is_needed {
             // The point may be right though rounding hides the proof: judge it as if unbounded.
             verdict = self.judge_afresh(true)?;

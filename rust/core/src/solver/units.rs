@@ -68,6 +68,24 @@ impl Solver {
         self.hold_promise(promised).map(|()| true)
     }
 
+    /// Where the rows make some variables many times the others, as along a chain that grows, the
+    /// slopes do not show it. A run that is stuck tries the units that make all entries alike.
+    pub(super) fn balance_rows(&mut self) -> Result<bool> {
+        let Some(factors) = self.may_rescale().then(|| self.master.units_of_rows()).flatten()
+        else {
+            return Ok(false);
+        };
+        self.rescale(&factors)?;
+        self.reviews.has_given_up = true;
+        let (length, slope) = (kernels::norm(&self.best_x), self.master.slope_size);
+        self.radius = if length > 0.0 { length } else { self.radius };
+        self.extend_radius();
+        if slope > 0.0 {
+            self.proximity.rho = slope / self.radius;
+        }
+        Ok(true)
+    }
+
     fn rescale(&mut self, factors: &[f64]) -> Result<()> {
         self.master.rescale(factors)?;
         self.gauge.rescale(factors);

@@ -9,6 +9,7 @@ const MOST_SHARE: f64 = 0.5;
 /// So that the simplex finds room between the rows, beyond its own rounding.
 const OVERSHOOT: f64 = 1.01;
 const LEAST_SHARE: f64 = 1e-7;
+const GROWTH: f64 = 4.0;
 const NOTABLE_SHARE: f64 = 1e-5;
 
 /// The sides and the costs, each empty until one of them has been moved.
@@ -17,6 +18,8 @@ pub struct Eased {
     lower: Vec<f64>,
     upper: Vec<f64>,
     costs: Vec<f64>,
+    /// The conflicts in a row that were claimed and not proven. Each gets more room than the last.
+    unproven: i32,
     /// Of the worst conflict that is more than floating point's own: the row that had the largest
     /// part in it, and its share.
     pub worst: Option<(usize, f64)>,
@@ -29,6 +32,10 @@ impl Eased {
             costs: if self.costs.is_empty() { program.costs } else { &self.costs },
             ..*program
         }
+    }
+
+    pub fn has_moved_rows(&self) -> bool {
+        !self.lower.is_empty()
     }
 
     /// Takes away the gain along a ray, if that is too small to count.
@@ -65,10 +72,12 @@ impl Eased {
         // A row has its side's worth of terms at every point, and may have no more at the optimum.
         let side = |row: usize| ROUNDED_DATA * program.binding_side(row, duals[row]).abs();
         let by_sides = by_terms.iter().map(|&(row, own)| (row, own.min(side(row)))).collect();
+        self.unproven = if shortfall.is_some() { 0 } else { self.unproven + 1 };
+        let least = LEAST_SHARE * GROWTH.powi(self.unproven - 1).max(1.0);
         let part = |own: &(usize, f64)| duals[own.0].abs() * own.1;
         let shares = [by_sides, by_terms].into_iter().filter_map(|allowances| {
             let total: f64 = allowances.iter().map(part).sum();
-            let share = (OVERSHOOT * violation / total).max(LEAST_SHARE);
+            let share = (OVERSHOOT * violation / total).max(least);
             let row = allowances.iter().max_by(|a, b| part(a).total_cmp(&part(b)))?.0;
             (total > 0.0 && share <= MOST_SHARE).then_some((allowances, share, row))
         });

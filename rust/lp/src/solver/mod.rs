@@ -217,7 +217,11 @@ impl Solver {
     }
 
     /// One solve that sees every conflict beyond the rounding of floating point.
-    pub fn solve_finely(&mut self, program: &Program, goes_on: &mut dyn FnMut() -> bool) -> Verdict {
+    pub fn solve_finely(
+        &mut self,
+        program: &Program,
+        goes_on: &mut dyn FnMut() -> bool,
+    ) -> Verdict {
         if program.is_crossed() {
             return Verdict::Undecided;
         }
@@ -240,7 +244,7 @@ impl Solver {
         let (mut zoom, mut zooms) = (None::<Zoom>, 0);
         for round in 1..SPARE_EASINGS + self.duals.len() + self.point.len() {
             let posed = eased.apply(program);
-            let allowed = if eased.worst.is_some() { ROUNDED_DATA } else { TOLERANCE };
+            let allowed = if eased.has_moved_rows() { ROUNDED_DATA } else { TOLERANCE };
             self.rounded_row = eased.worst.map(|worst| worst.0);
             let is_hopeful = match self.pivot(&posed, zoom.take(), goes_on) {
                 Ending::Optimal => {
