@@ -37,6 +37,8 @@ _SHARES_OF_ROOM = (1e-3, 0.5)
 _TILT = 0.3 * LP_TOLERANCE
 # Of rows that are more than bounds. Beyond it, HiGHS gains more from cold than it loses warm.
 _MOST_NATIVE_ROWS = 30_000
+# It takes so many times that where HiGHS's answers keep failing.
+_IF_NEED_BE = 30
 
 
 class _Attempt(NamedTuple):
@@ -82,8 +84,8 @@ class _Candidate(NamedTuple):
         return defect <= ROUNDED_DATA and math.isfinite(self.optimum.lower)
 
 
-def suits_simplex(matrix: SparseRows) -> bool:
-    return int((np.diff(matrix.indptr) > 1).sum()) <= _MOST_NATIVE_ROWS
+def suits_simplex(matrix: SparseRows, factor: int = 1) -> bool:
+    return int((np.diff(matrix.indptr) > 1).sum()) <= factor * _MOST_NATIVE_ROWS
 
 
 class LinearProgram:
@@ -125,6 +127,9 @@ class LinearProgram:
 
     def solve(self, data: Data, basis: Basis | None = None) -> Optimum | Conflict | Ray:
         current_halt().check()
+        return self._solve_natively(data) or self._solve(data, basis, may_fail=True)
+
+    def _solve_natively(self, data: Data) -> Optimum | Conflict | Ray | None:
         match self._simplex and self._simplex.solve(data):
             case "optimum", point, duals, lower, upper:
                 return Optimum(point, duals, lower, upper)
@@ -132,7 +137,15 @@ class LinearProgram:
                 return Conflict(duals, violation)
             case "ray", direction, *_:
                 return Ray(direction)
-        return self._solve(data, basis, may_fail=True)
+        return None
+
+    def _take_over(self, data: Data) -> Optimum | Conflict | Ray | None:
+        """Our simplex is slower on so large a program, but can refine what HiGHS cannot."""
+        matrix = self._matrix
+        if self._simplex or suits_simplex(matrix) or not suits_simplex(matrix, _IF_NEED_BE):
+            return None
+        self._simplex = Simplex(compress(matrix))
+        return self._solve_natively(data)
 
     def _solve(
         self, data: Data, basis: Basis | None, *, may_fail: bool
@@ -144,6 +157,8 @@ class LinearProgram:
             return Conflict.of_any_rows(data)
         posed, candidates = data, [found]
         for count, attempt in enumerate(_RETRIES):
+            if count == _RETRIES_BEFORE_SUSPICION and (own := self._take_over(data)) is not None:
+                return own
             if may_fail and (found is None or count == _RETRIES_BEFORE_SUSPICION):
                 may_fail, verdict = False, self._diagnose(data)
                 if not isinstance(verdict, Data):
