@@ -1,0 +1,131 @@
+"""One policy for rounded data, wherever the row lands."""
+
+import warnings
+
+import numpy as np
+import pytest
+import shaped_models as shaped
+from scipy.optimize import LinearConstraint
+
+import bundleopt as bo
+from bundleopt.models import Benders, LinearModel, Scenario, TwoStage, _rounded_data
+
+DUST = np.cos(np.pi / 2)
+TRANSPORT = np.vstack([np.kron(np.eye(3), np.ones(3)), np.kron(np.ones(3), np.eye(3))])
+in_every_role = pytest.mark.parametrize("role", shaped.ROLES)
+
+
+def solve(model, role):
+    """The result, and what was warned of."""
+    with warnings.catch_warnings(record=True) as warned:
+        warnings.simplefilter("always")
+        result = shaped.ROLES[role](shaped.Case(model, np.nan, [0, 1], [0, 1])).solve(threads=1)
+    return result, [str(own.message) for own in warned]
+
+
+def transport(digits, excess=0.0):
+    """In sevenths, with an optimum of 4700."""
+    sides = [float(f"{side * 100 / 7:.{digits}g}") for side in (15, 10, 13, 8, 15, 15 + excess)]
+    return LinearModel([6, 16, 3, 23, 3, 21, 23, 14, 24], TRANSPORT, sides, sides)
+
+
+def assert_reaches(result, optimum):
+    assert (result.success, result.fun) == (True, pytest.approx(optimum, rel=2e-6)), result.message
+
+
+@in_every_role
+@pytest.mark.parametrize("digits", [11, 12])
+def test_sides_that_disagree_in_their_last_digits_get_one_warning(digits, role):
+    model = transport(digits)
+    given = model.row_lower.copy()
+    result, (warning,) = solve(model, role)
+    assert_reaches(result, 4700)
+    assert "conflicts with other rows" in warning
+    assert "row 'r" in warning or " of scenario " in warning
+    assert (model.row_lower == given).all()
+
+
+@in_every_role
+def test_exact_data_get_no_warning_and_a_real_conflict_is_infeasible(role):
+    result, warned = solve(transport(17), role)
+    assert_reaches(result, 4700)
+    result, more = solve(transport(17, 1e-4), role)
+    assert result.status == ("unbounded" if role == "Lagrangian block" else "infeasible")
+    assert warned == more == []
+
+
+@in_every_role
+@pytest.mark.parametrize("digits", [11, 12])
+def test_a_model_too_large_to_search_is_solved_all_the_same(digits, role, monkeypatch):
+    monkeypatch.setattr(_rounded_data, "_MOST_ENTRIES", 0)
+    assert_reaches(solve(transport(digits), role)[0], 4700)
+
+
+def test_constraints_of_an_oracle_may_be_rounded_too():
+    def f(x):
+        return model.costs @ x, model.costs
+
+    for excess, status in (0, "optimal"), (1e-4, "infeasible"):
+        model = transport(11, excess)
+        rows = LinearConstraint(model.A, model.row_lower, model.row_upper)
+        assert bo.minimize(f, np.zeros(9), bounds=(0, 300), constraints=rows).status == status
+
+
+@in_every_role
+def test_an_equation_that_repeats_others_in_ten_digits_constrains_nothing(role):
+    exact = transport(17)
+    weights = np.array([0, 0, 1 / 3, 1 / 7, 1 / 11, 0])
+    *row, side = (float(f"{own:.10g}") for own in weights @ np.c_[TRANSPORT, exact.row_lower])
+    sides = np.append(exact.row_lower, side)
+    result, (warning,) = solve(LinearModel(exact.costs, [*TRANSPORT, row], sides, sides), role)
+    assert_reaches(result, 4700)
+    assert "repeats other equations" in warning
+
+
+@in_every_role
+@pytest.mark.parametrize(
+    ("changes", "named"),
+    [
+        ({"A": [[1, 0, 1], [0, 1, 1], [DUST, 0, 0]]}, "the entry of column 'x0' in row"),
+        ({"A": [[1, 0, 1], [0, 1, 1], [0, 0, 1]], "side": 0.3 - 0.1 - 0.2}, "a side of row"),
+    ],
+    ids=["entry", "side"],
+)
+def test_a_rounded_zero_is_zero_and_is_named(changes, named, role):
+    sides = [3, 2, changes.get("side", 0)]
+    result, (warning,) = solve(LinearModel([1, 1, 5], changes["A"], sides, sides), role)
+    assert_reaches(result, 5)
+    assert named in warning
+
+
+def test_a_rounded_zero_in_one_of_many_scenarios_is_named():
+    day = Scenario(0.01, [2], [[1], [0]], [[1], [1]], [4, -np.inf], [np.inf, 1])
+    days = [day] * 37 + [day.replace(row_upper=[np.inf, -DUST])] + [day] * 62
+    with pytest.warns(UserWarning, match="a side of row 1 of scenario 37, -6.1e-17") as warned:
+        assert_reaches(TwoStage(LinearModel([3]), days).solve(threads=1), 12)
+    assert len(warned) == 1
+
+
+def test_a_cost_of_rounding_does_not_make_a_model_unbounded():
+    model = LinearModel([1, 2, -DUST], [[1, 1, 0], [0, -1, 1]], [3, 0], upper=[1, np.inf, np.inf])
+    with pytest.warns(UserWarning, match="the cost of column 'x2'"):
+        assert_reaches(Benders(model, [0]).solve(), 5)
+
+
+@in_every_role
+@pytest.mark.parametrize("tiny", ["row", "column"])
+def test_numbers_in_a_tiny_unit_are_meant(tiny, role):
+    model, is_third = transport(17), np.arange(9) == 2
+    per_row = np.where(is_third[:6] & (tiny == "row"), 1e-16, 1)
+    unit = np.where(is_third & (tiny == "column"), 1e15, 1)
+    A, sides = TRANSPORT * per_row[:, None] / unit, model.row_lower * per_row
+    result, warned = solve(LinearModel(model.costs / unit, A, sides, sides), role)
+    assert_reaches(result, 4700)
+    assert not warned
+
+
+def test_sides_that_are_all_tiny_are_meant():
+    model = transport(17)
+    sides = 1e-17 * model.row_lower
+    split = Benders(LinearModel(1e17 * model.costs, TRANSPORT, sides, sides), [0, 1])
+    assert_reaches(split.solve(threads=1), 4700)
