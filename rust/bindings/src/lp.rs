@@ -7,7 +7,7 @@ use std::sync::Mutex;
 use bundleopt_core::Watch;
 use bundleopt_core::kernels::multiply;
 use bundleopt_lp::{
-    Balance, Matrix, NO_LIMIT, PIVOTS_BETWEEN_POLLS, Program, Solver, Units, Verdict,
+    Balance, Matrix, NO_LIMIT, PIVOTS_BETWEEN_POLLS, Program, Scratch, Solver, Units, Verdict,
 };
 use numpy::{PyArray1, PyReadonlyArray1};
 use pyo3::exceptions::PyValueError;
@@ -180,9 +180,10 @@ impl Checker {
         multiply(&mut point, &units.columns);
         duals.iter_mut().zip(&units.rows).for_each(|(dual, row)| *dual *= row / units.cost);
         let (program, rows) = (self.program(&data)?, (posed.0.as_slice()?, posed.1.as_slice()?));
-        let mut found = Program { rows, ..program }.mend_optimum(&units, &mut point, &mut duals);
+        let (posed, scratch) = (Program { rows, ..program }, &mut Scratch::default());
+        let mut found = posed.mend_optimum(&units, &mut point, &mut duals, scratch);
         if rows != program.rows && found.primal_defect.is_finite() {
-            found = program.check_optimum(&mut point, &mut duals, &mut Default::default());
+            found = program.check_optimum(&mut point, &mut duals, scratch);
         }
         let (point, duals) = (PyArray1::from_vec(py, point), PyArray1::from_vec(py, duals));
         Ok((point, duals, found.lower, found.upper, found.primal_defect, found.dual_defect))

@@ -26,18 +26,27 @@ impl Program<'_> {
 
     /// The same, where the point needs it from this defect on.
     pub fn mend_point_to(&self, goal: f64, units: &[f64], point: &mut [f64]) -> f64 {
-        self.mend_with(|| self.matrix.transposed(), goal, units, point)
+        match self.check_point(point) {
+            defect if defect <= goal || defect == f64::INFINITY => defect,
+            defect => self.repair(self.matrix.transposed(), (defect, goal), units, point),
+        }
     }
 
     /// `check_optimum`, after mending what needs it.
-    pub fn mend_optimum(&self, units: &Units, point: &mut [f64], duals: &mut [f64]) -> Optimality {
-        let scratch = &mut Scratch::default();
+    pub fn mend_optimum(
+        &self,
+        units: &Units,
+        point: &mut [f64],
+        duals: &mut [f64],
+        scratch: &mut Scratch,
+    ) -> Optimality {
         let mut found = self.check_optimum(point, duals, scratch);
         if found.primal_defect == f64::INFINITY {
             return found;
         }
         if found.primal_defect > TOLERANCE {
-            self.mend_point(&units.columns, point);
+            let transposed = self.matrix.transposed();
+            self.repair(transposed, (found.primal_defect, TOLERANCE), &units.columns, point);
             found = self.check_optimum(point, duals, scratch);
         }
         if found.dual_defect > TOLERANCE {
@@ -88,24 +97,23 @@ impl Program<'_> {
             side_sizes: &sizes,
             integer: &[],
         };
-        dual.mend_with(|| self.matrix, TOLERANCE, units, duals);
+        let defect = dual.check_point(duals);
+        if defect > TOLERANCE {
+            dual.repair(self.matrix, (defect, TOLERANCE), units, duals);
+        }
     }
 
     /// Leaves the point with the least defect that it has found, and returns that.
-    fn mend_with<'a>(
+    fn repair(
         &self,
-        transposed: impl Fn() -> &'a Matrix,
-        goal: f64,
+        transposed: &Matrix,
+        (mut least, goal): (f64, f64),
         units: &[f64],
         point: &mut [f64],
     ) -> f64 {
-        let mut least = self.check_point(point);
-        if least <= goal || least == f64::INFINITY {
-            return least;
-        }
         let given = point.to_vec();
         for snaps in [true, false] {
-            let mut repair = Repair::new(self, transposed(), goal, units, given.clone());
+            let mut repair = Repair::new(self, transposed, goal, units, given.clone());
             if snaps {
                 repair.snap_noise();
             }

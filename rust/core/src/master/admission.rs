@@ -7,6 +7,7 @@ use bundleopt_lp::{Matrix, Program, Solver, TOLERANCE, UNDERFLOW, Verdict};
 
 use super::Master;
 use crate::bundle::Kind;
+use crate::domain::Domain;
 use crate::qp::Outcome;
 use crate::{Result, Watch, kernels};
 
@@ -14,6 +15,8 @@ use crate::{Result, Watch, kernels};
 pub(super) const FEASIBILITY: f64 = 1e-9;
 /// An oracle that refuses points by rounding may ask for this much.
 pub(super) const LAST_DIGITS: f64 = 2e-15;
+/// Of a point's largest entry, what the master leaves of a zero.
+const NOISE: f64 = 1e-14;
 /// Makes the largest entry of a point an ordinary one for `mend_point`.
 const ORDINARY: f64 = 100.0;
 /// The numbers that cancelled in a feasibility cut are not known, so it may be eased as if they
@@ -88,6 +91,25 @@ impl Master {
         };
         let sides = slots.iter().map(side).unzip();
         LinearRows { slots, matrix, sides }
+    }
+
+    /// The point with zeros for the entries that are only the rounding of its rows, if it has any.
+    /// A subproblem would have to meet the sides that they give it to the last digit.
+    pub(super) fn without_noise(&self, x: &[f64]) -> Option<Vec<f64>> {
+        let (noise, Domain { lower, upper, .. }) =
+            (NOISE * kernels::largest_magnitude(x), &self.domain);
+        let is_noise = |at: usize| {
+            x[at] != 0.0 && x[at].abs() <= noise && lower[at] <= 0.0 && 0.0 <= upper[at]
+        };
+        let mut clean = (0..x.len()).any(is_noise).then(|| x.to_vec())?;
+        for &slot in self.bundle.rows() {
+            self.bundle
+                .slopes
+                .indices(slot)
+                .filter(|&at| is_noise(at))
+                .for_each(|at| clean[at] = 0.0);
+        }
+        (clean != x && self.is_on_rows(&clean)).then_some(clean)
     }
 
     /// Takes out of a point the rounding of the step that led to it from `from`.

@@ -67,6 +67,12 @@ impl Master {
     /// Puts the candidate on the rows that its rounding has left it outside. Returns whether it
     /// may then be evaluated. `is_in_doubt` where the oracle has refused points that were near.
     pub fn settle_candidate(&mut self, is_in_doubt: bool, watch: &mut Watch) -> Result<bool> {
+        if self.bundle.rows().is_empty() {
+            return Ok(true);
+        }
+        if let Some(clean) = self.without_noise(&self.candidate.x) {
+            self.set_candidate(&clean)?;
+        }
         let x = &self.candidate.x;
         if !is_in_doubt && self.is_on_rows(x) && !self.may_be_refused(x) {
             return Ok(true);

@@ -1,7 +1,7 @@
 //! The Frank-Wolfe oracle over a boxed polytope: `max of v . x + d` over `z = (v, d)` with
 //! `A z <= b` and `lower <= z <= upper`.
 
-use bundleopt_lp::{Balance, Matrix, Program, TOLERANCE, Units};
+use bundleopt_lp::{Balance, Matrix, Program, Scratch, TOLERANCE, Units};
 
 use super::simplex::{Ending, Simplex};
 use crate::evaluation::{Evaluation, Oracle};
@@ -14,6 +14,7 @@ pub struct Polytope {
     objective: Vec<f64>,
     vertex: Vec<f64>,
     duals: Vec<f64>,
+    scratch: Scratch,
 }
 
 /// The program as given and as minimised, for the checks.
@@ -57,6 +58,7 @@ impl Polytope {
             objective: vec![1.0; lower.len()],
             vertex: vec![0.0; lower.len()],
             duals: vec![0.0; limits.len()],
+            scratch: Scratch::default(),
         }
     }
 }
@@ -70,7 +72,12 @@ impl Oracle for Polytope {
         match ending {
             Ending::Vertex => {
                 self.vertex.copy_from_slice(self.simplex.vertex());
-                let found = program.mend_optimum(units, &mut self.vertex, &mut self.duals);
+                let found = program.mend_optimum(
+                    units,
+                    &mut self.vertex,
+                    &mut self.duals,
+                    &mut self.scratch,
+                );
                 if found.primal_defect.max(found.dual_defect) <= TOLERANCE {
                     let value = kernels::dot(&self.vertex, &self.objective);
                     return answer.set_exact(0, value, &self.vertex[..x.len()]);

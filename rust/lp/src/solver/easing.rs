@@ -34,8 +34,13 @@ impl Eased {
         }
     }
 
-    pub fn has_moved_rows(&self) -> bool {
-        !self.lower.is_empty()
+    pub fn is_empty(&self) -> bool {
+        self.lower.is_empty() && self.costs.is_empty()
+    }
+
+    /// What a point may miss the original rows by.
+    pub fn allowed_defect(&self) -> f64 {
+        if self.lower.is_empty() { TOLERANCE } else { ROUNDED_DATA }
     }
 
     /// Takes away the gain along a ray, if that is too small to count.

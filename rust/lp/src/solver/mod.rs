@@ -13,7 +13,7 @@ use zoom::Zoom;
 use crate::check::Scratch;
 use crate::simplex::{Basis, Ending, Simplex, USUAL_TOLERANCE};
 use crate::sparse::Entry;
-use crate::{Balance, Optimality, Program, ROUNDED_DATA, TOLERANCE, Units};
+use crate::{Balance, Program, ROUNDED_DATA, TOLERANCE, Units};
 
 const FINE_TOLERANCE: f64 = 1e-13;
 /// In the solver's units, an entry this small is first tried as a zero.
@@ -244,11 +244,10 @@ impl Solver {
         let (mut zoom, mut zooms) = (None::<Zoom>, 0);
         for round in 1..SPARE_EASINGS + self.duals.len() + self.point.len() {
             let posed = eased.apply(program);
-            let allowed = if eased.has_moved_rows() { ROUNDED_DATA } else { TOLERANCE };
             self.rounded_row = eased.worst.map(|worst| worst.0);
             let is_hopeful = match self.pivot(&posed, zoom.take(), goes_on) {
                 Ending::Optimal => {
-                    if let Some(verdict) = self.check_optimum(program, &posed, allowed) {
+                    if let Some(verdict) = self.check_optimum(program, &eased) {
                         return verdict;
                     }
                     (zoom, zooms) = (Some(Zoom::new(&posed, &self.units, &self.point)), zooms + 1);
@@ -256,7 +255,7 @@ impl Solver {
                 }
                 Ending::Unbounded => {
                     posed.mend_point(&self.units.columns, &mut self.point);
-                    let has_point = program.check_point(&mut self.point) <= allowed;
+                    let has_point = program.check_point(&mut self.point) <= eased.allowed_defect();
                     self.read_point(true, 0.0);
                     match program.mend_ray(&self.units, &mut self.point) {
                         Some(_) if has_point => return Verdict::Ray,
@@ -365,23 +364,15 @@ impl Solver {
         })
     }
 
-    /// `allowed` is the defect that the point may have.
-    fn check_optimum(
-        &mut self,
-        program: &Program,
-        posed: &Program,
-        allowed: f64,
-    ) -> Option<Verdict> {
-        let judge = |found: Optimality| {
-            (found.primal_defect <= allowed && found.dual_defect <= TOLERANCE)
-                .then_some(Verdict::Optimum { lower: found.lower, upper: found.upper })
-        };
-        judge(program.check_optimum(&mut self.point, &mut self.duals, &mut self.scratch)).or_else(
-            || {
-                posed.mend_optimum(&self.units, &mut self.point, &mut self.duals);
-                judge(program.check_optimum(&mut self.point, &mut self.duals, &mut self.scratch))
-            },
-        )
+    /// Mends the answer to `program` as it was `eased`, and judges it on the original.
+    fn check_optimum(&mut self, program: &Program, eased: &Eased) -> Option<Verdict> {
+        let Self { units, point, duals, scratch, .. } = self;
+        let mut found = eased.apply(program).mend_optimum(units, point, duals, scratch);
+        if !eased.is_empty() && found.primal_defect.is_finite() {
+            found = program.check_optimum(point, duals, scratch);
+        }
+        (found.primal_defect <= eased.allowed_defect() && found.dual_defect <= TOLERANCE)
+            .then_some(Verdict::Optimum { lower: found.lower, upper: found.upper })
     }
 }
 
