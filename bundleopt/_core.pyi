@@ -216,6 +216,8 @@ class _Summary(TypedDict):
     status: str | None
     cause: str | None
     tolerance: float
+    attainable: float
+    refused_in_a_row: int
     local_gap: float
     radii: tuple[float, float]
     conflict: list[int]

@@ -15,17 +15,25 @@ if TYPE_CHECKING:
 
 NO_BOUND = "no bound is proven"
 _MOST_NAMED = 5
+# So many refusals in a row are what stalled a run, whatever gave out first.
+_MANY_REFUSALS = 10
+# No tolerance beyond this is advised, since it would accept a useless answer.
+_LOOSEST = 1e-2
 _STALLS = {
-    "rounding": "floating point cannot resolve more here; loosen rtol or atol",
-    "oracle_gap": "the oracle's own gap hides any further progress; solve its subproblem more "
-    "exactly, or loosen rtol",
-    "master": "the master problem failed even from a cold start; look for constraints that nearly "
-    "repeat each other",
+    "rounding": "floating point cannot resolve more here",
+    "oracle_gap": "the oracle's own gap hides any further progress",
+    "master": "the master problem failed even from a cold start",
+    "no_progress": "many iterations have improved neither",
+    "refusals": "the oracle keeps refusing the points that its feasibility cuts allow",
 }
-_NOISE_ADVICE = (
-    "Loosen rtol or atol, or compute the oracle in higher precision (float64, or a tighter "
-    "tolerance for its subproblem). If it is meant to be exact, bundleopt.check_oracle tests it"
-)
+_REMEDIES = {
+    "oracle_gap": "solve its subproblem more exactly",
+    "master": "look for constraints that nearly repeat each other",
+    "refusals": "let the oracle accept a small violation, such as 1e-7 of the cut's terms",
+    "noise": "compute the oracle in higher precision (float64, or a tighter tolerance for its "
+    "subproblem). If it is meant to be exact, bundleopt.check_oracle tests it",
+}
+_RESTATE = "start nearer the solution, and keep the bounds realistic and away from where f is steep"
 
 
 def describe(record: Record) -> str:
@@ -79,9 +87,12 @@ def explain(
         case Status.TIME_LIMIT:
             return f"Reached time_limit={settings.time_limit:g} s: {standing}. Raise it to go on."
         case Status.STALLED if summary["cause"] == "noise":
-            return _explain_noise(summary["oracle_noise"], tolerance, spec.function)
+            return f"{_explain_noise(summary)}. {_advise('noise', summary, settings, spec)}."
         case Status.STALLED:
-            return f"Stalled: {standing}, and {_explain_stall(summary['cause'], settings)}."
+            is_refused = summary["refused_in_a_row"] >= _MANY_REFUSALS
+            cause = "refusals" if is_refused else str(summary["cause"])
+            advice = _advise(cause, summary, settings, spec)
+            return f"Stalled: {standing}, and {_STALLS[cause]}. {advice}."
         case Status.UNBOUNDED:
             return (
                 f"The objective reached {fun:.3e} and was still improving beyond 1e15 times the "
@@ -130,23 +141,37 @@ def _standing(summary: Summary) -> str:
     return f"{NO_BOUND}, {against}"
 
 
-def _explain_stall(cause: str | None, settings: Settings) -> str:
-    remedies = ["method='auto'"] * settings.literal
-    if settings.literal and cause in ("rounding", "master"):
-        return f"{_STALLS[cause]}; in mixed units, try method='auto'"
-    remedies += ["a larger max_cuts"] * (settings.max_cuts is not None) + ["a looser rtol"]
-    return (
-        _STALLS.get(cause or "")
-        or f"many iterations have improved neither; try {' or '.join(remedies)}"
-    )
+def _advise(cause: str, summary: Summary, settings: Settings, spec: ProblemSpec) -> str:
+    is_ours = spec.function.is_ours or spec.function.bulk is not None
+    remedies = _looser_tolerance(summary)
+    if settings.literal and cause not in ("noise", "oracle_gap"):
+        remedies.append("try method='auto'")
+    if settings.max_cuts is not None and cause == "no_progress":
+        remedies.append("try a larger max_cuts")
+    if is_ours and cause in ("noise", "refusals"):
+        remedies.append(ADVICE.replace("Its", "check the model. Its", 1))
+    elif cause in _REMEDIES:
+        remedies.append(_REMEDIES[cause])
+    text = ", or ".join(remedies) or _RESTATE
+    return text[0].upper() + text[1:]
 
 
-def _explain_noise(noise: float, tolerance: float, function: FunctionSpec) -> str:
+def _looser_tolerance(summary: Summary) -> list[str]:
+    """The advice to loosen one, only where the run's own figures meet it."""
+    # Another run takes another path, so leave room.
+    needed, size = 2 * max(summary["attainable"], summary["tolerance"]), abs(summary["fun"])
+    name, least = ("rtol", needed / size) if needed < _LOOSEST * size else ("atol", needed)
+    if not 0 < least <= _LOOSEST or (name == "atol" and size > _LOOSEST):
+        return []
+    return [f"loosen {name} to {10.0 ** math.ceil(math.log10(least)):.0e}"]
+
+
+def _explain_noise(summary: Summary) -> str:
+    noise, tolerance = summary["oracle_noise"], summary["tolerance"]
     size = f" by about {noise:.1e}" if noise > tolerance / 2 else ""
-    advice = ADVICE if function.is_ours else _NOISE_ADVICE
     return (
         f"Stalled at the oracle's noise: its answers contradict each other{size}, against a "
-        f"tolerance of {tolerance:.2e}. {advice}."
+        f"tolerance of {tolerance:.2e}"
     )
 
 

@@ -1,5 +1,7 @@
 """A right answer is a success, and a run that cannot get one says why, promptly."""
 
+import re
+
 import numpy as np
 import pytest
 from scipy.linalg import hilbert
@@ -74,6 +76,58 @@ def test_noise_below_the_tolerance_is_no_obstacle():
         deviations(A.astype(np.float32), b.astype(np.float32)), np.zeros(6), rtol=1e-4
     )
     assert (result.success, result.fun) == (True, pytest.approx(least_deviations(A, b), rel=1e-4))
+
+
+@pytest.mark.parametrize("bounds", [None, (-9, 9)])
+@pytest.mark.parametrize("misfit", [0, 1])
+@pytest.mark.parametrize("flaw", ["rounding", "float32", "gap"])
+def test_the_tolerance_that_a_stall_advises_is_met(flaw, misfit, bounds):
+    rng = np.random.default_rng(0)
+    A = rng.normal(size=(50, 8))
+    b = A @ rng.normal(size=8) + misfit * rng.normal(size=50)
+    exact, single = deviations(A, b), deviations(A.astype(np.float32), b.astype(np.float32))
+    f = {
+        "rounding": exact,
+        "float32": lambda x: single(x.astype(np.float32)),
+        "gap": lambda x: bo.Evaluation(exact(x)[0] + 1e-4, [exact(x)]),
+    }[flaw]
+    options = {"bounds": bounds, "rtol": 1e-17, "atol": 1e-17}
+    stalled = bo.minimize(f, np.zeros(8), **options)
+    name, value = re.search(r"Loosen (\w+) to (1e-\d+)", stalled.message).groups()
+    assert bo.minimize(f, np.zeros(8), **{**options, name: float(value)}).success
+
+
+def test_a_stall_far_from_the_optimum_advises_no_tolerance():
+    def f(x):
+        return x[0] + 4 / x[0], 1 - 4 / x**2
+
+    result = bo.minimize(f, [3e4], bounds=(1e-12, None), method="pbm")
+    assert result.message.endswith("here. Try method='auto'.")
+
+
+def within_ellipsoid(seed, slack):
+    rng = np.random.default_rng(seed)
+    f, L = deviations(rng.normal(size=(90, 25)), rng.normal(size=90)), rng.normal(size=(25, 25))
+
+    def restricted(x):
+        size = np.linalg.norm(L @ x)
+        return bo.Infeasible(L @ x @ L / size, 0.5) if size > 0.5 + slack else f(x)
+
+    return restricted
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_curved_domain_is_solved_from_within(seed):
+    strict, lenient = (bo.minimize(within_ellipsoid(seed, by), np.zeros(25)) for by in (0, 1e-7))
+    assert strict.success, strict.message
+    assert strict.fun == pytest.approx(lenient.fun, rel=3e-6)
+
+
+def test_a_run_whose_points_are_all_refused_is_told_to_accept_a_violation():
+    result = bo.minimize(within_ellipsoid(0, 0), np.ones(25))
+    assert (result.status, "violation" in result.message) == ("stalled", True)
+    assert "oosen" not in result.message
+    assert bo.minimize(within_ellipsoid(0, 1e-7), np.ones(25)).success
 
 
 def test_a_stall_does_not_advise_the_method_in_use():

@@ -59,6 +59,9 @@ struct Summary<'py> {
     status: Option<&'static str>,
     cause: Option<&'static str>,
     tolerance: f64,
+    /// The least tolerance that would have been met.
+    attainable: f64,
+    refused_in_a_row: u32,
     local_gap: f64,
     radii: (f64, f64),
     /// The terms whose feasibility cuts show the problem to be infeasible.
@@ -230,6 +233,8 @@ impl Session {
             status: solver.status.map(Status::name),
             cause: solver.status.and_then(Status::cause),
             tolerance: solver.tolerance(),
+            attainable: solver.attainable(),
+            refused_in_a_row: solver.refused_in_a_row(),
             local_gap: solver.proof.local_gap,
             radii: solver.radii(),
             conflict: solver.master.conflict.clone(),

@@ -40,9 +40,11 @@ impl Solver {
             record.predicted_decrease = self.master.predicted;
         }
         if !answer.is_feasible() {
+            self.progress.refused_in_a_row += 1;
             self.accept_refusal(answer, centred)?;
             return Ok(record);
         }
+        self.progress.note_acceptance();
         record.value = self.master.candidate.value + answer.upper_value();
         if record.value < self.best_value {
             self.best_value = record.value;

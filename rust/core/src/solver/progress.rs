@@ -13,6 +13,9 @@ pub struct Progress {
     /// Feasibility cuts in a row that cut nothing off.
     pub refusals: u32,
     pub refused: Vec<f64>,
+    /// Refusals in a row of any kind, and their count when a call last stopped short of them.
+    pub refused_in_a_row: u32,
+    pub stopped_short_at: u32,
     /// Times since the last decrease that `rho` could go no lower.
     pub exhausted: u32,
     /// Long trial steps since the last decrease.
@@ -40,6 +43,8 @@ impl Default for Progress {
             idle_answers: 0,
             refusals: 0,
             refused: Vec::new(),
+            refused_in_a_row: 0,
+            stopped_short_at: 0,
             exhausted: 0,
             trials: 0,
             is_on_trial: false,
@@ -62,6 +67,13 @@ impl Progress {
 
     pub fn restart(&mut self, waives_proof: bool) {
         *self = Self { waives_proof, marked_value: self.marked_value, ..Self::default() };
+    }
+
+    pub fn note_acceptance(&mut self) {
+        if self.stopped_short_at > 0 {
+            self.refusals = 0;
+        }
+        (self.refused_in_a_row, self.stopped_short_at) = (0, 0);
     }
 
     /// Spaces out the extra solves of a fixed `rho`, at a cost of at most 2% more calls.

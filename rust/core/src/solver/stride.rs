@@ -13,6 +13,10 @@ const HEADING_KEPT: f64 = 0.87;
 const DECREASE_KEPT: f64 = 0.9;
 const MOST_CORRECTIONS: usize = 20;
 const LEASH_GROWTH: f64 = 30.0;
+/// After so many refusals in a row, a call stops short if the last moved it by this share of its
+/// step at most.
+const FEWEST_REFUSALS: u32 = 3;
+const SETTLED: f64 = 0.3;
 const MOST_POINTS: usize = 64;
 /// The points take at most the memory of one cut in so many.
 const CUTS_A_POINT: usize = 8;
@@ -53,7 +57,7 @@ impl Solver {
     }
 
     pub(super) fn place_candidate(&mut self) -> Result<()> {
-        if self.stop_short_of_wall()? {
+        if self.stop_short_of_wall()? || self.stop_short_of_refusals()? {
             return Ok(());
         }
         if !self.is_ordinary_step() {
@@ -73,6 +77,23 @@ impl Solver {
             self.master.lean(lean, least, whole)?;
         }
         Ok(())
+    }
+
+    /// Feasibility cuts close in on a curved side from without, and never reach it. But the chord
+    /// from the centre to a point near that side runs within. Returns whether it has gone there.
+    fn stop_short_of_refusals(&mut self) -> Result<bool> {
+        let (progress, master) = (&mut self.progress, &mut self.master);
+        if self.settings.literal
+            || progress.refused_in_a_row < progress.stopped_short_at + FEWEST_REFUSALS
+        {
+            return Ok(false);
+        }
+        let moved = kernels::distance(&master.candidate.x, &progress.refused);
+        if moved == 0.0 || moved > SETTLED * kernels::norm(&master.step) {
+            return Ok(false);
+        }
+        progress.stopped_short_at = progress.refused_in_a_row;
+        master.shorten(0.5).map(|()| true)
     }
 
     /// A trial step may be a million radii long, and could overflow the oracle. A cut from much

@@ -41,6 +41,14 @@ impl Standing {
         self.tolerance.max(4.0 * self.rounding).max(4.0 * self.oracle_noise.size)
     }
 
+    fn attainable(&self, needs_proof: bool) -> f64 {
+        if self.oracle_noise.is_gross || !self.value.is_finite() {
+            return f64::INFINITY;
+        }
+        let local = if needs_proof { f64::INFINITY } else { self.local_gap + self.rounding };
+        (self.value - self.bound).min(local).max(4.0 * self.oracle_noise.size)
+    }
+
     /// None where the run goes on.
     pub fn judge(&self, finding: Finding) -> Option<Status> {
         Some(match finding {
@@ -66,6 +74,15 @@ impl Standing {
 }
 
 impl Solver {
+    /// The least tolerance under which the run would have ended well by now; infinite for none.
+    pub fn attainable(&self) -> f64 {
+        self.standing().attainable(self.proof.is_needed)
+    }
+
+    pub fn refused_in_a_row(&self) -> u32 {
+        self.progress.refused_in_a_row
+    }
+
     pub(super) fn standing(&self) -> Standing {
         Standing {
             value: self.best_value,
