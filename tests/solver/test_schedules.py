@@ -79,6 +79,17 @@ def test_a_domain_given_before_the_first_call_changes_nothing_else():
     assert solver.run().trace["rho"].tolist() == direct.trace["rho"].tolist()
 
 
+def test_rho_may_rise_under_a_bundle_that_cannot_grow():
+    rng = np.random.default_rng(0)
+    A, b = rng.normal(size=(100, 20)), rng.normal(size=100)
+
+    def f(x):
+        return abs(A @ x - b).sum(), np.sign(A @ x - b) @ A
+
+    cramped = bo.minimize(f, np.zeros(20), max_cuts=3, max_calls=5000)
+    assert cramped.fun == pytest.approx(bo.minimize(f, np.zeros(20)).fun, rel=2e-5)
+
+
 @pytest.mark.parametrize(("n", "seed"), [(800, 0), (1000, 1)])
 def test_rho_does_not_run_away_where_hundreds_of_kinks_meet(n, seed):
     rng = np.random.default_rng(seed)

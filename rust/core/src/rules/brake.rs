@@ -33,7 +33,8 @@ impl Brake {
     /// Takes the factor on `rho` that a schedule asks for, and gives the one to apply.
     pub fn limit(&mut self, factor: f64, step: &Step, serious: bool) -> f64 {
         self.steps = self.steps.saturating_add(1);
-        if self.steps <= FIRST_STEPS || (factor > 1.0 && step.is_cut_useless()) {
+        // A bundle that may not grow has only shorter steps to help it.
+        if self.steps <= FIRST_STEPS || step.is_cramped || (factor > 1.0 && step.is_cut_useless()) {
             return factor;
         }
         if self.rise > HIGH.ln() {

@@ -68,6 +68,8 @@ pub struct Step {
     pub actual_decrease: f64,
     /// The objective's rate of change along the step, at its end: positive past the minimum.
     pub final_slope: f64,
+    /// Whether the bundle holds all the cuts that the caller allows.
+    pub is_cramped: bool,
 }
 
 impl Step {

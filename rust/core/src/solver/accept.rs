@@ -200,6 +200,10 @@ impl Solver {
             final_slope: gains.error + answer.lower_value()
                 - self.master.levels.iter().sum::<f64>()
                 + kernels::dot(&self.master.candidate.gradient, &self.master.step),
+            is_cramped: self
+                .settings
+                .max_cuts
+                .is_some_and(|most| self.master.bundle.size() >= most),
         }
     }
 
