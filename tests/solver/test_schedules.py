@@ -79,6 +79,20 @@ def test_a_domain_given_before_the_first_call_changes_nothing_else():
     assert solver.run().trace["rho"].tolist() == direct.trace["rho"].tolist()
 
 
+def test_a_rho_that_has_come_down_is_not_braked_again():
+    for seed in range(12):
+        rng = np.random.default_rng(seed)
+        A, b = 10 + rng.normal(size=(21, 40)), rng.normal(size=21)
+
+        def f(x, A=A, b=b):
+            misfits = A @ x - b
+            worst = np.argsort(-abs(misfits))[:8]
+            signs = np.sign(misfits[worst])
+            return signs @ misfits[worst] + 1e-3 * x @ x, signs @ A[worst] + 2e-3 * x
+
+        assert bo.minimize(f, 1e3 * rng.normal(size=40), max_calls=500).success
+
+
 def test_rho_may_rise_under_a_bundle_that_cannot_grow():
     rng = np.random.default_rng(0)
     A, b = rng.normal(size=(100, 20)), rng.normal(size=100)
