@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from bundleopt._base.matrices import times
 from bundleopt._base.types import Mask, Sides, SparseRows, Vector
 from bundleopt._core import LP_TOLERANCE, ROUNDED_DATA
 from bundleopt._functions.answers import Answer, Evaluation, Infeasible, Normal
@@ -85,7 +86,7 @@ class Columns:
         """
         activity = np.asarray(self._transposed @ point)
         if self._transposed_sizes is not None:
-            activity[abs(activity) <= ROUNDED_DATA * (self._transposed_sizes @ abs(point))] = 0
+            activity[abs(activity) <= ROUNDED_DATA * times(self._transposed_sizes, abs(point))] = 0
         return activity
 
     def ray_cut(self, ray: Vector) -> tuple[float, Vector, Vector]:

@@ -5,6 +5,8 @@ To the letter, such an equation is a further constraint, made of rounding alone.
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 
 from bundleopt._base.types import Indices, Mask, SparseRows, Vector
@@ -46,8 +48,8 @@ def find_repeats(matrix: SparseRows, sides: Vector, is_equation: Mask) -> list[i
         rows, own = rows[stays], own[stays]
     if rows.size < 2:
         return []
-    graph = sparse.block_array([[None, own], [own.T, None]])
-    labels = connected_components(graph, directed=False)[1][: rows.size]
+    blocks: list[list[Any]] = [[None, own], [own.T, None]]
+    labels = connected_components(sparse.block_array(blocks), directed=False)[1][: rows.size]
     order, repeats = np.argsort(labels, kind="stable"), []
     for part in np.split(order, np.flatnonzero(np.diff(labels[order])) + 1):
         if 1 < part.size <= _MOST_ROWS and has_many_digits((piece := own[part]).data):
@@ -59,7 +61,7 @@ def find_repeats(matrix: SparseRows, sides: Vector, is_equation: Mask) -> list[i
 
 
 def _fewest_repeats(matrix: SparseRows, sides: Vector) -> list[int]:
-    repeats = _find_dependent(matrix, sides).tolist()
+    repeats: list[int] = _find_dependent(matrix, sides).tolist()
     for row in repeats[:0:-1][:_MOST_PUT_BACK]:
         others = [own for own in repeats if own != row]
         kept = np.delete(np.arange(sides.size), others)

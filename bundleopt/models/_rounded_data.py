@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bundleopt._base.matrices import times
 from bundleopt._base.types import Indices, Sides, Vector
 from bundleopt._core import find_rounded_conflict
 from bundleopt._subproblems.data import Data, compress
@@ -124,7 +125,7 @@ def _find_conflict(model: LinearModel, sides: Sides) -> _Sides | None:
         row = int(np.where(is_dust, misses, -np.inf).argmax())
     if not is_met:
         return None
-    (lower, upper), activity = data.rows, model.A @ point
+    (lower, upper), activity = data.rows, times(model.A, point)
     rounding = _ROUNDING * (abs(model.A) @ abs(point))
     is_low, is_high = activity < lower - rounding, activity > upper + rounding
     # An equation stays one, since it has one multiplier and not two.

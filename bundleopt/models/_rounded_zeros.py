@@ -37,7 +37,7 @@ class Zero(NamedTuple):
 
 
 def is_tiny(numbers: Vector) -> Mask:
-    return (numbers != 0) & (abs(numbers) <= _TINY)
+    return np.asarray((numbers != 0) & (abs(numbers) <= _TINY))
 
 
 class _Limits:
@@ -132,7 +132,8 @@ def stages_without_rounded_zeros(
     first: LinearModel, table: ScenarioTable
 ) -> tuple[LinearModel, ScenarioTable, list[Zero]]:
     """A template is judged by its base scenario beside the first stage."""
-    templates, zeros, given = list(table.templates), [], first
+    templates, given = list(table.templates), first
+    zeros: list[Zero] = []
     if _tiny_parts(first):
         first, zeros = without_rounded_zeros(first, _join(first, templates[0]))
     for number, template in enumerate(templates):
