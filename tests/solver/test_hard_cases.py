@@ -213,6 +213,22 @@ def test_a_step_from_afar_that_lands_on_a_steep_bound(name, floor, x0):
     assert result.fun == pytest.approx(1, rel=2e-6)
 
 
+def test_a_step_off_a_wall_that_falls_short_of_its_prediction():
+    def f(x):
+        wall = 1e22 * (x[0] - 99)
+        return abs(x[0] - 3) + 1 + max(wall, 0), np.sign(x - 3) + 1e22 * (wall > 0)
+
+    result = bo.minimize(f, [100.0])
+    assert (result.success, result.fun) == (True, pytest.approx(1))
+    assert result.trace["serious"][1]
+
+
+@pytest.mark.parametrize(("x0", "best"), [(1e-40, 1.0), (0.0, 1e13), (1e-9, 1e14), (1e5, 1e19)])
+def test_a_start_that_says_nothing_of_the_distance_to_go(x0, best):
+    result = bo.minimize(lambda x: (1 + abs(x[0] / best - 1), np.sign(x - best) / best), [x0])
+    assert (result.success, result.fun) == (True, pytest.approx(1))
+
+
 def test_a_far_start_leaves_no_rounding_in_the_proof():
     assert_solves(bo.minimize(lambda x: (x @ x, 2 * x), np.full(5, 1e4)), 0, 1e-8)
     assert_solves(bo.minimize(l1_distance(np.zeros(5)), np.full(5, 1e9)), 0, 1e-8)

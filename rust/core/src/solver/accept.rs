@@ -112,9 +112,9 @@ impl Solver {
             length = length.min(to_zero.max(1e-8));
         }
         // A slope that gains nothing over that length may be noise, which trial steps find out.
-        if self.settings.literal || !self.rules.rho.is_adaptive() {
-            length = length.max(self.tolerance() / subgradient_norm);
-        }
+        let has_trials = !self.settings.literal && self.rules.rho.is_adaptive();
+        let to_gain = self.tolerance() / subgradient_norm;
+        length = length.max(if has_trials { to_gain.min(1.0) } else { to_gain });
         let strong_convexity = self.master.smooth.strong_convexity;
         let is_rich = answer.cuts.len() > answer.values.len() * (2 * point.x.len() + 10);
         Start {
@@ -175,7 +175,7 @@ impl Solver {
             length: self.master.step_length(),
             ..step
         })?;
-        let serious = serious && !self.is_on_wall(&step);
+        let serious = (serious && !self.is_on_wall(&step)) || self.has_left_wall(&step);
         let rho = self.rules.rho.update(&step, serious)?;
         Ok((step, serious, if serious { rho / self.boldness().later } else { rho }))
     }

@@ -226,8 +226,10 @@ impl Solver {
         let directions = (2 * self.best_x.len()).min(MOST_TRIALS) as f64;
         let trials = TRIALS + (LITTLE_GAIN / self.gain()).abs().min(directions) as u32;
         let far = if self.gain() < LITTLE_GAIN { FAR * FAR } else { FAR };
+        // Before any gain, the radius may be any number of times too short for the slope.
+        let has_scale = self.gain() >= 1.0 || self.settings.literal || certificate.slope == 0.0;
         self.progress.trials >= trials
-            || self.gap_within(certificate, far) <= self.standing().reachable()
+            || (has_scale && self.gap_within(certificate, far) <= self.standing().reachable())
     }
 
     /// Raises the bound to what the whole bundle proves, as far as a moment allows.

@@ -32,6 +32,14 @@ impl Solver {
             && rise + step.predicted_decrease < SLIVER * step.final_slope
     }
 
+    /// Whether the step ended so far below the centre that the centre's rounding would hide all
+    /// further progress. It is then serious, whatever was predicted.
+    pub(super) fn has_left_wall(&self, step: &Step) -> bool {
+        !self.settings.literal
+            && step.centre_value > TOO_STEEP * step.value.abs()
+            && 1e3 * f64::EPSILON * step.centre_value > self.tolerance()
+    }
+
     /// Returns whether the step ended on one.
     pub(super) fn note_wall(&mut self, step: &Step) -> bool {
         let is_on_wall = self.is_on_wall(step);
