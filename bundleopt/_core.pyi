@@ -17,6 +17,7 @@ _Text: TypeAlias = Iterable[str]
 __version__: str
 LP_TOLERANCE: float
 ROUNDED_DATA: float
+ROUNDED_LINKS: float
 
 def scale_sides(
     lower: _Vector, upper: _Vector, factors: _Vector, loose: float
@@ -26,6 +27,7 @@ def scale_sides(
 class Checker:
     def __new__(cls, matrix: _CompressedRows, integer: list[bool]) -> Checker: ...
     def units(self, data: object) -> _Units: ...
+    def compounding_units(self, data: object) -> _Units: ...
     def cost_factor(self, data: object, units: _Units) -> float: ...
     def optimum(
         self,

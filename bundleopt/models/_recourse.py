@@ -10,6 +10,7 @@ import numpy as np
 
 from bundleopt._base.matrices import times
 from bundleopt._base.types import Vector
+from bundleopt._core import ROUNDED_DATA, ROUNDED_LINKS
 from bundleopt._functions.answers import Answer, Evaluation, Infeasible, Normal
 from bundleopt._functions.subproblem import Subproblem
 from bundleopt._subproblems.data import Conflict, Data, Optimum, Ray
@@ -98,7 +99,10 @@ class Recourse(Subproblem):
         shift = scenario.T @ x
         rows = scenario.row_lower - shift, scenario.row_upper - shift
         box, sizes = (scenario.lower, scenario.upper), workspace.link_sizes @ np.abs(x)
-        found = workspace.program.solve(Data(workspace.costs, rows, box, side_sizes=sizes), basis)
+        data = Data(workspace.costs, rows, box, side_sizes=sizes)
+        found = workspace.program.solve(data, basis)
+        if isinstance(found, Conflict) and self._is_rounding_of_links(found, sizes):
+            found = workspace.program.solve(data._replace(side_sizes=ROUNDED_LINKS * sizes))
         if isinstance(found, Ray):
             raise ValueError(self._explain_ray())
         slope = -times(scenario.transposed, found.duals)
@@ -106,6 +110,13 @@ class Recourse(Subproblem):
             return Infeasible(slope, float((slope * x).sum()) - found.violation)
         self._basis = workspace.program.basis()
         return self._report(found, slope)
+
+    def _is_rounding_of_links(self, conflict: Conflict, sizes: Vector) -> bool:
+        """Whether it is within the rounding of terms in x that cancel, so no x could mend it."""
+        links, weights = self._scenario.transposed, abs(conflict.duals)
+        return conflict.violation <= ROUNDED_DATA * float(weights @ sizes) and bool(
+            (abs(times(links, conflict.duals)) <= ROUNDED_DATA * times(abs(links), weights)).all()
+        )
 
     def _explain_ray(self) -> str:
         cause = self._unbounded.format(self.name, "least" if self._sign > 0 else "greatest")

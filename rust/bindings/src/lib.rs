@@ -45,4 +45,6 @@ mod _core {
     const LP_TOLERANCE: f64 = bundleopt_lp::TOLERANCE;
     #[pymodule_export]
     const ROUNDED_DATA: f64 = bundleopt_lp::ROUNDED_DATA;
+    #[pymodule_export]
+    const ROUNDED_LINKS: f64 = bundleopt_lp::ROUNDED_LINKS;
 }

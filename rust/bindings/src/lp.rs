@@ -159,6 +159,17 @@ impl Checker {
         Ok((PyArray1::from_vec(py, rows), PyArray1::from_vec(py, columns), cost))
     }
 
+    /// Units that undo a chain's growth or decay in full.
+    fn compounding_units<'py>(
+        &self,
+        py: Python<'py>,
+        data: DataSpec,
+    ) -> PyResult<(Array<'py>, Array<'py>, f64)> {
+        let balance = Balance::compounding(&self.matrix);
+        let Units { rows, columns, cost } = balance.units(&self.program(&data)?);
+        Ok((PyArray1::from_vec(py, rows), PyArray1::from_vec(py, columns), cost))
+    }
+
     fn cost_factor(&self, data: DataSpec, units: UnitsSpec) -> PyResult<f64> {
         Ok(units.build()?.cost_factor(&self.program(&data)?))
     }

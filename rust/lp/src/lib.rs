@@ -16,7 +16,7 @@ mod sparse;
 #[cfg(test)]
 mod tests;
 
-pub use check::{Optimality, ROUNDED_DATA, Scratch, TOLERANCE, UNDERFLOW};
+pub use check::{Optimality, ROUNDED_DATA, ROUNDED_LINKS, Scratch, TOLERANCE, UNDERFLOW};
 pub use integer::{Budget, IntegerSolver, Outcome};
 pub use linking::find_linking_columns;
 pub use matrix::Matrix;

@@ -6,7 +6,7 @@
 
 use std::collections::VecDeque;
 
-use crate::check::{ROUNDING, Scratch};
+use crate::check::{GIVEN_ROUNDING, Scratch};
 use crate::{Matrix, Optimality, Program, TOLERANCE, Units};
 
 /// Of the largest entry in units: what may be noise, and how far an entry may be moved.
@@ -86,7 +86,7 @@ impl Program<'_> {
         let signs = |sides: &[f64], open: f64| -> Vec<f64> {
             sides.iter().map(|side| if side.is_finite() { open } else { 0.0 }).collect()
         };
-        let size = |at| 0.5 * TOLERANCE / ROUNDING * self.cost_size(at);
+        let size = |at| 0.5 * TOLERANCE / GIVEN_ROUNDING * self.cost_size(at);
         let sizes: Vec<f64> = columns.clone().filter(|_| point.is_some()).map(size).collect();
         let dual = Program {
             matrix: self.matrix.transposed(),

@@ -268,8 +268,9 @@ impl Solver {
                         return Verdict::Conflict { violation };
                     }
                     let shortfall = posed.check_conflict(&mut self.duals);
-                    proof = shortfall.map(|violation| (violation, self.duals.clone())).or(proof);
                     program.check_point(&mut self.point);
+                    let proven = shortfall.filter(|&own| own > self.weighted_rounding(program));
+                    proof = proven.map(|violation| (violation, self.duals.clone())).or(proof);
                     eased.separate(program, &self.point, &self.duals, shortfall)
                 }
                 Ending::Failed => false,
@@ -358,10 +359,17 @@ impl Solver {
 
     /// One that rounded data cannot explain.
     fn clear_conflict(&mut self, program: &Program) -> Option<f64> {
-        program.check_conflict_beyond(&mut self.duals, ROUNDED_DATA).or_else(|| {
+        program.check_clear_conflict(&mut self.duals, &self.point).or_else(|| {
             program.mend_conflict(&self.units, &mut self.duals)?;
-            program.check_conflict_beyond(&mut self.duals, ROUNDED_DATA)
+            program.check_clear_conflict(&mut self.duals, &self.point)
         })
+    }
+
+    /// What the rows that `duals` weigh may be missed by at `point`, if their data have ten digits.
+    fn weighted_rounding(&self, program: &Program) -> f64 {
+        let weighted = self.duals.iter().enumerate().filter(|own| *own.1 != 0.0);
+        let allowance = |row| program.measure_row(row, &self.point).allowance(ROUNDED_DATA);
+        0.1 * weighted.map(|(row, dual)| dual.abs() * allowance(row)).sum::<f64>()
     }
 
     /// Mends the answer to `program` as it was `eased`, and judges it on the original.

@@ -100,8 +100,33 @@ fn degenerate(rng: &mut Rng) -> Case {
     Case { matrix, costs, rows, bounds, optimum }
 }
 
+/// The shares of time that a queue has each length. Its balances add up to zero but for rounding.
+fn queue(states: usize, rng: &mut Rng) -> Case {
+    let mut chance = |is_open: bool| f64::from(is_open) * (0.1 + 0.3 * rng.f64());
+    let moves: Vec<_> = (0..states).map(|at| (chance(at > 0), chance(at + 1 < states))).collect();
+    let (mut matrix, mut shares) = (Matrix::new(states), vec![1.0]);
+    for (at, &(down, up)) in moves.iter().enumerate() {
+        let below = at.checked_sub(1).map(|below| (below, -moves[below].1));
+        let above = moves.get(at + 1).map(|own| (at + 1, -own.0));
+        matrix.push_row(below.into_iter().chain([(at, 1.0 - (1.0 - down - up))]).chain(above));
+        shares.extend(above.map(|own| shares[at] * up / -own.1));
+    }
+    matrix.push_row((0..states).map(|at| (at, 1.0)));
+    let sides = [vec![0.0; states], vec![1.0]].concat();
+    let costs: Vec<f64> = (0..states).map(|at| at as f64).collect();
+    let total: f64 = costs.iter().zip(&shares).map(|(cost, share)| cost * share).sum();
+    Case {
+        matrix,
+        costs,
+        optimum: total / shares.iter().sum::<f64>(),
+        rows: (sides.clone(), sides),
+        bounds: (vec![0.0; states], vec![INFINITY; states]),
+    }
+}
+
 fn draw(rng: &mut Rng) -> Case {
-    match rng.u8(..4) {
+    match rng.u8(..5) {
+        1 => queue(rng.usize(2..12), rng),
         0 => store(rng.usize(2..60), 0.2 + 0.8 * rng.f64(), [1.0, 19.0, 20.0][rng.usize(..3)], rng),
         _ => degenerate(rng),
     }

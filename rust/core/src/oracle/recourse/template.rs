@@ -1,6 +1,6 @@
 //! Scenarios as changes to a linear program that they share.
 
-use bundleopt_lp::{Basis, Matrix, Program, Solver, Verdict};
+use bundleopt_lp::{Basis, Matrix, Program, ROUNDED_DATA, ROUNDED_LINKS, Solver, Verdict};
 
 /// `min costs . y` with `rows.0 <= links x + matrix y <= rows.1` and `bounds.0 <= y <= bounds.1`.
 #[derive(Clone)]
@@ -146,7 +146,14 @@ impl Bench {
         let solver = self.solver.get_or_insert_with(|| Solver::new(&program));
         task.basis.into_iter().for_each(|basis| solver.load_basis(&program, basis));
         let before = solver.pivots();
-        (solver.solve(&program, goes_on), solver.pivots() - before)
+        let mut verdict = solver.solve(&program, goes_on);
+        if let Verdict::Conflict { violation } = verdict
+            && is_rounding_of_links(&stage.links, &self.sizes, &solver.duals, violation)
+        {
+            let sizes: Vec<f64> = self.sizes.iter().map(|size| ROUNDED_LINKS * size).collect();
+            verdict = solver.solve(&Program { side_sizes: &sizes, ..program }, goes_on);
+        }
+        (verdict, solver.pivots() - before)
     }
 
     /// Returns whether the matrix changed.
@@ -195,5 +202,19 @@ impl Bench {
                     .for_each(|(at, value)| slope[at] -= factor * dual * value);
             }
         }
+    }
+}
+
+/// Whether a conflict is within the rounding of terms in x that cancel, so that no x could mend it.
+fn is_rounding_of_links(links: &Matrix, sizes: &[f64], duals: &[f64], violation: f64) -> bool {
+    let terms: f64 = duals.iter().zip(sizes).map(|(dual, size)| dual.abs() * size).sum();
+    violation <= ROUNDED_DATA * terms && {
+        let mut slopes = vec![(0.0, 0.0); links.width()];
+        for (row, dual) in duals.iter().enumerate() {
+            for (at, value) in links.row(row) {
+                slopes[at] = (slopes[at].0 + dual * value, slopes[at].1 + (dual * value).abs());
+            }
+        }
+        slopes.iter().all(|(slope, size): &(f64, f64)| slope.abs() <= ROUNDED_DATA * size)
     }
 }

@@ -4,6 +4,8 @@
 //! a solver worked in. An answer with defects below `TOLERANCE` is exact for a program whose
 //! numbers each differ by no more than that share.
 
+mod conflict;
+
 use crate::Program;
 use crate::scalar::{Flags, greater, lesser};
 
@@ -12,6 +14,10 @@ pub const TOLERANCE: f64 = 1e-10;
 pub const ROUNDED_DATA: f64 = 1e-8;
 /// Of terms that are exact, the rounding of their sum.
 pub(crate) const ROUNDING: f64 = 1e-14;
+/// What a row is allowed for such terms. It is more, so that a conflict too small to prove is met.
+pub(crate) const GIVEN_ROUNDING: f64 = 4.0 * ROUNDING;
+/// Given terms that are counted so many times are allowed what rounded data are.
+pub const ROUNDED_LINKS: f64 = ROUNDED_DATA / ROUNDING;
 /// Near underflow a number has no digits left to be judged by. A long decay ends here.
 pub const UNDERFLOW: f64 = 1e-280;
 /// Integers cannot move to make up for coefficients of ten digits, so their rows get more room.
@@ -120,18 +126,6 @@ impl Program<'_> {
         }
     }
 
-    /// By how much the rows, weighted by `duals`, cannot be met within the bounds (Farkas), if that is
-    /// more than rounding. A point that nearly meets them may exist all the same.
-    pub fn check_conflict(&self, duals: &mut [f64]) -> Option<f64> {
-        self.check_conflict_beyond(duals, ROUNDING)
-    }
-
-    /// The same, if it is more than this share of its terms.
-    pub(crate) fn check_conflict_beyond(&self, duals: &mut [f64], share: f64) -> Option<f64> {
-        self.clean_duals(duals);
-        self.weak_duality(duals, None, &mut Scratch::default()).exceeds(share)
-    }
-
     /// How much the cost falls along a ray, if every point can follow it for ever.
     pub fn check_ray(&self, ray: &mut [f64]) -> Option<f64> {
         if self.with_recession_cone(|cone| cone.check_point(ray)) > TOLERANCE {
@@ -230,7 +224,7 @@ impl Program<'_> {
         }
         // A big M that is merely given must not excuse the variables beside it.
         let terms = if is_solved_for { solved } else { self.size_of_given_row(row, given) };
-        RowSize { terms, rounding: ROUNDING * given + UNDERFLOW }
+        RowSize { terms, rounding: GIVEN_ROUNDING * given + UNDERFLOW }
     }
 
     /// What the violation of a row is relative to, if nothing in it is solved for.
