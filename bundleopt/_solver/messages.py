@@ -143,7 +143,7 @@ def _standing(summary: Summary) -> str:
 
 def _advise(cause: str, summary: Summary, settings: Settings, spec: ProblemSpec) -> str:
     is_ours = spec.function.is_ours or spec.function.bulk is not None
-    remedies = _looser_tolerance(summary)
+    remedies = looser_tolerance(max(summary["attainable"], summary["tolerance"]), summary["fun"])
     if settings.literal and cause not in ("noise", "oracle_gap"):
         remedies.append("try method='auto'")
     if settings.max_cuts is not None and cause == "no_progress":
@@ -156,10 +156,10 @@ def _advise(cause: str, summary: Summary, settings: Settings, spec: ProblemSpec)
     return text[0].upper() + text[1:]
 
 
-def _looser_tolerance(summary: Summary) -> list[str]:
+def looser_tolerance(attainable: float, fun: float) -> list[str]:
     """The advice to loosen one, only where the run's own figures meet it."""
     # Another run takes another path, so leave room.
-    needed, size = 2 * max(summary["attainable"], summary["tolerance"]), abs(summary["fun"])
+    needed, size = 2 * attainable, abs(fun)
     name, least = ("rtol", needed / size) if needed < _LOOSEST * size else ("atol", needed)
     if not 0 < least <= _LOOSEST or (name == "atol" and size > _LOOSEST):
         return []

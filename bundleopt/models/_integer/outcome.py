@@ -9,6 +9,7 @@ import numpy as np
 from bundleopt._base.types import Array, Vector
 from bundleopt._result import Multipliers, Record, Result, Status
 from bundleopt._solver.checkpoint_file import TRACE
+from bundleopt._solver.messages import looser_tolerance
 from bundleopt.models._integer.ledger import Entry, Ledger
 from bundleopt.models._integer.stages import Stages
 
@@ -69,7 +70,8 @@ def _explain(status: Status, ledger: Ledger, gap: float, fun: float, cause: str)
         case Status.TIME_LIMIT:
             return f"Reached time_limit={settings.time_limit:g} s: {standing}. Raise it to go on."
         case Status.STALLED:
-            return f"A gap is left open: {standing}, and {cause}."
+            remedies = "".join(f", or {own}" for own in looser_tolerance(gap, fun))
+            return f"A gap is left open: {standing}, and {cause}{remedies}."
         case Status.UNBOUNDED:
             return (
                 "The linear relaxation is taken to be unbounded, so the model is unbounded if it "

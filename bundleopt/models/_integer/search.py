@@ -42,12 +42,12 @@ _LIMITS = {
     "max_calls": None, "time_limit": None, "max_cuts": None,
 }  # fmt: skip
 _SLOW = (
-    "dividing the first stage no longer closes it. Loosen rtol, bound its variables, set a "
+    "dividing the first stage no longer closes it. Bound its variables, set a "
     "time_limit to go on regardless, or give the whole model to a MILP solver"
 )
 _STUCK = (
-    "part of the first stage can be neither ruled out nor divided further. Loosen rtol or atol, "
-    "tighten any big M, or give the whole model to a MILP solver"
+    "part of the first stage can be neither ruled out nor divided further. Tighten any big M, "
+    "or give the whole model to a MILP solver"
 )
 
 
