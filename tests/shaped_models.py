@@ -87,7 +87,10 @@ def network(rng):
 
 
 def rounded_digits(rng):
-    case, digits = network(rng), rng.choice([10, 11, 12])
+    return written(network(rng), rng.choice([10, 11, 12]))
+
+
+def written(case, digits):
     model = case.model
     for numbers in (model.A.data, model.row_lower, model.row_upper, model.upper):
         numbers[:] = [float(f"{number:.{digits}g}") for number in numbers]
@@ -115,15 +118,42 @@ def knapsack(rng):
     weights = rng.integers(1, 300, count) * 10 ** (rng.integers(0, 6, count) * (step == 100))
     gains, room = rng.integers(1, 50, count), weights @ (rng.random(count) < 0.6)
     choices = np.array(list(itertools.product([0, 1], repeat=count)))
-    written = [float(f"{weight / step:.10g}") for weight in (*weights, room)]
-    A = [np.ones(count), written[:-1]]
-    model = LinearModel(-gains, A, None, [count, written[-1]], upper=1, integer=True)
+    sizes = [float(f"{weight / step:.10g}") for weight in (*weights, room)]
+    A = [np.ones(count), sizes[:-1]]
+    model = LinearModel(-gains, A, None, [count, sizes[-1]], upper=1, integer=True)
     return Case(model, -(choices @ gains)[choices @ weights <= room].max(), [0], [0], True)
+
+
+def markov(rng):
+    """The long-run shares of a decision process. The balances have no sides, and add up to zero."""
+    states, actions = int(rng.integers(3, 13)), int(rng.integers(1, 4))
+    is_own = np.arange(states)[:, None] == np.arange(states * actions) // actions
+    is_near = abs(np.arange(states)[:, None] - is_own.argmax(axis=0)) <= rng.choice([1, states])
+    chances = rng.uniform(0.1, 1, is_own.shape) * is_near
+    A = np.vstack([is_own - chances / chances.sum(axis=0), np.ones(states * actions)])
+    sides = np.eye(states + 1)[-1]
+    model, optimum = meant(rng.uniform(1, 10, A.shape[1]), A, sides, sides, 0, INF)
+    rows = rng.choice(states + 1, rng.integers(1, 4), replace=False).tolist()
+    return written(Case(model, optimum, [0], rows), rng.choice([10, 12, 17]))
+
+
+def angles(rng):
+    """A ring of buses with no reference angle: lines' capacities, then generation and angles."""
+    buses = int(rng.integers(3, 9))
+    one, none = np.eye(buses), np.zeros(buses)
+    lines = one - np.roll(one, 1, axis=1)
+    flows, demand = lines / rng.uniform(0.01, 0.3, (buses, 1)), rng.integers(10, 60, buses)
+    A = np.block([[0 * one, one, -lines.T @ flows], [one, 0 * one, -flows], [one, 0 * one, flows]])
+    costs = np.r_[rng.integers(1, 10, buses), rng.integers(10, 80, buses), none]
+    sides = np.r_[demand, none, none], np.r_[demand, none + INF, none + INF]
+    box = np.repeat([0, 0, -INF], buses), np.repeat([INF, 100, INF], buses)
+    case = Case(*meant(costs, A, *sides, *box), list(range(buses)), list(range(buses, 3 * buses)))
+    return written(case, rng.choice([10, 12, 17]))
 
 
 SHAPES = {
     shape.__name__: shape
-    for shape in (store, growth, network, rounded_digits, rounded_zeros, knapsack)
+    for shape in (store, growth, network, rounded_digits, rounded_zeros, knapsack, markov, angles)
 }
 
 

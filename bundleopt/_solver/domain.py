@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, TypeAlias, cast
 
 import numpy as np
@@ -14,7 +15,9 @@ from bundleopt._base.matrices import by_rows
 from bundleopt._base.types import MatrixLike, Sides, SparseRows, Vector
 from bundleopt._core import Data
 from bundleopt._functions.native import Identity, as_matrix, borrow
+from bundleopt._subproblems.dependent_rows import LEFT_OUT, find_repeats, has_many_digits
 from bundleopt._subproblems.enclosure import enclose_domain
+from bundleopt._subproblems.rounded_sides import MOST_ENTRIES, agree_sides
 
 if TYPE_CHECKING:
     from scipy.optimize import Bounds, LinearConstraint
@@ -35,22 +38,54 @@ class Domain:
     row_upper: Vector
     # A box that holds the whole domain, finite wherever that could be shown.
     enclosure: Sides
+    # The rows' sides as the user gave them, where rounding made them be read otherwise.
+    given_sides: Sides | None = None
 
     @property
     def rows(self) -> Data | None:
         return None if self.matrix is None else borrow(self.matrix)
 
     def identity(self) -> Identity:
-        return [self.lower, self.upper, self.matrix, self.row_lower, self.row_upper]
+        return [self.lower, self.upper, *self.given_rows()]
+
+    def given_rows(self) -> tuple[SparseRows | None, Vector, Vector]:
+        return self.matrix, *(self.given_sides or (self.row_lower, self.row_upper))
+
+    def as_meant(self) -> Domain:
+        """With equations that repeat or contradict others in their last digits made to agree."""
+        given = lower, upper = self.row_lower, self.row_upper
+        matrix, is_equation = self.matrix, lower == upper
+        if matrix is None or is_equation.sum() < 2 or matrix.nnz > MOST_ENTRIES:
+            return self
+        sides, finding = given, None
+        if rows := find_repeats(matrix, lower, is_equation):
+            sides, finding = (lower.copy(), upper.copy()), (rows[0], LEFT_OUT)
+            sides[0][rows], sides[1][rows] = -np.inf, np.inf
+        if has_many_digits(lower[is_equation]):
+            agreed = agree_sides(matrix, sides, (self.lower, self.upper), [])
+            if agreed is not None and agreed.finding is not None:
+                sides, finding = agreed.sides, finding or agreed.finding
+        if finding is None:
+            return self
+        warnings.warn(f"the constraints look rounded: row {finding[0]} {finding[1]}", stacklevel=4)
+        return replace(self, row_lower=sides[0], row_upper=sides[1], given_sides=given)
+
+    def within(self, box: Sides, *, enclose: bool) -> Domain:
+        enclosure = box
+        if enclose and self.matrix is not None:
+            enclosure = enclose_domain(box, self.matrix, self.row_lower, self.row_upper) or box
+        return replace(self, lower=box[0], upper=box[1], enclosure=enclosure)
 
 
 def build_domain(box: Sides, constraints: ConstraintsLike, *, enclose: bool) -> Domain:
     """``enclose`` asks for the linear programs that show a domain to be bounded by its rows."""
+    return read_domain(box, constraints).as_meant().within(box, enclose=enclose)
+
+
+def read_domain(box: Sides, constraints: ConstraintsLike) -> Domain:
+    """To the letter, and with no enclosure but its bounds."""
     matrix, row_lower, row_upper = _read_constraints(constraints, box[0].size)
-    enclosure = box
-    if enclose and matrix is not None:
-        enclosure = enclose_domain(box, matrix, row_lower, row_upper) or box
-    return Domain(*box, matrix, row_lower, row_upper, enclosure)
+    return Domain(*box, matrix, row_lower, row_upper, box)
 
 
 def read_bounds(bounds: BoundsLike, dimension: int) -> Sides:

@@ -13,7 +13,7 @@ from bundleopt._base.types import Matrix, Sides, SparseRows, Vector
 from bundleopt._functions.native import Identity, NativeFunction, digest
 from bundleopt._functions.smooth import Quadratic, Smooth
 from bundleopt._functions.sum import Sum
-from bundleopt._solver.domain import BoundsLike, ConstraintsLike, Domain, build_domain, read_bounds
+from bundleopt._solver.domain import BoundsLike, ConstraintsLike, Domain, read_bounds, read_domain
 from bundleopt._solver.specs import Objective
 
 Rows: TypeAlias = "tuple[SparseRows | None, Vector, Vector]"
@@ -70,8 +70,8 @@ class Origin:
         self, f: Sum, sign: float, g: Identity, domain: Domain, *, is_search: bool = False
     ) -> Fingerprint:
         box = domain.lower, domain.upper
-        own = build_domain(read_bounds(self.bounds, box[0].size), self.constraints, enclose=False)
-        rows, own_rows = ((of.matrix, of.row_lower, of.row_upper) for of in (domain, own))
+        own = read_domain(read_bounds(self.bounds, box[0].size), self.constraints)
+        rows, own_rows = domain.given_rows(), own.given_rows()
         posed = Posed(
             is_search,
             sign,

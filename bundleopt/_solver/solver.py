@@ -109,7 +109,6 @@ class Solver:
         chosen = Rules(serious_test, bundle_policy, rho)
         rules = choose_rules(method, chosen, smooth)
         domain = build_domain(box, constraints, enclose=smooth.strong_convexity == 0)
-        self._constraints = constraints
         threads = None if threads is None else check.count("threads", threads)
         check_executor(executor, f)
         snapshot = self._open_checkpoint(checkpoint, domain)
@@ -327,15 +326,18 @@ class Solver:
             raise TypeError(f"update() can change {allowed}, but not {unknown[0]}")
         given: dict[str, Any] = dict(changes)
         domain, old = None, self._spec.domain
-        constraints = given.pop("constraints", self._constraints)
+        constraints = given.pop("constraints", None)
         box = (old.lower, old.upper)
         if "bounds" in given:
             box = read_bounds(given.pop("bounds"), old.lower.size)
         settings = dataclasses.replace(self._settings, **given)
-        if "bounds" in changes or "constraints" in changes:
-            domain = build_domain(box, constraints, enclose=self._spec.smooth.strong_convexity == 0)
+        enclose = self._spec.smooth.strong_convexity == 0
+        if "constraints" in changes:
+            domain = build_domain(box, constraints, enclose=enclose)
+        elif "bounds" in changes:
+            domain = old.within(box, enclose=enclose)
         self._session.update(settings, domain)
-        self._settings, self._constraints = settings, constraints
+        self._settings = settings
         self._spec = dataclasses.replace(self._spec, domain=domain or old)
         if self._checkpoint is not None:
             self._checkpoint.fingerprint = identify(self._objective, self._spec.domain)

@@ -27,6 +27,9 @@ from bundleopt.models._splitting import Split, split_at
 
 _MOST_NAMED = 3
 
+# Of the largest entry of x.
+_NOISE = 1e-12
+
 
 class Benders:
     """An LP or MILP that falls into blocks once a few of its variables are fixed.
@@ -155,6 +158,10 @@ class Benders:
         model = as_meant(self.model, warns=False)
         split = split_at(model, self._linking)
         if (late := self._responses(split, result, x)) is None:
+            # A block that sees only the noise of x may have a solution by one path and not another.
+            x = np.where(abs(x) <= _NOISE * abs(x).max(), 0.0, x)
+            late = self._responses(split, result, x)
+        if late is None:
             warnings.warn("no solution is given: a block has none at this x", stacklevel=2)
             return None
         point = np.empty(model.costs.size)

@@ -8,7 +8,7 @@ import warnings
 import numpy as np
 
 from bundleopt._base import validate as check
-from bundleopt._base.types import Indices, Sides, SparseRows, Vector
+from bundleopt._base.types import Indices, Mask, Sides, SparseRows, Vector
 from bundleopt._core import ROUNDED_DATA
 from bundleopt._functions.smooth import Quadratic
 from bundleopt._functions.sum import Sum
@@ -83,7 +83,8 @@ class Dual:
         bounds = np.where(self._signs > 0, 0, -np.inf), np.where(self._signs < 0, 0, np.inf)
         problem = Problem(
             dual((self.model.lower, self.model.upper)),
-            self._start() if x0 is None else x0,
+            # A row that was left out has no price.
+            self._start() if x0 is None else np.where(self._is_void(), 0.0, x0),
             {
                 "g": Quadratic(0.0, self._sides),
                 "bounds": bounds,
@@ -98,6 +99,9 @@ class Dual:
             return problem
         keeps_bounds = functools.partial(self._keeps_bounds, opened)
         return LooseProblem(**vars(problem), opened=dual(opened), keeps_bounds=keeps_bounds)
+
+    def _is_void(self) -> Mask:
+        return np.asarray((np.diff(self.model.A.indptr)[self.rows] == 0) & (self._sides == 0))
 
     @functools.cached_property
     def _units(self) -> Units:

@@ -7,75 +7,89 @@ from __future__ import annotations
 
 import copy
 import warnings
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from bundleopt._base.matrices import times
 from bundleopt._base.types import Indices, Sides, Vector
-from bundleopt._core import find_rounded_conflict
-from bundleopt._subproblems.data import Data, compress
-from bundleopt.models._dependent_rows import find_repeats, has_many_digits
+from bundleopt._subproblems.dependent_rows import LEFT_OUT, find_repeats, has_many_digits
+from bundleopt._subproblems.rounded_sides import MOST_ENTRIES, agree_sides, is_tiny
 from bundleopt.models._extensive import join_stages
 from bundleopt.models._linear import LinearModel
 from bundleopt.models._rounded_zeros import (
     Zero,
-    is_tiny,
     stages_without_rounded_zeros,
     without_rounded_zeros,
 )
 from bundleopt.models._table import ScenarioTable, numbers_of, tabulate
 
-# Of a model that is searched for a conflict as one LP; a scenario counts for so many entries too.
-# In a larger one, each solver moves apart the rows that it finds in conflict.
-_MOST_ENTRIES, _ENTRIES_A_SCENARIO, _MOST_PIVOTS = 50_000, 50, 10_000
-# Of a row's terms, what a point may miss it by without a conflict.
-_ROUNDING = 1e-14
+# What a scenario counts for beside its entries, where a model is searched as one LP.
+_ENTRIES_A_SCENARIO = 50
 _SIDES = ("row_lower", "row_upper", "lower", "upper")
 
 
-class _Sides(NamedTuple):
-    """The sides as meant, the row that shows best why, and what is said of it."""
+class _Reading(NamedTuple):
+    """The sides and the bounds as meant, and what is said of a row and of a column to show why."""
 
     sides: Sides
-    # None where it is only floating point's own rounding, of which nothing is said.
-    row: int | None
-    finding: str
+    box: Sides
+    of_row: tuple[int, str] | None
+    of_column: tuple[int, str] | None
 
 
 def as_meant(
     model: LinearModel, relaxed: Indices | None = None, *, warns: bool = True
 ) -> LinearModel:
-    """The same object, where no number needs to be read otherwise. ``relaxed`` rows all stay."""
+    """The same object, where no number needs to be read otherwise."""
     model, zeros = without_rounded_zeros(model)
     numbers = (model.A.data, *(getattr(model, part) for part in _SIDES))
-    is_suspect = model.A.nnz <= _MOST_ENTRIES and _may_be_rounded(numbers)
+    is_suspect = model.A.nnz <= MOST_ENTRIES and _may_be_rounded(numbers)
     if (found := _reconcile(model, relaxed) if is_suspect else None) is not None:
-        model = copy.copy(model)
-        model.row_lower, model.row_upper = found.sides
+        was_equation, model = model.row_lower == model.row_upper, copy.copy(model)
+        (model.row_lower, model.row_upper), (model.lower, model.upper) = found.sides, found.box
+        if relaxed is not None:
+            _empty_rows(model, relaxed[was_equation[relaxed] & np.isinf(model.row_lower[relaxed])])
     if warns:
-        _warn(zeros, found, lambda row: f"row {model.row_names[row]!r}")
+        rows, columns = model.row_names, model.column_names
+        _warn(zeros, found, lambda at: f"row {rows[at]!r}", lambda at: f"column {columns[at]!r}")
     return model
+
+
+def _empty_rows(model: LinearModel, rows: Indices) -> None:
+    """A relaxed equation that is left out reads 0 = 0, so that its multiplier keeps its place."""
+    if rows.size:
+        model.A, model.row_lower[rows], model.row_upper[rows] = model.A.copy(), 0.0, 0.0
+        for row in rows:
+            model.A.data[model.A.indptr[row] : model.A.indptr[row + 1]] = 0
+        model.A.eliminate_zeros()
 
 
 def stages_as_meant(first: LinearModel, table: ScenarioTable) -> tuple[LinearModel, ScenarioTable]:
     first, table, zeros = stages_without_rounded_zeros(first, table)
     scenarios = list(table) if _are_suspect(first, table) else []
     found = _reconcile(join_stages(first, scenarios), None) if scenarios else None
-    ends = np.cumsum([first.A.shape[0], *(own.W.shape[0] for own in scenarios)])
+    heights = np.cumsum([first.A.shape[0], *(own.W.shape[0] for own in scenarios)])
+    widths = np.cumsum([first.A.shape[1], *(own.W.shape[1] for own in scenarios)])
     if found is not None:
-        first, (lower, upper) = copy.copy(first), (np.split(own, ends) for own in found.sides)
-        first.row_lower, first.row_upper = lower[0], upper[0]
-        sides = zip(scenarios, lower[1:], upper[1:], strict=False)
-        table = tabulate([own.replace(row_lower=low, row_upper=high) for own, low, high in sides])
+        pieces = [np.split(own, heights[:-1]) for own in found.sides]
+        pieces += [np.split(own, widths[:-1]) for own in found.box]
+        early, *late = (dict(zip(_SIDES, own, strict=True)) for own in zip(*pieces, strict=True))
+        first = copy.copy(first)
+        vars(first).update(early)
+        table = tabulate([own.replace(**new) for own, new in zip(scenarios, late, strict=True)])
 
-    def name(row: int) -> str:
-        if (scenario := int(np.searchsorted(ends, row, "right")) - 1) < 0:
-            return f"row {first.row_names[row]!r}"
-        return f"row {row - ends[scenario]} of scenario {scenario}"
+    def name(thing: str, names: Sequence[str], ends: Indices, at: int) -> str:
+        if (scenario := int(np.searchsorted(ends, at, "right")) - 1) < 0:
+            return f"{thing} {names[at]!r}"
+        return f"{thing} {at - ends[scenario]} of scenario {scenario}"
 
-    _warn(zeros, found, name)
+    _warn(
+        zeros,
+        found,
+        lambda at: name("row", first.row_names, heights, at),
+        lambda at: name("column", first.column_names, widths, at),
+    )
     return first, table
 
 
@@ -83,7 +97,7 @@ def _are_suspect(first: LinearModel, table: ScenarioTable) -> bool:
     templates = table.templates
     sizes = np.array([own.base.W.nnz + own.base.T.nnz + _ENTRIES_A_SCENARIO for own in templates])
     entries = sizes[table.owners].sum() if table.owners.size else sizes[0] * len(table)
-    if first.A.nnz + entries > _MOST_ENTRIES:
+    if first.A.nnz + entries > MOST_ENTRIES:
         return False
     numbers = [first.A.data, *(getattr(first, part) for part in _SIDES)]
     for template in templates:
@@ -97,49 +111,33 @@ def _may_be_rounded(arrays: Iterable[Vector]) -> bool:
     return bool(is_tiny(numbers).any()) or has_many_digits(numbers)
 
 
-def _reconcile(model: LinearModel, relaxed: Indices | None) -> _Sides | None:
-    sides = model.row_lower, model.row_upper
-    is_equation = sides[0] == sides[1]
-    is_equation[[] if relaxed is None else relaxed] = False
-    if not (repeats := find_repeats(model.A, sides[0], is_equation)):
-        return _find_conflict(model, sides)
-    sides = sides[0].copy(), sides[1].copy()
-    sides[0][repeats], sides[1][repeats] = -np.inf, np.inf
-    finding = "repeats other equations but for its last digits, and is left out"
-    left_out = _Sides(sides, repeats[0], finding + _and_more(len(repeats), "row"))
-    conflict = _find_conflict(model, sides)
-    return left_out if conflict is None else left_out._replace(sides=conflict.sides)
+def _reconcile(model: LinearModel, relaxed: Indices | None) -> _Reading | None:
+    sides = model.row_lower.copy(), model.row_upper.copy()
+    box, of_row, of_column = (model.lower.copy(), model.upper.copy()), None, None
+    if rows := _repeated_rows(model, relaxed):
+        sides[0][rows], sides[1][rows] = -np.inf, np.inf
+        of_row = rows[0], LEFT_OUT + _and_more(len(rows), "row")
+    # Such as the angles of a network with no reference: far out, their rounding would carry flow.
+    is_free = (box[0] == -np.inf) & (box[1] == np.inf) & (model.costs == 0) & ~model.integer
+    if is_free.sum() > 1 and (columns := find_repeats(model.A.T.tocsr(), model.costs, is_free)):
+        box[0][columns] = box[1][columns] = 0.0
+        finding = "repeats other free columns but for its last digits, and is fixed at zero"
+        of_column = columns[0], finding + _and_more(len(columns), "column")
+    if (agreed := agree_sides(model.A, sides, box, model.integer.tolist())) is not None:
+        return _Reading(agreed.sides, box, of_row or agreed.finding, of_column)
+    return _Reading(sides, box, of_row, of_column) if of_row or of_column else None
 
 
-def _find_conflict(model: LinearModel, sides: Sides) -> _Sides | None:
-    """Where the linear relaxation has no point, and rounding explains that."""
-    matrix, integer = compress(model.A), model.integer.tolist()
-    data = Data(np.zeros(model.costs.size), sides, (model.lower, model.upper))
-    is_met, row, point = find_rounded_conflict(matrix, data, integer, _MOST_PIVOTS)
-    if not is_met and (is_dust := is_tiny(sides[0]) | is_tiny(sides[1])).any():
-        # Nothing else in the model may have shown that these are rounded zeros.
-        lower, upper = (np.where(is_tiny(side), 0.0, side) for side in sides)
-        data = data._replace(rows=(lower, upper))
-        is_met, row, point = find_rounded_conflict(matrix, data, integer, _MOST_PIVOTS)
-        misses = np.maximum(sides[0] - model.A @ point, model.A @ point - sides[1])
-        row = int(np.where(is_dust, misses, -np.inf).argmax())
-    if not is_met:
-        return None
-    (lower, upper), activity = data.rows, times(model.A, point)
-    rounding = _ROUNDING * (abs(model.A) @ abs(point))
-    is_low, is_high = activity < lower - rounding, activity > upper + rounding
-    # An equation stays one, since it has one multiplier and not two.
-    is_shifted = (is_low | is_high) & (lower == upper)
-    lower = np.where(is_low | is_shifted, activity, lower)
-    upper = np.where(is_high | is_shifted, activity, upper)
-    if row is None:
-        return _Sides((lower, upper), None, "") if (is_low | is_high).any() else None
-    miss = max(sides[0][row] - activity[row], activity[row] - sides[1][row], 0.0)
-    finding = (
-        "conflicts with other rows or bounds in its last digits, so their sides are moved to "
-        f"agree (its own by {miss:.1e})"
-    )
-    return _Sides((lower, upper), row, finding)
+def _repeated_rows(model: LinearModel, relaxed: Indices | None) -> list[int]:
+    """A block loses a row only to its own others, since its integers could tell the difference."""
+    is_equation = model.row_lower == model.row_upper
+    is_relaxed = np.zeros_like(is_equation)
+    is_relaxed[[] if relaxed is None else relaxed] = True
+    rows = find_repeats(model.A, model.row_lower, is_equation & ~is_relaxed)
+    is_equation[rows] = False
+    if (is_equation & is_relaxed).any():
+        rows += find_repeats(model.A, model.row_lower, is_equation, is_relaxed)
+    return rows
 
 
 def _and_more(count: int, thing: str) -> str:
@@ -148,12 +146,13 @@ def _and_more(count: int, thing: str) -> str:
     return f", as are {count - 1} more such {thing}s"
 
 
-def _warn(zeros: list[Zero], found: _Sides | None, name: Callable[[int], str]) -> None:
+def _warn(zeros: list[Zero], found: _Reading | None, *names: Callable[[int], str]) -> None:
     findings = [
         f"{place}, {value:.1e}, is read as zero{_and_more(len(zeros), 'number')}"
         for value, place in zeros[:1]
     ]
-    if found is not None and found.row is not None:
-        findings.append(f"{name(found.row)} {found.finding}")
+    if found is not None:
+        said = zip(names, (found.of_row, found.of_column), strict=True)
+        findings += [f"{name(own[0])} {own[1]}" for name, own in said if own is not None]
     if findings:
         warnings.warn(f"the model's data look rounded: {'; and '.join(findings)}", stacklevel=3)

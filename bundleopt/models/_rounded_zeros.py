@@ -13,8 +13,9 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from bundleopt._base.types import Indices, Mask, SparseRows, Vector
+from bundleopt._base.types import Indices, SparseRows, Vector
 from bundleopt._subproblems.data import Data, build_checker
+from bundleopt._subproblems.rounded_sides import TINY, is_tiny
 from bundleopt.models._extensive import join_stages
 from bundleopt.models._linear import LinearModel
 from bundleopt.models._scenario import Scenario
@@ -22,7 +23,6 @@ from bundleopt.models._table import PARTS, ScenarioTable, Template, numbers_of
 
 M = TypeVar("M", LinearModel, Scenario)
 
-_TINY = 1e-13
 # In the units of its row and column, where ordinary entries are near 1: what a number must have
 # to matter, and what its term must have at its column's farthest bound.
 _NEGLIGIBLE, _NEGLIGIBLE_AT_A_BOUND = 1e-9, 1e-2
@@ -34,10 +34,6 @@ class Zero(NamedTuple):
 
     value: float
     place: str
-
-
-def is_tiny(numbers: Vector) -> Mask:
-    return np.asarray((numbers != 0) & (abs(numbers) <= _TINY))
 
 
 class _Limits:
@@ -52,25 +48,30 @@ class _Limits:
         if any(((own != 0) & np.isfinite(own)).any() for own in cleared):
             # Tiny sides tell of the units only in a model that has no others.
             data = data._replace(rows=(cleared[0], cleared[1]), box=(cleared[2], cleared[3]))
-        self._rows, self._columns, _ = build_checker(plain).units(data)
+        checker = build_checker(plain)
+        # Growth along a chain can make a number matter, such as the discount of a late year.
+        self._units = [checker.units(data)[:2], checker.compounding_units(data)[:2]]
         bounds = abs(np.array(data.box))
-        farthest = np.where(np.isfinite(bounds), bounds, 0).max(axis=0)
-        self._reach = np.maximum(self._columns, farthest * _NEGLIGIBLE / _NEGLIGIBLE_AT_A_BOUND)
-        self._dearest = float(abs(model.costs * self._columns).max())
+        self._costs, self._farthest = model.costs, np.where(np.isfinite(bounds), bounds, 0).max(0)
         # A row of tiny entries alone is in a tiny unit if a side says so.
         has_telling_side = is_tiny(sides[0]) | is_tiny(sides[1]) | (sides[0] > 0) | (sides[1] < 0)
         is_bare = abs(plain) @ np.ones(bounds.shape[1]) == 0
         self._is_meant = has_telling_side & is_bare & (abs(model.A) @ np.ones(bounds.shape[1]) > 0)
 
     def of(self, part: str, rows: Indices, columns: Indices) -> Vector:
+        limits = [self._in_units(part, rows, columns, *units) for units in self._units]
+        return np.asarray(np.minimum(np.minimum(*limits), TINY))
+
+    def _in_units(
+        self, part: str, rows: Indices, columns: Indices, of_rows: Vector, of_columns: Vector
+    ) -> Vector:
+        reach = np.maximum(of_columns, self._farthest * _NEGLIGIBLE / _NEGLIGIBLE_AT_A_BOUND)
         if part == "costs":
-            limits = _NEGLIGIBLE * self._dearest / self._reach[columns]
-        elif _SIDES.get(part) == "column":
-            limits = _NEGLIGIBLE * self._columns[columns]
-        else:
-            limits = _NEGLIGIBLE * ~self._is_meant[rows] / self._rows[rows]
-            limits = limits if part in _SIDES else limits / self._reach[columns]
-        return np.asarray(np.minimum(limits, _TINY))
+            return np.asarray(_NEGLIGIBLE * abs(self._costs * of_columns).max() / reach[columns])
+        if _SIDES.get(part) == "column":
+            return _NEGLIGIBLE * of_columns[columns]
+        limits = _NEGLIGIBLE * ~self._is_meant[rows] / of_rows[rows]
+        return limits if part in _SIDES else limits / reach[columns]
 
 
 def _places(owner: LinearModel | Scenario, part: str) -> tuple[Indices, Indices]:

@@ -5,7 +5,12 @@ import pytest
 from scipy.optimize import linprog
 
 import bundleopt as bo
-from bundleopt.models import Lagrangian, LinearModel
+from bundleopt.models import Lagrangian, LinearModel, _rounded_data
+
+
+@pytest.fixture(autouse=True)
+def as_in_a_model_too_large_to_reconcile(monkeypatch):
+    monkeypatch.setattr(_rounded_data, "MOST_ENTRIES", 0)
 
 
 def written(numbers, digits):

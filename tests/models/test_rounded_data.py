@@ -8,7 +8,7 @@ import shaped_models as shaped
 from scipy.optimize import LinearConstraint
 
 import bundleopt as bo
-from bundleopt.models import Benders, LinearModel, Scenario, TwoStage, _rounded_data
+from bundleopt.models import Benders, Lagrangian, LinearModel, Scenario, TwoStage, _rounded_data
 
 DUST = np.cos(np.pi / 2)
 TRANSPORT = np.vstack([np.kron(np.eye(3), np.ones(3)), np.kron(np.ones(3), np.eye(3))])
@@ -57,18 +57,70 @@ def test_exact_data_get_no_warning_and_a_real_conflict_is_infeasible(role):
 @in_every_role
 @pytest.mark.parametrize("digits", [11, 12])
 def test_a_model_too_large_to_search_is_solved_all_the_same(digits, role, monkeypatch):
-    monkeypatch.setattr(_rounded_data, "_MOST_ENTRIES", 0)
+    monkeypatch.setattr(_rounded_data, "MOST_ENTRIES", 0)
     assert_reaches(solve(transport(digits), role)[0], 4700)
 
 
-def test_constraints_of_an_oracle_may_be_rounded_too():
+def minimize(model):
     def f(x):
         return model.costs @ x, model.costs
 
-    for excess, status in (0, "optimal"), (1e-4, "infeasible"):
-        model = transport(11, excess)
-        rows = LinearConstraint(model.A, model.row_lower, model.row_upper)
-        assert bo.minimize(f, np.zeros(9), bounds=(0, 300), constraints=rows).status == status
+    rows = LinearConstraint(model.A, model.row_lower, model.row_upper)
+    return bo.minimize(f, np.zeros(model.costs.size), bounds=(0, 300), constraints=rows)
+
+
+def test_constraints_of_an_oracle_may_be_rounded_too():
+    with pytest.warns(UserWarning, match="row . conflicts with other rows"):
+        assert_reaches(minimize(transport(11)), 4700)
+    assert minimize(transport(11, 1e-4)).status == "infeasible"
+
+
+@pytest.mark.filterwarnings("ignore:the constraints look rounded")
+def test_constraints_of_an_oracle_may_repeat_each_other_in_ten_digits():
+    for seed in range(20):
+        case = shaped.draw("markov", seed)
+        assert_reaches(minimize(case.model), case.optimum)
+
+
+@in_every_role
+@pytest.mark.parametrize("dust", [0, 3e-12])
+def test_dependent_rows_without_sides_prove_no_conflict(dust, role):
+    """A blend of two parts: what is too much of one is too little of the other."""
+    shares = np.array([0.31, 0.52, 0.701, 0.9])
+    for target in np.arange(320, 890, 19) / 1000:
+        A = np.array([shares - target, np.round(1 - shares, 3) - round(1 - target, 3), [1] * 4])
+        model, optimum = shaped.meant([1, 2, 3, 4], A, [0, 0, 100], [0, 0, 100], 0, np.inf)
+        model.row_lower[0] = model.row_upper[0] = dust
+        assert_reaches(solve(model, role)[0], optimum)
+
+
+@pytest.mark.parametrize("role", ["scenario", "Benders block"])
+def test_a_loose_bound_excuses_no_conflict(role):
+    A = [[0, 0, 1, -1], [0, 0, 1, -1], [1, 1, 1, 0]]
+    model = LinearModel([1, 1, -1, -1], A, [1, 0, 0], [1, 0, np.inf], upper=1e12)
+    assert solve(model, role)[0].status == "infeasible"
+
+
+def test_free_columns_that_repeat_each_other_get_a_reference():
+    case = shaped.written(shaped.draw("angles", 0), 10)
+    with pytest.warns(UserWarning, match="column 'x.*' repeats other free columns"):
+        assert_reaches(Benders(case.model, case.columns).solve(threads=1), case.optimum)
+
+
+def test_a_relaxed_row_that_is_left_out_has_no_price():
+    A = np.array([[1, 1, 0], [0, 1, 1], [0.3333333333, 0.6666666667, 0.3333333333]])
+    dual = Lagrangian(LinearModel([1, 3, 1], A, [3, 6, 3], [3, 6, 3]), [2])
+    with pytest.warns(UserWarning, match="row 'r2' repeats other equations"):
+        result = dual.solve(x0=[5.0], threads=1)
+    assert_reaches(result, 9)
+    assert dual.multipliers(result) == {"r2": 0}
+
+
+@pytest.mark.parametrize(("factor", "years"), [(1.1, 330), (1.2, 170)])
+def test_a_discount_that_growth_makes_up_for_is_meant(factor, years):
+    A = np.eye(years, years + 1, 1) - factor * np.eye(years, years + 1)
+    costs, most = np.r_[0.5, np.zeros(years - 1), -(factor**-years)], np.r_[200, [np.inf] * years]
+    assert_reaches(Benders(LinearModel(costs, A, 0, 0, upper=most), [0]).solve(threads=1), -100)
 
 
 @in_every_role

@@ -23,6 +23,8 @@ _EXACT = 1e-14
 # Numbers with no more digits than this differ by more than rounded data do.
 _FEW_DIGITS = 7
 
+LEFT_OUT = "repeats other equations but for its last digits, and is left out"
+
 
 def has_many_digits(numbers: Vector) -> bool:
     sizes = abs(numbers)
@@ -31,14 +33,17 @@ def has_many_digits(numbers: Vector) -> bool:
     return bool((abs(digits - np.round(digits)) > 0.2 * _EXACT * digits).any())
 
 
-def find_repeats(matrix: SparseRows, sides: Vector, is_equation: Mask) -> list[int]:
+def find_repeats(
+    matrix: SparseRows, sides: Vector, is_equation: Mask, may_go: Mask | None = None
+) -> list[int]:
     """Rows that can all be left out. Those that depend on others exactly do no harm, and stay."""
-    from scipy import sparse
-    from scipy.sparse.csgraph import connected_components
-
     rows = np.flatnonzero(is_equation)
     if rows.size < 2 or not has_many_digits((own := matrix[rows]).data):
         return []
+    from scipy import sparse
+    from scipy.sparse.csgraph import connected_components
+
+    may_go = is_equation if may_go is None else may_go
     own.eliminate_zeros()
     for _ in range(_PEELING_PASSES):
         # An equation with a column to itself depends on no other.
@@ -55,22 +60,22 @@ def find_repeats(matrix: SparseRows, sides: Vector, is_equation: Mask) -> list[i
         if 1 < part.size <= _MOST_ROWS and has_many_digits((piece := own[part]).data):
             columns = np.unique(piece.indices)
             if part.size * columns.size <= _MOST_NUMBERS:
-                found = _fewest_repeats(piece[:, columns], sides[rows[part]])
+                found = _fewest_repeats(piece[:, columns], sides[rows[part]], may_go[rows[part]])
                 repeats += rows[part[found]].tolist()
     return sorted(repeats)
 
 
-def _fewest_repeats(matrix: SparseRows, sides: Vector) -> list[int]:
-    repeats: list[int] = _find_dependent(matrix, sides).tolist()
+def _fewest_repeats(matrix: SparseRows, sides: Vector, may_go: Mask) -> list[int]:
+    repeats: list[int] = _find_dependent(matrix, sides, may_go).tolist()
     for row in repeats[:0:-1][:_MOST_PUT_BACK]:
         others = [own for own in repeats if own != row]
         kept = np.delete(np.arange(sides.size), others)
-        if not _find_dependent(matrix[kept], sides[kept]).size:
+        if not _find_dependent(matrix[kept], sides[kept], may_go[kept]).size:
             repeats = others
     return repeats
 
 
-def _find_dependent(matrix: SparseRows, sides: Vector) -> Indices:
+def _find_dependent(matrix: SparseRows, sides: Vector, may_go: Mask) -> Indices:
     """Rows that the others imply, if rounding blurs any of that. A QR factorisation proposes
     weights, and each entry's own terms must bear them out."""
     from scipy.linalg import qr, solve_triangular
@@ -92,5 +97,6 @@ def _find_dependent(matrix: SparseRows, sides: Vector) -> Indices:
     if not is_rounded.any() or not weights.size:
         return np.empty(0, np.intp)
     # The widest rows go, beside whose terms the others' rounding is least.
-    widest = qr(weights * abs(table[:, :-1]).sum(axis=1), mode="r", pivoting=True)[1]
-    return np.asarray(widest[: len(weights)], np.intp)
+    widths = may_go * abs(table[:, :-1]).sum(axis=1)
+    triangle, widest = qr(weights * widths, mode="r", pivoting=True)
+    return np.asarray(widest[: (abs(np.diag(triangle)) > _NEAR).sum()], np.intp)

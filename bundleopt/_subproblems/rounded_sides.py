@@ -1,0 +1,60 @@
+"""Rows that conflict only in their last digits, and sides with which they agree."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from bundleopt._base.matrices import times
+from bundleopt._base.types import Mask, Sides, SparseRows, Vector
+from bundleopt._core import LP_TOLERANCE, find_rounded_conflict
+from bundleopt._subproblems.data import Data, compress
+
+# Of what is searched as one LP. In more, each solver moves apart the rows it finds in conflict.
+MOST_ENTRIES, _MOST_PIVOTS = 50_000, 10_000
+TINY = 1e-13
+# Of a row's terms, what a point may miss it by without a conflict.
+_ROUNDING = 1e-14
+
+
+class Agreed(NamedTuple):
+    sides: Sides
+    # A row, and what is said of it. Of floating point's own rounding nothing is said.
+    finding: tuple[int, str] | None
+
+
+def is_tiny(numbers: Vector) -> Mask:
+    return np.asarray((numbers != 0) & (abs(numbers) <= TINY))
+
+
+def agree_sides(matrix: SparseRows, sides: Sides, box: Sides, integer: list[bool]) -> Agreed | None:
+    """Where the linear relaxation has no point, and rounding explains that."""
+    rows, data = compress(matrix), Data(np.zeros(matrix.shape[1]), sides, box)
+    is_met, row, point = find_rounded_conflict(rows, data, integer, _MOST_PIVOTS)
+    if not is_met and (is_dust := is_tiny(sides[0]) | is_tiny(sides[1])).any():
+        # Nothing else in the model may have shown that these are rounded zeros.
+        lower, upper = (np.where(is_tiny(side), 0.0, side) for side in sides)
+        data = data._replace(rows=(lower, upper))
+        is_met, row, point = find_rounded_conflict(rows, data, integer, _MOST_PIVOTS)
+        misses = np.maximum(sides[0] - matrix @ point, matrix @ point - sides[1])
+        row = int(np.where(is_dust, misses, -np.inf).argmax())
+    if not is_met:
+        return None
+    (lower, upper), activity = data.rows, times(matrix, point)
+    # A side of zero that moved would be all that its row has at a point of zeros.
+    shares = np.where((lower == 0) | (upper == 0), LP_TOLERANCE, _ROUNDING)
+    rounding = shares * (abs(matrix) @ abs(point))
+    is_low, is_high = activity < lower - rounding, activity > upper + rounding
+    # An equation stays one, since it has one multiplier and not two.
+    is_shifted = (is_low | is_high) & (lower == upper)
+    lower = np.where(is_low | is_shifted, activity, lower)
+    upper = np.where(is_high | is_shifted, activity, upper)
+    if row is None:
+        return Agreed((lower, upper), None) if (is_low | is_high).any() else None
+    miss = max(sides[0][row] - activity[row], activity[row] - sides[1][row], 0.0)
+    finding = (
+        "conflicts with other rows or bounds in its last digits, so their sides are moved to "
+        f"agree (its own by {miss:.1e})"
+    )
+    return Agreed((lower, upper), (row, finding))
