@@ -92,7 +92,7 @@ def _find_dependent(matrix: SparseRows, sides: Vector, may_go: Mask) -> Indices:
     weights[:, order[rank:]] = np.eye(len(weights))
     weights[abs(weights) <= _NOISE] = 0
     left, terms = abs(weights @ table), abs(weights) @ abs(table)
-    is_rounded = (left > _EXACT * sides.size * terms)[:, :-1].any(axis=1)
+    is_rounded = (left > _EXACT * np.sqrt(sides.size) * terms)[:, :-1].any(axis=1)
     weights = weights[(left <= ROUNDED_DATA * terms).all(axis=1)]
     if not is_rounded.any() or not weights.size:
         return np.empty(0, np.intp)
