@@ -167,11 +167,12 @@ def _clear_template(
         rows, columns = (own[positions] for own in _places(base, part))
         most = limits.of(part, rows + height, columns + width * (part != "T"))
         is_zero = is_tiny(table) & (abs(table) <= most)
-        used, firsts = np.unique(outcomes, return_index=True)
-        for outcome, at in np.argwhere(is_zero[used]).tolist():
+        firsts = np.full(len(table), outcomes.size)
+        np.minimum.at(firsts, outcomes, np.arange(outcomes.size))
+        for outcome, at in np.argwhere(is_zero & (firsts < outcomes.size)[:, None]).tolist():
             name = first.column_names[columns[at]] if part == "T" else f"y[{columns[at]}]"
             place = _describe(part, f"row {rows[at]}", f"column {name!r}" if part == "T" else name)
-            value = float(table[used[outcome], at])
+            value = float(table[outcome, at])
             zeros.append(Zero(value, f"{place} of scenario {scenarios[firsts[outcome]]}"))
         return np.where(is_zero, 0.0, table)
 
