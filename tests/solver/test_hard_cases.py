@@ -1,9 +1,11 @@
 """Cases that are known to break bundle solvers."""
 
+import re
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
+from scipy.optimize import LinearConstraint
 from support import (
     Recorded,
     assert_brackets,
@@ -247,3 +249,13 @@ def test_a_point_found_while_following_a_ray_counts():
     f = Recorded(l1_distance([1e6]))
     result = bo.minimize(f, [0.0], rho=1.0, target=9e5, max_calls=600)
     assert (result.status, result.fun) == ("target_reached", 1e6 - np.max(f.points))
+
+
+def test_a_huge_slope_that_a_constraint_cancels_hides_no_other():
+    def f(x):
+        return -1e19 * x[0] + abs(x[1] - 5), np.array([-1e19, np.sign(x[1] - 5)])
+
+    result = bo.minimize(f, np.zeros(2), constraints=LinearConstraint([1, 0], ub=0), max_calls=50)
+    claim = re.search(r"distance of (\S+) is better by more than (\S+),", result.message)
+    radius, gain = map(float, claim.groups())
+    assert gain >= 0.99 * min(radius, result.fun)

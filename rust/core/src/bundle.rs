@@ -8,6 +8,9 @@ use std::sync::Arc;
 
 use crate::rows::Rows;
 
+/// A constraint may be missed by this share of its terms.
+pub const FEASIBILITY: f64 = 1e-9;
+
 /// The host's primal object for a cut; the solver only carries it.
 pub type Primal = Arc<dyn Any + Send + Sync>;
 
@@ -176,6 +179,11 @@ impl Bundle {
         let row = &mut self.cuts[slot];
         row.error = row.limit - product - row.margin();
         row.noise = 4.0 * f64::EPSILON * (magnitude + row.limit.abs());
+        // Constraints that conflict by rounding would allow no step, or only at huge weights.
+        let miss = if row.is_equality() { row.error.abs() } else { -row.error };
+        if !row.is_from_oracle() && row.noise < miss && miss <= FEASIBILITY * magnitude {
+            row.error = 0.0;
+        }
     }
 
     fn occupy(&mut self, cut: Cut) -> usize {

@@ -6,13 +6,11 @@
 use bundleopt_lp::{Matrix, Program, Solver, TOLERANCE, UNDERFLOW, Verdict};
 
 use super::Master;
-use crate::bundle::Kind;
+use crate::bundle::{FEASIBILITY, Kind};
 use crate::domain::Domain;
 use crate::qp::Outcome;
 use crate::{Result, Watch, kernels};
 
-/// A constraint may be missed by this share of its terms.
-pub(super) const FEASIBILITY: f64 = 1e-9;
 /// An oracle that refuses points by rounding may ask for this much.
 pub(super) const LAST_DIGITS: f64 = 2e-15;
 /// Of a point's largest entry, what the master leaves of a zero.

@@ -135,7 +135,10 @@ impl Master {
         let (mut error, mut noise, mut size) = (0.0, 0.0, 0.0);
         for slot in self.bundle.slots() {
             let (weight, cut) = (self.qp.weight(slot), &self.bundle.cuts[slot]);
-            error += weight * (cut.error + cut.margin());
+            // Rows that conflict by rounding bear any weights, so one that the centre misses must
+            // not raise the bound.
+            let own = weight * (cut.error + cut.margin());
+            error += if cut.kind == Kind::Cut || own > 0.0 { own } else { 0.0 };
             let uncounted = if cut.kind == Kind::Cut { 0.0 } else { cut.noise };
             noise += weight.abs() * (uncounted + ROUNDING * cut.error.abs());
             size += weight.abs() * self.bundle.slopes.norm(slot);
@@ -164,7 +167,17 @@ impl Master {
         if slope > 0.0 && slope <= self.data_rounding * size {
             slope = slope.min(self.stretched_slope(&[]));
         }
+        if slope == 0.0 && self.scratch.iter().any(|&z| z != 0.0) {
+            slope = self.uncancelled_slope();
+        }
         Certificate { value, slope, bound, noise }
+    }
+
+    /// The length of the entries that are most of their own terms, and so no rounding of others'.
+    fn uncancelled_slope(&self) -> f64 {
+        let weights = self.bundle.slots().map(|slot| (slot, self.qp.weight(slot).abs()));
+        let entries = self.scratch.iter().zip(self.terms_of_slope(&self.bundle.slopes, weights));
+        entries.filter(|(z, size)| z.abs() > 0.5 * size).map(|(z, _)| z * z).sum::<f64>().sqrt()
     }
 
     /// How far the minorant can fall within the enclosure, its slope being off by up to `doubt`.

@@ -2,9 +2,9 @@
 
 use bundleopt_lp::{Balance, TOLERANCE};
 
-use super::admission::{FEASIBILITY, LAST_DIGITS};
+use super::admission::LAST_DIGITS;
 use super::{Master, place};
-use crate::bundle::{Bundle, Kind};
+use crate::bundle::{Bundle, FEASIBILITY, Kind};
 use crate::domain::Domain;
 use crate::qp::{Curvature, Outcome, Qp};
 use crate::{Result, Watch, kernels};
