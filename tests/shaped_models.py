@@ -125,13 +125,14 @@ def knapsack(rng):
 
 
 def markov(rng):
-    """The long-run shares of a decision process. The balances have no sides, and add up to zero."""
+    """The long-run shares of a decision process. The last row, or zero, is the balances' sum."""
     states, actions = int(rng.integers(3, 13)), int(rng.integers(1, 4))
     is_own = np.arange(states)[:, None] == np.arange(states * actions) // actions
     is_near = abs(np.arange(states)[:, None] - is_own.argmax(axis=0)) <= rng.choice([1, states])
     chances = rng.uniform(0.1, 1, is_own.shape) * is_near
-    A = np.vstack([is_own - chances / chances.sum(axis=0), np.ones(states * actions)])
-    sides = np.eye(states + 1)[-1]
+    discount = rng.choice([1, 1, 0.9999])
+    A = np.vstack([is_own - discount * chances / chances.sum(axis=0), np.ones(states * actions)])
+    sides = np.r_[np.full(states, (1 - discount) / states), 1]
     model, optimum = meant(rng.uniform(1, 10, A.shape[1]), A, sides, sides, 0, INF)
     rows = rng.choice(states + 1, rng.integers(1, 4), replace=False).tolist()
     return written(Case(model, optimum, [0], rows), rng.choice([10, 12, 17]))
@@ -148,6 +149,8 @@ def angles(rng):
     sides = np.r_[demand, none, none], np.r_[demand, none + INF, none + INF]
     box = np.repeat([0, 0, -INF], buses), np.repeat([INF, 100, INF], buses)
     case = Case(*meant(costs, A, *sides, *box), list(range(buses)), list(range(buses, 3 * buses)))
+    loose = rng.choice([INF, 1e7])
+    case.model.lower[2 * buses :], case.model.upper[2 * buses :] = -loose, loose
     return written(case, rng.choice([10, 12, 17]))
 
 

@@ -15,7 +15,12 @@ from bundleopt._base.matrices import by_rows
 from bundleopt._base.types import MatrixLike, Sides, SparseRows, Vector
 from bundleopt._core import Data
 from bundleopt._functions.native import Identity, as_matrix, borrow
-from bundleopt._subproblems.dependent_rows import LEFT_OUT, find_repeats, has_many_digits
+from bundleopt._subproblems.dependent_rows import (
+    LEFT_OUT,
+    find_drift,
+    find_repeats,
+    has_many_digits,
+)
 from bundleopt._subproblems.enclosure import enclose_domain
 from bundleopt._subproblems.rounded_sides import MOST_ENTRIES, agree_sides
 
@@ -27,6 +32,7 @@ BoundsLike: TypeAlias = (
     "Bounds | Sequence[ArrayLike | Sequence[float | None] | None] | Vector | None"
 )
 ConstraintsLike: TypeAlias = "LinearConstraint | Sequence[LinearConstraint] | None"
+_IS_AS_MEANT = "_bundleopt_is_as_meant"
 
 
 @dataclass(frozen=True)
@@ -38,8 +44,8 @@ class Domain:
     row_upper: Vector
     # A box that holds the whole domain, finite wherever that could be shown.
     enclosure: Sides
-    # The rows' sides as the user gave them, where rounding made them be read otherwise.
-    given_sides: Sides | None = None
+    # The rows as the user gave them, where rounding made them be read otherwise.
+    given: tuple[SparseRows | None, Vector, Vector] | None = None
 
     @property
     def rows(self) -> Data | None:
@@ -49,26 +55,31 @@ class Domain:
         return [self.lower, self.upper, *self.given_rows()]
 
     def given_rows(self) -> tuple[SparseRows | None, Vector, Vector]:
-        return self.matrix, *(self.given_sides or (self.row_lower, self.row_upper))
+        return self.given or (self.matrix, self.row_lower, self.row_upper)
 
     def as_meant(self) -> Domain:
-        """With equations that repeat or contradict others in their last digits made to agree."""
-        given = lower, upper = self.row_lower, self.row_upper
-        matrix, is_equation = self.matrix, lower == upper
-        if matrix is None or is_equation.sum() < 2 or matrix.nnz > MOST_ENTRIES:
+        """With rows and columns that repeat or contradict others in their last digits agreed."""
+        matrix, box, sides = self.matrix, (self.lower, self.upper), (self.row_lower, self.row_upper)
+        if matrix is None or matrix.nnz > MOST_ENTRIES:
             return self
-        sides, finding = given, None
-        if rows := find_repeats(matrix, lower, is_equation):
-            sides, finding = (lower.copy(), upper.copy()), (rows[0], LEFT_OUT)
+        findings, is_equation = [], sides[0] == sides[1]
+        # The objective may tell any two points apart, so no variable can be fixed.
+        none = np.zeros(box[0].size, bool)
+        if drift := find_drift(matrix, box, none, none):
+            matrix, findings = drift.matrix, ["column {} {}".format(*drift.findings[0])]
+        if rows := find_repeats(matrix, sides[0], is_equation):
+            sides = sides[0].copy(), sides[1].copy()
             sides[0][rows], sides[1][rows] = -np.inf, np.inf
-        if has_many_digits(lower[is_equation]):
-            agreed = agree_sides(matrix, sides, (self.lower, self.upper), [])
+            findings.append(f"row {rows[0]} {LEFT_OUT}")
+        if is_equation.sum() > 1 and has_many_digits(sides[0][is_equation]):
+            agreed = agree_sides(matrix, sides, box, [])
             if agreed is not None and agreed.finding is not None:
-                sides, finding = agreed.sides, finding or agreed.finding
-        if finding is None:
+                sides = agreed.sides
+                findings.append("row {} {}".format(*agreed.finding))
+        if not findings:
             return self
-        warnings.warn(f"the constraints look rounded: row {finding[0]} {finding[1]}", stacklevel=4)
-        return replace(self, row_lower=sides[0], row_upper=sides[1], given_sides=given)
+        warnings.warn(f"the constraints look rounded: {'; and '.join(findings)}", stacklevel=4)
+        return Domain(*box, matrix, *sides, box, self.given_rows())
 
     def within(self, box: Sides, *, enclose: bool) -> Domain:
         enclosure = box
@@ -79,7 +90,19 @@ class Domain:
 
 def build_domain(box: Sides, constraints: ConstraintsLike, *, enclose: bool) -> Domain:
     """``enclose`` asks for the linear programs that show a domain to be bounded by its rows."""
-    return read_domain(box, constraints).as_meant().within(box, enclose=enclose)
+    domain = read_domain(box, constraints)
+    if not getattr(constraints, _IS_AS_MEANT, False):
+        domain = domain.as_meant()
+    return domain.within(box, enclose=enclose)
+
+
+def constraints_as_meant(matrix: SparseRows, lower: Vector, upper: Vector) -> LinearConstraint:
+    """Rows of a model whose rounding has been seen to already."""
+    from scipy.optimize import LinearConstraint
+
+    constraints = LinearConstraint(matrix, lower, upper)
+    setattr(constraints, _IS_AS_MEANT, True)
+    return constraints
 
 
 def read_domain(box: Sides, constraints: ConstraintsLike) -> Domain:

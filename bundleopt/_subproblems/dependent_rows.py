@@ -1,29 +1,51 @@
-"""Equations that repeat others but for the last digits of their entries.
+"""Equations and columns that repeat others but for the last digits of their entries.
 
 To the letter, such an equation is a further constraint, made of rounding alone.
 """
 
 from __future__ import annotations
 
-from typing import Any
+from collections.abc import Iterator
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from bundleopt._base.types import Indices, Mask, SparseRows, Vector
+from bundleopt._base.types import Indices, Mask, Sides, SparseRows, Vector
 from bundleopt._core import ROUNDED_DATA
 from bundleopt._subproblems.data import Data, build_checker
 
 # Of connected equations that are factored as a dense matrix.
 _MOST_ROWS, _MOST_NUMBERS = 500, 500_000
-_PEELING_PASSES, _MOST_PUT_BACK = 10, 5
+_PEELING_PASSES, _MOST_PUT_BACK, _MOST_REFITTED = 10, 5, 10
 # Of a row of length 1: a distance from the others that is looked into, and a weight that is noise.
 _NEAR, _NOISE = 1e-7, 1e-8
 # What floating point leaves of an exact dependence.
-_EXACT = 1e-14
+_EXACT, _LEAST = 1e-14, 1e-300
+_PREFERRED = 1e6
 # Numbers with no more digits than this differ by more than rounded data do.
 _FEW_DIGITS = 7
 
 LEFT_OUT = "repeats other equations but for its last digits, and is left out"
+_FIXED = "repeats other free columns but for its last digits, and is fixed at zero"
+_MADE_EXACT = "repeats other columns but for its last digits, and is made to repeat them exactly"
+
+
+class Drift(NamedTuple):
+    """Columns that can move together and change no row. Far out, their rounding would."""
+
+    # With entries that cancel exactly, where the columns cannot be held by fixing some at zero.
+    matrix: SparseRows
+    fixed: list[int]
+    # The columns to warn of, and what is said of each.
+    findings: list[tuple[int, str]]
+
+
+class _Dependence(NamedTuple):
+    """Each row of ``weights`` makes zeros of the ``table`` of scaled entries and sides."""
+
+    weights: Vector
+    table: Vector
+    is_rounded: bool
 
 
 def has_many_digits(numbers: Vector) -> bool:
@@ -37,13 +59,57 @@ def find_repeats(
     matrix: SparseRows, sides: Vector, is_equation: Mask, may_go: Mask | None = None
 ) -> list[int]:
     """Rows that can all be left out. Those that depend on others exactly do no harm, and stay."""
-    rows = np.flatnonzero(is_equation)
-    if rows.size < 2 or not has_many_digits((own := matrix[rows]).data):
-        return []
+    may_go, repeats = is_equation if may_go is None else may_go, []
+    for rows, _, piece in _pieces(matrix, is_equation):
+        repeats += rows[_fewest_repeats(piece, sides[rows], may_go[rows])].tolist()
+    return sorted(repeats)
+
+
+def find_drift(matrix: SparseRows, box: Sides, may_fix: Mask, is_early: Mask) -> Drift | None:
+    """Among the columns of either sign, as the angles of a network with no reference bus are.
+
+    Early columns are fixed first, since a later one would change what each of their values costs.
+    """
+    is_signed = (box[0] < 0) & (box[1] > 0)
+    if is_signed.sum() < 2 or not has_many_digits(matrix.data):
+        return None
+    by_columns, fixed, findings = matrix.T.tocsr(), [], []
+    may_fix = may_fix & (box[0] == -np.inf) & (box[1] == np.inf)
+    for columns, rows, piece in _pieces(by_columns, is_signed):
+        found = _find_weights(piece, np.zeros(columns.size))
+        if not found.weights.size:
+            continue
+        spare = columns[_widest(found, 1 + _PREFERRED * is_early[columns])]
+        if may_fix[columns[found.weights.any(axis=0)]].all():
+            fixed += spare.tolist()
+            findings += [(at, _FIXED) for at in spare.tolist() if found.is_rounded or is_early[at]]
+        elif found.is_rounded:
+            findings += [(at, _MADE_EXACT) for at in spare.tolist()]
+            factors = _factors_that_cancel(found)
+            for at, column in enumerate(columns):
+                span = slice(*by_columns.indptr[column : column + 2])
+                places = np.searchsorted(rows, by_columns.indices[span]).clip(max=rows.size - 1)
+                by_columns.data[span] *= factors[at, places]
+    if any(said == _MADE_EXACT for _, said in findings):
+        matrix = by_columns.T.tocsr()
+    return Drift(matrix, fixed, findings) if fixed or findings else None
+
+
+def _factors_that_cancel(found: _Dependence) -> Vector:
+    """By entry, the factor nearest to 1 with which the weighted rows add up to zero."""
+    terms = found.weights * found.table[:, :-1].T[:, None, :]
+    changes = np.linalg.pinv(terms, _NEAR) @ terms.sum(axis=2, keepdims=True)
+    return np.asarray(1 - changes[:, :, 0].T.clip(-_NEAR, _NEAR))
+
+
+def _pieces(matrix: SparseRows, is_chosen: Mask) -> Iterator[tuple[Indices, Indices, SparseRows]]:
+    """The rows, columns and entries of each connected set of chosen rows that may be dependent."""
     from scipy import sparse
     from scipy.sparse.csgraph import connected_components
 
-    may_go = is_equation if may_go is None else may_go
+    rows = np.flatnonzero(is_chosen)
+    if rows.size < 2 or not has_many_digits((own := matrix[rows]).data):
+        return
     own.eliminate_zeros()
     for _ in range(_PEELING_PASSES):
         # An equation with a column to itself depends on no other.
@@ -52,17 +118,15 @@ def find_repeats(
             break
         rows, own = rows[stays], own[stays]
     if rows.size < 2:
-        return []
+        return
     blocks: list[list[Any]] = [[None, own], [own.T, None]]
     labels = connected_components(sparse.block_array(blocks), directed=False)[1][: rows.size]
-    order, repeats = np.argsort(labels, kind="stable"), []
+    order = np.argsort(labels, kind="stable")
     for part in np.split(order, np.flatnonzero(np.diff(labels[order])) + 1):
         if 1 < part.size <= _MOST_ROWS and has_many_digits((piece := own[part]).data):
-            columns = np.unique(piece.indices)
+            columns = np.unique(piece.indices).astype(np.intp)
             if part.size * columns.size <= _MOST_NUMBERS:
-                found = _fewest_repeats(piece[:, columns], sides[rows[part]], may_go[rows[part]])
-                repeats += rows[part[found]].tolist()
-    return sorted(repeats)
+                yield rows[part], columns, piece[:, columns]
 
 
 def _fewest_repeats(matrix: SparseRows, sides: Vector, may_go: Mask) -> list[int]:
@@ -76,8 +140,13 @@ def _fewest_repeats(matrix: SparseRows, sides: Vector, may_go: Mask) -> list[int
 
 
 def _find_dependent(matrix: SparseRows, sides: Vector, may_go: Mask) -> Indices:
-    """Rows that the others imply, if rounding blurs any of that. A QR factorisation proposes
-    weights, and each entry's own terms must bear them out."""
+    """Rows that the others imply, if rounding blurs any of that."""
+    found = _find_weights(matrix, sides)
+    return _widest(found, may_go) if found.is_rounded else np.empty(0, np.intp)
+
+
+def _find_weights(matrix: SparseRows, sides: Vector) -> _Dependence:
+    """A QR factorisation proposes weights, and each entry's own terms must bear them out."""
     from scipy.linalg import qr, solve_triangular
 
     free = np.full(matrix.shape[1], np.inf)
@@ -91,12 +160,25 @@ def _find_dependent(matrix: SparseRows, sides: Vector, may_go: Mask) -> Indices:
     weights[:, order[:rank]] = -solve_triangular(triangle[:rank, :rank], triangle[:rank, rank:]).T
     weights[:, order[rank:]] = np.eye(len(weights))
     weights[abs(weights) <= _NOISE] = 0
-    left, terms = abs(weights @ table), abs(weights) @ abs(table)
-    is_rounded = (left > _EXACT * np.sqrt(sides.size) * terms)[:, :-1].any(axis=1)
-    weights = weights[(left <= ROUNDED_DATA * terms).all(axis=1)]
-    if not is_rounded.any() or not weights.size:
-        return np.empty(0, np.intp)
-    # The widest rows go, beside whose terms the others' rounding is least.
-    widths = may_go * abs(table[:, :-1]).sum(axis=1)
-    triangle, widest = qr(weights * widths, mode="r", pivoting=True)
+
+    def misses() -> Vector:
+        return np.asarray(abs(weights @ table) / (abs(weights) @ abs(table) + _LEAST))
+
+    is_rounded = bool((misses()[:, :-1] > _EXACT * np.sqrt(sides.size)).any())
+    # The factorisation is blind to the sides, and to terms that are small beside their row.
+    for at in np.flatnonzero(misses().max(axis=1) > ROUNDED_DATA)[:_MOST_REFITTED]:
+        own, terms = weights[at], abs(weights[at]) @ abs(table) + _LEAST
+        others = np.setdiff1d(np.flatnonzero(own), order[rank + at])
+        shares = (own[others, None] * table[others] / terms).T
+        own[others] *= 1 - np.linalg.lstsq(shares, own @ table / terms, rcond=None)[0]
+    weights = weights[misses().max(axis=1) <= ROUNDED_DATA]
+    return _Dependence(weights, table, is_rounded and weights.size > 0)
+
+
+def _widest(found: _Dependence, preferences: Mask | Vector) -> Indices:
+    """The rows to go without, beside whose terms the others' rounding is least."""
+    from scipy.linalg import qr
+
+    widths = preferences * abs(found.table[:, :-1]).sum(axis=1)
+    triangle, widest = qr(found.weights * widths, mode="r", pivoting=True)
     return np.asarray(widest[: (abs(np.diag(triangle)) > _NEAR).sum()], np.intp)

@@ -29,6 +29,8 @@ _MOST_NAMED = 3
 
 # Of the largest entry of x.
 _NOISE = 1e-12
+# Of the objective's terms, how much worse a solution may be when its blocks are solved again.
+_AGREEMENT = 1e-6
 
 
 class Benders:
@@ -120,7 +122,7 @@ class Benders:
 
     def _problem(self, x0: Vector | None) -> Problem:
         given = Given.linking_columns(self.model, self._linking)
-        split = split_at(as_meant(self.model), self._linking)
+        split = split_at(as_meant(self.model, early=self._linking), self._linking)
         problem = dataclasses.replace(
             pose(split.master, self._second_stage(split), x0),
             description=self._describe(split),
@@ -155,7 +157,7 @@ class Benders:
         if not np.isfinite(result.fun):
             return None
         x = check.vector("result.x", result.x, self._linking.size)
-        model = as_meant(self.model, warns=False)
+        model = as_meant(self.model, early=self._linking, warns=False)
         split = split_at(model, self._linking)
         if (late := self._responses(split, result, x)) is None:
             # A block that sees only the noise of x may have a solution by one path and not another.
@@ -173,6 +175,14 @@ class Benders:
             cause = f"it misses a row of the model by {defect:.1e} of that row's terms"
             warnings.warn(f"no solution is given: {cause}", stacklevel=2)
             return None
+        objective = float(model.costs @ point) + model.offset
+        excess = (objective - result.fun) * (-1 if model.maximize else 1)
+        if excess > _AGREEMENT * (abs(model.costs) @ abs(point) + abs(model.offset)) + ROUNDED_DATA:
+            warnings.warn(
+                f"the solution's objective is {objective:.10g}, and not {result.fun:.10g} as in "
+                "the run. If the model is the same, a block is too sensitive to its last digits",
+                stacklevel=2,
+            )
         return dict(zip(model.column_names, (point + 0.0).tolist(), strict=True))
 
     def _responses(self, split: Split, result: Result, x: Vector) -> Vector | None:

@@ -17,6 +17,7 @@ from bundleopt._errors import DeadlinePassed, OracleError
 from bundleopt._formats.names import NameIndex
 from bundleopt._functions.smooth import Quadratic
 from bundleopt._result import Status
+from bundleopt._solver.domain import constraints_as_meant
 from bundleopt._solver.problem import Problem
 from bundleopt._subproblems.data import Optimum
 from bundleopt._subproblems.highs import require_highs
@@ -38,13 +39,11 @@ _MOST_CALLS, _MOST_SECONDS = 200, 10.0
 
 
 def pose(first: LinearModel, f: SecondStage, x0: Vector | None) -> Problem:
-    from scipy.optimize import LinearConstraint
-
     require_highs()
     arguments = {
         "g": Quadratic(0.0, first.costs),
         "bounds": (first.lower, first.upper),
-        "constraints": LinearConstraint(first.A, first.row_lower, first.row_upper),
+        "constraints": constraints_as_meant(first.A, first.row_lower, first.row_upper),
         "threads": check.available_cores(),
     }
     return Problem(

@@ -8,12 +8,17 @@ from __future__ import annotations
 import copy
 import warnings
 from collections.abc import Callable, Iterable, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from bundleopt._base.types import Indices, Sides, Vector
-from bundleopt._subproblems.dependent_rows import LEFT_OUT, find_repeats, has_many_digits
+from bundleopt._base.types import Indices, Sides, SparseRows, Vector
+from bundleopt._subproblems.dependent_rows import (
+    LEFT_OUT,
+    find_drift,
+    find_repeats,
+    has_many_digits,
+)
 from bundleopt._subproblems.rounded_sides import MOST_ENTRIES, agree_sides, is_tiny
 from bundleopt.models._extensive import join_stages
 from bundleopt.models._linear import LinearModel
@@ -30,8 +35,9 @@ _SIDES = ("row_lower", "row_upper", "lower", "upper")
 
 
 class _Reading(NamedTuple):
-    """The sides and the bounds as meant, and what is said of a row and of a column to show why."""
+    """The numbers as meant, and what is said of a row and of a column to show why."""
 
+    matrix: SparseRows
     sides: Sides
     box: Sides
     of_row: tuple[int, str] | None
@@ -39,15 +45,20 @@ class _Reading(NamedTuple):
 
 
 def as_meant(
-    model: LinearModel, relaxed: Indices | None = None, *, warns: bool = True
+    model: LinearModel,
+    relaxed: Indices | None = None,
+    early: Indices | None = None,
+    *,
+    warns: bool = True,
 ) -> LinearModel:
-    """The same object, where no number needs to be read otherwise."""
+    """The same object, where no number needs to be read otherwise. ``early`` columns are x."""
     model, zeros = without_rounded_zeros(model)
     numbers = (model.A.data, *(getattr(model, part) for part in _SIDES))
     is_suspect = model.A.nnz <= MOST_ENTRIES and _may_be_rounded(numbers)
-    if (found := _reconcile(model, relaxed) if is_suspect else None) is not None:
+    if (found := _reconcile(model, relaxed, early) if is_suspect else None) is not None:
         was_equation, model = model.row_lower == model.row_upper, copy.copy(model)
         (model.row_lower, model.row_upper), (model.lower, model.upper) = found.sides, found.box
+        model.A = found.matrix
         if relaxed is not None:
             _empty_rows(model, relaxed[was_equation[relaxed] & np.isinf(model.row_lower[relaxed])])
     if warns:
@@ -68,13 +79,20 @@ def _empty_rows(model: LinearModel, rows: Indices) -> None:
 def stages_as_meant(first: LinearModel, table: ScenarioTable) -> tuple[LinearModel, ScenarioTable]:
     first, table, zeros = stages_without_rounded_zeros(first, table)
     scenarios = list(table) if _are_suspect(first, table) else []
-    found = _reconcile(join_stages(first, scenarios), None) if scenarios else None
+    whole = join_stages(first, scenarios) if scenarios else None
+    found = None if whole is None else _reconcile(whole, None, np.arange(first.costs.size))
     heights = np.cumsum([first.A.shape[0], *(own.W.shape[0] for own in scenarios)])
     widths = np.cumsum([first.A.shape[1], *(own.W.shape[1] for own in scenarios)])
-    if found is not None:
+    if whole is not None and found is not None:
         pieces = [np.split(own, heights[:-1]) for own in found.sides]
         pieces += [np.split(own, widths[:-1]) for own in found.box]
+        early: dict[str, Any]
         early, *late = (dict(zip(_SIDES, own, strict=True)) for own in zip(*pieces, strict=True))
+        if found.matrix is not whole.A:
+            early["A"] = found.matrix[: heights[0], : widths[0]]
+            for at, new in enumerate(late):
+                rows = found.matrix[heights[at] : heights[at + 1]]
+                new.update(T=rows[:, : widths[0]], W=rows[:, widths[at] : widths[at + 1]])
         first = copy.copy(first)
         vars(first).update(early)
         table = tabulate([own.replace(**new) for own, new in zip(scenarios, late, strict=True)])
@@ -111,21 +129,23 @@ def _may_be_rounded(arrays: Iterable[Vector]) -> bool:
     return bool(is_tiny(numbers).any()) or has_many_digits(numbers)
 
 
-def _reconcile(model: LinearModel, relaxed: Indices | None) -> _Reading | None:
+def _reconcile(
+    model: LinearModel, relaxed: Indices | None, early: Indices | None
+) -> _Reading | None:
     sides = model.row_lower.copy(), model.row_upper.copy()
     box, of_row, of_column = (model.lower.copy(), model.upper.copy()), None, None
+    is_early = np.isin(np.arange(model.costs.size), [] if early is None else early)
+    if drift := find_drift(model.A, box, (model.costs == 0) & ~model.integer, is_early):
+        model = copy.copy(model)
+        model.A, box[0][drift.fixed], box[1][drift.fixed] = drift.matrix, 0.0, 0.0
+        for column, said in drift.findings[:1]:
+            of_column = column, said + _and_more(len(drift.findings), "column")
     if rows := _repeated_rows(model, relaxed):
         sides[0][rows], sides[1][rows] = -np.inf, np.inf
         of_row = rows[0], LEFT_OUT + _and_more(len(rows), "row")
-    # Such as the angles of a network with no reference: far out, their rounding would carry flow.
-    is_free = (box[0] == -np.inf) & (box[1] == np.inf) & (model.costs == 0) & ~model.integer
-    if is_free.sum() > 1 and (columns := find_repeats(model.A.T.tocsr(), model.costs, is_free)):
-        box[0][columns] = box[1][columns] = 0.0
-        finding = "repeats other free columns but for its last digits, and is fixed at zero"
-        of_column = columns[0], finding + _and_more(len(columns), "column")
     if (agreed := agree_sides(model.A, sides, box, model.integer.tolist())) is not None:
-        return _Reading(agreed.sides, box, of_row or agreed.finding, of_column)
-    return _Reading(sides, box, of_row, of_column) if of_row or of_column else None
+        return _Reading(model.A, agreed.sides, box, of_row or agreed.finding, of_column)
+    return _Reading(model.A, sides, box, of_row, of_column) if of_row or drift else None
 
 
 def _repeated_rows(model: LinearModel, relaxed: Indices | None) -> list[int]:

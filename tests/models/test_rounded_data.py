@@ -61,12 +61,12 @@ def test_a_model_too_large_to_search_is_solved_all_the_same(digits, role, monkey
     assert_reaches(solve(transport(digits), role)[0], 4700)
 
 
-def minimize(model):
+def minimize(model, bounds=(0, 300)):
     def f(x):
         return model.costs @ x, model.costs
 
     rows = LinearConstraint(model.A, model.row_lower, model.row_upper)
-    return bo.minimize(f, np.zeros(model.costs.size), bounds=(0, 300), constraints=rows)
+    return bo.minimize(f, np.zeros(model.costs.size), bounds=bounds, constraints=rows)
 
 
 def test_constraints_of_an_oracle_may_be_rounded_too():
@@ -101,10 +101,32 @@ def test_a_loose_bound_excuses_no_conflict(role):
     assert solve(model, role)[0].status == "infeasible"
 
 
-def test_free_columns_that_repeat_each_other_get_a_reference():
-    case = shaped.written(shaped.draw("angles", 0), 10)
-    with pytest.warns(UserWarning, match="column 'x.*' repeats other free columns"):
-        assert_reaches(Benders(case.model, case.columns).solve(threads=1), case.optimum)
+@pytest.mark.parametrize(("bound", "said"), [(np.inf, "fixed at zero"), (1e7, "exactly")])
+@pytest.mark.parametrize("links_an_angle", [False, True])
+def test_angles_without_a_reference_gain_nothing_by_drifting(bound, said, links_an_angle):
+    for seed in range(5):
+        case = shaped.written(shaped.draw("angles", seed), 10)
+        model, is_angle = case.model, case.model.lower < 0
+        model.lower[is_angle], model.upper[is_angle] = -bound, bound
+        split = Benders(model, case.columns + [is_angle.size - 1] * links_an_angle)
+        with pytest.warns(UserWarning, match=f"column 'x.*' repeats other .*{said}"):
+            assert_reaches(split.solve(threads=1), case.optimum)
+
+
+def test_an_oracles_angles_gain_nothing_by_drifting():
+    for seed in range(5):
+        case = shaped.written(shaped.draw("angles", seed), 10)
+        with pytest.warns(UserWarning, match="column .* repeats other columns"):
+            assert_reaches(minimize(case.model, (case.model.lower, case.model.upper)), case.optimum)
+
+
+def test_inequalities_that_conflict_by_rounding_prove_no_false_bound():
+    A, costs = [[1, 1, 0, 0], [0, 0, 1, 1], [1, 0, 1, 0], [0, 1, 0, 1]], [1, 5, 7, 2]
+    for sevenths, elevenths in np.ndindex(7, 11):
+        supply, demand = ([100 * at, 100 - 100 * at] for at in (sevenths / 7, elevenths / 11))
+        sides = [-np.inf, -np.inf, *demand], [*supply, np.inf, np.inf]
+        case = shaped.Case(*shaped.meant(costs, A, *sides, 0, np.inf), [], [])
+        assert_reaches(minimize(shaped.written(case, 12).model, (0, None)), case.optimum)
 
 
 def test_a_relaxed_row_that_is_left_out_has_no_price():

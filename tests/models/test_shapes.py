@@ -1,5 +1,7 @@
 """Models of many shapes in every role, and with units that could not be worse."""
 
+import dataclasses
+
 import numpy as np
 import pytest
 import shaped_models as shaped
@@ -129,3 +131,10 @@ def test_an_infeasible_public_model_has_an_unbounded_dual(data):
     model = read_model(data / "netlib" / "ex72a.mps")
     linking = np.random.default_rng(1).choice(model.A.shape[0], 25, replace=False)
     assert Lagrangian(model, linking.tolist()).solve(threads=1).status == "unbounded"
+
+
+def test_a_solution_that_is_worse_than_the_runs_value_gets_a_warning():
+    split = Benders(heat_store(24, 0.7, np.r_[20, np.ones(23)], 0, 100).extensive_form(), [0])
+    result = dataclasses.replace(split.solve(threads=1), fun=1999.0)
+    with pytest.warns(UserWarning, match="objective is 2000, and not 1999"):
+        assert split.primal(result) is not None

@@ -19,6 +19,7 @@ from bundleopt._functions.bulk import Request
 from bundleopt._functions.smooth import Quadratic
 from bundleopt._functions.sum import Sum
 from bundleopt._result import Record, Result
+from bundleopt._solver.domain import constraints_as_meant
 from bundleopt._solver.parallel.choice import ExecutorLike, on_executor
 from bundleopt._solver.parallel.chunks import InPlace
 from bundleopt._solver.solver import Solver
@@ -117,7 +118,7 @@ class Relaxation:
 
     def descend(self, box: Sides, start: Vector, on_step: Callable[[Record], None]) -> Result:
         """Minimises within the box by the bundle method, which leaves cuts where they matter."""
-        from scipy.optimize import Bounds, LinearConstraint
+        from scipy.optimize import Bounds
 
         def answers(x: Vector) -> list[Normal]:
             (groups, _, levels, slopes), uppers, _ = self.evaluate(x)
@@ -140,7 +141,7 @@ class Relaxation:
             self._ledger,
             g=Quadratic(0.0, self._stages.costs),
             bounds=Bounds(*box),
-            constraints=LinearConstraint(first.A, first.row_lower, first.row_upper),
+            constraints=constraints_as_meant(first.A, first.row_lower, first.row_upper),
             max_calls=_CALLS_OF_A_DESCENT + 10 * start.size,
             callback=watch,
         )
