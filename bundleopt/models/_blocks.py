@@ -9,7 +9,7 @@ import numpy as np
 
 from bundleopt._base.matrices import times
 from bundleopt._base.types import Mask, Sides, SparseRows, Vector
-from bundleopt._core import LP_TOLERANCE, ROUNDED_DATA
+from bundleopt._core import LP_TOLERANCE
 from bundleopt._functions.answers import Answer, Evaluation, Infeasible, Normal
 from bundleopt._functions.subproblem import Subproblem
 from bundleopt._subproblems.data import Conflict, Data, Ray
@@ -39,6 +39,8 @@ class Columns:
     # By column, the size of an ordinary value; by multiplier, that of a modest price.
     usual_values: Vector
     usual_prices: Vector
+    # Of a linking row's terms, the activity that counts as none.
+    rounding: float
 
     def __post_init__(self) -> None:
         self._link_sizes = abs(self.links)
@@ -86,7 +88,7 @@ class Columns:
         """
         activity = np.asarray(self._transposed @ point)
         if self._transposed_sizes is not None:
-            activity[abs(activity) <= ROUNDED_DATA * times(self._transposed_sizes, abs(point))] = 0
+            activity[abs(activity) <= self.rounding * times(self._transposed_sizes, abs(point))] = 0
         return activity
 
     def ray_cut(self, ray: Vector) -> tuple[float, Vector, Vector]:

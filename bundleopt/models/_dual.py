@@ -72,12 +72,18 @@ class Dual:
         require_highs()
         links = self.model.A[self.rows].T.tocsr()
 
+        opened = without_loose_bounds(self.model, self._units)
+
         def dual(box: Sides) -> Sum:
-            blocks = enumerate(self.terms)
-            terms = (self._term(links, box, *block, first=not index) for index, block in blocks)
+            # Terms at loose bounds are so large that their rounding would hide real slopes.
+            rounding = ROUNDED_DATA if opened is None or box is opened else 0.0
+            terms = (
+                self._term(links, box, *block, rounding, first=not index)
+                for index, block in enumerate(self.terms)
+            )
             total = Sum(terms, partial=True)
             total._layout = [*folding, *(columns for _, columns in self.terms)]
-            total._data_rounding = ROUNDED_DATA
+            total._data_rounding = rounding
             return total
 
         bounds = np.where(self._signs > 0, 0, -np.inf), np.where(self._signs < 0, 0, np.inf)
@@ -95,7 +101,7 @@ class Dual:
             details=self.details,
             bound_on="the model's optimum",
         )
-        if (opened := without_loose_bounds(self.model, self._units)) is None:
+        if opened is None:
             return problem
         keeps_bounds = functools.partial(self._keeps_bounds, opened)
         return LooseProblem(**vars(problem), opened=dual(opened), keeps_bounds=keeps_bounds)
@@ -140,7 +146,14 @@ class Dual:
         return point
 
     def _term(
-        self, links: SparseRows, box: Sides, rows: Indices, chosen: Indices, *, first: bool
+        self,
+        links: SparseRows,
+        box: Sides,
+        rows: Indices,
+        chosen: Indices,
+        rounding: float,
+        *,
+        first: bool,
     ) -> Block | LooseColumns:
         model = self.model
         integer = model.integer[chosen]
@@ -157,6 +170,7 @@ class Dual:
             offset,
             _USUAL_VALUE * self._units.columns[chosen],
             self._usual_prices,
+            rounding,
         )
         if not rows.size:
             return LooseColumns(columns)

@@ -49,6 +49,8 @@ impl Solver {
             && self.best_value < *first_value
             && kernels::norm(x) > DIVERGED
             && kernels::norm(x) > DIVERGED * kernels::norm(first).min(1e50)
+            // From a start as far out as that, a run may well be on its way back.
+            && kernels::norm(x) > 1e3 * kernels::norm(first)
     }
 
     pub(super) fn consider_ray(&mut self) -> Result<()> {
