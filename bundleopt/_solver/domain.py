@@ -17,12 +17,15 @@ from bundleopt._core import Data
 from bundleopt._functions.native import Identity, as_matrix, borrow
 from bundleopt._subproblems.dependent_rows import (
     LEFT_OUT,
+    WIDENED,
     find_drift,
     find_repeats,
     has_many_digits,
+    widen_tight_rows,
 )
 from bundleopt._subproblems.enclosure import enclose_domain
 from bundleopt._subproblems.rounded_sides import MOST_ENTRIES, agree_sides
+from bundleopt._subproblems.rounded_zeros import clear_entries
 
 if TYPE_CHECKING:
     from scipy.optimize import Bounds, LinearConstraint
@@ -59,18 +62,23 @@ class Domain:
 
     def as_meant(self) -> Domain:
         """With rows and columns that repeat or contradict others in their last digits agreed."""
-        matrix, box, sides = self.matrix, (self.lower, self.upper), (self.row_lower, self.row_upper)
+        matrix, box = self.matrix, (self.lower, self.upper)
         if matrix is None or matrix.nnz > MOST_ENTRIES:
             return self
+        sides = self.row_lower.copy(), self.row_upper.copy()
         findings, is_equation = [], sides[0] == sides[1]
+        if cleared := clear_entries(matrix, sides, box):
+            matrix, findings = cleared[0], [cleared[1]]
         # The objective may tell any two points apart, so no variable can be fixed.
         none = np.zeros(box[0].size, bool)
         if drift := find_drift(matrix, box, none, none):
-            matrix, findings = drift.matrix, ["column {} {}".format(*drift.findings[0])]
+            matrix = drift.matrix
+            findings.append("column {} {}".format(*drift.findings[0]))
         if rows := find_repeats(matrix, sides[0], is_equation):
-            sides = sides[0].copy(), sides[1].copy()
             sides[0][rows], sides[1][rows] = -np.inf, np.inf
             findings.append(f"row {rows[0]} {LEFT_OUT}")
+        if rows := widen_tight_rows(matrix, sides):
+            findings.append(f"row {rows[0]} {WIDENED}")
         if is_equation.sum() > 1 and has_many_digits(sides[0][is_equation]):
             agreed = agree_sides(matrix, sides, box, [])
             if agreed is not None and agreed.finding is not None:

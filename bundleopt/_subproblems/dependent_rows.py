@@ -21,11 +21,13 @@ _PEELING_PASSES, _MOST_PUT_BACK, _MOST_REFITTED = 10, 5, 10
 _NEAR, _NOISE = 1e-7, 1e-8
 # What floating point leaves of an exact dependence.
 _EXACT, _LEAST = 1e-14, 1e-300
-_PREFERRED = 1e6
+# A factor by which early columns seem wider; and of the sides, the most that ten digits lose.
+_PREFERRED, _ROOM = 1e6, 1e-9
 # Numbers with no more digits than this differ by more than rounded data do.
 _FEW_DIGITS = 7
 
 LEFT_OUT = "repeats other equations but for its last digits, and is left out"
+WIDENED = "and other rows add up to an equation but for their last digits, so it is widened"
 _FIXED = "repeats other free columns but for its last digits, and is fixed at zero"
 _MADE_EXACT = "repeats other columns but for its last digits, and is made to repeat them exactly"
 
@@ -63,6 +65,29 @@ def find_repeats(
     for rows, _, piece in _pieces(matrix, is_equation):
         repeats += rows[_fewest_repeats(piece, sides[rows], may_go[rows])].tolist()
     return sorted(repeats)
+
+
+def widen_tight_rows(matrix: SparseRows, sides: Sides) -> list[int]:
+    """Gives room, in place, to inequalities that add up to an equation but for their last digits.
+
+    They hold as equations, as the least contents of a blend do if they make up the whole batch.
+    """
+    (lower, upper), widened = sides, []
+    signs = np.isinf(upper) * 1.0 - np.isinf(lower)
+    side = np.where(np.isinf(lower), upper, lower)
+    is_chosen = ((signs != 0) & (side != 0) & (np.diff(matrix.indptr) > 1)) | (lower == upper)
+    for rows, _, piece in _pieces(matrix, is_chosen) if signs[is_chosen].any() else ():
+        if not signs[rows].any() or not (found := _find_weights(piece, side[rows])).is_rounded:
+            continue
+        for weights in found.weights:
+            pushes, parts = weights * signs[rows], abs(weights * found.table[:, -1])
+            if (pushes > 0).any() != (pushes < 0).any():
+                row = int(rows[at := (parts * (pushes != 0)).argmax()])
+                room = _ROOM * abs(side[row]) * parts.sum() / parts[at]
+                if room <= 10 * ROUNDED_DATA * abs(side[row]):
+                    lower[row], upper[row] = lower[row] - room, upper[row] + room
+                    widened.append(row)
+    return widened
 
 
 def find_drift(matrix: SparseRows, box: Sides, may_fix: Mask, is_early: Mask) -> Drift | None:

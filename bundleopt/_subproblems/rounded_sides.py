@@ -7,13 +7,13 @@ from typing import NamedTuple
 import numpy as np
 
 from bundleopt._base.matrices import times
-from bundleopt._base.types import Mask, Sides, SparseRows, Vector
+from bundleopt._base.types import Sides, SparseRows
 from bundleopt._core import LP_TOLERANCE, find_rounded_conflict
 from bundleopt._subproblems.data import Data, compress
+from bundleopt._subproblems.rounded_zeros import is_tiny
 
 # Of what is searched as one LP. In more, each solver moves apart the rows it finds in conflict.
 MOST_ENTRIES, _MOST_PIVOTS = 50_000, 10_000
-TINY = 1e-13
 # Of a row's terms, what a point may miss it by without a conflict.
 _ROUNDING = 1e-14
 
@@ -22,10 +22,6 @@ class Agreed(NamedTuple):
     sides: Sides
     # A row, and what is said of it. Of floating point's own rounding nothing is said.
     finding: tuple[int, str] | None
-
-
-def is_tiny(numbers: Vector) -> Mask:
-    return np.asarray((numbers != 0) & (abs(numbers) <= TINY))
 
 
 def agree_sides(matrix: SparseRows, sides: Sides, box: Sides, integer: list[bool]) -> Agreed | None:

@@ -15,11 +15,14 @@ import numpy as np
 from bundleopt._base.types import Indices, Sides, SparseRows, Vector
 from bundleopt._subproblems.dependent_rows import (
     LEFT_OUT,
+    WIDENED,
     find_drift,
     find_repeats,
     has_many_digits,
+    widen_tight_rows,
 )
-from bundleopt._subproblems.rounded_sides import MOST_ENTRIES, agree_sides, is_tiny
+from bundleopt._subproblems.rounded_sides import MOST_ENTRIES, agree_sides
+from bundleopt._subproblems.rounded_zeros import is_tiny
 from bundleopt.models._extensive import join_stages
 from bundleopt.models._linear import LinearModel
 from bundleopt.models._rounded_zeros import (
@@ -143,6 +146,8 @@ def _reconcile(
     if rows := _repeated_rows(model, relaxed):
         sides[0][rows], sides[1][rows] = -np.inf, np.inf
         of_row = rows[0], LEFT_OUT + _and_more(len(rows), "row")
+    if rows := widen_tight_rows(model.A, sides):
+        of_row = of_row or (rows[0], WIDENED)
     if (agreed := agree_sides(model.A, sides, box, model.integer.tolist())) is not None:
         return _Reading(model.A, agreed.sides, box, of_row or agreed.finding, of_column)
     return _Reading(model.A, sides, box, of_row, of_column) if of_row or drift else None

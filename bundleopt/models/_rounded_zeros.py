@@ -1,8 +1,4 @@
-"""Numbers such as ``cos(pi / 2)`` or ``0.3 - 0.1 - 0.2``, which stand for zero.
-
-Size alone does not tell them from numbers in a very small unit. So a tiny number is kept wherever
-the model's other numbers give its row and column units in which it matters.
-"""
+"""A model without its rounded zeros, each named by where it stood."""
 
 from __future__ import annotations
 
@@ -14,19 +10,14 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from bundleopt._base.types import Indices, SparseRows, Vector
-from bundleopt._subproblems.data import Data, build_checker
-from bundleopt._subproblems.rounded_sides import TINY, is_tiny
+from bundleopt._subproblems.data import Data
+from bundleopt._subproblems.rounded_zeros import SIDES, ZeroLimits, is_tiny
 from bundleopt.models._extensive import join_stages
 from bundleopt.models._linear import LinearModel
 from bundleopt.models._scenario import Scenario
 from bundleopt.models._table import PARTS, ScenarioTable, Template, numbers_of
 
 M = TypeVar("M", LinearModel, Scenario)
-
-# In the units of its row and column, where ordinary entries are near 1: what a number must have
-# to matter, and what its term must have at its column's farthest bound.
-_NEGLIGIBLE, _NEGLIGIBLE_AT_A_BOUND = 1e-9, 1e-2
-_SIDES = {"row_lower": "row", "row_upper": "row", "lower": "column", "upper": "column"}
 
 
 class Zero(NamedTuple):
@@ -36,42 +27,9 @@ class Zero(NamedTuple):
     place: str
 
 
-class _Limits:
-    """For each number of a model, the size up to which it is a rounded zero."""
-
-    def __init__(self, model: LinearModel) -> None:
-        plain = model.A.copy()
-        plain.data[is_tiny(plain.data)] = 0
-        sides = model.row_lower, model.row_upper
-        data = Data(model.costs, sides, (model.lower, model.upper))
-        cleared = [np.where(is_tiny(own), 0.0, own) for own in (*data.rows, *data.box)]
-        if any(((own != 0) & np.isfinite(own)).any() for own in cleared):
-            # Tiny sides tell of the units only in a model that has no others.
-            data = data._replace(rows=(cleared[0], cleared[1]), box=(cleared[2], cleared[3]))
-        checker = build_checker(plain)
-        # Growth along a chain can make a number matter, such as the discount of a late year.
-        self._units = [checker.units(data)[:2], checker.compounding_units(data)[:2]]
-        bounds = abs(np.array(data.box))
-        self._costs, self._farthest = model.costs, np.where(np.isfinite(bounds), bounds, 0).max(0)
-        # A row of tiny entries alone is in a tiny unit if a side says so.
-        has_telling_side = is_tiny(sides[0]) | is_tiny(sides[1]) | (sides[0] > 0) | (sides[1] < 0)
-        is_bare = abs(plain) @ np.ones(bounds.shape[1]) == 0
-        self._is_meant = has_telling_side & is_bare & (abs(model.A) @ np.ones(bounds.shape[1]) > 0)
-
-    def of(self, part: str, rows: Indices, columns: Indices) -> Vector:
-        limits = [self._in_units(part, rows, columns, *units) for units in self._units]
-        return np.asarray(np.minimum(np.minimum(*limits), TINY))
-
-    def _in_units(
-        self, part: str, rows: Indices, columns: Indices, of_rows: Vector, of_columns: Vector
-    ) -> Vector:
-        reach = np.maximum(of_columns, self._farthest * _NEGLIGIBLE / _NEGLIGIBLE_AT_A_BOUND)
-        if part == "costs":
-            return np.asarray(_NEGLIGIBLE * abs(self._costs * of_columns).max() / reach[columns])
-        if _SIDES.get(part) == "column":
-            return _NEGLIGIBLE * of_columns[columns]
-        limits = _NEGLIGIBLE * ~self._is_meant[rows] / of_rows[rows]
-        return limits if part in _SIDES else limits / reach[columns]
+def _limits(model: LinearModel) -> ZeroLimits:
+    sides = model.row_lower, model.row_upper
+    return ZeroLimits(model.A, Data(model.costs, sides, (model.lower, model.upper)))
 
 
 def _places(owner: LinearModel | Scenario, part: str) -> tuple[Indices, Indices]:
@@ -101,13 +59,13 @@ def _with_numbers(owner: M, part: str, numbers: Vector) -> M:
 def _describe(part: str, row: str, column: str) -> str:
     if part == "costs":
         return f"the cost of {column}"
-    if part in _SIDES:
-        return f"a side of {row}" if _SIDES[part] == "row" else f"a bound of {column}"
+    if part in SIDES:
+        return f"a side of {row}" if SIDES[part] == "row" else f"a bound of {column}"
     return f"the entry of {column} in {row}"
 
 
 def _tiny_parts(model: LinearModel) -> list[str]:
-    return [part for part in ("A", "costs", *_SIDES) if is_tiny(_numbers(model, part)).any()]
+    return [part for part in ("A", "costs", *SIDES) if is_tiny(_numbers(model, part)).any()]
 
 
 def without_rounded_zeros(
@@ -117,7 +75,7 @@ def without_rounded_zeros(
     parts, zeros = _tiny_parts(model), []
     for part in parts:
         if part == parts[0]:
-            limits = _Limits(context or model)
+            limits = _limits(context or model)
         (rows, columns), numbers = _places(model, part), _numbers(model, part)
         is_zero = is_tiny(numbers) & (abs(numbers) <= limits.of(part, rows, columns))
         for at in np.flatnonzero(is_zero).tolist():
@@ -158,7 +116,7 @@ def _join(first: LinearModel, template: Template) -> LinearModel:
 def _clear_template(
     first: LinearModel, template: Template, scenarios: Indices
 ) -> tuple[Template, list[Zero]]:
-    limits, base = _Limits(_join(first, template)), template.base
+    limits, base = _limits(_join(first, template)), template.base
     height, width = first.A.shape
     zeros: list[Zero] = []
 

@@ -203,3 +203,42 @@ def test_sides_that_are_all_tiny_are_meant():
     sides = 1e-17 * model.row_lower
     split = Benders(LinearModel(1e17 * model.costs, TRANSPORT, sides, sides), [0, 1])
     assert_reaches(split.solve(threads=1), 4700)
+
+
+def blend(seed):
+    """Its least contents make up the whole batch."""
+    rng = np.random.default_rng(seed)
+    contents = rng.dirichlet([0.5] * 3, 7).T
+    least = contents @ rng.dirichlet(np.ones(7)) * 1000
+    A, sides = [*contents, np.ones(7)], ([*least, 1000], [np.inf] * 3 + [1000])
+    case = shaped.Case(*shaped.meant(rng.uniform(1, 9, 7), A, *sides, 0, np.inf), [0], [0])
+    return shaped.written(case, 10)
+
+
+@in_every_role
+def test_inequalities_that_add_up_to_an_equation_cut_nothing_off(role):
+    for seed in range(20):
+        fault, said = shaped.judge(blend(seed), role)
+        assert fault is None, f"seed {seed}: {said}"
+
+
+def test_a_rounded_zero_in_an_oracles_constraints_is_zero():
+    model = LinearModel([1, 1], [[1, -DUST], [1, 0], [1, 1]], [-np.inf, 5, 1], [0, 9, np.inf])
+    with pytest.warns(UserWarning, match="the entry of column 1 in row 0, -6.1e-17"):
+        assert minimize(model, (0, None)).status == "infeasible"
+
+
+@pytest.mark.filterwarnings("ignore:the model's data look rounded")
+@pytest.mark.parametrize("steps", [26, 28, 30])
+def test_terms_at_loose_bounds_hide_no_slope_of_the_dual(steps):
+    """The least fuel that brings a damped rotation to rest."""
+    turn, later = 0.7 * np.array([[DUST, 1], [-1, DUST]]), np.eye(steps, steps + 1, 1)
+    states = np.kron(np.eye(steps, steps + 1), turn) - np.kron(later, np.eye(2))
+    A = np.hstack([states, np.kron(np.eye(steps), [[0.5, -0.5], [0, 0]])])
+    costs = np.r_[np.zeros(2 * steps + 2), np.ones(2 * steps)]
+    lower = np.r_[1, 0, np.full(2 * steps - 2, -1e9), np.zeros(2 * steps + 2)]
+    upper = np.r_[1, 0, np.full(2 * steps - 2, 1e9), 0, 0, np.full(2 * steps, 1e9)]
+    model, optimum = shaped.meant(costs, A, 0, 0, lower, upper)
+    result = Lagrangian(model, range(2 * steps)).solve(threads=1, max_calls=2000)
+    assert result.fun <= optimum + 1e-9
+    assert not result.success or result.fun == pytest.approx(optimum, abs=1e-7)

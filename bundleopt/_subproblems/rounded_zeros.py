@@ -1,0 +1,76 @@
+"""Numbers such as ``cos(pi / 2)`` or ``0.3 - 0.1 - 0.2``, which stand for zero.
+
+Size alone does not tell them from numbers in a very small unit. So a tiny number is kept wherever
+the model's other numbers give its row and column units in which it matters.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from bundleopt._base.types import Indices, Mask, Sides, SparseRows, Vector
+from bundleopt._subproblems.data import Data, build_checker
+
+_TINY = 1e-13
+# In the units of its row and column, where ordinary entries are near 1: what a number must have
+# to matter, and what its term must have at its column's farthest bound.
+_NEGLIGIBLE, _NEGLIGIBLE_AT_A_BOUND = 1e-9, 1e-2
+SIDES = {"row_lower": "row", "row_upper": "row", "lower": "column", "upper": "column"}
+
+
+def is_tiny(numbers: Vector) -> Mask:
+    return np.asarray((numbers != 0) & (abs(numbers) <= _TINY))
+
+
+class ZeroLimits:
+    """For each number of a model, the size up to which it is a rounded zero."""
+
+    def __init__(self, matrix: SparseRows, data: Data) -> None:
+        plain = matrix.copy()
+        plain.data[is_tiny(plain.data)] = 0
+        sides = data.rows
+        cleared = [np.where(is_tiny(own), 0.0, own) for own in (*data.rows, *data.box)]
+        if any(((own != 0) & np.isfinite(own)).any() for own in cleared):
+            # Tiny sides tell of the units only in a model that has no others.
+            data = data._replace(rows=(cleared[0], cleared[1]), box=(cleared[2], cleared[3]))
+        checker = build_checker(plain)
+        # Growth along a chain can make a number matter, such as the discount of a late year.
+        self._units = [checker.units(data)[:2], checker.compounding_units(data)[:2]]
+        bounds = abs(np.array(data.box))
+        self._costs, self._farthest = data.costs, np.where(np.isfinite(bounds), bounds, 0).max(0)
+        # A row of tiny entries alone is in a tiny unit if a side says so.
+        has_telling_side = is_tiny(sides[0]) | is_tiny(sides[1]) | (sides[0] > 0) | (sides[1] < 0)
+        is_bare = abs(plain) @ np.ones(bounds.shape[1]) == 0
+        self._is_meant = has_telling_side & is_bare & (abs(matrix) @ np.ones(bounds.shape[1]) > 0)
+
+    def of(self, part: str, rows: Indices, columns: Indices) -> Vector:
+        limits = [self._in_units(part, rows, columns, *units) for units in self._units]
+        return np.asarray(np.minimum(np.minimum(*limits), _TINY))
+
+    def _in_units(
+        self, part: str, rows: Indices, columns: Indices, of_rows: Vector, of_columns: Vector
+    ) -> Vector:
+        reach = np.maximum(of_columns, self._farthest * _NEGLIGIBLE / _NEGLIGIBLE_AT_A_BOUND)
+        if part == "costs":
+            return np.asarray(_NEGLIGIBLE * abs(self._costs * of_columns).max() / reach[columns])
+        if SIDES.get(part) == "column":
+            return _NEGLIGIBLE * of_columns[columns]
+        limits = _NEGLIGIBLE * ~self._is_meant[rows] / of_rows[rows]
+        return limits if part in SIDES else limits / reach[columns]
+
+
+def clear_entries(matrix: SparseRows, sides: Sides, box: Sides) -> tuple[SparseRows, str] | None:
+    """The matrix without its rounded zeros, if it has any, and what is said of the first."""
+    if not (is_zero := is_tiny(matrix.data)).any():
+        return None
+    rows = np.repeat(np.arange(matrix.shape[0]), np.diff(matrix.indptr))
+    columns = matrix.indices.astype(np.intp)
+    limits = ZeroLimits(matrix, Data(np.zeros(matrix.shape[1]), sides, box))
+    is_zero &= abs(matrix.data) <= limits.of("A", rows, columns)
+    if not is_zero.any():
+        return None
+    cleared, at = matrix.copy(), is_zero.argmax()
+    cleared.data[is_zero] = 0
+    cleared.eliminate_zeros()
+    place = f"the entry of column {columns[at]} in row {rows[at]}"
+    return cleared, f"{place}, {matrix.data[at]:.1e}, is read as zero"
