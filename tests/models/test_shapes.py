@@ -138,3 +138,14 @@ def test_a_solution_that_is_worse_than_the_runs_value_gets_a_warning():
     result = dataclasses.replace(split.solve(threads=1), fun=1999.0)
     with pytest.warns(UserWarning, match="objective is 2000, and not 1999"):
         assert split.primal(result) is not None
+
+
+@pytest.mark.parametrize("role", shaped.ROLES)
+@pytest.mark.parametrize("keep", [0.1, 0.3, 0.6])
+def test_a_decay_may_be_written_out(keep, role):
+    """Each hour's level is the sum of what is left of all earlier doses."""
+    rng, ages = np.random.default_rng(0), np.subtract.outer(np.arange(50), np.arange(50))
+    A, least = np.tril(keep ** abs(ages)), rng.uniform(1, 5, 50) * (rng.random(50) < 0.5)
+    model, optimum = shaped.meant(rng.uniform(1, 3, 50), A, least, 20, 0, np.inf)
+    fault, said = shaped.judge(shaped.Case(model, optimum, [0, 25], [0, 25], True), role)
+    assert fault is None, said

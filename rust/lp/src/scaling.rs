@@ -6,7 +6,8 @@
 //!
 //! On a chain such as `level[t] = 0.7 level[t - 1] + ...` that fit compounds, though the levels do
 //! not. A few passes of geometric equilibration cannot compound, so a part takes those wherever
-//! the fit strays far from them.
+//! the fit strays far from them. Where a decay is written out, with entries `0.7^(t - s)`, even one
+//! such pass compounds. A part then goes by its largest entries, if that takes far narrower units.
 
 use crate::{Matrix, Program};
 
@@ -22,6 +23,8 @@ const MOST_ITERATIONS: usize = 200;
 const LOCAL_PASSES: usize = 10;
 /// In bits, how far the fit may stray from the local passes across one part.
 const MOST_COMPOUNDING: f64 = 10.0;
+/// In bits, how much wider a part's units may be than its largest entries ask for.
+const WIDE_UNITS: f64 = 24.0;
 /// The largest cost may be this many bits above a typical one.
 const WIDEST_COSTS: f64 = 40.0;
 const LARGEST_EXPONENT: f64 = 300.0;
@@ -57,14 +60,13 @@ impl Balance {
         let (mut balance, edges) = Self::fitted(matrix, fixed);
         let Self { logs, parts, .. } = &mut balance;
         let local = equilibrate(&edges, logs.len());
-        let mut ranges = vec![(f64::INFINITY, f64::NEG_INFINITY); logs.len()];
-        for ((log, own), &part) in logs.iter().zip(&local).zip(&*parts) {
-            ranges[part] = (ranges[part].0.min(log - own), ranges[part].1.max(log - own));
-        }
-        for ((log, own), &part) in logs.iter_mut().zip(local).zip(&*parts) {
-            if ranges[part].1 - ranges[part].0 > MOST_COMPOUNDING {
-                *log = own;
-            }
+        let strays = spreads(parts, logs.iter().zip(&local).map(|(log, own)| log - own));
+        adopt(logs, &local, parts, |part| strays[part] > MOST_COMPOUNDING);
+        let wide = spreads(parts, logs.iter().copied());
+        if wide.iter().any(|&spread| spread > WIDE_UNITS) {
+            let plain = by_largest(&edges, logs.len());
+            let narrow = spreads(parts, plain.iter().copied());
+            adopt(logs, &plain, parts, |part| wide[part] > WIDE_UNITS + narrow[part]);
         }
         balance
     }
@@ -276,6 +278,34 @@ fn equilibrate(edges: &[Edge], count: usize) -> Vec<f64> {
         }
     }
     logs
+}
+
+/// From the model's own units, each row and then each column has a largest entry of 1.
+fn by_largest(edges: &[Edge], count: usize) -> Vec<f64> {
+    let mut logs = vec![None::<f64>; count];
+    for edge in edges {
+        logs[edge.row] = Some(logs[edge.row].map_or(edge.log, |old| old.max(edge.log)));
+    }
+    for edge in edges {
+        let room = logs[edge.row].unwrap_or(0.0) - edge.log;
+        logs[edge.column] = Some(logs[edge.column].map_or(room, |old| old.min(room)));
+    }
+    logs.into_iter().map(|log| log.unwrap_or(0.0)).collect()
+}
+
+/// By part, how far its nodes' values lie apart.
+fn spreads(parts: &[usize], values: impl Iterator<Item = f64>) -> Vec<f64> {
+    let mut ranges = vec![(f64::INFINITY, f64::NEG_INFINITY); parts.len()];
+    for (value, &part) in values.zip(parts) {
+        ranges[part] = (ranges[part].0.min(value), ranges[part].1.max(value));
+    }
+    ranges.into_iter().map(|(least, most)| most - least).collect()
+}
+
+fn adopt(logs: &mut [f64], others: &[f64], parts: &[usize], is_better: impl Fn(usize) -> bool) {
+    for node in (0..logs.len()).filter(|&node| is_better(parts[node])) {
+        logs[node] = others[node];
+    }
 }
 
 /// By part, a quantile of its samples.
