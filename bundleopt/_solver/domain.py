@@ -71,7 +71,7 @@ class Domain:
             matrix, findings = cleared[0], [cleared[1]]
         # The objective may tell any two points apart, so no variable can be fixed.
         none = np.zeros(box[0].size, bool)
-        if drift := find_drift(matrix, box, none, none):
+        if drift := find_drift(matrix, np.zeros(none.size), box, none, none):
             matrix = drift.matrix
             findings.append("column {} {}".format(*drift.findings[0]))
         if rows := find_repeats(matrix, sides[0], is_equation):

@@ -19,6 +19,9 @@ _MOST_ROWS, _MOST_NUMBERS = 500, 500_000
 _PEELING_PASSES, _MOST_PUT_BACK, _MOST_REFITTED = 10, 5, 10
 # Of a row of length 1: a distance from the others that is looked into, and a weight that is noise.
 _NEAR, _NOISE = 1e-7, 1e-8
+# What is left of a sum of entries of ten digits; and the most that it may be, beside the least
+# distance between the other rows.
+_TEN_DIGITS, _GAP = 2e-9, 1e-5
 # What floating point leaves of an exact dependence.
 _EXACT, _LEAST = 1e-14, 1e-300
 # A factor by which early columns seem wider; and of the sides, the most that ten digits lose.
@@ -37,6 +40,7 @@ class Drift(NamedTuple):
 
     # With entries that cancel exactly, where the columns cannot be held by fixing some at zero.
     matrix: SparseRows
+    cost_factors: Vector
     fixed: list[int]
     # The columns to warn of, and what is said of each.
     findings: list[tuple[int, str]]
@@ -50,11 +54,19 @@ class _Dependence(NamedTuple):
     is_rounded: bool
 
 
-def has_many_digits(numbers: Vector) -> bool:
+def has_many_digits(numbers: Vector, most: int = _FEW_DIGITS) -> bool:
     sizes = abs(numbers)
     sizes = sizes[(sizes > 1e-300) & (sizes < np.inf)]
-    digits = sizes / 10 ** (np.floor(np.log10(sizes)) + 1 - _FEW_DIGITS)
+    digits = sizes / 10 ** (np.floor(np.log10(sizes)) + 1 - most)
     return bool((abs(digits - np.round(digits)) > 0.2 * _EXACT * digits).any())
+
+
+def _lost_by_rounding(numbers: Vector, if_long: float) -> float:
+    """The share by which these numbers may be off. Whole ones, such as dates, are exact."""
+    if (numbers % 1 == 0).all():
+        return 0.0
+    fits = (digits for digits in range(10, 14) if not has_many_digits(numbers, digits))
+    return next((min(_TEN_DIGITS, 10.0 ** (2 - digits)) for digits in fits), if_long)
 
 
 def find_repeats(
@@ -90,7 +102,9 @@ def widen_tight_rows(matrix: SparseRows, sides: Sides) -> list[int]:
     return widened
 
 
-def find_drift(matrix: SparseRows, box: Sides, may_fix: Mask, is_early: Mask) -> Drift | None:
+def find_drift(
+    matrix: SparseRows, costs: Vector, box: Sides, may_fix: Mask, is_early: Mask
+) -> Drift | None:
     """Among the columns of either sign, as the angles of a network with no reference bus are.
 
     Early columns are fixed first, since a later one would change what each of their values costs.
@@ -98,31 +112,35 @@ def find_drift(matrix: SparseRows, box: Sides, may_fix: Mask, is_early: Mask) ->
     is_signed = (box[0] < 0) & (box[1] > 0)
     if is_signed.sum() < 2 or not has_many_digits(matrix.data):
         return None
-    by_columns, fixed, findings = matrix.T.tocsr(), [], []
+    by_columns, cost_factors, fixed, findings = matrix.T.tocsr(), np.ones(costs.size), [], []
     may_fix = may_fix & (box[0] == -np.inf) & (box[1] == np.inf)
     for columns, rows, piece in _pieces(by_columns, is_signed):
-        found = _find_weights(piece, np.zeros(columns.size))
+        found = _find_weights(piece, costs[columns], if_long=0.0)
         if not found.weights.size:
             continue
         spare = columns[_widest(found, 1 + _PREFERRED * is_early[columns])]
-        if may_fix[columns[found.weights.any(axis=0)]].all():
+        moving = columns[found.weights.any(axis=0)]
+        # Cost that moves between the stages leaves the mean as it is, but not a measure of risk.
+        moves_cost = costs[moving].any() and is_early[moving].any() and not is_early[moving].all()
+        if may_fix[moving].all() and not moves_cost:
             fixed += spare.tolist()
             findings += [(at, _FIXED) for at in spare.tolist() if found.is_rounded or is_early[at]]
         elif found.is_rounded:
             findings += [(at, _MADE_EXACT) for at in spare.tolist()]
             factors = _factors_that_cancel(found)
+            cost_factors[columns] = factors[:, -1]
             for at, column in enumerate(columns):
                 span = slice(*by_columns.indptr[column : column + 2])
                 places = np.searchsorted(rows, by_columns.indices[span]).clip(max=rows.size - 1)
                 by_columns.data[span] *= factors[at, places]
     if any(said == _MADE_EXACT for _, said in findings):
         matrix = by_columns.T.tocsr()
-    return Drift(matrix, fixed, findings) if fixed or findings else None
+    return Drift(matrix, cost_factors, fixed, findings) if fixed or findings else None
 
 
 def _factors_that_cancel(found: _Dependence) -> Vector:
     """By entry, the factor nearest to 1 with which the weighted rows add up to zero."""
-    terms = found.weights * found.table[:, :-1].T[:, None, :]
+    terms = found.weights * found.table.T[:, None, :]
     changes = np.linalg.pinv(terms, _NEAR) @ terms.sum(axis=2, keepdims=True)
     return np.asarray(1 - changes[:, :, 0].T.clip(-_NEAR, _NEAR))
 
@@ -170,8 +188,11 @@ def _find_dependent(matrix: SparseRows, sides: Vector, may_go: Mask) -> Indices:
     return _widest(found, may_go) if found.is_rounded else np.empty(0, np.intp)
 
 
-def _find_weights(matrix: SparseRows, sides: Vector) -> _Dependence:
-    """A QR factorisation proposes weights, and each entry's own terms must bear them out."""
+def _find_weights(matrix: SparseRows, sides: Vector, if_long: float = _TEN_DIGITS) -> _Dependence:
+    """A QR factorisation proposes weights, and each entry's own terms must bear them out.
+
+    ``if_long`` is what entries of many digits may have lost, before a change of units.
+    """
     from scipy.linalg import qr, solve_triangular
 
     free = np.full(matrix.shape[1], np.inf)
@@ -189,15 +210,21 @@ def _find_weights(matrix: SparseRows, sides: Vector) -> _Dependence:
     def misses() -> Vector:
         return np.asarray(abs(weights @ table) / (abs(weights) @ abs(table) + _LEAST))
 
-    is_rounded = bool((misses()[:, :-1] > _EXACT * np.sqrt(sides.size)).any())
+    exact, first_misses = _EXACT * np.sqrt(sides.size), misses()[:, :-1].max(axis=1)
+    if abs(np.diag(triangle))[rank:].max(initial=0) > _GAP * abs(triangle[rank - 1, rank - 1]):
+        # Rows that are ever more alike, as the powers of a year are, owe that to no rounding.
+        return _Dependence(weights[:0], table, is_rounded=False)
     # The factorisation is blind to the sides, and to terms that are small beside their row.
-    for at in np.flatnonzero(misses().max(axis=1) > ROUNDED_DATA)[:_MOST_REFITTED]:
+    for at in np.flatnonzero(misses().max(axis=1) > _TEN_DIGITS / 2)[:_MOST_REFITTED]:
         own, terms = weights[at], abs(weights[at]) @ abs(table) + _LEAST
         others = np.setdiff1d(np.flatnonzero(own), order[rank + at])
         shares = (own[others, None] * table[others] / terms).T
         own[others] *= 1 - np.linalg.lstsq(shares, own @ table / terms, rcond=None)[0]
-    weights = weights[misses().max(axis=1) <= ROUNDED_DATA]
-    return _Dependence(weights, table, is_rounded and weights.size > 0)
+    left, entries = misses(), matrix.toarray()
+    holds = left.max(axis=1) <= ROUNDED_DATA
+    for at in np.flatnonzero(holds & (left[:, :-1].max(axis=1) > exact)):
+        holds[at] = left[at, :-1].max() <= _lost_by_rounding(entries[weights[at] != 0], if_long)
+    return _Dependence(weights[holds], table, bool((first_misses[holds] > exact).any()))
 
 
 def _widest(found: _Dependence, preferences: Mask | Vector) -> Indices:

@@ -27,10 +27,15 @@ from bundleopt.models._twins import Twins, find_twins
 
 # Of a variable, in the units that a solver is given.
 _USUAL_VALUE = 16
+# Of a linking row's terms, what floating point and a block's solver may leave of a zero.
+_EXACT_DATA = 1e-13
 
 
 class Dual:
-    def __init__(self, model: LinearModel, linking: Indices, limits: Limits) -> None:
+    def __init__(
+        self, model: LinearModel, linking: Indices, limits: Limits, *, is_rounded: bool = False
+    ) -> None:
+        self.is_rounded = is_rounded
         self.model, self.linking, self.limits = model, linking, limits
         self.sign = -1.0 if model.maximize else 1.0
         lower, upper = model.row_lower[self.linking], model.row_upper[self.linking]
@@ -76,7 +81,8 @@ class Dual:
 
         def dual(box: Sides) -> Sum:
             # Terms at loose bounds are so large that their rounding would hide real slopes.
-            rounding = ROUNDED_DATA if opened is None or box is opened else 0.0
+            is_rounded = self.is_rounded and (opened is None or box is opened)
+            rounding = ROUNDED_DATA if is_rounded else _EXACT_DATA
             terms = (
                 self._term(links, box, *block, rounding, first=not index)
                 for index, block in enumerate(self.terms)

@@ -50,7 +50,10 @@ class _Folding:
             row_names=[model.row_names[row] for row in rows.tolist()],
             column_names=[model.column_names[column] for column in columns.tolist()],
         )
-        self._given, self.dual = dual, Dual(folded, np.searchsorted(rows, linking), dual.limits)
+        self._given, self.dual = (
+            dual,
+            Dual(folded, np.searchsorted(rows, linking), dual.limits, is_rounded=dual.is_rounded),
+        )
 
     def unfold(self, result: Result) -> Result:
         """With a primal and atoms for each term of the model as it was given."""

@@ -20,7 +20,7 @@ from bundleopt.models._dual_run import pose_dual
 from bundleopt.models._identity import Given
 from bundleopt.models._linear import LinearModel
 from bundleopt.models._linking import choose
-from bundleopt.models._rounded_data import as_meant
+from bundleopt.models._rounded_data import as_meant, may_disagree
 from bundleopt.models._rounded_zeros import without_rounded_zeros
 from bundleopt.models._seeking import Seeker
 
@@ -94,7 +94,8 @@ class Lagrangian:
     def _restate(self) -> Dual:
         """The dual of the model as it now stands."""
         rows, limits = self._dual.linking, self._dual.limits
-        self._dual = Dual(as_meant(self.model, rows), rows, limits)
+        meant = as_meant(self.model, rows)
+        self._dual = Dual(meant, rows, limits, is_rounded=may_disagree(self.model, meant))
         return self._dual
 
     def _given(self) -> Given:

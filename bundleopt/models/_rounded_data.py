@@ -41,6 +41,7 @@ class _Reading(NamedTuple):
     """The numbers as meant, and what is said of a row and of a column to show why."""
 
     matrix: SparseRows
+    cost_factors: Vector
     sides: Sides
     box: Sides
     of_row: tuple[int, str] | None
@@ -61,13 +62,20 @@ def as_meant(
     if (found := _reconcile(model, relaxed, early) if is_suspect else None) is not None:
         was_equation, model = model.row_lower == model.row_upper, copy.copy(model)
         (model.row_lower, model.row_upper), (model.lower, model.upper) = found.sides, found.box
-        model.A = found.matrix
+        model.A, model.costs = found.matrix, model.costs * found.cost_factors
         if relaxed is not None:
             _empty_rows(model, relaxed[was_equation[relaxed] & np.isinf(model.row_lower[relaxed])])
     if warns:
         rows, columns = model.row_names, model.column_names
         _warn(zeros, found, lambda at: f"row {rows[at]!r}", lambda at: f"column {columns[at]!r}")
     return model
+
+
+def may_disagree(model: LinearModel, meant: LinearModel) -> bool:
+    """Whether the rows as meant may still be at odds by more than floating point's rounding."""
+    if model.A.nnz > MOST_ENTRIES:
+        return _may_be_rounded((model.A.data, *(getattr(model, part) for part in _SIDES)))
+    return meant.row_lower is not model.row_lower
 
 
 def _empty_rows(model: LinearModel, rows: Indices) -> None:
@@ -92,10 +100,12 @@ def stages_as_meant(first: LinearModel, table: ScenarioTable) -> tuple[LinearMod
         early: dict[str, Any]
         early, *late = (dict(zip(_SIDES, own, strict=True)) for own in zip(*pieces, strict=True))
         if found.matrix is not whole.A:
-            early["A"] = found.matrix[: heights[0], : widths[0]]
+            factors = np.split(found.cost_factors, widths[:-1])
+            early.update(A=found.matrix[: heights[0], : widths[0]], costs=first.costs * factors[0])
             for at, new in enumerate(late):
                 rows = found.matrix[heights[at] : heights[at + 1]]
                 new.update(T=rows[:, : widths[0]], W=rows[:, widths[at] : widths[at + 1]])
+                new.update(costs=scenarios[at].costs * factors[at + 1])
         first = copy.copy(first)
         vars(first).update(early)
         table = tabulate([own.replace(**new) for own, new in zip(scenarios, late, strict=True)])
@@ -138,7 +148,7 @@ def _reconcile(
     sides = model.row_lower.copy(), model.row_upper.copy()
     box, of_row, of_column = (model.lower.copy(), model.upper.copy()), None, None
     is_early = np.isin(np.arange(model.costs.size), [] if early is None else early)
-    if drift := find_drift(model.A, box, (model.costs == 0) & ~model.integer, is_early):
+    if drift := find_drift(model.A, model.costs, box, ~model.integer, is_early):
         model = copy.copy(model)
         model.A, box[0][drift.fixed], box[1][drift.fixed] = drift.matrix, 0.0, 0.0
         for column, said in drift.findings[:1]:
@@ -148,9 +158,10 @@ def _reconcile(
         of_row = rows[0], LEFT_OUT + _and_more(len(rows), "row")
     if rows := widen_tight_rows(model.A, sides):
         of_row = of_row or (rows[0], WIDENED)
+    numbers = model.A, drift.cost_factors if drift else np.ones(model.costs.size)
     if (agreed := agree_sides(model.A, sides, box, model.integer.tolist())) is not None:
-        return _Reading(model.A, agreed.sides, box, of_row or agreed.finding, of_column)
-    return _Reading(model.A, sides, box, of_row, of_column) if of_row or drift else None
+        return _Reading(*numbers, agreed.sides, box, of_row or agreed.finding, of_column)
+    return _Reading(*numbers, sides, box, of_row, of_column) if of_row or drift else None
 
 
 def _repeated_rows(model: LinearModel, relaxed: Indices | None) -> list[int]:

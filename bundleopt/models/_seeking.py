@@ -45,7 +45,7 @@ class Seeker:
     def _solve_residual(self, model: LinearModel, linking: Indices, x0: Vector) -> Hints | None:
         """None where it seems to have no solution."""
         with contextlib.suppress(ValueError):
-            rest = Dual(model, linking, self._dual.limits)
+            rest = Dual(model, linking, self._dual.limits, is_rounded=self._dual.is_rounded)
             problem, unfold = fold(rest, x0)
             seconds, calls = max(current_halt().remaining(), 0.0), 100 + 3 * x0.size
             result = problem.solve(threads=1, rtol=1e-5, time_limit=seconds, max_calls=calls)
