@@ -207,7 +207,13 @@ impl<'a> Tree<'a> {
         let simplex = self.engine.simplex.get_or_insert_with(|| Solver::new(&program));
         match simplex.solve(&program, budget.goes_on) {
             Verdict::Optimum { lower, upper } => Some((lower, upper)),
-            Verdict::Conflict { .. } => Some((f64::INFINITY, f64::INFINITY)),
+            Verdict::Conflict { violation } => {
+                // A row of integers is allowed more than one of columns that are merely fixed.
+                let weighted = simplex.duals.iter().enumerate().filter(|own| *own.1 != 0.0);
+                let room = |row| self.program.measure_row(row, &simplex.point).allowance(TOLERANCE);
+                let forgiven: f64 = weighted.map(|(row, dual)| dual.abs() * room(row)).sum();
+                (violation > forgiven).then_some((f64::INFINITY, f64::INFINITY))
+            }
             Verdict::Ray | Verdict::Undecided | Verdict::Interrupted => None,
         }
     }

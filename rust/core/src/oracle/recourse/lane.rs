@@ -81,7 +81,11 @@ impl Lane {
                     }
                     Some((Verdict::Conflict { violation }, bench)) => {
                         let mut normal = vec![0.0; dimension];
-                        bench.add_slope(1.0, &mut normal);
+                        // Duals have any size, and a cut's rounding is judged in its rows' units.
+                        let largest = kernels::largest_magnitude(&bench.solver().duals).max(1.0);
+                        let factor = (-largest.log2().floor()).exp2();
+                        let violation = factor * violation;
+                        bench.add_slope(factor, &mut normal);
                         let depth = violation / kernels::norm(&normal);
                         if deepest.as_ref().is_none_or(|old| depth > old.0) {
                             let limit = kernels::dot(&normal, call.request.x) - violation;
