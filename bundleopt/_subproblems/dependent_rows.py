@@ -84,9 +84,16 @@ def widen_tight_rows(matrix: SparseRows, sides: Sides) -> list[int]:
 
     They hold as equations, as the least contents of a blend do if they make up the whole batch.
     """
+    signs = np.isinf(sides[1]) * 1.0 - np.isinf(sides[0])
+    is_ranged = (signs == 0) & np.isfinite(sides[0]) & (sides[0] < sides[1])
+    ways = (1, -1) if is_ranged.any() else (1,)
+    return [row for way in ways for row in _widen(matrix, sides, signs + way * is_ranged)]
+
+
+def _widen(matrix: SparseRows, sides: Sides, signs: Vector) -> list[int]:
+    """``signs`` are 1 for a row's lower side, -1 for its upper side, and 0 for an equation."""
     (lower, upper), widened = sides, []
-    signs = np.isinf(upper) * 1.0 - np.isinf(lower)
-    side = np.where(np.isinf(lower), upper, lower)
+    side = np.where(signs < 0, upper, lower)
     is_chosen = ((signs != 0) & (side != 0) & (np.diff(matrix.indptr) > 1)) | (lower == upper)
     for rows, _, piece in _pieces(matrix, is_chosen) if signs[is_chosen].any() else ():
         if not signs[rows].any() or not (found := _find_weights(piece, side[rows])).is_rounded:

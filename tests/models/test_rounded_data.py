@@ -210,7 +210,8 @@ def blend(seed):
     rng = np.random.default_rng(seed)
     contents = rng.dirichlet([0.5] * 3, 7).T
     least = contents @ rng.dirichlet(np.ones(7)) * 1000
-    A, sides = [*contents, np.ones(7)], ([*least, 1000], [np.inf] * 3 + [1000])
+    most = least * [np.inf, 1.01][seed % 2]
+    A, sides = [*contents, np.ones(7)], ([*least, 1000], [*most, 1000])
     case = shaped.Case(*shaped.meant(rng.uniform(1, 9, 7), A, *sides, 0, np.inf), [0], [0])
     return shaped.written(case, 10)
 
@@ -242,3 +243,42 @@ def test_terms_at_loose_bounds_hide_no_slope_of_the_dual(steps):
     result = Lagrangian(model, range(2 * steps)).solve(threads=1, max_calls=2000)
     assert result.fun <= optimum + 1e-9
     assert not result.success or result.fun == pytest.approx(optimum, abs=1e-7)
+
+
+@pytest.mark.filterwarnings("ignore:the model's data look rounded")
+@pytest.mark.parametrize("role", ["first stage", "scenario", "Benders block"])
+def test_whole_minutes_in_hours_of_twelve_digits_still_add_up(role):
+    for seed in range(60):
+        rng = np.random.default_rng(seed)
+        minutes, gains = rng.integers(5, 90, 6), rng.integers(1, 50, 6)
+        choices, total = np.array(list(np.ndindex(*[3] * 6))), minutes @ rng.integers(0, 2, 6)
+        model = LinearModel(-gains, [minutes / 60], total / 60, total / 60, upper=2, integer=True)
+        optimum = -(choices @ gains)[choices @ minutes == total].max()
+        case = shaped.written(shaped.Case(model, optimum, [0, 1], []), 12)
+        fault, said = shaped.judge(case, role)
+        assert fault is None, f"seed {seed}: {said}"
+
+
+@pytest.mark.parametrize("first_year", [2005, 2015, 2015.25])
+def test_the_powers_of_a_year_are_no_rounded_repeats(first_year):
+    powers, one = np.vander(first_year + np.arange(10.0), 4), np.eye(10)
+    lower = np.r_[np.full(4, -np.inf), np.zeros(20)]
+    fit = LinearModel(1.0 * (lower == 0), np.hstack([powers, one, -one]), 1, 1, lower=lower)
+    moments = LinearModel(np.ones(10), powers.T, powers.mean(axis=0), powers.mean(axis=0))
+    for model in (fit, moments):
+        with warnings.catch_warnings(record=True) as warned:
+            warnings.simplefilter("always")
+            Benders(model, [5]).problem()
+        assert not any("repeats" in str(own.message) for own in warned)
+
+
+@in_every_role
+def test_free_columns_may_repeat_each_other_in_their_costs_too(role):
+    """A hedge of cash, stock, a call and a put, which put-call parity ties together."""
+    prices = np.linspace(60, 150, 8) / 7
+    held = np.c_[np.ones(8), prices, np.maximum(np.outer(prices - 100 / 7, [1, -1]), 0)]
+    owed = np.maximum(prices - 120 / 7, 0)
+    model, optimum = shaped.meant(held.mean(axis=0), held, owed, np.inf, -np.inf, np.inf)
+    model.costs[:] = [float(f"{cost:.10g}") for cost in model.costs]
+    fault, said = shaped.judge(shaped.written(shaped.Case(model, optimum, [0], [0]), 10), role)
+    assert fault is None, said
