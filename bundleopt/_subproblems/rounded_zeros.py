@@ -11,25 +11,44 @@ import numpy as np
 from bundleopt._base.types import Indices, Mask, Sides, SparseRows, Vector
 from bundleopt._subproblems.data import Data, build_checker
 
-_TINY = 1e-13
+_TINY, LIFTED = 1e-13, 1e-9
 # In the units of its row and column, where ordinary entries are near 1: what a number must have
 # to matter, and what its term must have at its column's farthest bound.
 _NEGLIGIBLE, _NEGLIGIBLE_AT_A_BOUND = 1e-9, 1e-2
+_NEGLIGIBLE_IF_LIFTED = 1e-12
 SIDES = {"row_lower": "row", "row_upper": "row", "lower": "column", "upper": "column"}
 
 
-def is_tiny(numbers: Vector) -> Mask:
-    return np.asarray((numbers != 0) & (abs(numbers) <= _TINY))
+def is_tiny(numbers: Vector, most: float = _TINY) -> Mask:
+    return np.asarray((numbers != 0) & (abs(numbers) <= most))
 
 
 class ZeroLimits:
-    """For each number of a model, the size up to which it is a rounded zero."""
+    """For each number of a model that has tiny ones, the size up to which it is a rounded zero.
+
+    A change of units lifts some zeros. If those stayed while the others went, rows that depend on
+    each other would no longer agree.
+    """
 
     def __init__(self, matrix: SparseRows, data: Data) -> None:
+        self._limits = [_Limits(matrix, data, _TINY, _NEGLIGIBLE)]
+        sizes = abs(np.concatenate([matrix.data, data.costs, *data.rows, *data.box]))
+        if ((sizes > _TINY) & (sizes <= LIFTED)).any():
+            self._limits.append(_Limits(matrix, data, LIFTED, _NEGLIGIBLE_IF_LIFTED))
+
+    def of(self, part: str, rows: Indices, columns: Indices) -> Vector:
+        return np.asarray(np.max([own.of(part, rows, columns) for own in self._limits], axis=0))
+
+
+class _Limits:
+    """The same, among the numbers up to ``most``, by what is ``negligible`` in their units."""
+
+    def __init__(self, matrix: SparseRows, data: Data, most: float, negligible: float) -> None:
+        self._most, self._negligible = most, negligible
         plain = matrix.copy()
-        plain.data[is_tiny(plain.data)] = 0
+        plain.data[is_tiny(plain.data, most)] = 0
         sides = data.rows
-        cleared = [np.where(is_tiny(own), 0.0, own) for own in (*data.rows, *data.box)]
+        cleared = [np.where(is_tiny(own, most), 0.0, own) for own in (*data.rows, *data.box)]
         if any(((own != 0) & np.isfinite(own)).any() for own in cleared):
             # Tiny sides tell of the units only in a model that has no others.
             data = data._replace(rows=(cleared[0], cleared[1]), box=(cleared[2], cleared[3]))
@@ -39,33 +58,44 @@ class ZeroLimits:
         bounds = abs(np.array(data.box))
         self._costs, self._farthest = data.costs, np.where(np.isfinite(bounds), bounds, 0).max(0)
         # A row of tiny entries alone is in a tiny unit if a side says so.
-        has_telling_side = is_tiny(sides[0]) | is_tiny(sides[1]) | (sides[0] > 0) | (sides[1] < 0)
+        has_telling_side = (
+            is_tiny(sides[0], most) | is_tiny(sides[1], most) | (sides[0] > 0) | (sides[1] < 0)
+        )
         is_bare = abs(plain) @ np.ones(bounds.shape[1]) == 0
         self._is_meant = has_telling_side & is_bare & (abs(matrix) @ np.ones(bounds.shape[1]) > 0)
+        # Otherwise, if some of them are zeros, all are.
+        has_zero = np.zeros(matrix.shape[0], bool)
+        has_zero[matrix.tocoo().row[is_tiny(matrix.data)]] = True
+        self._is_dust = is_bare & ~self._is_meant & has_zero
 
     def of(self, part: str, rows: Indices, columns: Indices) -> Vector:
         limits = [self._in_units(part, rows, columns, *units) for units in self._units]
-        return np.asarray(np.minimum(np.minimum(*limits), _TINY))
+        least = np.minimum(np.minimum(*limits), self._most)
+        is_entry = part != "costs" and part not in SIDES
+        return np.asarray(np.where(self._is_dust[rows], self._most, least) if is_entry else least)
 
     def _in_units(
         self, part: str, rows: Indices, columns: Indices, of_rows: Vector, of_columns: Vector
     ) -> Vector:
-        reach = np.maximum(of_columns, self._farthest * _NEGLIGIBLE / _NEGLIGIBLE_AT_A_BOUND)
+        reach = np.maximum(of_columns, self._farthest * self._negligible / _NEGLIGIBLE_AT_A_BOUND)
         if part == "costs":
-            return np.asarray(_NEGLIGIBLE * abs(self._costs * of_columns).max() / reach[columns])
+            return np.asarray(
+                self._negligible * abs(self._costs * of_columns).max() / reach[columns]
+            )
         if SIDES.get(part) == "column":
-            return _NEGLIGIBLE * of_columns[columns]
-        limits = _NEGLIGIBLE * ~self._is_meant[rows] / of_rows[rows]
+            return self._negligible * of_columns[columns]
+        limits = self._negligible * ~self._is_meant[rows] / of_rows[rows]
         return limits if part in SIDES else limits / reach[columns]
 
 
 def clear_entries(matrix: SparseRows, sides: Sides, box: Sides) -> tuple[SparseRows, str] | None:
     """The matrix without its rounded zeros, if it has any, and what is said of the first."""
-    if not (is_zero := is_tiny(matrix.data)).any():
+    if not is_tiny(matrix.data).any():
         return None
     rows = np.repeat(np.arange(matrix.shape[0]), np.diff(matrix.indptr))
     columns = matrix.indices.astype(np.intp)
     limits = ZeroLimits(matrix, Data(np.zeros(matrix.shape[1]), sides, box))
+    is_zero = is_tiny(matrix.data, LIFTED)
     is_zero &= abs(matrix.data) <= limits.of("A", rows, columns)
     if not is_zero.any():
         return None

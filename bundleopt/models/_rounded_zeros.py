@@ -11,7 +11,7 @@ import numpy as np
 
 from bundleopt._base.types import Indices, SparseRows, Vector
 from bundleopt._subproblems.data import Data
-from bundleopt._subproblems.rounded_zeros import SIDES, ZeroLimits, is_tiny
+from bundleopt._subproblems.rounded_zeros import LIFTED, SIDES, ZeroLimits, is_tiny
 from bundleopt.models._extensive import join_stages
 from bundleopt.models._linear import LinearModel
 from bundleopt.models._scenario import Scenario
@@ -65,7 +65,11 @@ def _describe(part: str, row: str, column: str) -> str:
 
 
 def _tiny_parts(model: LinearModel) -> list[str]:
-    return [part for part in ("A", "costs", *SIDES) if is_tiny(_numbers(model, part)).any()]
+    """Those that may hold a rounded zero; none unless one of them has a tiny number."""
+    parts = {part: _numbers(model, part) for part in ("A", "costs", *SIDES)}
+    if not any(is_tiny(numbers).any() for numbers in parts.values()):
+        return []
+    return [part for part, numbers in parts.items() if is_tiny(numbers, LIFTED).any()]
 
 
 def without_rounded_zeros(
@@ -77,7 +81,7 @@ def without_rounded_zeros(
         if part == parts[0]:
             limits = _limits(context or model)
         (rows, columns), numbers = _places(model, part), _numbers(model, part)
-        is_zero = is_tiny(numbers) & (abs(numbers) <= limits.of(part, rows, columns))
+        is_zero = is_tiny(numbers, LIFTED) & (abs(numbers) <= limits.of(part, rows, columns))
         for at in np.flatnonzero(is_zero).tolist():
             row = f"row {model.row_names[rows[at]]!r}" if part[:3] in ("A", "row") else ""
             column = "" if part[:3] == "row" else f"column {model.column_names[columns[at]]!r}"
@@ -124,7 +128,7 @@ def _clear_template(
         """``table`` is by outcome and position, and ``outcomes`` by scenario."""
         rows, columns = (own[positions] for own in _places(base, part))
         most = limits.of(part, rows + height, columns + width * (part != "T"))
-        is_zero = is_tiny(table) & (abs(table) <= most)
+        is_zero = is_tiny(table, LIFTED) & (abs(table) <= most)
         firsts = np.full(len(table), outcomes.size)
         np.minimum.at(firsts, outcomes, np.arange(outcomes.size))
         for outcome, at in np.argwhere(is_zero & (firsts < outcomes.size)[:, None]).tolist():
@@ -136,14 +140,14 @@ def _clear_template(
 
     variations, members = [], np.arange(scenarios.size)
     for own in template.variations:
-        if is_tiny(own.table).any():
+        if is_tiny(own.table, LIFTED).any():
             outcomes = own.outcomes.of(members, len(own.table))
             table = clear(own.part, own.table, own.positions.astype(np.intp), outcomes)
             own = dataclasses.replace(own, table=table)
         variations.append(own)
     for part in PARTS:
         numbers = numbers_of(base, part).copy()
-        is_shared = is_tiny(numbers)
+        is_shared = is_tiny(numbers, LIFTED)
         for own in template.variations:
             is_shared[own.positions[: own.positions.size * (own.part == part)]] = False
         if (shared := np.flatnonzero(is_shared)).size:

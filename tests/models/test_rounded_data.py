@@ -282,3 +282,11 @@ def test_free_columns_may_repeat_each_other_in_their_costs_too(role):
     model.costs[:] = [float(f"{cost:.10g}") for cost in model.costs]
     fault, said = shaped.judge(shaped.written(shaped.Case(model, optimum, [0], [0]), 10), role)
     assert fault is None, said
+
+
+@in_every_role
+def test_rounded_zeros_that_a_change_of_units_has_lifted_are_zeros_too(role):
+    for seed in range(20):
+        rng = np.random.default_rng(seed)
+        fault, said = shaped.judge(shaped.in_other_units(shaped.rounded_zeros(rng), rng), role)
+        assert fault is None, f"seed {seed}: {said}"
