@@ -290,3 +290,15 @@ def test_rounded_zeros_that_a_change_of_units_has_lifted_are_zeros_too(role):
         rng = np.random.default_rng(seed)
         fault, said = shaped.judge(shaped.in_other_units(shaped.rounded_zeros(rng), rng), role)
         assert fault is None, f"seed {seed}: {said}"
+
+
+@pytest.mark.filterwarnings("ignore:the constraints look rounded")
+def test_no_bound_rests_on_the_last_digits_of_the_rows():
+    """The blend is a mix of two of eight species, so rounding leaves it all but infeasible."""
+    for seed in range(150):
+        rng = np.random.default_rng(seed)
+        A = np.vstack([rng.dirichlet([2] * 4, 8).T, np.ones(8)])
+        sides = A[:, :2] @ rng.uniform(1, 30, 2)
+        case = shaped.Case(*shaped.meant(rng.normal(size=8), A, sides, sides, 0, np.inf), [], [])
+        result = minimize(shaped.written(case, 10).model, (0, None))
+        assert result.bound <= case.optimum + 1e-5, seed

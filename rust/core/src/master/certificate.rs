@@ -4,12 +4,13 @@
 //! `g` expanded at the candidate `y`. Nothing here assumes that the master was solved exactly.
 
 use super::Master;
-use crate::bundle::Kind;
+use crate::bundle::{FEASIBILITY, Kind};
 use crate::evaluation::Evaluation;
 use crate::kernels;
 use crate::rows::Rows;
 
 const ROUNDING: f64 = 4.0 * f64::EPSILON;
+const MOST_LEVERAGE: f64 = 1e5;
 
 #[derive(Clone, Copy)]
 pub struct Certificate {
@@ -133,6 +134,7 @@ impl Master {
     /// Leaves its slope in `scratch`.
     pub(super) fn minorant(&mut self) -> Minorant {
         let (mut error, mut noise, mut size) = (0.0, 0.0, 0.0);
+        let (mut of_cuts, mut row_terms) = (0.0, 0.0);
         for slot in self.bundle.slots() {
             let (weight, cut) = (self.qp.weight(slot), &self.bundle.cuts[slot]);
             // Rows that conflict by rounding bear any weights, so one that the centre misses must
@@ -142,6 +144,11 @@ impl Master {
             let uncounted = if cut.kind == Kind::Cut { 0.0 } else { cut.noise };
             noise += weight.abs() * (uncounted + ROUNDING * cut.error.abs());
             size += weight.abs() * self.bundle.slopes.norm(slot);
+            match cut.kind {
+                Kind::Cut => of_cuts += weight * self.bundle.slopes.norm(slot),
+                Kind::Bound => {}
+                _ => row_terms += weight.abs() * cut.noise / ROUNDING,
+            }
         }
         self.aggregate_slope();
         let (y, z) = (&self.candidate, &self.scratch);
@@ -150,6 +157,11 @@ impl Master {
         size += kernels::norm(&y.gradient);
         let magnitude = self.levels.iter().map(|level| level.abs()).sum::<f64>() + y.value.abs();
         noise += ROUNDING * (magnitude + size * kernels::norm(&self.step));
+        // Weights far beyond what the objective asks for rest on the last digits of the rows.
+        let reach = (of_cuts + kernels::norm(&y.gradient)) * kernels::norm(&self.centre.x);
+        if row_terms > MOST_LEVERAGE * (magnitude + reach) {
+            noise += FEASIBILITY * row_terms;
+        }
         Minorant { value, noise, size }
     }
 
