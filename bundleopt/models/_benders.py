@@ -145,7 +145,7 @@ class Benders:
         """Give the whole solution at a result's ``x``, by the names of the columns.
 
         Blocks without integers are solved once more for it. It is then checked against every row
-        and bound of the model as it was given.
+        and bound of the model, with its rounded data read as in the solve.
 
         Args:
             result: From ``solve``.
