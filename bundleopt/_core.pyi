@@ -62,6 +62,13 @@ class BranchAndBound:
 def find_rounded_conflict(
     matrix: _CompressedRows, data: object, integer: list[bool], most_pivots: int
 ) -> tuple[bool, int | None, _Vector]: ...
+def propose_circuits(
+    matrix: _CompressedRows,
+    rows: NDArray[np.int64],
+    signs: NDArray[np.int8],
+    ranks: NDArray[np.uint8],
+    work: int,
+) -> tuple[tuple[_Vector, NDArray[np.uintp], NDArray[np.uintp]], NDArray[np.uintp], _Vector]: ...
 def find_linking_columns(matrix: _CompressedRows) -> list[int] | None: ...
 
 @type_check_only

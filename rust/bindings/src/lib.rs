@@ -29,7 +29,10 @@ mod _core {
             parse_words, split_cells, table_head,
         },
         integer::BranchAndBound,
-        lp::{Checker, Simplex, find_linking_columns, find_rounded_conflict, scale_sides},
+        lp::{
+            Checker, Simplex, find_linking_columns, find_rounded_conflict, propose_circuits,
+            scale_sides,
+        },
         native::Native,
         quadratic::QuadraticMaster,
         recourse::NativeRecourse,

@@ -7,7 +7,8 @@ use std::sync::Mutex;
 use bundleopt_core::Watch;
 use bundleopt_core::kernels::multiply;
 use bundleopt_lp::{
-    Balance, Matrix, NO_LIMIT, PIVOTS_BETWEEN_POLLS, Program, Scratch, Solver, Units, Verdict,
+    Balance, Candidate, Circuits, Matrix, NO_LIMIT, PIVOTS_BETWEEN_POLLS, Program, Scratch, Solver,
+    Units, Verdict,
 };
 use numpy::{PyArray1, PyReadonlyArray1};
 use pyo3::exceptions::PyValueError;
@@ -101,6 +102,36 @@ pub fn scale_sides<'py>(
 pub fn find_linking_columns(py: Python, matrix: Compressed) -> PyResult<Option<Vec<usize>>> {
     let matrix = matrix.build()?;
     Ok(py.detach(|| bundleopt_lp::find_linking_columns(&matrix)))
+}
+
+type Indices<'py> = Bound<'py, PyArray1<usize>>;
+/// The values, the columns and the starts of the rows.
+type Csr<'py> = (Array<'py>, Indices<'py>, Indices<'py>);
+
+/// The weights, last rows and clearances of `bundleopt_lp::Circuits`.
+#[pyfunction]
+pub fn propose_circuits<'py>(
+    py: Python<'py>,
+    matrix: Compressed,
+    rows: PyReadonlyArray1<'py, i64>,
+    signs: PyReadonlyArray1<'py, i8>,
+    ranks: PyReadonlyArray1<'py, u8>,
+    work: usize,
+) -> PyResult<(Csr<'py>, Indices<'py>, Array<'py>)> {
+    let matrix = matrix.build()?;
+    let rows = rows.as_slice()?.iter().zip(signs.as_slice()?).zip(ranks.as_slice()?);
+    let rows: Vec<_> =
+        rows.map(|((&row, &sign), &rank)| Candidate { row: row as usize, sign, rank }).collect();
+    let Circuits { weights, last_rows, clearances } =
+        py.detach(|| bundleopt_lp::propose_circuits(&matrix, &rows, work));
+    let rows = (0..weights.height()).flat_map(|at| weights.row(at)).map(|own| own.0);
+    let starts = std::iter::once(0).chain(weights.spans().map(|span| span.end));
+    let csr = (
+        PyArray1::from_slice(py, weights.values()),
+        PyArray1::from_iter(py, rows),
+        PyArray1::from_iter(py, starts),
+    );
+    Ok((csr, PyArray1::from_vec(py, last_rows), PyArray1::from_vec(py, clearances)))
 }
 
 /// Whether a point was found; the row that most had to give way for it, if any; and the point.

@@ -3,6 +3,7 @@
 //! Nothing here knows of bundles or of Python.
 
 mod check;
+mod dependence;
 mod factor;
 mod integer;
 mod linking;
@@ -17,6 +18,7 @@ mod sparse;
 mod tests;
 
 pub use check::{Optimality, ROUNDED_DATA, ROUNDED_LINKS, Scratch, TOLERANCE, UNDERFLOW};
+pub use dependence::{Candidate, Circuits, propose_circuits};
 pub use integer::{Budget, IntegerSolver, Outcome};
 pub use linking::find_linking_columns;
 pub use matrix::Matrix;
