@@ -15,16 +15,9 @@ from bundleopt._base.matrices import by_rows
 from bundleopt._base.types import MatrixLike, Sides, SparseRows, Vector
 from bundleopt._core import Data
 from bundleopt._functions.native import Identity, as_matrix, borrow
-from bundleopt._subproblems.dependent_rows import (
-    LEFT_OUT,
-    WIDENED,
-    find_drift,
-    find_repeats,
-    has_many_digits,
-    widen_tight_rows,
-)
+from bundleopt._subproblems import data as linear
 from bundleopt._subproblems.enclosure import enclose_domain
-from bundleopt._subproblems.rounded_sides import MOST_ENTRIES, agree_sides
+from bundleopt._subproblems.reading import Roles, read_as_meant
 from bundleopt._subproblems.rounded_zeros import clear_entries
 
 if TYPE_CHECKING:
@@ -63,31 +56,28 @@ class Domain:
     def as_meant(self) -> Domain:
         """With rows and columns that repeat or contradict others in their last digits agreed."""
         matrix, box = self.matrix, (self.lower, self.upper)
-        if matrix is None or matrix.nnz > MOST_ENTRIES:
+        if matrix is None:
             return self
-        sides = self.row_lower.copy(), self.row_upper.copy()
-        findings, is_equation = [], sides[0] == sides[1]
+        sides, findings = (self.row_lower, self.row_upper), []
+        # Tiny sides and bounds stay, since they may keep the oracle within its own domain.
         if cleared := clear_entries(matrix, sides, box):
             matrix, findings = cleared[0], [cleared[1]]
         # The objective may tell any two points apart, so no variable can be fixed.
         none = np.zeros(box[0].size, bool)
-        if drift := find_drift(matrix, np.zeros(none.size), box, none, none):
-            matrix = drift.matrix
-            findings.append("column {} {}".format(*drift.findings[0]))
-        if rows := find_repeats(matrix, sides[0], is_equation):
-            sides[0][rows], sides[1][rows] = -np.inf, np.inf
-            findings.append(f"row {rows[0]} {LEFT_OUT}")
-        if rows := widen_tight_rows(matrix, sides):
-            findings.append(f"row {rows[0]} {WIDENED}")
-        if is_equation.sum() > 1 and has_many_digits(sides[0][is_equation]):
-            agreed = agree_sides(matrix, sides, box, [])
-            if agreed is not None and agreed.finding is not None:
-                sides = agreed.sides
-                findings.append("row {} {}".format(*agreed.finding))
+        roles = Roles(none, none, none, np.zeros(sides[0].size, bool))
+        if found := read_as_meant(matrix, linear.Data(np.zeros(none.size), sides, box), roles):
+            matrix, sides = found.matrix, found.sides
+            findings += found.findings("row {}".format, "column {}".format)
         if not findings:
             return self
         warnings.warn(f"the constraints look rounded: {'; and '.join(findings)}", stacklevel=4)
         return Domain(*box, matrix, *sides, box, self.given_rows())
+
+    def with_bounds(self, box: Sides, *, enclose: bool) -> Domain:
+        """Rows that were read otherwise are read again, since the bounds have a say in that."""
+        matrix, lower, upper = self.given_rows()
+        domain = self if self.given is None else Domain(*box, matrix, lower, upper, box).as_meant()
+        return domain.within(box, enclose=enclose)
 
     def within(self, box: Sides, *, enclose: bool) -> Domain:
         enclosure = box

@@ -335,7 +335,7 @@ class Solver:
         if "constraints" in changes:
             domain = build_domain(box, constraints, enclose=enclose)
         elif "bounds" in changes:
-            domain = old.within(box, enclose=enclose)
+            domain = old.with_bounds(box, enclose=enclose)
         self._session.update(settings, domain)
         self._settings = settings
         self._spec = dataclasses.replace(self._spec, domain=domain or old)

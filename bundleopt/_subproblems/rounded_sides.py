@@ -12,8 +12,7 @@ from bundleopt._core import LP_TOLERANCE, find_rounded_conflict
 from bundleopt._subproblems.data import Data, compress
 from bundleopt._subproblems.rounded_zeros import is_tiny
 
-# Of what is searched as one LP. In more, each solver moves apart the rows it finds in conflict.
-MOST_ENTRIES, _MOST_PIVOTS = 50_000, 10_000
+_MOST_PIVOTS = 10_000
 # Of a row's terms, what a point may miss it by without a conflict.
 _ROUNDING = 1e-14
 

@@ -21,7 +21,7 @@ from bundleopt.models._integer.search import with_integers
 from bundleopt.models._linear import LinearModel, whole_bounds
 from bundleopt.models._linking import choose
 from bundleopt.models._recourse import Naming
-from bundleopt.models._rounded_data import as_meant
+from bundleopt.models._rounded_data import as_meant, restates_x
 from bundleopt.models._second_stage import SecondStage
 from bundleopt.models._splitting import Split, split_at
 
@@ -91,7 +91,9 @@ class Benders:
             OracleError: If a block could not be solved to an answer that passes its checks.
         """
         start = None if x0 is None else self._read_start(x0)
-        return solve_in_time(lambda: self._problem(start), options)
+        return solve_in_time(
+            lambda: self._problem(start, is_x_restated=restates_x(options)), options
+        )
 
     def problem(self) -> Problem:
         """Give the function and the arguments that ``solve`` runs on, to drive them yourself.
@@ -120,9 +122,10 @@ class Benders:
         f._layout = split.layout()
         return f
 
-    def _problem(self, x0: Vector | None) -> Problem:
+    def _problem(self, x0: Vector | None, *, is_x_restated: bool = False) -> Problem:
         given = Given.linking_columns(self.model, self._linking)
-        split = split_at(as_meant(self.model, early=self._linking), self._linking)
+        meant = as_meant(self.model, early=self._linking, is_x_restated=is_x_restated)
+        split = split_at(meant, self._linking)
         problem = dataclasses.replace(
             pose(split.master, self._second_stage(split), x0),
             description=self._describe(split),
@@ -158,6 +161,11 @@ class Benders:
             return None
         x = check.vector("result.x", result.x, self._linking.size)
         model = as_meant(self.model, early=self._linking, warns=False)
+        if x[
+            (model.lower == model.upper)[self._linking] & (self.model.lower[self._linking] < 0)
+        ].any():
+            # The solve's options kept a free column from being fixed.
+            model = as_meant(self.model, early=self._linking, is_x_restated=True, warns=False)
         split = split_at(model, self._linking)
         if (late := self._responses(split, result, x)) is None:
             # A block that sees only the noise of x may have a solution by one path and not another.

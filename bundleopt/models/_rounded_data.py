@@ -7,45 +7,29 @@ from __future__ import annotations
 
 import copy
 import warnings
-from collections.abc import Callable, Iterable, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from bundleopt._base.types import Indices, Sides, SparseRows, Vector
-from bundleopt._subproblems.dependent_rows import (
-    LEFT_OUT,
-    WIDENED,
-    find_drift,
-    find_repeats,
-    has_many_digits,
-    widen_tight_rows,
-)
-from bundleopt._subproblems.rounded_sides import MOST_ENTRIES, agree_sides
-from bundleopt._subproblems.rounded_zeros import is_tiny
-from bundleopt.models._extensive import join_stages
+from bundleopt._base.types import Indices, Mask, Vector
+from bundleopt._subproblems import reading
+from bundleopt._subproblems.circuits import has_many_digits
+from bundleopt._subproblems.data import Data
+from bundleopt._subproblems.reading import Reading, Roles, and_more, may_be_rounded, read_as_meant
+from bundleopt.models._joined import Joined, count_entries
 from bundleopt.models._linear import LinearModel
 from bundleopt.models._rounded_zeros import (
     Zero,
     stages_without_rounded_zeros,
     without_rounded_zeros,
 )
-from bundleopt.models._table import ScenarioTable, numbers_of, tabulate
+from bundleopt.models._table import MATRICES, ScenarioTable, numbers_of
 
-# What a scenario counts for beside its entries, where a model is searched as one LP.
-_ENTRIES_A_SCENARIO = 50
+# Of scenarios that are joined to be read, which takes a few hundred bytes an entry.
+_MOST_JOINED = 5_000_000
+# The scenarios that stand for many which differ in no entry.
+_SAMPLED = 8
 _SIDES = ("row_lower", "row_upper", "lower", "upper")
-
-
-class _Reading(NamedTuple):
-    """The numbers as meant, and what is said of a row and of a column to show why."""
-
-    matrix: SparseRows
-    cost_factors: Vector
-    sides: Sides
-    box: Sides
-    of_row: tuple[int, str] | None
-    of_column: tuple[int, str] | None
 
 
 def as_meant(
@@ -53,28 +37,53 @@ def as_meant(
     relaxed: Indices | None = None,
     early: Indices | None = None,
     *,
+    is_x_restated: bool = False,
     warns: bool = True,
 ) -> LinearModel:
     """The same object, where no number needs to be read otherwise. ``early`` columns are x."""
     model, zeros = without_rounded_zeros(model)
-    numbers = (model.A.data, *(getattr(model, part) for part in _SIDES))
-    is_suspect = model.A.nnz <= MOST_ENTRIES and _may_be_rounded(numbers)
-    if (found := _reconcile(model, relaxed, early) if is_suspect else None) is not None:
+    roles = _roles(model.A.shape[0], model.integer, early, relaxed, is_x_restated=is_x_restated)
+    data = Data(model.costs, (model.row_lower, model.row_upper), (model.lower, model.upper))
+    found, findings = read_as_meant(model.A, data, roles), []
+    if found is not None:
         was_equation, model = model.row_lower == model.row_upper, copy.copy(model)
         (model.row_lower, model.row_upper), (model.lower, model.upper) = found.sides, found.box
         model.A, model.costs = found.matrix, model.costs * found.cost_factors
-        if relaxed is not None:
-            _empty_rows(model, relaxed[was_equation[relaxed] & np.isinf(model.row_lower[relaxed])])
-    if warns:
+        _empty_rows(
+            model, np.flatnonzero(roles.is_relaxed & was_equation & np.isinf(model.row_lower))
+        )
         rows, columns = model.row_names, model.column_names
-        _warn(zeros, found, lambda at: f"row {rows[at]!r}", lambda at: f"column {columns[at]!r}")
+        findings = found.findings(
+            lambda at: f"row {rows[at]!r}", lambda at: f"column {columns[at]!r}"
+        )
+    if warns:
+        _warn(zeros, findings)
     return model
+
+
+def restates_x(options: Mapping[str, object]) -> bool:
+    """Whether a solve's options may tell apart values of x that the model cannot."""
+    return bool(options.keys() & {"bounds", "constraints", "g"})
+
+
+def _roles(
+    height: int,
+    integer: Mask,
+    early: Indices | None,
+    relaxed: Indices | None,
+    *,
+    is_x_restated: bool,
+) -> Roles:
+    is_early, is_relaxed = np.zeros_like(integer), np.zeros(height, bool)
+    is_early[[] if early is None else early] = True
+    is_relaxed[[] if relaxed is None else relaxed] = True
+    return Roles(integer, ~integer & ~(is_early & is_x_restated), is_early, is_relaxed)
 
 
 def may_disagree(model: LinearModel, meant: LinearModel) -> bool:
     """Whether the rows as meant may still be at odds by more than floating point's rounding."""
-    if model.A.nnz > MOST_ENTRIES:
-        return _may_be_rounded((model.A.data, *(getattr(model, part) for part in _SIDES)))
+    if model.A.nnz > reading.MOST_ENTRIES:
+        return may_be_rounded((model.A.data, *(getattr(model, part) for part in _SIDES)))
     return meant.row_lower is not model.row_lower
 
 
@@ -87,108 +96,66 @@ def _empty_rows(model: LinearModel, rows: Indices) -> None:
         model.A.eliminate_zeros()
 
 
-def stages_as_meant(first: LinearModel, table: ScenarioTable) -> tuple[LinearModel, ScenarioTable]:
+def stages_as_meant(
+    first: LinearModel, table: ScenarioTable, *, is_x_restated: bool
+) -> tuple[LinearModel, ScenarioTable]:
     first, table, zeros = stages_without_rounded_zeros(first, table)
-    scenarios = list(table) if _are_suspect(first, table) else []
-    whole = join_stages(first, scenarios) if scenarios else None
-    found = None if whole is None else _reconcile(whole, None, np.arange(first.costs.size))
-    heights = np.cumsum([first.A.shape[0], *(own.W.shape[0] for own in scenarios)])
-    widths = np.cumsum([first.A.shape[1], *(own.W.shape[1] for own in scenarios)])
-    if whole is not None and found is not None:
-        pieces = [np.split(own, heights[:-1]) for own in found.sides]
-        pieces += [np.split(own, widths[:-1]) for own in found.box]
-        early: dict[str, Any]
-        early, *late = (dict(zip(_SIDES, own, strict=True)) for own in zip(*pieces, strict=True))
-        if found.matrix is not whole.A:
-            factors = np.split(found.cost_factors, widths[:-1])
-            early.update(A=found.matrix[: heights[0], : widths[0]], costs=first.costs * factors[0])
-            for at, new in enumerate(late):
-                rows = found.matrix[heights[at] : heights[at + 1]]
-                new.update(T=rows[:, : widths[0]], W=rows[:, widths[at] : widths[at + 1]])
-                new.update(costs=scenarios[at].costs * factors[at + 1])
-        first = copy.copy(first)
-        vars(first).update(early)
-        table = tabulate([own.replace(**new) for own, new in zip(scenarios, late, strict=True)])
-
-    def name(thing: str, names: Sequence[str], ends: Indices, at: int) -> str:
-        if (scenario := int(np.searchsorted(ends, at, "right")) - 1) < 0:
-            return f"{thing} {names[at]!r}"
-        return f"{thing} {at - ends[scenario]} of scenario {scenario}"
-
-    _warn(
-        zeros,
-        found,
-        lambda at: name("row", first.row_names, heights, at),
-        lambda at: name("column", first.column_names, widths, at),
-    )
+    findings: list[str] = []
+    if may_be_rounded(_numbers(first, table, (*MATRICES, *_SIDES))):
+        first, table, findings = _read_stages(first, table, is_x_restated=is_x_restated)
+    _warn(zeros, findings)
     return first, table
 
 
-def _are_suspect(first: LinearModel, table: ScenarioTable) -> bool:
-    templates = table.templates
-    sizes = np.array([own.base.W.nnz + own.base.T.nnz + _ENTRIES_A_SCENARIO for own in templates])
-    entries = sizes[table.owners].sum() if table.owners.size else sizes[0] * len(table)
-    if first.A.nnz + entries > MOST_ENTRIES:
-        return False
-    numbers = [first.A.data, *(getattr(first, part) for part in _SIDES)]
-    for template in templates:
-        numbers += [numbers_of(template.base, part) for part in ("W", "T", *_SIDES)]
-        numbers += [own.table.ravel() for own in template.variations if own.part != "costs"]
-    return _may_be_rounded(numbers)
+def _read_stages(
+    first: LinearModel, table: ScenarioTable, *, is_x_restated: bool
+) -> tuple[LinearModel, ScenarioTable, list[str]]:
+    def read(joined: Joined) -> Reading | None:
+        height, early = joined.matrix.shape[0], np.arange(first.costs.size)
+        roles = _roles(height, joined.integer, early, None, is_x_restated=is_x_restated)
+        return read_as_meant(joined.matrix, joined.data, roles)
+
+    entries, varied = count_entries(first, table), table.templates[0].variations
+    has_long_entries = any(map(has_many_digits, _numbers(first, table, MATRICES)))
+    are_alike = len(table.templates) == 1 and not any(own.part in MATRICES for own in varied)
+    if entries > reading.MOST_ENTRIES and (
+        are_alike or not has_long_entries or entries > _MOST_JOINED
+    ):
+        drawn = np.unique(np.linspace(0, len(table) - 1, _SAMPLED).astype(np.intp))
+        sample = Joined(first, table.take(drawn), drawn)
+        if (found := read(sample)) is None:
+            return first, table, []
+        findings = found.findings(sample.name_row, sample.name_column)
+        if not found.has_repeats:
+            # The subproblems move apart the sides that they find in conflict.
+            return first, table, findings
+        if entries > _MOST_JOINED:
+            return first, table, [_too_many(own) for own in findings]
+    joined = Joined(first, table, np.arange(len(table)))
+    if (found := read(joined)) is None:
+        return first, table, []
+    return *joined.split(found), found.findings(joined.name_row, joined.name_column)
 
 
-def _may_be_rounded(arrays: Iterable[Vector]) -> bool:
-    numbers = np.concatenate(list(arrays))
-    return bool(is_tiny(numbers).any()) or has_many_digits(numbers)
+def _too_many(finding: str) -> str:
+    return (
+        f"{finding.partition(' but for')[0]} but for the last digits. There are too many scenarios "
+        "to mend that, so it is read to the letter, which can change the optimum"
+    )
 
 
-def _reconcile(
-    model: LinearModel, relaxed: Indices | None, early: Indices | None
-) -> _Reading | None:
-    sides = model.row_lower.copy(), model.row_upper.copy()
-    box, of_row, of_column = (model.lower.copy(), model.upper.copy()), None, None
-    is_early = np.isin(np.arange(model.costs.size), [] if early is None else early)
-    if drift := find_drift(model.A, model.costs, box, ~model.integer, is_early):
-        model = copy.copy(model)
-        model.A, box[0][drift.fixed], box[1][drift.fixed] = drift.matrix, 0.0, 0.0
-        for column, said in drift.findings[:1]:
-            of_column = column, said + _and_more(len(drift.findings), "column")
-    if rows := _repeated_rows(model, relaxed):
-        sides[0][rows], sides[1][rows] = -np.inf, np.inf
-        of_row = rows[0], LEFT_OUT + _and_more(len(rows), "row")
-    if rows := widen_tight_rows(model.A, sides):
-        of_row = of_row or (rows[0], WIDENED)
-    numbers = model.A, drift.cost_factors if drift else np.ones(model.costs.size)
-    if (agreed := agree_sides(model.A, sides, box, model.integer.tolist())) is not None:
-        return _Reading(*numbers, agreed.sides, box, of_row or agreed.finding, of_column)
-    return _Reading(*numbers, sides, box, of_row, of_column) if of_row or drift else None
+def _numbers(first: LinearModel, table: ScenarioTable, parts: tuple[str, ...]) -> Iterator[Vector]:
+    yield first.A.data
+    yield from (getattr(first, part) for part in parts if part in _SIDES)
+    for template in table.templates:
+        yield from (numbers_of(template.base, part) for part in parts)
+        yield from (own.table.ravel() for own in template.variations if own.part in parts)
 
 
-def _repeated_rows(model: LinearModel, relaxed: Indices | None) -> list[int]:
-    """A block loses a row only to its own others, since its integers could tell the difference."""
-    is_equation = model.row_lower == model.row_upper
-    is_relaxed = np.zeros_like(is_equation)
-    is_relaxed[[] if relaxed is None else relaxed] = True
-    rows = find_repeats(model.A, model.row_lower, is_equation & ~is_relaxed)
-    is_equation[rows] = False
-    if (is_equation & is_relaxed).any():
-        rows += find_repeats(model.A, model.row_lower, is_equation, is_relaxed)
-    return rows
-
-
-def _and_more(count: int, thing: str) -> str:
-    if count < 3:
-        return f", as is one more such {thing}" * (count - 1)
-    return f", as are {count - 1} more such {thing}s"
-
-
-def _warn(zeros: list[Zero], found: _Reading | None, *names: Callable[[int], str]) -> None:
-    findings = [
-        f"{place}, {value:.1e}, is read as zero{_and_more(len(zeros), 'number')}"
+def _warn(zeros: list[Zero], findings: list[str]) -> None:
+    said = [
+        f"{place}, {value:.1e}, is read as zero{and_more(len(zeros), 'number')}"
         for value, place in zeros[:1]
     ]
-    if found is not None:
-        said = zip(names, (found.of_row, found.of_column), strict=True)
-        findings += [f"{name(own[0])} {own[1]}" for name, own in said if own is not None]
-    if findings:
-        warnings.warn(f"the model's data look rounded: {'; and '.join(findings)}", stacklevel=3)
+    if said := said + findings:
+        warnings.warn(f"the model's data look rounded: {'; and '.join(said)}", stacklevel=3)

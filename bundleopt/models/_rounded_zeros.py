@@ -5,7 +5,7 @@ from __future__ import annotations
 import copy
 import dataclasses
 from collections.abc import Iterator
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,9 +15,7 @@ from bundleopt._subproblems.rounded_zeros import LIFTED, SIDES, ZeroLimits, is_t
 from bundleopt.models._extensive import join_stages
 from bundleopt.models._linear import LinearModel
 from bundleopt.models._scenario import Scenario
-from bundleopt.models._table import PARTS, ScenarioTable, Template, numbers_of
-
-M = TypeVar("M", LinearModel, Scenario)
+from bundleopt.models._table import PARTS, ScenarioTable, Template, numbers_of, with_numbers
 
 
 class Zero(NamedTuple):
@@ -45,14 +43,13 @@ def _numbers(owner: LinearModel | Scenario, part: str) -> Vector:
     return own if isinstance(own, np.ndarray) else own.data
 
 
-def _with_numbers(owner: M, part: str, numbers: Vector) -> M:
-    changed, own = copy.copy(owner), getattr(owner, part)
-    if not isinstance(own, np.ndarray):
-        own = own.copy()
-        own.data = numbers
-    setattr(changed, part, numbers if isinstance(own, np.ndarray) else own)
-    if isinstance(changed, Scenario) and part == "T":
-        changed.transposed = changed.T.T.tocsr()
+def _with_numbers(model: LinearModel, part: str, numbers: Vector) -> LinearModel:
+    changed = copy.copy(model)
+    if part == "A":
+        changed.A = model.A.copy()
+        changed.A.data = numbers
+    else:
+        setattr(changed, part, numbers)
     return changed
 
 
@@ -152,5 +149,5 @@ def _clear_template(
             is_shared[own.positions[: own.positions.size * (own.part == part)]] = False
         if (shared := np.flatnonzero(is_shared)).size:
             numbers[shared] = clear(part, numbers[None, shared], shared, members[:1])[0]
-            base = _with_numbers(base, part, numbers)
+            base = with_numbers(base, part, numbers)
     return Template(base, variations), zeros

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import dataclasses
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
@@ -28,6 +29,14 @@ def numbers_of(scenario: Scenario, part: str) -> Vector:
     own = getattr(scenario, part)
     numbers: Vector = own.data if part in MATRICES else own
     return numbers
+
+
+def with_numbers(scenario: Scenario, part: str, numbers: Vector) -> Scenario:
+    changed, own = copy.copy(scenario), getattr(scenario, part)
+    setattr(changed, part, next(_copies(own, {"data": [numbers]})) if part in MATRICES else numbers)
+    if part == "T":
+        changed.transposed = changed.T.T.tocsr()
+    return changed
 
 
 @dataclass(frozen=True)
@@ -72,10 +81,10 @@ def _copies(original: T, changes: dict[str, Iterable[object]]) -> Iterator[T]:
     """Shallow copies that differ in some attributes. Constructors would check each one again."""
     kind, shared = type(original), vars(original)
     for own in zip(*changes.values(), strict=True):
-        copy = kind.__new__(kind)
-        copy.__dict__ = shared.copy()
-        copy.__dict__.update(zip(changes, own, strict=True))
-        yield copy
+        made = kind.__new__(kind)
+        made.__dict__ = shared.copy()
+        made.__dict__.update(zip(changes, own, strict=True))
+        yield made
 
 
 @dataclass(frozen=True)
@@ -88,12 +97,18 @@ class Template:
     def take(self, members: Indices) -> Template:
         return Template(self.base, [variation.take(members) for variation in self.variations])
 
-    def scenarios(self, members: Indices, probabilities: Vector) -> Iterator[Scenario]:
-        tables: dict[str, Vector] = {}
+    def numbers(self, part: str, members: Indices) -> Vector:
+        """By member and position."""
+        table = np.tile(numbers_of(self.base, part), (members.size, 1))
         for own in self.variations:
-            if own.part not in tables:
-                tables[own.part] = np.tile(numbers_of(self.base, own.part), (members.size, 1))
-            tables[own.part][:, own.positions] = own.table[own.outcomes.of(members, len(own.table))]
+            if own.part == part:
+                table[:, own.positions] = own.table[own.outcomes.of(members, len(own.table))]
+        return table
+
+    def scenarios(self, members: Indices, probabilities: Vector) -> Iterator[Scenario]:
+        tables = {
+            part: self.numbers(part, members) for part in {own.part for own in self.variations}
+        }
         changes: dict[str, Iterable[object]] = {"probability": probabilities.tolist(), **tables}
         for part in tables.keys() & MATRICES:
             changes[part] = _copies(getattr(self.base, part), {"data": tables[part]})

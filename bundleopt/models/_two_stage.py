@@ -18,7 +18,7 @@ from bundleopt.models._integer.search import with_integers
 from bundleopt.models._linear import LinearModel
 from bundleopt.models._recourse import Naming
 from bundleopt.models._risk import Risk, RiskAverse
-from bundleopt.models._rounded_data import stages_as_meant
+from bundleopt.models._rounded_data import restates_x, stages_as_meant
 from bundleopt.models._scenario import Scenario
 from bundleopt.models._second_stage import SecondStage
 from bundleopt.models._table import MOST_LISTED, ScenarioTable, tabulate
@@ -143,7 +143,9 @@ class TwoStage:
             OracleError: If a scenario could not be solved to an answer that passes its checks.
         """
         start = None if x0 is None else read_decision(x0, self.first_stage.column_names)
-        return solve_in_time(lambda: self._problem(start), options)
+        return solve_in_time(
+            lambda: self._problem(start, is_x_restated=restates_x(options)), options
+        )
 
     def problem(self) -> Problem:
         """Give the function and the arguments that ``solve`` runs on, to drive them yourself.
@@ -154,10 +156,10 @@ class TwoStage:
         """
         return self._problem(None)
 
-    def _problem(self, x0: Vector | None) -> Problem:
+    def _problem(self, x0: Vector | None, *, is_x_restated: bool = False) -> Problem:
         first, table = self.first_stage, self._tabulate()
         given = Given.stages(first, table, self._risk, self._read)
-        first, table = stages_as_meant(first, table)
+        first, table = stages_as_meant(first, table, is_x_restated=is_x_restated)
         sign = -1.0 if first.maximize else 1.0
         f = SecondStage(table, sign, first.offset, Naming())
         if self._risk is not None:

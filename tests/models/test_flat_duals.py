@@ -5,12 +5,14 @@ import pytest
 from scipy.optimize import linprog
 
 import bundleopt as bo
+from bundleopt._subproblems import reading
 from bundleopt.models import Lagrangian, LinearModel, _rounded_data
 
 
 @pytest.fixture(autouse=True)
-def as_in_a_model_too_large_to_reconcile(monkeypatch):
-    monkeypatch.setattr(_rounded_data, "MOST_ENTRIES", 0)
+def as_in_a_large_model_whose_conflict_goes_unseen(monkeypatch):
+    monkeypatch.setattr(_rounded_data, "read_as_meant", lambda *_: None)
+    monkeypatch.setattr(reading, "MOST_ENTRIES", 0)
 
 
 def written(numbers, digits):

@@ -8,6 +8,7 @@ import shaped_models as shaped
 from scipy.optimize import LinearConstraint
 
 import bundleopt as bo
+from bundleopt._subproblems import reading
 from bundleopt.models import Benders, Lagrangian, LinearModel, Scenario, TwoStage, _rounded_data
 
 DUST = np.cos(np.pi / 2)
@@ -56,8 +57,9 @@ def test_exact_data_get_no_warning_and_a_real_conflict_is_infeasible(role):
 
 @in_every_role
 @pytest.mark.parametrize("digits", [11, 12])
-def test_a_model_too_large_to_search_is_solved_all_the_same(digits, role, monkeypatch):
-    monkeypatch.setattr(_rounded_data, "MOST_ENTRIES", 0)
+def test_a_conflict_that_goes_unseen_in_a_large_model_does_no_harm(digits, role, monkeypatch):
+    monkeypatch.setattr(_rounded_data, "read_as_meant", lambda *_: None)
+    monkeypatch.setattr(reading, "MOST_ENTRIES", 0)
     assert_reaches(solve(transport(digits), role)[0], 4700)
 
 

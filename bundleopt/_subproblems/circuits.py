@@ -1,0 +1,247 @@
+"""Circuits: sets of rows that depend on each other, exactly or but for their last digits.
+
+Sparse elimination proposes weights, in units of its own choosing. They count only if they cancel
+in every column and in the sides, each beside its own terms.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from bundleopt._base.matrices import by_rows, times
+from bundleopt._base.types import Indices, Mask, SparseRows, Vector
+from bundleopt._core import ROUNDED_DATA, propose_circuits
+from bundleopt._subproblems.data import compress
+
+# Of the elimination, in multiplications: for any matrix, and for each of its entries. Inequalities
+# get a share, since where they outnumber the columns most of their circuits mean nothing.
+_LEAST_WORK, _WORK_AN_ENTRY, _SHARE_IF_SIGNED = 200_000_000, 100, 0.02
+# What proposed weights may leave of the terms, to be fitted more closely.
+_NEAR = 1e-3
+# What is left of a sum of entries of ten digits; and the most that it may be, beside the least
+# distance between the other rows.
+_TEN_DIGITS, _GAP = 2e-9, 1e-5
+# What floating point leaves of an exact dependence.
+_EXACT, _DAMPING = 1e-14, 1e-6
+# Numbers with no more digits than this differ by more than rounded data do.
+_FEW_DIGITS, _LONG = 7, 14
+
+
+class Circuits(NamedTuple):
+    # By circuit and row.
+    weights: SparseRows
+    # By circuit, a row that is in no other.
+    last_rows: Indices
+    # Whether the entries cancel only but for their last digits.
+    is_rounded: Mask
+    # Where they cancel exactly: the share of the sides that is left, if that is more than noise.
+    side_misses: Vector
+
+    def where(self, is_chosen: Mask) -> Circuits:
+        weights, last_rows, is_rounded, side_misses = self
+        return Circuits(
+            weights[is_chosen], last_rows[is_chosen], is_rounded[is_chosen], side_misses[is_chosen]
+        )
+
+    def members(self) -> tuple[Indices, Indices]:
+        """By stored weight, its circuit and its row."""
+        return _rows_of_entries(self.weights), self.weights.indices.astype(np.intp)
+
+    def has(self, is_chosen: Mask) -> Mask:
+        """By circuit, whether it has a chosen row."""
+        return np.asarray(abs(self.weights) @ is_chosen > 0)
+
+    def best_rows(self, scores: Vector) -> Indices:
+        """By circuit, the row whose weight has the greatest score."""
+        circuits, rows = self.members()
+        return rows[np.lexsort((-scores, circuits))[self.weights.indptr[:-1]]]
+
+    def own_rows(self, matrix: SparseRows, is_preferred: Mask) -> Indices:
+        """By circuit, the row to go without: in no other, and with a large part in what cancels."""
+        circuits, rows = self.members()
+        parts: Vector = abs(_Terms.of(self.weights, matrix).by_weight()).sum(axis=0)
+        favours = np.where(rows == self.last_rows[circuits], 10, np.bincount(rows)[rows] == 1)
+        return self.best_rows(
+            parts * favours * (is_preferred[rows] == self.has(is_preferred)[circuits])
+        )
+
+    def factors_that_cancel(self, table: SparseRows) -> Vector:
+        """By stored entry, the factor nearest to 1 with which the weighted rows add up to zero."""
+        terms = _Terms.of(self.weights, table)
+        used, places = np.unique(terms.entries, return_inverse=True)
+        factors = np.ones(table.nnz)
+        factors[used] = _fit(terms.matrix(places, used.size))
+        return factors.clip(1 - 10 * ROUNDED_DATA, 1 + 10 * ROUNDED_DATA)
+
+
+class _Terms(NamedTuple):
+    """The products of weights and entries. Those of one circuit and column make up a *sum*."""
+
+    # By product: its share of its sum's terms, that sum, the stored weight and the stored entry.
+    shares: Vector
+    sums: Indices
+    weights: Indices
+    entries: Indices
+    # By sum, its circuit.
+    circuits: Indices
+    weight_count: int
+
+    @classmethod
+    def of(cls, weights: SparseRows, table: SparseRows) -> _Terms:
+        lengths = np.diff(table.indptr)[weights.indices]
+        at = np.repeat(np.arange(weights.nnz), lengths)
+        entries = np.arange(at.size) + (table.indptr[weights.indices + 1] - lengths.cumsum())[at]
+        at, entries = (own[table.data[entries] != 0] for own in (at, entries))
+        keys = _rows_of_entries(weights)[at] * table.shape[1] + table.indices[entries]
+        keys, sums = np.unique(keys, return_inverse=True)
+        products = weights.data[at] * table.data[entries]
+        shares = products / np.bincount(sums, abs(products))[sums]
+        return cls(shares, sums, at, entries, keys // table.shape[1], weights.nnz)
+
+    def matrix(self, places: Indices, width: int) -> SparseRows:
+        from scipy import sparse
+
+        shape = self.circuits.size, width
+        return sparse.csr_array((self.shares, (self.sums, places)), shape=shape)
+
+    def by_weight(self) -> SparseRows:
+        return self.matrix(self.weights, self.weight_count)
+
+    def misses(self, count: int) -> Vector:
+        """By circuit, the largest share that is left of a sum."""
+        misses = np.zeros(count)
+        np.maximum.at(misses, self.circuits, abs(np.bincount(self.sums, self.shares)))
+        return misses
+
+
+def has_many_digits(numbers: Vector) -> bool:
+    return bool(_are_long(numbers).any())
+
+
+def _are_long(numbers: Vector) -> Mask:
+    are_long: Mask = (numbers != np.rint(numbers)) | (abs(numbers) > 10.0**_FEW_DIGITS)
+    are_long[are_long] = _exceeds(abs(numbers[are_long]), _FEW_DIGITS)
+    return are_long
+
+
+def _exceeds(sizes: Vector, most_digits: int) -> Mask:
+    sizes = np.where((sizes > 1e-290) & (sizes < np.inf), sizes, 1.0)
+    digits = sizes / 10 ** (np.floor(np.log10(sizes)) + 1 - most_digits)
+    return np.asarray(abs(digits - np.round(digits)) > 0.2 * _EXACT * digits)
+
+
+def with_sides(matrix: SparseRows, sides: Vector) -> SparseRows:
+    """Every row's last stored entry is its side, or zero for an infinite one."""
+    from scipy import sparse
+
+    ends, (height, width) = matrix.indptr[1:], matrix.shape
+    data = np.insert(matrix.data, ends, np.where(np.isfinite(sides), sides, 0))
+    arrays = data, np.insert(matrix.indices, ends, width), matrix.indptr + np.arange(height + 1)
+    return by_rows(sparse.csr_array(arrays, shape=(height, width + 1)))
+
+
+def find_circuits(
+    matrix: SparseRows,
+    sides: Vector,
+    is_chosen: Mask,
+    is_preferred: Mask | None = None,
+    signs: Vector | None = None,
+    if_long: float = _TEN_DIGITS,
+) -> Circuits:
+    """Among the chosen rows. The preferred ones are their last rows where they can be.
+
+    With ``signs``, circuits whose weights differ from them may be missed. ``if_long`` is what entries of many digits may have lost, before a change of units.
+    """
+    proposed, clearances = _propose(matrix, sides, is_chosen, is_preferred, signs)
+    weights, count = proposed.weights, clearances.size
+    if not count:
+        return proposed
+    exact = _EXACT * np.sqrt(np.diff(weights.indptr))
+    weights, first_misses = _refit(weights, matrix, exact)
+    is_exact, side_misses = first_misses <= exact, _side_misses(weights, sides)
+    allowed = np.full(count, _TEN_DIGITS / 2)
+    fitted, misses = _refit(weights, with_sides(matrix, sides), allowed)
+    left = _Terms.of(fitted, matrix).misses(count)
+    # Where there are more rows than columns, their rounding shows only in the sides.
+    is_rounded = (~is_exact | (abs(side_misses) > allowed)) & (misses <= ROUNDED_DATA)
+    # Rows that are ever more alike, as the powers of a year are, owe that to no rounding.
+    is_rounded &= (left <= _lost(weights, matrix, if_long)) & (first_misses <= _GAP * clearances)
+    holds = is_rounded | (is_exact & (abs(side_misses) <= ROUNDED_DATA))
+    weights.data = np.where(is_rounded[_rows_of_entries(weights)], fitted.data, weights.data)
+    side_misses[is_rounded | (abs(side_misses) <= 2 * exact)] = 0
+    return Circuits(weights, proposed.last_rows, is_rounded, side_misses).where(holds)
+
+
+def _propose(
+    matrix: SparseRows,
+    sides: Vector,
+    is_chosen: Mask,
+    is_preferred: Mask | None,
+    signs: Vector | None,
+) -> tuple[Circuits, Vector]:
+    from scipy import sparse
+
+    rows, ranks = np.flatnonzero(is_chosen), np.zeros(sides.size, np.uint8)
+    # Rows of few digits go first, so that their exact circuits are not stated by rounded rows.
+    ranks[_rows_of_entries(matrix)[_are_long(matrix.data)]] = 1
+    ranks[[] if is_preferred is None else is_preferred] = 2
+    work = _LEAST_WORK + _WORK_AN_ENTRY * int(np.diff(matrix.indptr)[rows].sum())
+    arrays, last_rows, clearances = propose_circuits(
+        compress(matrix),
+        rows.astype(np.int64),
+        (0 * rows if signs is None else signs[rows]).astype(np.int8),
+        ranks[rows],
+        work if signs is None else int(_SHARE_IF_SIGNED * work),
+    )
+    weights = by_rows(sparse.csr_array(arrays, shape=(last_rows.size, sides.size)))
+    weights.sort_indices()
+    is_near = abs(_side_misses(weights, sides)) <= _NEAR
+    none = np.zeros(last_rows.size)
+    proposed = Circuits(weights, last_rows.astype(np.intp), none > 0, none)
+    return proposed.where(is_near), clearances[is_near]
+
+
+def _side_misses(weights: SparseRows, sides: Vector) -> Vector:
+    terms = times(abs(weights), abs(sides))
+    return times(weights, sides) / np.where(terms > 0, terms, 1)
+
+
+def _refit(weights: SparseRows, table: SparseRows, allowed: Vector) -> tuple[SparseRows, Vector]:
+    """Elimination leaves all the rounding in a few columns, and least squares spread it."""
+    misses = _Terms.of(weights, table).misses(allowed.size)
+    if not (is_poor := (misses > allowed) & (misses <= _NEAR)).any():
+        return weights, misses
+    fitted = weights.copy()
+    shares = _Terms.of(weights[is_poor], table).by_weight()
+    fitted.data[is_poor[_rows_of_entries(weights)]] *= _fit(shares)
+    return fitted, _Terms.of(fitted, table).misses(allowed.size)
+
+
+def _fit(shares: SparseRows) -> Vector:
+    """Factors near 1 for the columns that make the rows' sums least, by damped least squares."""
+    from scipy import sparse
+    from scipy.sparse.linalg import splu
+
+    (height, width), damped = shares.shape, [_DAMPING * sparse.eye_array(n) for n in shares.shape]
+    system = sparse.block_array([[damped[0], shares], [shares.T, -damped[1]]], format="csc")
+    # It is quasi-definite, so that any order of its diagonal will do.
+    factor, factors = splu(system, diag_pivot_thresh=0.0), np.ones(width)
+    for _ in range(2):
+        factors -= factor.solve(np.append(times(shares, factors), np.zeros(width)))[height:]
+    return factors
+
+
+def _lost(weights: SparseRows, matrix: SparseRows, if_long: float) -> Vector:
+    """By circuit, the share by which its entries may be off. Whole ones are exact, as dates are."""
+    own = matrix[weights.indices]
+    sizes = abs(own.data) * (own.data % 1 != 0)
+    longer = [_exceeds(sizes, most) for most in (_FEW_DIGITS, *range(10, _LONG))]
+    steps = np.zeros(weights.shape[0], np.intp)
+    np.maximum.at(steps, _rows_of_entries(weights)[_rows_of_entries(own)], np.sum(longer, axis=0))
+    return np.array([0, _TEN_DIGITS, 1e-9, 1e-10, 1e-11, if_long])[steps]
+
+
+def _rows_of_entries(matrix: SparseRows) -> Indices:
+    return np.repeat(np.arange(matrix.shape[0]), np.diff(matrix.indptr))

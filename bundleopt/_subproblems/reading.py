@@ -1,0 +1,101 @@
+"""Rows and columns as they were meant, before their last digits were rounded.
+
+docs/models.md states the policy. Rounded zeros must have been cleared.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from bundleopt._base.types import Indices, Mask, Sides, SparseRows, Vector
+from bundleopt._subproblems.circuits import has_many_digits
+from bundleopt._subproblems.data import Data
+from bundleopt._subproblems.dependent_rows import find_drift, leave_out_repeats, widen_tight_rows
+from bundleopt._subproblems.rounded_sides import agree_sides
+from bundleopt._subproblems.rounded_zeros import is_tiny
+
+# Of what is searched as one LP. In more, only circuits show which sides conflict.
+MOST_ENTRIES = 50_000
+
+_LEFT_OUT = "repeats other equations but for its last digits, and is left out"
+_WIDENED = "and other rows add up to an equation but for their last digits, so it is widened"
+_CONFLICTS = "conflicts with other rows in its last digits, so their sides are moved to agree"
+_FIXED = "repeats other free columns but for its last digits, and is fixed at zero"
+_MADE_EXACT = "repeats other columns but for its last digits, and is made to repeat them exactly"
+
+
+class Roles(NamedTuple):
+    """What a model makes of its columns and rows."""
+
+    integer: Mask
+    # The columns that nothing but these rows and costs can tell apart.
+    may_fix: Mask
+    # The columns of x, and the rows that multipliers price.
+    is_early: Mask
+    is_relaxed: Mask
+
+
+class Reading(NamedTuple):
+    """The numbers as meant, and what is said of a row and of a column to show why."""
+
+    matrix: SparseRows
+    cost_factors: Vector
+    sides: Sides
+    box: Sides
+    of_row: tuple[int, str] | None
+    of_column: tuple[int, str] | None
+    # Whether more is changed than sides that conflict, which each solver can move for itself.
+    has_repeats: bool
+
+    def findings(self, *names: Callable[[int], str]) -> list[str]:
+        """``names`` are for a row and for a column."""
+        said = zip(names, (self.of_row, self.of_column), strict=True)
+        return [f"{name(own[0])} {own[1]}" for name, own in said if own is not None]
+
+
+def may_be_rounded(arrays: Iterable[Vector]) -> bool:
+    return any(is_tiny(numbers).any() or has_many_digits(numbers) for numbers in arrays)
+
+
+def read_as_meant(matrix: SparseRows, data: Data, roles: Roles) -> Reading | None:
+    """None where nothing needs to be read otherwise."""
+    if not may_be_rounded((matrix.data, *data.rows, *data.box)):
+        return None
+    sides, box = ((own[0].copy(), own[1].copy()) for own in (data.rows, data.box))
+    cost_factors, of_row, of_column, drift = np.ones(data.costs.size), None, None, None
+    is_small, has_long_entries = matrix.nnz <= MOST_ENTRIES, has_many_digits(matrix.data)
+    if has_long_entries and (
+        drift := find_drift(matrix, data.costs, box, roles.may_fix, roles.is_early)
+    ):
+        matrix, cost_factors = drift.matrix, drift.cost_factors
+        box[0][drift.fixed], box[1][drift.fixed] = 0.0, 0.0
+        of_column = _name(drift.visibly_fixed, _FIXED, "column")
+        of_column = of_column or _name(drift.made_exact, _MADE_EXACT, "column")
+    has_repeats = drift is not None
+    if has_long_entries or not is_small:
+        repeats = leave_out_repeats(matrix, sides, roles.is_relaxed, moves_sides=not is_small)
+        tight = widen_tight_rows(matrix, sides, moves_sides=not is_small)
+        of_row = _name(repeats.for_entries, _LEFT_OUT, "row") or _name(tight.for_entries, _WIDENED)
+        has_repeats |= of_row is not None
+        of_row = of_row or _name(np.append(repeats.for_sides, tight.for_sides), _CONFLICTS)
+    agreed = agree_sides(matrix, sides, box, roles.integer.tolist()) if is_small else None
+    if agreed is not None:
+        sides, of_row = agreed.sides, of_row or agreed.finding
+    if not (agreed or of_row or drift):
+        return None
+    return Reading(matrix, cost_factors, sides, box, of_row, of_column, has_repeats)
+
+
+def _name(places: Indices, said: str, thing: str = "") -> tuple[int, str] | None:
+    """The first of them; and how many more there are, if the ``thing`` is named."""
+    more = and_more(places.size, thing) if thing else ""
+    return (int(places.min()), said + more) if places.size else None
+
+
+def and_more(count: int, thing: str) -> str:
+    if count < 3:
+        return f", as is one more such {thing}" * (count - 1)
+    return f", as are {count - 1} more such {thing}s"
