@@ -61,7 +61,7 @@ class BranchAndBound:
 
 def find_rounded_conflict(
     matrix: _CompressedRows, data: object, integer: list[bool], most_pivots: int
-) -> tuple[bool, int | None, _Vector]: ...
+) -> tuple[bool | None, int | None, _Vector]: ...
 def propose_circuits(
     matrix: _CompressedRows,
     rows: NDArray[np.int64],

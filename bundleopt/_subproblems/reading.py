@@ -49,6 +49,8 @@ class Reading(NamedTuple):
     of_column: tuple[int, str] | None
     # Whether more is changed than sides that conflict, which each solver can move for itself.
     has_repeats: bool
+    # Whether the rows may still be at odds by more than floating point's rounding.
+    may_disagree: bool
 
     def findings(self, *names: Callable[[int], str]) -> list[str]:
         """``names`` are for a row and for a column."""
@@ -61,7 +63,7 @@ def may_be_rounded(arrays: Iterable[Vector]) -> bool:
 
 
 def read_as_meant(matrix: SparseRows, data: Data, roles: Roles) -> Reading | None:
-    """None where nothing needs to be read otherwise."""
+    """None where the numbers are known to hold as they are."""
     if not may_be_rounded((matrix.data, *data.rows, *data.box)):
         return None
     sides, box = ((own[0].copy(), own[1].copy()) for own in (data.rows, data.box))
@@ -84,9 +86,10 @@ def read_as_meant(matrix: SparseRows, data: Data, roles: Roles) -> Reading | Non
     agreed = agree_sides(matrix, sides, box, roles.integer.tolist()) if is_small else None
     if agreed is not None:
         sides, of_row = agreed.sides, of_row or agreed.finding
-    if not (agreed or of_row or drift):
+    may_disagree = bool(agreed or of_row) or not is_small
+    if not (may_disagree or drift):
         return None
-    return Reading(matrix, cost_factors, sides, box, of_row, of_column, has_repeats)
+    return Reading(matrix, cost_factors, sides, box, of_row, of_column, has_repeats, may_disagree)
 
 
 def _name(places: Indices, said: str, thing: str = "") -> tuple[int, str] | None:

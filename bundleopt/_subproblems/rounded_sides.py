@@ -24,7 +24,10 @@ class Agreed(NamedTuple):
 
 
 def agree_sides(matrix: SparseRows, sides: Sides, box: Sides, integer: list[bool]) -> Agreed | None:
-    """Where the linear relaxation has no point, and rounding explains that."""
+    """Where the linear relaxation has no point, and rounding explains that.
+
+    Where that is not decided in time, they are the sides as given.
+    """
     rows, data = compress(matrix), Data(np.zeros(matrix.shape[1]), sides, box)
     is_met, row, point = find_rounded_conflict(rows, data, integer, _MOST_PIVOTS)
     if not is_met and (is_dust := is_tiny(sides[0]) | is_tiny(sides[1])).any():
@@ -35,7 +38,7 @@ def agree_sides(matrix: SparseRows, sides: Sides, box: Sides, integer: list[bool
         misses = np.maximum(sides[0] - matrix @ point, matrix @ point - sides[1])
         row = int(np.where(is_dust, misses, -np.inf).argmax())
     if not is_met:
-        return None
+        return Agreed(sides, None) if is_met is None else None
     (lower, upper), activity = data.rows, times(matrix, point)
     # A side of zero that moved would be all that its row has at a point of zeros.
     shares = np.where((lower == 0) | (upper == 0), LP_TOLERANCE, _ROUNDING)

@@ -125,7 +125,8 @@ class Benders:
     def _problem(self, x0: Vector | None, *, is_x_restated: bool = False) -> Problem:
         given = Given.linking_columns(self.model, self._linking)
         meant = as_meant(self.model, early=self._linking, is_x_restated=is_x_restated)
-        split = split_at(meant, self._linking)
+        split = split_at(meant.model, self._linking)
+        split = split._replace(blocks=dataclasses.replace(split.blocks, is_exact=meant.is_exact))
         problem = dataclasses.replace(
             pose(split.master, self._second_stage(split), x0),
             description=self._describe(split),
@@ -160,12 +161,12 @@ class Benders:
         if not np.isfinite(result.fun):
             return None
         x = check.vector("result.x", result.x, self._linking.size)
-        model = as_meant(self.model, early=self._linking, warns=False)
+        model = as_meant(self.model, early=self._linking, warns=False).model
         if x[
             (model.lower == model.upper)[self._linking] & (self.model.lower[self._linking] < 0)
         ].any():
             # The solve's options kept a free column from being fixed.
-            model = as_meant(self.model, early=self._linking, is_x_restated=True, warns=False)
+            model = as_meant(self.model, early=self._linking, is_x_restated=True, warns=False).model
         split = split_at(model, self._linking)
         if (late := self._responses(split, result, x)) is None:
             # A block that sees only the noise of x may have a solution by one path and not another.

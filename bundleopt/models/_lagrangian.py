@@ -20,7 +20,7 @@ from bundleopt.models._dual_run import pose_dual
 from bundleopt.models._identity import Given
 from bundleopt.models._linear import LinearModel
 from bundleopt.models._linking import choose
-from bundleopt.models._rounded_data import as_meant, may_disagree
+from bundleopt.models._rounded_data import as_meant
 from bundleopt.models._rounded_zeros import without_rounded_zeros
 from bundleopt.models._seeking import Seeker
 
@@ -95,7 +95,7 @@ class Lagrangian:
         """The dual of the model as it now stands."""
         rows, limits = self._dual.linking, self._dual.limits
         meant = as_meant(self.model, rows)
-        self._dual = Dual(meant, rows, limits, is_rounded=may_disagree(self.model, meant))
+        self._dual = Dual(meant.model, rows, limits, is_rounded=not meant.is_exact)
         return self._dual
 
     def _given(self) -> Given:

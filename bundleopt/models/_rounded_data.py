@@ -6,8 +6,10 @@ This comes before any split, so that a row is read the same wherever it lands.
 from __future__ import annotations
 
 import copy
+import dataclasses
 import warnings
 from collections.abc import Iterator, Mapping
+from typing import NamedTuple
 
 import numpy as np
 
@@ -32,6 +34,12 @@ _SAMPLED = 8
 _SIDES = ("row_lower", "row_upper", "lower", "upper")
 
 
+class Meant(NamedTuple):
+    model: LinearModel
+    # Whether it is known that no rows are at odds by rounding. Otherwise the solvers allow for it.
+    is_exact: bool
+
+
 def as_meant(
     model: LinearModel,
     relaxed: Indices | None = None,
@@ -39,8 +47,8 @@ def as_meant(
     *,
     is_x_restated: bool = False,
     warns: bool = True,
-) -> LinearModel:
-    """The same object, where no number needs to be read otherwise. ``early`` columns are x."""
+) -> Meant:
+    """``early`` columns are x."""
     model, zeros = without_rounded_zeros(model)
     roles = _roles(model.A.shape[0], model.integer, early, relaxed, is_x_restated=is_x_restated)
     data = Data(model.costs, (model.row_lower, model.row_upper), (model.lower, model.upper))
@@ -49,16 +57,19 @@ def as_meant(
         was_equation, model = model.row_lower == model.row_upper, copy.copy(model)
         (model.row_lower, model.row_upper), (model.lower, model.upper) = found.sides, found.box
         model.A, model.costs = found.matrix, model.costs * found.cost_factors
-        _empty_rows(
-            model, np.flatnonzero(roles.is_relaxed & was_equation & np.isinf(model.row_lower))
-        )
+        is_left_out = was_equation & np.isinf(model.row_lower)
+        _empty_rows(model, np.flatnonzero(roles.is_relaxed & is_left_out))
         rows, columns = model.row_names, model.column_names
         findings = found.findings(
             lambda at: f"row {rows[at]!r}", lambda at: f"column {columns[at]!r}"
         )
     if warns:
         _warn(zeros, findings)
-    return model
+    # Integers cannot move to make up for rounding, and the linear relaxation does not show that.
+    rows_to_meet = slice(None) if relaxed is None else relaxed
+    numbers = model.A[rows_to_meet].data, *(side[rows_to_meet] for side in data.rows)
+    is_whole_at_odds = model.integer.any() and may_be_rounded(numbers)
+    return Meant(model, not (is_whole_at_odds or is_x_restated or (found and found.may_disagree)))
 
 
 def restates_x(options: Mapping[str, object]) -> bool:
@@ -80,13 +91,6 @@ def _roles(
     return Roles(integer, ~integer & ~(is_early & is_x_restated), is_early, is_relaxed)
 
 
-def may_disagree(model: LinearModel, meant: LinearModel) -> bool:
-    """Whether the rows as meant may still be at odds by more than floating point's rounding."""
-    if model.A.nnz > reading.MOST_ENTRIES:
-        return may_be_rounded((model.A.data, *(getattr(model, part) for part in _SIDES)))
-    return meant.row_lower is not model.row_lower
-
-
 def _empty_rows(model: LinearModel, rows: Indices) -> None:
     """A relaxed equation that is left out reads 0 = 0, so that its multiplier keeps its place."""
     if rows.size:
@@ -103,6 +107,8 @@ def stages_as_meant(
     findings: list[str] = []
     if may_be_rounded(_numbers(first, table, (*MATRICES, *_SIDES))):
         first, table, findings = _read_stages(first, table, is_x_restated=is_x_restated)
+    else:
+        table = dataclasses.replace(table, is_exact=not is_x_restated)
     _warn(zeros, findings)
     return first, table
 
@@ -132,9 +138,13 @@ def _read_stages(
         if entries > _MOST_JOINED:
             return first, table, [_too_many(own) for own in findings]
     joined = Joined(first, table, np.arange(len(table)))
-    if (found := read(joined)) is None:
-        return first, table, []
-    return *joined.split(found), found.findings(joined.name_row, joined.name_column)
+    findings = []
+    if (found := read(joined)) is not None:
+        findings = found.findings(joined.name_row, joined.name_column)
+        if found.has_repeats or entries <= reading.MOST_ENTRIES:
+            first, table = joined.split(found)
+    is_exact = not (joined.integer.any() or is_x_restated or (found and found.may_disagree))
+    return first, dataclasses.replace(table, is_exact=is_exact), findings
 
 
 def _too_many(finding: str) -> str:

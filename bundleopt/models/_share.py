@@ -33,9 +33,10 @@ class _TemplateSpec(NamedTuple):
     box: Sides
     variations: list[tuple[str, Numbers, Vector, int, Numbers]]
     is_native: bool
+    is_exact: bool
 
     @classmethod
-    def of(cls, template: Template, sign: float) -> _TemplateSpec:
+    def of(cls, template: Template, sign: float, *, is_exact: bool) -> _TemplateSpec:
         base, variations = template.base, []
         for own in template.variations:
             table = sign * own.table if own.part == "costs" else own.table
@@ -43,7 +44,9 @@ class _TemplateSpec(NamedTuple):
             variations.append((own.part, own.positions, table.ravel(), *choice))
         sides = (base.row_lower, base.row_upper), (base.lower, base.upper)
         matrices = compress(base.W), compress(base.T)
-        return cls(*matrices, sign * base.costs, *sides, variations, suits_simplex(base.W))
+        return cls(
+            *matrices, sign * base.costs, *sides, variations, suits_simplex(base.W), is_exact
+        )
 
 
 class Findings(NamedTuple):
@@ -91,7 +94,9 @@ class Share:
     def _oracle(self) -> NativeRecourse:
         if self._native is None:
             table = self.table
-            templates = [_TemplateSpec.of(template, self.sign) for template in table.templates]
+            templates = [
+                _TemplateSpec.of(own, self.sign, is_exact=table.is_exact) for own in table.templates
+            ]
             self._native = NativeRecourse(
                 templates, (table.owners, table.members), table.probabilities,
                 self.group_ends, self.lane_ends, self.threads,

@@ -131,6 +131,8 @@ class ScenarioTable(Sequence[Scenario]):
     # By scenario, its template and its number among that one's. Empty if there is one template.
     owners: Numbers = dataclasses.field(default_factory=NO_NUMBERS.copy)
     members: Numbers = dataclasses.field(default_factory=NO_NUMBERS.copy)
+    # Whether it is known that no rows of the whole model conflict by rounding.
+    is_exact: bool = False
 
     def __len__(self) -> int:
         return self.probabilities.size
@@ -180,7 +182,7 @@ class ScenarioTable(Sequence[Scenario]):
         for template, places, own in self.by_template(chosen):
             owners[places], members[places] = len(templates), np.arange(places.size)
             templates.append(template.take(own))
-        return ScenarioTable(templates, self.probabilities[chosen], owners, members)
+        return ScenarioTable(templates, self.probabilities[chosen], owners, members, self.is_exact)
 
     def has_integers(self) -> bool:
         return any(template.base.integer.any() for template in self.templates)

@@ -5,13 +5,14 @@ import pytest
 from scipy.optimize import linprog
 
 import bundleopt as bo
-from bundleopt._subproblems import reading
-from bundleopt.models import Lagrangian, LinearModel, _rounded_data
+from bundleopt._subproblems import circuits, reading
+from bundleopt.models import Lagrangian, LinearModel
 
 
 @pytest.fixture(autouse=True)
 def as_in_a_large_model_whose_conflict_goes_unseen(monkeypatch):
-    monkeypatch.setattr(_rounded_data, "read_as_meant", lambda *_: None)
+    monkeypatch.setattr(circuits, "_LEAST_WORK", 0)
+    monkeypatch.setattr(circuits, "_WORK_AN_ENTRY", 0)
     monkeypatch.setattr(reading, "MOST_ENTRIES", 0)
 
 

@@ -8,8 +8,8 @@ import shaped_models as shaped
 from scipy.optimize import LinearConstraint
 
 import bundleopt as bo
-from bundleopt._subproblems import reading
-from bundleopt.models import Benders, Lagrangian, LinearModel, Scenario, TwoStage, _rounded_data
+from bundleopt._subproblems import circuits, reading
+from bundleopt.models import Benders, Lagrangian, LinearModel, Scenario, TwoStage
 
 DUST = np.cos(np.pi / 2)
 TRANSPORT = np.vstack([np.kron(np.eye(3), np.ones(3)), np.kron(np.ones(3), np.eye(3))])
@@ -58,7 +58,8 @@ def test_exact_data_get_no_warning_and_a_real_conflict_is_infeasible(role):
 @in_every_role
 @pytest.mark.parametrize("digits", [11, 12])
 def test_a_conflict_that_goes_unseen_in_a_large_model_does_no_harm(digits, role, monkeypatch):
-    monkeypatch.setattr(_rounded_data, "read_as_meant", lambda *_: None)
+    monkeypatch.setattr(circuits, "_LEAST_WORK", 0)
+    monkeypatch.setattr(circuits, "_WORK_AN_ENTRY", 0)
     monkeypatch.setattr(reading, "MOST_ENTRIES", 0)
     assert_reaches(solve(transport(digits), role)[0], 4700)
 
@@ -304,3 +305,36 @@ def test_no_bound_rests_on_the_last_digits_of_the_rows():
         case = shaped.Case(*shaped.meant(rng.normal(size=8), A, sides, sides, 0, np.inf), [], [])
         result = minimize(shaped.written(case, 10).model, (0, None))
         assert result.bound <= case.optimum + 1e-5, seed
+
+
+def schedule(seed, epoch):
+    """Jobs that follow others and can be hurried at a price, with a fine for ending late."""
+    rng, jobs, links = np.random.default_rng(seed), 8, 14
+    later = np.r_[1:jobs, rng.integers(1, jobs, links - jobs + 1)]
+    order = np.eye(jobs)[later] - np.eye(jobs)[rng.integers(later)]
+    A = np.block([
+        [order, np.eye(links), np.zeros((links, 1))],
+        [np.eye(jobs)[-1], np.zeros(links), -1],
+    ])  # fmt: skip
+    costs = np.r_[np.zeros(jobs), rng.uniform(1, 5, links), 8]
+    low, is_time = np.r_[rng.uniform(800, 3600, links), -np.inf], np.arange(costs.size) < jobs
+    upper = np.r_[np.full(jobs, np.inf), np.full(links, 300), np.inf]
+    optimum = shaped.meant(costs, A, low, np.r_[[np.inf] * links, 2000], 0, upper)[1]
+    high = np.r_[[np.inf] * links, epoch + 2000]
+    model = LinearModel(costs, A, low, high, lower=epoch * is_time, upper=upper)
+    return shaped.Case(model, optimum, rng.choice(costs.size, 9, replace=False).tolist(), [0, 1])
+
+
+@pytest.mark.parametrize("role", ["scenario", "Benders block"])
+def test_a_conflict_that_x_can_mend_is_not_taken_for_rounding(role):
+    """In Unix time, some seconds are a hundred-millionth of a row's terms."""
+    for seed in (40, 209, 231, 346, 540, 798):
+        fault, said = shaped.judge(schedule(seed, 1.7e9), role)
+        assert fault is None, f"seed {seed}: {said}"
+
+
+def test_a_relaxed_row_of_integers_may_be_rounded_too():
+    """Only the first and the last item together weigh ten sevenths, on the edge of the hull."""
+    A = [[0.4285714286, 0.2857142857, 1], [1, 2, 1]]
+    model = LinearModel([1, 1, 1], A, [1.428571429, 0], [1.428571429, 2.5], upper=1, integer=True)
+    assert_reaches(Lagrangian(model, [0]).solve(threads=1), 2)

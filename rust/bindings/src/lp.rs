@@ -134,7 +134,7 @@ pub fn propose_circuits<'py>(
     Ok((csr, PyArray1::from_vec(py, last_rows), PyArray1::from_vec(py, clearances)))
 }
 
-/// Whether a point was found; the row that most had to give way for it, if any; and the point.
+/// Whether there is a point, if that was decided; the row that most had to give way for it, if any; and the point.
 #[pyfunction]
 pub fn find_rounded_conflict<'py>(
     py: Python<'py>,
@@ -142,14 +142,18 @@ pub fn find_rounded_conflict<'py>(
     data: DataSpec,
     integer: Vec<bool>,
     most_pivots: usize,
-) -> PyResult<(bool, Option<usize>, Array<'py>)> {
+) -> PyResult<(Option<bool>, Option<usize>, Array<'py>)> {
     let (matrix, mut polls) = (matrix.build()?, 0..most_pivots / PIVOTS_BETWEEN_POLLS);
     let program = data.program(&matrix, &integer)?;
     let (verdict, solver) = py.detach(|| {
         let mut solver = Solver::new(&program);
         (solver.solve_finely(&program, &mut || polls.next().is_some()), solver)
     });
-    let is_met = matches!(verdict, Verdict::Optimum { .. });
+    let is_met = match verdict {
+        Verdict::Optimum { .. } | Verdict::Ray => Some(true),
+        Verdict::Conflict { .. } => Some(false),
+        Verdict::Undecided | Verdict::Interrupted => None,
+    };
     Ok((is_met, solver.rounded_row, PyArray1::from_vec(py, solver.point)))
 }
 

@@ -29,6 +29,7 @@ pub struct TemplateSpec<'py> {
     r#box: (Vector<'py>, Vector<'py>),
     variations: Vec<VariationSpec<'py>>,
     is_native: bool,
+    is_exact: bool,
 }
 
 #[derive(IntoPyObject)]
@@ -69,7 +70,7 @@ impl Borrowed {
         };
         let variations = spec.variations.iter().map(|own| self.variation(own));
         let variations = variations.collect::<PyResult<_>>()?;
-        Ok(Template { stage, variations, is_native: spec.is_native })
+        Ok(Template { stage, variations, is_native: spec.is_native, is_exact: spec.is_exact })
     }
 
     fn variation(&mut self, spec: &VariationSpec) -> PyResult<Variation<'static>> {

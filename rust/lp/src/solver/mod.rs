@@ -52,6 +52,8 @@ pub struct Solver {
     pub duals: Vec<f64>,
     /// Where rows had to be moved apart for the last point: the one with the largest part in that.
     pub rounded_row: Option<usize>,
+    /// Whether rounding is known to be no cause of conflicts beyond what a check allows.
+    pub is_exact: bool,
     simplex: Simplex,
     reduction: Reduction,
     units: Units,
@@ -113,6 +115,7 @@ impl Solver {
             costs: Vec::new(),
             scratch: Scratch::default(),
             rounded_row: None,
+            is_exact: false,
         };
         solver.set_units(program, units);
         solver
@@ -269,7 +272,14 @@ impl Solver {
                     }
                     let shortfall = posed.check_conflict(&mut self.duals);
                     program.check_point(&mut self.point);
-                    let proven = shortfall.filter(|&own| own > self.weighted_rounding(program));
+                    let allowed =
+                        |share, of_given| self.weighted_allowance(program, share, of_given);
+                    let is_real = |&own: &f64| self.is_exact && own > allowed(TOLERANCE, TOLERANCE);
+                    if let Some(violation) = shortfall.filter(is_real) {
+                        return Verdict::Conflict { violation };
+                    }
+                    // More than data of ten digits would explain.
+                    let proven = shortfall.filter(|&own| own > 0.1 * allowed(ROUNDED_DATA, 0.0));
                     proof = proven.map(|violation| (violation, self.duals.clone())).or(proof);
                     eased.separate(program, &self.point, &self.duals, shortfall)
                 }
@@ -365,11 +375,15 @@ impl Solver {
         })
     }
 
-    /// What the rows that `duals` weigh may be missed by at `point`, if their data have ten digits.
-    fn weighted_rounding(&self, program: &Program) -> f64 {
+    /// What the rows that `duals` weigh may be missed by at `point`: a `share` of their terms, and
+    /// one of those that cancelled in their sides.
+    fn weighted_allowance(&self, program: &Program, share: f64, of_given: f64) -> f64 {
         let weighted = self.duals.iter().enumerate().filter(|own| *own.1 != 0.0);
-        let allowance = |row| program.measure_row(row, &self.point).allowance(ROUNDED_DATA);
-        0.1 * weighted.map(|(row, dual)| dual.abs() * allowance(row)).sum::<f64>()
+        let allowance = |row| {
+            program.measure_row(row, &self.point).allowance(share)
+                + of_given * program.side_size(row)
+        };
+        weighted.map(|(row, dual)| dual.abs() * allowance(row)).sum()
     }
 
     /// Mends the answer to `program` as it was `eased`, and judges it on the original.

@@ -45,6 +45,9 @@ pub struct Template<'a> {
     pub variations: Vec<Variation<'a>>,
     /// False where the program is too large for the simplex to pay.
     pub is_native: bool,
+    /// Whether the whole model is free of conflicts by rounding. A row that x misses by a hair then
+    /// gives a feasibility cut, and is not eased.
+    pub is_exact: bool,
 }
 
 impl Stage {
@@ -145,11 +148,13 @@ impl Bench {
         }
         let solver = self.solver.get_or_insert_with(|| Solver::new(&program));
         task.basis.into_iter().for_each(|basis| solver.load_basis(&program, basis));
+        solver.is_exact = template.is_exact;
         let before = solver.pivots();
         let mut verdict = solver.solve(&program, goes_on);
         if let Verdict::Conflict { violation } = verdict
             && is_rounding_of_links(&stage.links, &self.sizes, &solver.duals, violation)
         {
+            solver.is_exact = false;
             let sizes: Vec<f64> = self.sizes.iter().map(|size| ROUNDED_LINKS * size).collect();
             verdict = solver.solve(&Program { side_sizes: &sizes, ..program }, goes_on);
         }
