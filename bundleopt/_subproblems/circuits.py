@@ -152,7 +152,8 @@ def find_circuits(
 ) -> Circuits:
     """Among the chosen rows. The preferred ones are their last rows where they can be.
 
-    With ``signs``, circuits whose weights differ from them may be missed. ``if_long`` is what entries of many digits may have lost, before a change of units.
+    With ``signs``, circuits whose weights differ from them may be missed. ``if_long`` is what
+    entries of many digits may have lost, before a change of units.
     """
     proposed, clearances = _propose(matrix, sides, is_chosen, is_preferred, signs)
     weights, count = proposed.weights, clearances.size

@@ -113,10 +113,17 @@ class LooseColumns(Subproblem):
         (reduced, sizes, doubt), (lower, upper) = columns.reduced_costs(prices), columns.box
         # Rounding in a level cost must not send its column to an infinite or a loose bound.
         is_level = np.abs(reduced) <= LP_TOLERANCE * sizes
-        point = np.where(is_level, np.clip(0, lower, upper), np.where(reduced > 0, lower, upper))
+        better = np.where(reduced > 0, lower, upper)
+        point = np.where(is_level, np.clip(0, lower, upper), better)
         endless = np.flatnonzero(np.isinf(point))
         if not endless.size:
             cost = float((reduced * point).sum())
+            # The search would otherwise gain what such costs hide at a value of the usual size.
+            if (hidden := is_level & (np.abs(reduced) > _ROUNDING * sizes)).any():
+                reach = np.minimum(
+                    abs(better[hidden] - point[hidden]), columns.usual_values[hidden]
+                )
+                doubt += float(abs(reduced[hidden]) @ reach)
             return columns.answer(reduced, point, (cost - doubt, cost) if doubt else None)
         rays = (np.sign(point[at]) * np.eye(1, point.size, at)[0] for at in endless[: prices.size])
         return Normal(None, [columns.ray_cut(ray) for ray in rays])
