@@ -6,7 +6,7 @@ in every column and in the sides, each beside its own terms.
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -38,12 +38,12 @@ class Circuits(NamedTuple):
     is_rounded: Mask
     # Where they cancel exactly: the share of the sides that is left, if that is more than noise.
     side_misses: Vector
+    # The largest share that is left of a column's terms, or of the sides.
+    misses: Vector
 
     def where(self, is_chosen: Mask) -> Circuits:
-        weights, last_rows, is_rounded, side_misses = self
-        return Circuits(
-            weights[is_chosen], last_rows[is_chosen], is_rounded[is_chosen], side_misses[is_chosen]
-        )
+        parts: list[Any] = list(self)
+        return Circuits(*(own[is_chosen] for own in parts))
 
     def members(self) -> tuple[Indices, Indices]:
         """By stored weight, its circuit and its row."""
@@ -172,7 +172,7 @@ def find_circuits(
     holds = is_rounded | (is_exact & (abs(side_misses) <= ROUNDED_DATA))
     weights.data = np.where(is_rounded[_rows_of_entries(weights)], fitted.data, weights.data)
     side_misses[is_rounded | (abs(side_misses) <= 2 * exact)] = 0
-    return Circuits(weights, proposed.last_rows, is_rounded, side_misses).where(holds)
+    return Circuits(weights, proposed.last_rows, is_rounded, side_misses, misses).where(holds)
 
 
 def _propose(
@@ -200,7 +200,7 @@ def _propose(
     weights.sort_indices()
     is_near = abs(_side_misses(weights, sides)) <= _NEAR
     none = np.zeros(last_rows.size)
-    proposed = Circuits(weights, last_rows.astype(np.intp), none > 0, none)
+    proposed = Circuits(weights, last_rows.astype(np.intp), none > 0, none, none)
     return proposed.where(is_near), clearances[is_near]
 
 

@@ -12,10 +12,11 @@ import numpy as np
 from bundleopt._base.matrices import times
 from bundleopt._base.types import Indices, Mask, Sides, SparseRows, Vector
 from bundleopt._core import ROUNDED_DATA
-from bundleopt._subproblems.circuits import Circuits, find_circuits, with_sides
+from bundleopt._subproblems.circuits import Circuits, find_circuits, has_many_digits, with_sides
 
-# Of the sides, the most that ten digits lose.
-_ROOM = 1e-9
+# Of what a circuit leaves of its terms, the room that it gets: the sides and the entries may err
+# opposite ways, and a row's terms may be more than its side.
+_ROOM = 4
 
 
 class Drift(NamedTuple):
@@ -85,7 +86,7 @@ def _widen(matrix: SparseRows, sides: Sides, signs: Vector, moves_sides: bool) -
         return Changed(none, none)
     found = found.where(is_chosen)
     rows, weights = _largest_sides(found, np.where(is_open, side, 0)), abs(found.weights)
-    shares = np.where(found.is_rounded, _ROOM, abs(found.side_misses))
+    shares = np.where(found.is_rounded, _ROOM * found.misses, abs(found.side_misses))
     needed = shares * times(weights, abs(side)) / weights[np.arange(rows.size), rows]
     is_slight, rooms = needed <= 10 * ROUNDED_DATA * abs(side[rows]), np.zeros(side.size)
     np.maximum.at(rooms, rows[is_slight], needed[is_slight])
@@ -98,22 +99,31 @@ def _largest_sides(found: Circuits, sides: Vector) -> Indices:
     return found.best_rows(abs(found.weights.data * sides[found.weights.indices]))
 
 
+def has_either_sign(box: Sides) -> Mask:
+    return np.asarray((box[0] < 0) & (box[1] > 0))
+
+
 def find_drift(
-    matrix: SparseRows, costs: Vector, box: Sides, may_fix: Mask, is_early: Mask
+    matrix: SparseRows, costs: Vector, box: Sides, may_fix: Mask, is_early: Mask, has_risk: bool
 ) -> Drift | None:
     """Among the columns of either sign, as the angles of a network with no reference bus are.
 
     Early columns are fixed first, since a later one would change what each of their values costs.
     """
-    is_signed = (box[0] < 0) & (box[1] > 0)
-    if is_signed.sum() < 2:
+    if (is_signed := has_either_sign(box)).sum() < 2:
+        return None
+    has_long_entries = has_many_digits(matrix.data[is_signed[matrix.indices]])
+    if not (has_long_entries or has_many_digits(costs[is_signed])):
         return None
     by_columns, cost_factors = matrix.T.tocsr(), np.ones(costs.size)
     found = find_circuits(by_columns, costs, is_signed, is_early, if_long=0.0)
+    is_rounded = found.is_rounded | (found.side_misses != 0)
+    if not (has_long_entries or is_rounded.any()):
+        return None
     can_hold = ~found.has(~(may_fix & (box[0] == -np.inf) & (box[1] == np.inf)))
     # Cost that moves between the stages leaves the mean as it is, but not a measure of risk.
-    can_hold &= ~(found.has(costs != 0) & found.has(is_early) & found.has(~is_early))
-    must_cancel = found.is_rounded & ~can_hold
+    can_hold &= ~(has_risk & found.has(costs != 0) & found.has(is_early) & found.has(~is_early))
+    must_cancel = is_rounded & ~can_hold
     if not (can_hold | must_cancel).any():
         return None
     spare = found.own_rows(by_columns, is_early)
@@ -122,5 +132,5 @@ def find_drift(
         cost_factors = factors[table.indptr[1:] - 1]
         by_columns.data *= np.delete(factors, table.indptr[1:] - 1)
         matrix = by_columns.T.tocsr()
-    held = spare[can_hold], spare[can_hold & (found.is_rounded | is_early[spare])]
+    held = spare[can_hold], spare[can_hold & (is_rounded | is_early[spare])]
     return Drift(matrix, cost_factors, *held, spare[must_cancel])

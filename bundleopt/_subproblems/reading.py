@@ -36,6 +36,8 @@ class Roles(NamedTuple):
     # The columns of x, and the rows that multipliers price.
     is_early: Mask
     is_relaxed: Mask
+    # Whether the later costs count by a measure of risk.
+    has_risk: bool = False
 
 
 class Reading(NamedTuple):
@@ -64,29 +66,27 @@ def may_be_rounded(arrays: Iterable[Vector]) -> bool:
 
 def read_as_meant(matrix: SparseRows, data: Data, roles: Roles) -> Reading | None:
     """None where the numbers are known to hold as they are."""
-    if not may_be_rounded((matrix.data, *data.rows, *data.box)):
+    drift = find_drift(matrix, data.costs, data.box, roles.may_fix, roles.is_early, roles.has_risk)
+    is_suspect = may_be_rounded((matrix.data, *data.rows, *data.box))
+    if not (drift or is_suspect):
         return None
     sides, box = ((own[0].copy(), own[1].copy()) for own in (data.rows, data.box))
-    cost_factors, of_row, of_column, drift = np.ones(data.costs.size), None, None, None
-    is_small, has_long_entries = matrix.nnz <= MOST_ENTRIES, has_many_digits(matrix.data)
-    if has_long_entries and (
-        drift := find_drift(matrix, data.costs, box, roles.may_fix, roles.is_early)
-    ):
+    cost_factors, of_row, of_column = np.ones(data.costs.size), None, None
+    if drift:
         matrix, cost_factors = drift.matrix, drift.cost_factors
         box[0][drift.fixed], box[1][drift.fixed] = 0.0, 0.0
         of_column = _name(drift.visibly_fixed, _FIXED, "column")
         of_column = of_column or _name(drift.made_exact, _MADE_EXACT, "column")
-    has_repeats = drift is not None
-    if has_long_entries or not is_small:
-        repeats = leave_out_repeats(matrix, sides, roles.is_relaxed, moves_sides=not is_small)
-        tight = widen_tight_rows(matrix, sides, moves_sides=not is_small)
+    is_large, has_repeats = matrix.nnz > MOST_ENTRIES, drift is not None
+    if is_suspect and (is_large or has_many_digits(matrix.data)):
+        repeats = leave_out_repeats(matrix, sides, roles.is_relaxed, moves_sides=is_large)
+        tight = widen_tight_rows(matrix, sides, moves_sides=is_large)
         of_row = _name(repeats.for_entries, _LEFT_OUT, "row") or _name(tight.for_entries, _WIDENED)
         has_repeats |= of_row is not None
         of_row = of_row or _name(np.append(repeats.for_sides, tight.for_sides), _CONFLICTS)
-    agreed = agree_sides(matrix, sides, box, roles.integer.tolist()) if is_small else None
-    if agreed is not None:
-        sides, of_row = agreed.sides, of_row or agreed.finding
-    may_disagree = bool(agreed or of_row) or not is_small
+    may_disagree = is_suspect and (is_large or of_row is not None)
+    if not is_large and (agreed := agree_sides(matrix, sides, box, roles.integer.tolist())):
+        sides, of_row, may_disagree = agreed.sides, of_row or agreed.finding, True
     if not (may_disagree or drift):
         return None
     return Reading(matrix, cost_factors, sides, box, of_row, of_column, has_repeats, may_disagree)

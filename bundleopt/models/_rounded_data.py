@@ -17,15 +17,16 @@ from bundleopt._base.types import Indices, Mask, Vector
 from bundleopt._subproblems import reading
 from bundleopt._subproblems.circuits import has_many_digits
 from bundleopt._subproblems.data import Data
+from bundleopt._subproblems.dependent_rows import has_either_sign
 from bundleopt._subproblems.reading import Reading, Roles, and_more, may_be_rounded, read_as_meant
 from bundleopt.models._joined import Joined, count_entries
-from bundleopt.models._linear import LinearModel
+from bundleopt.models._linear import Bounded, LinearModel
 from bundleopt.models._rounded_zeros import (
     Zero,
     stages_without_rounded_zeros,
     without_rounded_zeros,
 )
-from bundleopt.models._table import MATRICES, ScenarioTable, numbers_of
+from bundleopt.models._table import MATRICES, PARTS, ScenarioTable, numbers_of
 
 # Of scenarios that are joined to be read, which takes a few hundred bytes an entry.
 _MOST_JOINED = 5_000_000
@@ -101,12 +102,17 @@ def _empty_rows(model: LinearModel, rows: Indices) -> None:
 
 
 def stages_as_meant(
-    first: LinearModel, table: ScenarioTable, *, is_x_restated: bool
+    first: LinearModel, table: ScenarioTable, *, is_x_restated: bool, has_risk: bool
 ) -> tuple[LinearModel, ScenarioTable]:
     first, table, zeros = stages_without_rounded_zeros(first, table)
     findings: list[str] = []
-    if may_be_rounded(_numbers(first, table, (*MATRICES, *_SIDES))):
-        first, table, findings = _read_stages(first, table, is_x_restated=is_x_restated)
+    stages: list[Bounded] = [first, *(template.base for template in table.templates)]
+    # Costs matter only along columns that can move together.
+    may_drift = any(has_either_sign((own.lower, own.upper)).any() for own in stages)
+    if may_be_rounded(_numbers(first, table, PARTS if may_drift else (*MATRICES, *_SIDES))):
+        first, table, findings = _read_stages(
+            first, table, is_x_restated=is_x_restated, has_risk=has_risk
+        )
     else:
         table = dataclasses.replace(table, is_exact=not is_x_restated)
     _warn(zeros, findings)
@@ -114,12 +120,12 @@ def stages_as_meant(
 
 
 def _read_stages(
-    first: LinearModel, table: ScenarioTable, *, is_x_restated: bool
+    first: LinearModel, table: ScenarioTable, *, is_x_restated: bool, has_risk: bool
 ) -> tuple[LinearModel, ScenarioTable, list[str]]:
     def read(joined: Joined) -> Reading | None:
         height, early = joined.matrix.shape[0], np.arange(first.costs.size)
         roles = _roles(height, joined.integer, early, None, is_x_restated=is_x_restated)
-        return read_as_meant(joined.matrix, joined.data, roles)
+        return read_as_meant(joined.matrix, joined.data, roles._replace(has_risk=has_risk))
 
     entries, varied = count_entries(first, table), table.templates[0].variations
     has_long_entries = any(map(has_many_digits, _numbers(first, table, MATRICES)))
@@ -156,7 +162,7 @@ def _too_many(finding: str) -> str:
 
 def _numbers(first: LinearModel, table: ScenarioTable, parts: tuple[str, ...]) -> Iterator[Vector]:
     yield first.A.data
-    yield from (getattr(first, part) for part in parts if part in _SIDES)
+    yield from (getattr(first, part) for part in parts if part not in MATRICES)
     for template in table.templates:
         yield from (numbers_of(template.base, part) for part in parts)
         yield from (own.table.ravel() for own in template.variations if own.part in parts)

@@ -159,7 +159,9 @@ class TwoStage:
     def _problem(self, x0: Vector | None, *, is_x_restated: bool = False) -> Problem:
         first, table = self.first_stage, self._tabulate()
         given = Given.stages(first, table, self._risk, self._read)
-        first, table = stages_as_meant(first, table, is_x_restated=is_x_restated)
+        first, table = stages_as_meant(
+            first, table, is_x_restated=is_x_restated, has_risk=self._risk is not None
+        )
         sign = -1.0 if first.maximize else 1.0
         f = SecondStage(table, sign, first.offset, Naming())
         if self._risk is not None:

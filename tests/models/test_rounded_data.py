@@ -276,11 +276,12 @@ def test_the_powers_of_a_year_are_no_rounded_repeats(first_year):
 
 
 @in_every_role
-def test_free_columns_may_repeat_each_other_in_their_costs_too(role):
+@pytest.mark.parametrize(("coin", "count"), [(7, 8), (1, 7)])
+def test_free_columns_may_repeat_each_other_in_their_costs_too(coin, count, role):
     """A hedge of cash, stock, a call and a put, which put-call parity ties together."""
-    prices = np.linspace(60, 150, 8) / 7
-    held = np.c_[np.ones(8), prices, np.maximum(np.outer(prices - 100 / 7, [1, -1]), 0)]
-    owed = np.maximum(prices - 120 / 7, 0)
+    prices = np.linspace(60, 150, count) / coin
+    held = np.c_[np.ones(count), prices, np.maximum(np.outer(prices - 100 / coin, [1, -1]), 0)]
+    owed = np.maximum(prices - 120 / coin, 0)
     model, optimum = shaped.meant(held.mean(axis=0), held, owed, np.inf, -np.inf, np.inf)
     model.costs[:] = [float(f"{cost:.10g}") for cost in model.costs]
     fault, said = shaped.judge(shaped.written(shaped.Case(model, optimum, [0], [0]), 10), role)
