@@ -35,6 +35,9 @@ class Appraiser:
         self._lowers: dict[bytes, float] = {}
         # Decisions for which integer programs were solved.
         self.count = 0
+        # The relaxed cost of the best decision that waits for its turn, and that decision.
+        self.waiting: tuple[float, Vector | None] = math.inf, None
+        self._calls_at_last = 0
 
     def _key(self, x: Vector) -> bytes:
         return x[self._stages.is_linking].tobytes()
@@ -64,12 +67,26 @@ class Appraiser:
         sample, _ = self.relax(x)
         if self._programs is None or sample.cost == math.inf:
             return math.inf if sample.cost == math.inf else -math.inf
-        self.count += 1
+        self.count, self._calls_at_last = self.count + 1, self._ledger.calls
         with self._ledger.calling(counts=False):
             lower = self._respond(self._programs, x, first_cost, sample.values)
         self._lowers[self._key(x)] = lower
         self._ledger.note()
         return lower
+
+    def may_wait(self, x: Vector, relaxed_cost: float) -> bool:
+        """Notes a decision that a better one may yet save the integer programs for."""
+        if self._programs is None or self._ledger.best is None or self._key(x) in self._lowers:
+            return False
+        own = float(self._stages.costs @ x) + relaxed_cost, x
+        self.waiting = min(self.waiting, own, key=lambda pair: pair[0])
+        return True
+
+    def appraise_if_due(self) -> None:
+        """The best that waits, whenever the calls have doubled: a run may be ended at any time."""
+        if (x := self.waiting[1]) is not None and self._ledger.calls >= 2 * self._calls_at_last:
+            self.waiting = math.inf, None
+            self.appraise(x)
 
     def _respond(self, programs: Evaluator, x: Vector, first_cost: float, relaxed: Vector) -> float:
         """All scenarios get a brief search first, since a few hard ones may not be needed."""

@@ -82,8 +82,11 @@ class BendersStep:
         value = node.bound if math.isfinite(node.bound) else 0.0
         return _SLACK * self._ledger.tolerance(min(abs(value), abs(self._ledger.cost)))
 
-    def take(self, node: Node) -> list[Node]:
-        """The node's children, the more promising last. With none, its bound is all there is."""
+    def take(self, node: Node, least_waiting: float) -> list[Node]:
+        """The node's children, the more promising last. With none, its bound is all there is.
+
+        It is its own child if its decision is to wait for the nodes with better bounds.
+        """
         has_cut_fraction = has_asked_again = False
         for rounds in range(1, _MOST_ROUNDS):
             relaxed = self.relax(node)
@@ -108,6 +111,8 @@ class BendersStep:
             self._credit = 0 if is_new else self._credit
             is_cut_off = self._master.is_cut_off(relaxed, sample.cuts, self._slack(node))
             if not is_cut_off or (not is_new and has_asked_again):
+                if node.bound > least_waiting and self._appraiser.may_wait(whole, sample.cost):
+                    return [node]
                 return self._conclude(node, relaxed, whole, sample.cost)
             if not is_new:
                 # The master may have forgotten this point's cuts.

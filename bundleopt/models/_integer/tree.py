@@ -110,6 +110,7 @@ class Tree:
                 seconds = max(_LEAST_SECONDS_FOR_WHOLE, ledger.elapsed() / 2)
                 self._learn_from_whole(*self._whole.solve(ledger.settings.rtol / 2, seconds))
                 continue
+            self._appraiser.appraise_if_due()
             self._consider_decomposing()
             self._advance()
 
@@ -136,8 +137,10 @@ class Tree:
             frontier.stuck = min(frontier.stuck, node.bound)
         elif not children and node.bound < ledger.cost:
             frontier.push(node)
-        reach = ledger.bound + _PLUNGE * (ledger.cost - ledger.bound)
-        plunges = children and node.prices is None and not node.bound > reach
+        hoped = min(ledger.cost, self._appraiser.waiting[0])
+        reach = ledger.bound + _PLUNGE * (hoped - ledger.bound)
+        plunges = children and children[-1] is not node
+        plunges = plunges and node.prices is None and not node.bound > reach
         # Unbounded integers have branches without end.
         plunges = plunges and node.depth < _DEEPEST_PLUNGE + 2 * self._stages.costs.size
         if node.depth > _DEEPEST + 10 * self._stages.costs.size and not self._has_limit():
@@ -154,7 +157,7 @@ class Tree:
         decisions = self._count_decisions(node)
         is_due = decisions == math.inf or (self.decomposing_pays and decisions > _FEW_DECISIONS)
         if self._by_scenarios is None or not is_due:
-            return self.by_cuts.take(node)
+            return self.by_cuts.take(node, self.frontier.least_waiting())
         self.by_cuts.relax(node)
         if self._ledger.nodes == 0:
             # A very small model is closed sooner so than by dividing continuous variables.
@@ -163,7 +166,7 @@ class Tree:
             return []
         self._require_progress()
         children = self._by_scenarios.take(node, self._raise_bound)
-        return self.by_cuts.take(node) if children is None else children
+        return self.by_cuts.take(node, math.inf) if children is None else children
 
     def _count_decisions(self, node: Node) -> float:
         """Those that the scenarios can tell apart; infinite only with continuous variables."""
