@@ -13,9 +13,11 @@ from bundleopt._subproblems.data import Data, build_checker
 
 _TINY, LIFTED = 1e-13, 1e-9
 # In the units of its row and column, where ordinary entries are near 1: what a number must have
-# to matter, and what its term must have at its column's farthest bound.
+# to matter, and what its term must have as far out as its column may go.
 _NEGLIGIBLE, _NEGLIGIBLE_AT_A_BOUND = 1e-9, 1e-2
 _NEGLIGIBLE_IF_LIFTED = 1e-12
+# Of a lesser cost, what its term must be worth at its row's highest price.
+_NEGLIGIBLE_AT_A_PRICE = 1e-5
 SIDES = {"row_lower": "row", "row_upper": "row", "lower": "column", "upper": "column"}
 
 
@@ -55,14 +57,19 @@ class _Limits:
         checker = build_checker(plain)
         # Growth along a chain can make a number matter, such as the discount of a late year.
         self._units = [checker.units(data)[:2], checker.compounding_units(data)[:2]]
-        bounds = abs(np.array(data.box))
-        self._costs, self._farthest = data.costs, np.where(np.isfinite(bounds), bounds, 0).max(0)
+        self._costs, self._farthest = abs(data.costs), checker.reaches(data)
+        is_ordinary = self._costs > most
+        self._has_cost = is_ordinary if is_ordinary.any() else self._costs > 0
+        # By row, the most that a column charges for a unit of it.
+        entries, self._prices = plain.tocoo(), np.zeros(matrix.shape[0])
+        sizes = np.where(entries.data == 0, np.inf, abs(entries.data))
+        np.maximum.at(self._prices, entries.row, self._costs[entries.col] / sizes)
         # A row of tiny entries alone is in a tiny unit if a side says so.
         has_telling_side = (
             is_tiny(sides[0], most) | is_tiny(sides[1], most) | (sides[0] > 0) | (sides[1] < 0)
         )
-        is_bare = abs(plain) @ np.ones(bounds.shape[1]) == 0
-        self._is_meant = has_telling_side & is_bare & (abs(matrix) @ np.ones(bounds.shape[1]) > 0)
+        is_bare = abs(plain) @ np.ones(matrix.shape[1]) == 0
+        self._is_meant = has_telling_side & is_bare & (abs(matrix) @ np.ones(matrix.shape[1]) > 0)
         # Otherwise, if some of them are zeros, all are.
         has_zero = np.zeros(matrix.shape[0], bool)
         has_zero[matrix.tocoo().row[is_tiny(matrix.data)]] = True
@@ -78,14 +85,22 @@ class _Limits:
         self, part: str, rows: Indices, columns: Indices, of_rows: Vector, of_columns: Vector
     ) -> Vector:
         reach = np.maximum(of_columns, self._farthest * self._negligible / _NEGLIGIBLE_AT_A_BOUND)
+        costs = (self._costs * of_columns)[self._has_cost]
         if part == "costs":
-            return np.asarray(
-                self._negligible * abs(self._costs * of_columns).max() / reach[columns]
-            )
+            # A penalty says nothing of what the other costs are.
+            return np.asarray(self._negligible * _lesser(costs) / reach[columns])
         if SIDES.get(part) == "column":
             return self._negligible * of_columns[columns]
         limits = self._negligible * ~self._is_meant[rows] / of_rows[rows]
-        return limits if part in SIDES else limits / reach[columns]
+        if part in SIDES:
+            return limits
+        prices = self._prices[rows] * of_columns[columns]
+        unpriced = _NEGLIGIBLE_AT_A_PRICE * _lesser(costs) / np.where(prices > 0, prices, np.nan)
+        return np.asarray(np.fmin(limits / reach[columns], unpriced))
+
+
+def _lesser(sizes: Vector) -> float:
+    return float(np.quantile(sizes, 0.25, method="lower")) if sizes.size else 0.0
 
 
 def clear_entries(matrix: SparseRows, sides: Sides, box: Sides) -> tuple[SparseRows, str] | None:

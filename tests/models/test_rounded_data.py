@@ -339,3 +339,36 @@ def test_a_relaxed_row_of_integers_may_be_rounded_too():
     A = [[0.4285714286, 0.2857142857, 1], [1, 2, 1]]
     model = LinearModel([1, 1, 1], A, [1.428571429, 0], [1.428571429, 2.5], upper=1, integer=True)
     assert_reaches(Lagrangian(model, [0]).solve(threads=1), 2)
+
+
+@in_every_role
+@pytest.mark.parametrize("limit", ["row", "bound"])
+def test_an_entry_is_meant_if_a_huge_limit_elsewhere_lets_it_matter(limit, role):
+    """Free heat in joules, from a source of 5e15, meets a demand in petajoules."""
+    A = [[1, 1, 1e-15, 0], [0, 0, 1, -1], [0, 0, 0, 1]]
+    most = (5e15, np.inf) if limit == "row" else (np.inf, 5e15)
+    sides = [20, -np.inf, -np.inf], [np.inf, 0, most[0]]
+    model = LinearModel([2, 3, 0, 0], A, *sides, upper=[np.inf, np.inf, np.inf, most[1]])
+    result, warned = solve(model, role)
+    assert_reaches(result, 30)
+    assert not warned
+
+
+@pytest.mark.parametrize("role", ["scenario", "Benders block", "Lagrangian block"])
+def test_a_tiny_cost_is_meant_beside_a_huge_penalty(role):
+    """Fuel at 2e-14 a joule, and a fine for demand that is not met."""
+    A = [[1, 1, 0], [0, -1e14, 1]]
+    model = LinearModel([1e11, 1, 2e-14], A, [20, 0], np.inf)
+    result, warned = solve(model, role)
+    assert_reaches(result, 60)
+    assert not warned
+
+
+@pytest.mark.parametrize("role", ["first stage", "scenario", "Benders block"])
+def test_a_tiny_entry_is_meant_if_its_row_has_a_huge_price(role):
+    """A trace that the cheaper plant emits, at 1e14 a unit."""
+    A = [[1, 1, 0], [3e-14, 0, -1]]
+    model = LinearModel([1, 2, 1e14], A, [20, -np.inf], [np.inf, 0], upper=100)
+    result, warned = solve(model, role)
+    assert_reaches(result, 40)
+    assert not warned

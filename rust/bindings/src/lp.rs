@@ -205,6 +205,10 @@ impl Checker {
         Ok((PyArray1::from_vec(py, rows), PyArray1::from_vec(py, columns), cost))
     }
 
+    fn reaches<'py>(&self, py: Python<'py>, data: DataSpec) -> PyResult<Array<'py>> {
+        Ok(PyArray1::from_vec(py, self.balance.reaches(&self.program(&data)?)))
+    }
+
     fn cost_factor(&self, data: DataSpec, units: UnitsSpec) -> PyResult<f64> {
         Ok(units.build()?.cost_factor(&self.program(&data)?))
     }

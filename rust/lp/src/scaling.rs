@@ -136,6 +136,26 @@ impl Balance {
         units
     }
 
+    /// By column, how far it may go if the sides that look like no limit are meant, as in a tiny
+    /// unit: to its own bound, or to match the least such side of its part. Zero if there is none.
+    pub fn reaches(&self, program: &Program) -> Vec<f64> {
+        let (height, rows, bounds) = (program.matrix.height(), program.rows, program.bounds);
+        let mut least = vec![f64::INFINITY; self.logs.len()];
+        let sides = rows.0.iter().zip(rows.1).chain(bounds.0.iter().zip(bounds.1));
+        for (node, (low, high)) in sides.enumerate() {
+            for side in [low.abs(), high.abs()].into_iter().filter(|&side| side >= NO_LIMIT) {
+                least[self.parts[node]] =
+                    least[self.parts[node]].min(side.log2() - self.logs[node]);
+            }
+        }
+        let reach = |(column, (low, high)): (usize, (&f64, &f64))| {
+            let far = (least[self.parts[height + column]] + self.logs[height + column]).exp2();
+            let own = |side: f64| [side.abs(), far, 0.0].into_iter().find(|own| own.is_finite());
+            own(*low).into_iter().chain(own(*high)).fold(0.0, f64::max)
+        };
+        bounds.0.iter().zip(bounds.1).enumerate().map(reach).collect()
+    }
+
     /// A side that rules out zero tells how large the solution is. Any other may be loose, so
     /// those count only where there is nothing else, and then the smaller ones.
     fn shifts_from_sides(&self, program: &Program) -> Vec<Option<f64>> {
