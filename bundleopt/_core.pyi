@@ -69,7 +69,9 @@ def propose_circuits(
     signs: NDArray[np.int8],
     ranks: NDArray[np.uint8],
     work: int,
-) -> tuple[tuple[_Vector, NDArray[np.uintp], NDArray[np.uintp]], NDArray[np.uintp], _Vector]: ...
+) -> tuple[
+    tuple[_Vector, NDArray[np.uintp], NDArray[np.uintp]], NDArray[np.uintp], _Vector, _Vector
+]: ...
 def find_linking_columns(matrix: _CompressedRows) -> list[int] | None: ...
 
 @type_check_only

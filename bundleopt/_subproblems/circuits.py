@@ -27,6 +27,7 @@ _TEN_DIGITS, _GAP = 2e-9, 1e-5
 _EXACT, _DAMPING = 1e-14, 1e-6
 # Numbers with no more digits than this differ by more than rounded data do.
 _FEW_DIGITS, _LONG = 7, 14
+_FIRST_LOOK = 1000
 
 
 class Circuits(NamedTuple):
@@ -84,8 +85,7 @@ class _Terms(NamedTuple):
     sums: Indices
     weights: Indices
     entries: Indices
-    # By sum, its circuit.
-    circuits: Indices
+    sum_count: int
     weight_count: int
 
     @classmethod
@@ -98,26 +98,20 @@ class _Terms(NamedTuple):
         keys, sums = np.unique(keys, return_inverse=True)
         products = weights.data[at] * table.data[entries]
         shares = products / np.bincount(sums, abs(products))[sums]
-        return cls(shares, sums, at, entries, keys // table.shape[1], weights.nnz)
+        return cls(shares, sums, at, entries, keys.size, weights.nnz)
 
     def matrix(self, places: Indices, width: int) -> SparseRows:
         from scipy import sparse
 
-        shape = self.circuits.size, width
+        shape = self.sum_count, width
         return sparse.csr_array((self.shares, (self.sums, places)), shape=shape)
 
     def by_weight(self) -> SparseRows:
         return self.matrix(self.weights, self.weight_count)
 
-    def misses(self, count: int) -> Vector:
-        """By circuit, the largest share that is left of a sum."""
-        misses = np.zeros(count)
-        np.maximum.at(misses, self.circuits, abs(np.bincount(self.sums, self.shares)))
-        return misses
-
 
 def has_many_digits(numbers: Vector) -> bool:
-    return bool(_are_long(numbers).any())
+    return bool(_are_long(numbers[:_FIRST_LOOK]).any() or _are_long(numbers[_FIRST_LOOK:]).any())
 
 
 def _are_long(numbers: Vector) -> Mask:
@@ -146,25 +140,33 @@ def find_circuits(
     matrix: SparseRows,
     sides: Vector,
     is_chosen: Mask,
+    *,
     is_preferred: Mask | None = None,
     signs: Vector | None = None,
     if_long: float = _TEN_DIGITS,
+    wants_exact: bool = False,
 ) -> Circuits:
-    """Among the chosen rows. The preferred ones are their last rows where they can be.
+    """Among the chosen rows. Unless it ``wants_exact`` ones, there are none if all are exact.
 
-    With ``signs``, circuits whose weights differ from them may be missed. ``if_long`` is what
-    entries of many digits may have lost, before a change of units.
+    Args:
+        matrix: The entries.
+        sides: By row; they must cancel too.
+        is_chosen: By row.
+        is_preferred: The rows that are to be last rows where they can be.
+        signs: By row, the sign that its weight must have beside the others'; 0 for any.
+        if_long: What entries of many digits may have lost, before a change of units.
+        wants_exact: Whether circuits that no rounding blurs are of use by themselves.
     """
     proposed, clearances = _propose(matrix, sides, is_chosen, is_preferred, signs)
     weights, count = proposed.weights, clearances.size
-    if not count:
-        return proposed
+    if not (count and (wants_exact or proposed.misses.max() > _EXACT)):
+        return proposed.where(np.zeros(count, bool))
     exact = _EXACT * np.sqrt(np.diff(weights.indptr))
     weights, first_misses = _refit(weights, matrix, exact)
     is_exact, side_misses = first_misses <= exact, _side_misses(weights, sides)
     allowed = np.full(count, _TEN_DIGITS / 2)
     fitted, misses = _refit(weights, with_sides(matrix, sides), allowed)
-    left = _Terms.of(fitted, matrix).misses(count)
+    left = _misses(fitted, matrix)
     # Where there are more rows than columns, their rounding shows only in the sides.
     is_rounded = (~is_exact | (abs(side_misses) > allowed)) & (misses <= ROUNDED_DATA)
     # Rows that are ever more alike, as the powers of a year are, owe that to no rounding.
@@ -185,11 +187,12 @@ def _propose(
     from scipy import sparse
 
     rows, ranks = np.flatnonzero(is_chosen), np.zeros(sides.size, np.uint8)
+    lengths = np.diff(matrix.indptr)
     # Rows of few digits go first, so that their exact circuits are not stated by rounded rows.
-    ranks[_rows_of_entries(matrix)[_are_long(matrix.data)]] = 1
+    ranks[_rows_of_entries(matrix)[_are_long(matrix.data * is_chosen.repeat(lengths))]] = 1
     ranks[[] if is_preferred is None else is_preferred] = 2
-    work = _LEAST_WORK + _WORK_AN_ENTRY * int(np.diff(matrix.indptr)[rows].sum())
-    arrays, last_rows, clearances = propose_circuits(
+    work = _LEAST_WORK + _WORK_AN_ENTRY * int(lengths[rows].sum())
+    arrays, last_rows, clearances, dropped = propose_circuits(
         compress(matrix),
         rows.astype(np.int64),
         (0 * rows if signs is None else signs[rows]).astype(np.int8),
@@ -198,9 +201,9 @@ def _propose(
     )
     weights = by_rows(sparse.csr_array(arrays, shape=(last_rows.size, sides.size)))
     weights.sort_indices()
-    is_near = abs(_side_misses(weights, sides)) <= _NEAR
-    none = np.zeros(last_rows.size)
-    proposed = Circuits(weights, last_rows.astype(np.intp), none > 0, none, none)
+    side_misses = _side_misses(weights, sides)
+    is_near, misses = abs(side_misses) <= _NEAR, np.maximum(dropped, abs(side_misses))
+    proposed = Circuits(weights, last_rows.astype(np.intp), misses < 0, side_misses, misses)
     return proposed.where(is_near), clearances[is_near]
 
 
@@ -209,15 +212,22 @@ def _side_misses(weights: SparseRows, sides: Vector) -> Vector:
     return times(weights, sides) / np.where(terms > 0, terms, 1)
 
 
+def _misses(weights: SparseRows, table: SparseRows) -> Vector:
+    """By circuit, the largest share that is left of a column's terms."""
+    terms = abs(weights) @ abs(table)
+    terms.data = 1 / np.maximum(terms.data, np.finfo(float).tiny)
+    return np.asarray(abs(weights @ table).multiply(terms).max(axis=1).toarray()).ravel()
+
+
 def _refit(weights: SparseRows, table: SparseRows, allowed: Vector) -> tuple[SparseRows, Vector]:
     """Elimination leaves all the rounding in a few columns, and least squares spread it."""
-    misses = _Terms.of(weights, table).misses(allowed.size)
+    misses = _misses(weights, table)
     if not (is_poor := (misses > allowed) & (misses <= _NEAR)).any():
         return weights, misses
     fitted = weights.copy()
     shares = _Terms.of(weights[is_poor], table).by_weight()
     fitted.data[is_poor[_rows_of_entries(weights)]] *= _fit(shares)
-    return fitted, _Terms.of(fitted, table).misses(allowed.size)
+    return fitted, _misses(fitted, table)
 
 
 def _fit(shares: SparseRows) -> Vector:
@@ -236,12 +246,21 @@ def _fit(shares: SparseRows) -> Vector:
 
 def _lost(weights: SparseRows, matrix: SparseRows, if_long: float) -> Vector:
     """By circuit, the share by which its entries may be off. Whole ones are exact, as dates are."""
-    own = matrix[weights.indices]
-    sizes = abs(own.data) * (own.data % 1 != 0)
-    longer = [_exceeds(sizes, most) for most in (_FEW_DIGITS, *range(10, _LONG))]
     steps = np.zeros(weights.shape[0], np.intp)
-    np.maximum.at(steps, _rows_of_entries(weights)[_rows_of_entries(own)], np.sum(longer, axis=0))
+    np.maximum.at(steps, _rows_of_entries(weights), _digit_steps(matrix)[weights.indices])
     return np.array([0, _TEN_DIGITS, 1e-9, 1e-10, 1e-11, if_long])[steps]
+
+
+def _digit_steps(matrix: SparseRows) -> Indices:
+    """By row: 0 for whole numbers or few digits, 1 to 4 for 10 to 13 digits, and 5 for more."""
+    is_broken = matrix.data != np.rint(matrix.data)
+    sizes, rows = abs(matrix.data[is_broken]), _rows_of_entries(matrix)[is_broken]
+    steps = np.zeros(matrix.shape[0], np.intp)
+    for step, most in enumerate((_FEW_DIGITS, *range(10, _LONG)), 1):
+        is_longer = _exceeds(sizes, most)
+        sizes, rows = sizes[is_longer], rows[is_longer]
+        steps[rows] = step
+    return steps
 
 
 def _rows_of_entries(matrix: SparseRows) -> Indices:

@@ -46,7 +46,7 @@ def leave_out_repeats(
     A block loses a row only to its own others, since its integers could tell the difference.
     """
     (lower, upper), is_equation = sides, sides[0] == sides[1]
-    found = find_circuits(matrix, lower, is_equation, is_relaxed)
+    found = find_circuits(matrix, lower, is_equation, is_preferred=is_relaxed)
     in_conflict = _largest_sides(found.where(moves_sides & (found.side_misses != 0)), lower)
     if in_conflict.size:
         factors = found.where(~found.is_rounded).factors_that_cancel(
@@ -79,8 +79,7 @@ def _widen(matrix: SparseRows, sides: Sides, signs: Vector, moves_sides: bool) -
         return Changed(none, none)
     found = find_circuits(matrix, side, is_open | (lower == upper), signs=signs)
     pushes = times(found.weights.sign(), signs)
-    is_tight = (pushes != 0) & (abs(pushes) == times(abs(found.weights.sign()), abs(signs)))
-    is_tight &= found.has(is_open & (side != 0))
+    is_tight = found.has(is_open & (side != 0))
     is_in_conflict = moves_sides & (pushes * found.side_misses > 0)
     if not (is_chosen := is_tight & (found.is_rounded | is_in_conflict)).any():
         return Changed(none, none)
@@ -116,11 +115,19 @@ def find_drift(
     if not (has_long_entries or has_many_digits(costs[is_signed])):
         return None
     by_columns, cost_factors = matrix.T.tocsr(), np.ones(costs.size)
-    found = find_circuits(by_columns, costs, is_signed, is_early, if_long=0.0)
+    may_fix = may_fix & (box[0] == -np.inf) & (box[1] == np.inf)
+    found = find_circuits(
+        by_columns,
+        costs,
+        is_signed,
+        is_preferred=is_early,
+        if_long=0.0,
+        wants_exact=bool(may_fix.any()),
+    )
     is_rounded = found.is_rounded | (found.side_misses != 0)
     if not (has_long_entries or is_rounded.any()):
         return None
-    can_hold = ~found.has(~(may_fix & (box[0] == -np.inf) & (box[1] == np.inf)))
+    can_hold = ~found.has(~may_fix)
     # Cost that moves between the stages leaves the mean as it is, but not a measure of risk.
     can_hold &= ~(has_risk & found.has(costs != 0) & found.has(is_early) & found.has(~is_early))
     must_cancel = is_rounded & ~can_hold

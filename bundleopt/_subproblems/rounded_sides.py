@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from bundleopt._base.matrices import times
-from bundleopt._base.types import Sides, SparseRows
+from bundleopt._base.types import Sides, SparseRows, Vector
 from bundleopt._core import LP_TOLERANCE, find_rounded_conflict
-from bundleopt._subproblems.data import Data, compress
+from bundleopt._subproblems.data import Data, build_checker, compress
 from bundleopt._subproblems.rounded_zeros import is_tiny
 
 _MOST_PIVOTS = 10_000
@@ -28,7 +28,7 @@ def agree_sides(matrix: SparseRows, sides: Sides, box: Sides, integer: list[bool
 
     Where that is not decided in time, they are the sides as given.
     """
-    rows, data = compress(matrix), Data(np.zeros(matrix.shape[1]), sides, box)
+    rows, data = compress(matrix), Data(_sparing_costs(matrix, sides, box), sides, box)
     is_met, row, point = find_rounded_conflict(rows, data, integer, _MOST_PIVOTS)
     if not is_met and (is_dust := is_tiny(sides[0]) | is_tiny(sides[1])).any():
         # Nothing else in the model may have shown that these are rounded zeros.
@@ -56,3 +56,10 @@ def agree_sides(matrix: SparseRows, sides: Sides, box: Sides, integer: list[bool
         f"agree (its own by {miss:.1e})"
     )
     return Agreed((lower, upper), (row, finding))
+
+
+def _sparing_costs(matrix: SparseRows, sides: Sides, box: Sides) -> Vector:
+    """Any point will do. These keep long columns out of the basis, where they would fill it in."""
+    units = build_checker(matrix).units(Data(np.zeros(matrix.shape[1]), sides, box))[1]
+    lengths = np.bincount(matrix.indices, minlength=units.size)
+    return np.asarray((1.0 * (box[0] >= 0) - (box[1] <= 0)) * lengths**2 / units)

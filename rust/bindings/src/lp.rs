@@ -108,7 +108,7 @@ type Indices<'py> = Bound<'py, PyArray1<usize>>;
 /// The values, the columns and the starts of the rows.
 type Csr<'py> = (Array<'py>, Indices<'py>, Indices<'py>);
 
-/// The weights, last rows and clearances of `bundleopt_lp::Circuits`.
+/// The fields of `bundleopt_lp::Circuits`.
 #[pyfunction]
 pub fn propose_circuits<'py>(
     py: Python<'py>,
@@ -117,12 +117,12 @@ pub fn propose_circuits<'py>(
     signs: PyReadonlyArray1<'py, i8>,
     ranks: PyReadonlyArray1<'py, u8>,
     work: usize,
-) -> PyResult<(Csr<'py>, Indices<'py>, Array<'py>)> {
+) -> PyResult<(Csr<'py>, Indices<'py>, Array<'py>, Array<'py>)> {
     let matrix = matrix.build()?;
     let rows = rows.as_slice()?.iter().zip(signs.as_slice()?).zip(ranks.as_slice()?);
     let rows: Vec<_> =
         rows.map(|((&row, &sign), &rank)| Candidate { row: row as usize, sign, rank }).collect();
-    let Circuits { weights, last_rows, clearances } =
+    let Circuits { weights, last_rows, clearances, dropped } =
         py.detach(|| bundleopt_lp::propose_circuits(&matrix, &rows, work));
     let rows = (0..weights.height()).flat_map(|at| weights.row(at)).map(|own| own.0);
     let starts = std::iter::once(0).chain(weights.spans().map(|span| span.end));
@@ -131,7 +131,12 @@ pub fn propose_circuits<'py>(
         PyArray1::from_iter(py, rows),
         PyArray1::from_iter(py, starts),
     );
-    Ok((csr, PyArray1::from_vec(py, last_rows), PyArray1::from_vec(py, clearances)))
+    Ok((
+        csr,
+        PyArray1::from_vec(py, last_rows),
+        PyArray1::from_vec(py, clearances),
+        PyArray1::from_vec(py, dropped),
+    ))
 }
 
 /// Whether there is a point, if that was decided; the row that most had to give way for it, if any; and the point.

@@ -21,12 +21,14 @@ pub struct Circuits {
     pub last_rows: Vec<usize>,
     /// By circuit, the least that its other rows stand out from each other.
     pub clearances: Vec<f64>,
+    /// By circuit, the largest share of a number's terms that was taken for nothing on the way.
+    pub dropped: Vec<f64>,
 }
 
 #[derive(Clone, Copy)]
 pub struct Candidate {
     pub row: usize,
-    /// That of the weights which are of interest, or 0 for any. It serves only to save work.
+    /// The sign that its weight must have, beside those of the others; 0 for any.
     pub sign: i8,
     /// Rows of a lower rank go first, and among those the shortest, for a minimum-degree ordering.
     pub rank: u8,
@@ -35,20 +37,28 @@ pub struct Candidate {
 /// Eliminates the `rows` until `work` runs out.
 pub fn propose_circuits(matrix: &Matrix, rows: &[Candidate], work: usize) -> Circuits {
     let rows = without_lone_rows(matrix, rows);
-    let mut factor = Factor::new(balanced(matrix, &rows), matrix.width());
+    let width = if rows.is_empty() { 0 } else { matrix.width() };
+    let mut factor = Factor::new(balanced(matrix, &rows), width);
     let key = |at: usize, length: usize| Reverse((rows[at].rank, length, at));
     let mut queue: BinaryHeap<_> = (0..rows.len()).map(|at| key(at, factor.length(at))).collect();
     let weights = Matrix::new(matrix.height());
-    let mut circuits = Circuits { weights, last_rows: Vec::new(), clearances: Vec::new() };
+    let mut circuits = Circuits { weights, last_rows: vec![], clearances: vec![], dropped: vec![] };
     while let Some(Reverse((_, length, at))) = queue.pop().filter(|_| factor.work() < work) {
         factor.reduce(at);
         if factor.length(at) > length {
             queue.push(key(at, factor.length(at)));
         } else if !factor.pivot(at) {
             let weights = factor.weights(at);
+            let pushes = |way: f64| {
+                weights.iter().any(|own| way * own.1 * f64::from(rows[own.0].sign) > 0.0)
+            };
+            if pushes(1.0) && pushes(-1.0) {
+                continue;
+            }
             let clearances = weights[1..].iter().map(|own| factor.rows[own.0].clearance());
             circuits.clearances.push(clearances.fold(1.0, f64::min));
             circuits.weights.push_row(weights.iter().map(|&(own, weight)| (rows[own].row, weight)));
+            circuits.dropped.push(factor.rows[at].dropped.max(factor.rows[at].clearance()));
             circuits.last_rows.push(rows[at].row);
         }
     }
@@ -151,9 +161,16 @@ struct Row {
     multiples: Vec<(usize, f64)>,
     /// The largest term that went into an entry that is gone.
     size: f64,
+    /// The largest share of its terms that such an entry had left, here or in a row that was added.
+    dropped: f64,
 }
 
 impl Row {
+    fn drop_entry(&mut self, number: Number) {
+        self.size = self.size.max(number.size);
+        self.dropped = self.dropped.max(number.value.abs() / number.size);
+    }
+
     fn largest(&self) -> f64 {
         self.entries.iter().fold(0.0, |most, own| own.1.value.abs().max(most))
     }
@@ -209,8 +226,11 @@ impl Factor {
         while let Some(Reverse(step)) = due.pop() {
             let other = &rows[steps[step]].entries;
             let own = left.take(other[0].0);
-            row.size = row.size.max(own.size);
-            if own.stands_out() {
+            if !own.stands_out() {
+                row.drop_entry(own);
+            } else {
+                row.size = row.size.max(own.size);
+                row.dropped = row.dropped.max(rows[steps[step]].dropped);
                 let multiple = -own.value / other[0].1.value;
                 row.multiples.push((step, multiple));
                 for &(column, number) in &other[1..] {
@@ -224,7 +244,7 @@ impl Factor {
             let number = left.take(column);
             match number.stands_out() {
                 true => row.entries.push((column, number)),
-                false => row.size = row.size.max(number.size),
+                false => row.drop_entry(number),
             }
         }
         rows[at] = row;
