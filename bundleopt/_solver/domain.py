@@ -64,7 +64,7 @@ class Domain:
             matrix, findings = cleared[0], [cleared[1]]
         # The objective may tell any two points apart, so no variable can be fixed.
         none = np.zeros(box[0].size, bool)
-        roles = Roles(none, none, none, np.zeros(sides[0].size, bool))
+        roles = Roles(none, none, none, np.zeros(sides[0].size, bool), has_risk=False)
         if found := read_as_meant(matrix, linear.Data(np.zeros(none.size), sides, box), roles):
             matrix, sides = found.matrix, found.sides
             findings += found.findings("row {}".format, "column {}".format)

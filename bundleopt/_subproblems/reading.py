@@ -37,7 +37,7 @@ class Roles(NamedTuple):
     is_early: Mask
     is_relaxed: Mask
     # Whether the later costs count by a measure of risk.
-    has_risk: bool = False
+    has_risk: bool
 
 
 class Reading(NamedTuple):

@@ -161,12 +161,7 @@ class Benders:
         if not np.isfinite(result.fun):
             return None
         x = check.vector("result.x", result.x, self._linking.size)
-        model = as_meant(self.model, early=self._linking, warns=False).model
-        if x[
-            (model.lower == model.upper)[self._linking] & (self.model.lower[self._linking] < 0)
-        ].any():
-            # The solve's options kept a free column from being fixed.
-            model = as_meant(self.model, early=self._linking, is_x_restated=True, warns=False).model
+        model = self._as_read_for(x)
         split = split_at(model, self._linking)
         if (late := self._responses(split, result, x)) is None:
             # A block that sees only the noise of x may have a solution by one path and not another.
@@ -193,6 +188,13 @@ class Benders:
                 stacklevel=2,
             )
         return dict(zip(model.column_names, (point + 0.0).tolist(), strict=True))
+
+    def _as_read_for(self, x: Vector) -> LinearModel:
+        """A free column that is usually fixed at zero was not, if this x has it elsewhere."""
+        model = as_meant(self.model, early=self._linking, warns=False).model
+        if x[(model.lower != self.model.lower)[self._linking]].any():
+            return as_meant(self.model, early=self._linking, is_x_restated=True, warns=False).model
+        return model
 
     def _responses(self, split: Split, result: Result, x: Vector) -> Vector | None:
         if not split.blocks.has_integers():

@@ -18,7 +18,8 @@ from bundleopt.models._integer.search import with_integers
 from bundleopt.models._linear import LinearModel
 from bundleopt.models._recourse import Naming
 from bundleopt.models._risk import Risk, RiskAverse
-from bundleopt.models._rounded_data import restates_x, stages_as_meant
+from bundleopt.models._rounded_data import restates_x
+from bundleopt.models._rounded_stages import stages_as_meant
 from bundleopt.models._scenario import Scenario
 from bundleopt.models._second_stage import SecondStage
 from bundleopt.models._table import MOST_LISTED, ScenarioTable, tabulate

@@ -9,7 +9,7 @@ from scipy import sparse
 from scipy.optimize import LinearConstraint
 
 from bundleopt._subproblems.reading import MOST_ENTRIES
-from bundleopt.models import Benders, Lagrangian, LinearModel, Scenario, TwoStage, _rounded_data
+from bundleopt.models import Benders, Lagrangian, LinearModel, Scenario, TwoStage, _rounded_stages
 
 INF = np.inf
 
@@ -80,9 +80,18 @@ def test_scenarios_that_share_their_matrices_are_all_read():
 
 
 def test_scenarios_that_are_too_many_to_read_are_warned_of(monkeypatch):
-    monkeypatch.setattr(_rounded_data, "_MOST_JOINED", MOST_ENTRIES)
+    monkeypatch.setattr(_rounded_stages, "_MOST_JOINED", MOST_ENTRIES)
     with pytest.warns(UserWarning, match="of scenario 0 repeats .* read to the letter"):
         days_of_a_grid(1000)[0].problem()
+
+
+def test_a_first_stage_is_read_however_many_scenarios_follow(monkeypatch):
+    monkeypatch.setattr(_rounded_stages, "_MOST_JOINED", MOST_ENTRIES)
+    case = shaped.draw("markov", 23)
+    day = shaped.as_first_stage(case).scenarios[0].replace(probability=1 / 2000)
+    result, (warning,) = solve(TwoStage(case.model, [day] * 2000))
+    assert_reaches(result, case.optimum)
+    assert warning.endswith("is left out")
 
 
 @pytest.mark.parametrize("upper_side", ["equations", "inequalities"])
