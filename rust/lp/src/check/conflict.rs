@@ -3,14 +3,9 @@
 //! Dependent rows can carry any duals. Beside their terms every reduced cost looks level, so a
 //! shortfall counts only if it stands out from the terms that cancel.
 
-use std::collections::VecDeque;
-
 use super::{MOST_CANCELLING, ROUNDED_DATA, ROUNDING, Scratch};
 use crate::Program;
 use crate::scalar::{greater, lesser};
-
-/// Of a row, by sizes that spread from the sides. Round a cycle they could grow for ever.
-const MOST_VISITS: u8 = 3;
 
 impl Program<'_> {
     /// By how much the rows, weighted by `duals`, cannot be met within the bounds (Farkas), if that is
@@ -53,24 +48,27 @@ impl Program<'_> {
         let least = |(&low, &high): (&f64, &f64)| greater(greater(low, -high), 0.0);
         let mut columns: Vec<f64> = self.bounds.0.iter().zip(self.bounds.1).map(least).collect();
         let sides: Vec<f64> = self.rows.0.iter().zip(self.rows.1).map(least).collect();
-        let mut visits = vec![(0, true); sides.len()];
-        let mut queue: VecDeque<usize> = (0..sides.len()).collect();
-        while let Some(row) = queue.pop_front() {
-            let terms = self.matrix.row(row).map(|(at, value)| value.abs() * columns[at]);
-            let size = terms.fold(sides[row], greater);
-            for (at, value) in self.matrix.row(row).filter(|own| own.1 != 0.0) {
-                let reach = lesser(size / value.abs(), point[at].abs());
-                if reach > 2.0 * columns[at] {
-                    columns[at] = reach;
-                    for (next, _) in self.matrix.transposed().row(at) {
-                        if let (count @ ..MOST_VISITS, false) = visits[next] {
-                            visits[next] = (count + 1, true);
-                            queue.push_back(next);
-                        }
-                    }
+        // In waves, each of which sizes a column once: round a cycle the sizes would grow for ever.
+        let mut wave: Vec<usize> = (0..sides.len()).collect();
+        let mut is_sized = vec![false; columns.len()];
+        while !wave.is_empty() {
+            let mut reaches = Vec::new();
+            for row in std::mem::take(&mut wave) {
+                let terms = self.matrix.row(row).map(|(at, value)| value.abs() * columns[at]);
+                let size = terms.fold(sides[row], greater);
+                let open = self.matrix.row(row).filter(|own| own.1 != 0.0 && !is_sized[own.0]);
+                reaches.extend(
+                    open.map(|(at, value)| (at, lesser(size / value.abs(), point[at].abs()))),
+                );
+            }
+            for (at, reach) in reaches.into_iter().filter(|own| own.1 > 0.0) {
+                columns[at] = greater(columns[at], reach);
+                if !std::mem::replace(&mut is_sized[at], true) {
+                    wave.extend(self.matrix.transposed().row(at).map(|own| own.0));
                 }
             }
-            visits[row].1 = false;
+            wave.sort_unstable();
+            wave.dedup();
         }
         columns
     }
