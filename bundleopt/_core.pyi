@@ -16,6 +16,7 @@ _Text: TypeAlias = Iterable[str]
 
 __version__: str
 LP_TOLERANCE: float
+NO_LIMIT: float
 ROUNDED_DATA: float
 ROUNDED_LINKS: float
 

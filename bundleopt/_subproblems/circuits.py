@@ -28,6 +28,8 @@ _EXACT, _DAMPING = 1e-14, 1e-6
 # Numbers with no more digits than this differ by more than rounded data do.
 _FEW_DIGITS, _LONG = 7, 14
 _FIRST_LOOK = 1000
+# Such a number is likely to be exact, so it changes only where no other can.
+_LEEWAY_IF_SHORT = 1e-2
 
 
 class Circuits(NamedTuple):
@@ -39,8 +41,6 @@ class Circuits(NamedTuple):
     is_rounded: Mask
     # Where they cancel exactly: the share of the sides that is left, if that is more than noise.
     side_misses: Vector
-    # The largest share that is left of a column's terms, or of the sides.
-    misses: Vector
 
     def where(self, is_chosen: Mask) -> Circuits:
         parts: list[Any] = list(self)
@@ -68,13 +68,17 @@ class Circuits(NamedTuple):
             parts * favours * (is_preferred[rows] == self.has(is_preferred)[circuits])
         )
 
-    def factors_that_cancel(self, table: SparseRows) -> Vector:
-        """By stored entry, the factor nearest to 1 with which the weighted rows add up to zero."""
+    def make_exact(self, matrix: SparseRows, sides: Vector) -> tuple[SparseRows, Vector]:
+        """The nearest entries that cancel exactly, and the factors with which the sides do."""
+        table = _with_sides(matrix, sides)
         terms = _Terms.of(self.weights, table)
         used, places = np.unique(terms.entries, return_inverse=True)
-        factors = np.ones(table.nnz)
-        factors[used] = _fit(terms.matrix(places, used.size))
-        return factors.clip(1 - 10 * ROUNDED_DATA, 1 + 10 * ROUNDED_DATA)
+        factors, ends, exact = np.ones(table.nnz), table.indptr[1:] - 1, matrix.copy()
+        leeways = np.where(_are_long(table.data[used]), 1, _LEEWAY_IF_SHORT)
+        factors[used] = _fit(terms.matrix(places, used.size), leeways)
+        factors = factors.clip(1 - 10 * ROUNDED_DATA, 1 + 10 * ROUNDED_DATA)
+        exact.data *= np.delete(factors, ends)
+        return exact, factors[ends]
 
 
 class _Terms(NamedTuple):
@@ -126,7 +130,7 @@ def _exceeds(sizes: Vector, most_digits: int) -> Mask:
     return np.asarray(abs(digits - np.round(digits)) > 0.2 * _EXACT * digits)
 
 
-def with_sides(matrix: SparseRows, sides: Vector) -> SparseRows:
+def _with_sides(matrix: SparseRows, sides: Vector) -> SparseRows:
     """Every row's last stored entry is its side, or zero for an infinite one."""
     from scipy import sparse
 
@@ -159,13 +163,13 @@ def find_circuits(
     """
     proposed, clearances = _propose(matrix, sides, is_chosen, is_preferred, signs)
     weights, count = proposed.weights, clearances.size
-    if not (count and (wants_exact or proposed.misses.max() > _EXACT)):
+    if not (count and (wants_exact or proposed.is_rounded.any())):
         return proposed.where(np.zeros(count, bool))
     exact = _EXACT * np.sqrt(np.diff(weights.indptr))
     weights, first_misses = _refit(weights, matrix, exact)
     is_exact, side_misses = first_misses <= exact, _side_misses(weights, sides)
     allowed = np.full(count, _TEN_DIGITS / 2)
-    fitted, misses = _refit(weights, with_sides(matrix, sides), allowed)
+    fitted, misses = _refit(weights, _with_sides(matrix, sides), allowed)
     left = _misses(fitted, matrix)
     # Where there are more rows than columns, their rounding shows only in the sides.
     is_rounded = (~is_exact | (abs(side_misses) > allowed)) & (misses <= ROUNDED_DATA)
@@ -174,7 +178,7 @@ def find_circuits(
     holds = is_rounded | (is_exact & (abs(side_misses) <= ROUNDED_DATA))
     weights.data = np.where(is_rounded[_rows_of_entries(weights)], fitted.data, weights.data)
     side_misses[is_rounded | (abs(side_misses) <= 2 * exact)] = 0
-    return Circuits(weights, proposed.last_rows, is_rounded, side_misses, misses).where(holds)
+    return Circuits(weights, proposed.last_rows, is_rounded, side_misses).where(holds)
 
 
 def _propose(
@@ -202,8 +206,8 @@ def _propose(
     weights = by_rows(sparse.csr_array(arrays, shape=(last_rows.size, sides.size)))
     weights.sort_indices()
     side_misses = _side_misses(weights, sides)
-    is_near, misses = abs(side_misses) <= _NEAR, np.maximum(dropped, abs(side_misses))
-    proposed = Circuits(weights, last_rows.astype(np.intp), misses < 0, side_misses, misses)
+    is_near, is_blurred = abs(side_misses) <= _NEAR, np.maximum(dropped, abs(side_misses)) > _EXACT
+    proposed = Circuits(weights, last_rows.astype(np.intp), is_blurred, side_misses)
     return proposed.where(is_near), clearances[is_near]
 
 
@@ -230,17 +234,20 @@ def _refit(weights: SparseRows, table: SparseRows, allowed: Vector) -> tuple[Spa
     return fitted, _misses(fitted, table)
 
 
-def _fit(shares: SparseRows) -> Vector:
+def _fit(shares: SparseRows, leeways: Vector | float = 1.0) -> Vector:
     """Factors near 1 for the columns that make the rows' sums least, by damped least squares."""
     from scipy import sparse
     from scipy.sparse.linalg import splu
 
     (height, width), damped = shares.shape, [_DAMPING * sparse.eye_array(n) for n in shares.shape]
-    system = sparse.block_array([[damped[0], shares], [shares.T, -damped[1]]], format="csc")
+    pliable = shares @ sparse.diags_array(leeways * np.ones(width))
+    system = sparse.block_array([[damped[0], pliable], [pliable.T, -damped[1]]], format="csc")
     # It is quasi-definite, so that any order of its diagonal will do.
     factor, factors = splu(system, diag_pivot_thresh=0.0), np.ones(width)
     for _ in range(2):
-        factors -= factor.solve(np.append(times(shares, factors), np.zeros(width)))[height:]
+        factors -= (
+            leeways * factor.solve(np.append(times(shares, factors), np.zeros(width)))[height:]
+        )
     return factors
 
 

@@ -11,12 +11,10 @@ import numpy as np
 
 from bundleopt._base.matrices import times
 from bundleopt._base.types import Indices, Mask, Sides, SparseRows, Vector
-from bundleopt._core import ROUNDED_DATA
-from bundleopt._subproblems.circuits import Circuits, find_circuits, has_many_digits, with_sides
+from bundleopt._subproblems.circuits import Circuits, find_circuits, has_many_digits
 
-# Of what a circuit leaves of its terms, the room that it gets: the sides and the entries may err
-# opposite ways, and a row's terms may be more than its side.
-_ROOM = 4
+# Of a row's terms, how near a point is to count as on it.
+_ON_A_ROW = 1e-6
 
 
 class Drift(NamedTuple):
@@ -38,6 +36,9 @@ class Changed(NamedTuple):
     for_sides: Indices
 
 
+NO_CHANGE = Changed(np.empty(0, np.intp), np.empty(0, np.intp))
+
+
 def leave_out_repeats(
     matrix: SparseRows, sides: Sides, is_relaxed: Mask, *, moves_sides: bool
 ) -> Changed:
@@ -49,49 +50,58 @@ def leave_out_repeats(
     found = find_circuits(matrix, lower, is_equation, is_preferred=is_relaxed)
     in_conflict = _largest_sides(found.where(moves_sides & (found.side_misses != 0)), lower)
     if in_conflict.size:
-        factors = found.where(~found.is_rounded).factors_that_cancel(
-            with_sides(matrix[:, :0], lower)
-        )
+        factors = found.where(~found.is_rounded).make_exact(matrix[:, :0], lower)[1]
         lower[is_equation] = upper[is_equation] = (lower * factors)[is_equation]
     rows = found.where(found.is_rounded).own_rows(matrix, is_relaxed)
     lower[rows], upper[rows] = -np.inf, np.inf
     return Changed(rows, in_conflict)
 
 
-def widen_tight_rows(matrix: SparseRows, sides: Sides, *, moves_sides: bool) -> Changed:
-    """Gives room, in place, to inequalities that add up to an equation but for their last digits.
+def agree_tight_rows(
+    matrix: SparseRows, sides: Sides, point: Vector | None, *, moves_sides: bool
+) -> tuple[SparseRows, Changed]:
+    """Inequalities that add up to an equation but for their last digits are made to, exactly.
 
-    They hold as equations, as the least contents of a blend do if they make up the whole batch.
+    They hold as equations, as the least contents of a blend do if they make up the whole batch. So
+    only those that a feasible ``point`` is on need be looked at. The sides are changed in place.
     """
-    signs = np.isinf(sides[1]) * 1.0 - np.isinf(sides[0])
-    is_ranged = (signs == 0) & np.isfinite(sides[0]) & (sides[0] < sides[1])
-    ways = (1, -1) if is_ranged.any() else (1,)
-    found = [_widen(matrix, sides, signs + way * is_ranged, moves_sides) for way in ways]
-    return Changed(*map(np.concatenate, zip(*found, strict=True)))
+    (lower, upper), changed, is_equation = sides, NO_CHANGE, sides[0] == sides[1]
+    for own in _ways_to_push(matrix, sides, point):
+        is_open, side = own != 0, np.where(own < 0, upper, lower)
+        found = find_circuits(
+            matrix, side, is_open | is_equation, is_preferred=_has_own_pattern(matrix), signs=own
+        )
+        is_tight, slacks = found.has(is_open), -times(found.weights.sign(), own) * found.side_misses
+        is_rounded, is_in_conflict = is_tight & found.is_rounded, moves_sides & (slacks < 0)
+        if (is_rounded | is_in_conflict).any():
+            rows = found.best_rows(1.0 * is_open[found.weights.indices])
+            changed = Changed(*map(np.append, changed, (rows[is_rounded], rows[is_in_conflict])))
+            matrix, factors = found.where((slacks == 0) | is_in_conflict).make_exact(matrix, side)
+            lower *= np.where(own >= 0, factors, 1)
+            upper *= np.where(own <= 0, factors, 1)
+    return matrix, changed
 
 
-def _widen(matrix: SparseRows, sides: Sides, signs: Vector, moves_sides: bool) -> Changed:
-    """``signs`` are 1 for a row's lower side, -1 for its upper side, and 0 for an equation."""
-    (lower, upper), none = sides, np.empty(0, np.intp)
-    side = np.where(signs < 0, upper, lower)
-    is_open = (signs != 0) & (np.diff(matrix.indptr) > 1)
-    if not side[is_open].any():
-        return Changed(none, none)
-    found = find_circuits(matrix, side, is_open | (lower == upper), signs=signs)
-    pushes = times(found.weights.sign(), signs)
-    is_tight = found.has(is_open & (side != 0))
-    is_in_conflict = moves_sides & (pushes * found.side_misses > 0)
-    if not (is_chosen := is_tight & (found.is_rounded | is_in_conflict)).any():
-        return Changed(none, none)
-    found = found.where(is_chosen)
-    rows, weights = _largest_sides(found, np.where(is_open, side, 0)), abs(found.weights)
-    shares = np.where(found.is_rounded, _ROOM * found.misses, abs(found.side_misses))
-    needed = shares * times(weights, abs(side)) / weights[np.arange(rows.size), rows]
-    is_slight, rooms = needed <= 10 * ROUNDED_DATA * abs(side[rows]), np.zeros(side.size)
-    np.maximum.at(rooms, rows[is_slight], needed[is_slight])
-    lower -= rooms
-    upper += rooms
-    return Changed(rows[is_slight & found.is_rounded], rows[is_slight & ~found.is_rounded])
+def _ways_to_push(matrix: SparseRows, sides: Sides, point: Vector | None) -> list[Vector]:
+    """By inequality, 1 for its lower side and -1 for its upper; twice if that is in doubt."""
+    is_open = (sides[0] < sides[1]) & (np.diff(matrix.indptr) > 1)
+    at_lower, at_upper = (is_open & np.isfinite(side) for side in sides)
+    if point is not None:
+        activity, near = times(matrix, point), _ON_A_ROW * times(abs(matrix), abs(point))
+        at_lower, at_upper = (
+            at_lower & (activity - near <= sides[0]),
+            at_upper & (activity + near >= sides[1]),
+        )
+    ways = (1, -1)[: int((at_lower | at_upper).any()) + int((at_lower & at_upper).any())]
+    return [1.0 * at_lower - at_upper + way * (at_lower & at_upper) for way in ways]
+
+
+def _has_own_pattern(matrix: SparseRows) -> Mask:
+    """Such rows go last, or their circuits would hide those among rows of the same columns."""
+    marks = np.random.default_rng(0).integers(2**32, size=matrix.shape[1])[matrix.indices]
+    sums = np.diff(np.append(0, marks.cumsum())[matrix.indptr])
+    _, kinds, counts = np.unique(sums, return_inverse=True, return_counts=True)
+    return np.asarray(counts[kinds] == 1)
 
 
 def _largest_sides(found: Circuits, sides: Vector) -> Indices:
@@ -135,9 +145,7 @@ def find_drift(
         return None
     spare = found.own_rows(by_columns, is_early)
     if must_cancel.any():
-        factors = found.factors_that_cancel(table := with_sides(by_columns, costs))
-        cost_factors = factors[table.indptr[1:] - 1]
-        by_columns.data *= np.delete(factors, table.indptr[1:] - 1)
+        by_columns, cost_factors = found.make_exact(by_columns, costs)
         matrix = by_columns.T.tocsr()
     held = spare[can_hold], spare[can_hold & (is_rounded | is_early[spare])]
     return Drift(matrix, cost_factors, *held, spare[must_cancel])

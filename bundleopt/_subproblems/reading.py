@@ -13,15 +13,22 @@ import numpy as np
 from bundleopt._base.types import Indices, Mask, Sides, SparseRows, Vector
 from bundleopt._subproblems.circuits import has_many_digits
 from bundleopt._subproblems.data import Data
-from bundleopt._subproblems.dependent_rows import find_drift, leave_out_repeats, widen_tight_rows
-from bundleopt._subproblems.rounded_sides import agree_sides
+from bundleopt._subproblems.dependent_rows import (
+    NO_CHANGE,
+    agree_tight_rows,
+    find_drift,
+    leave_out_repeats,
+)
+from bundleopt._subproblems.rounded_sides import Agreed, agree_sides
 from bundleopt._subproblems.rounded_zeros import is_tiny
 
 # Of what is searched as one LP. In more, only circuits show which sides conflict.
 MOST_ENTRIES = 50_000
 
 _LEFT_OUT = "repeats other equations but for its last digits, and is left out"
-_WIDENED = "and other rows add up to an equation but for their last digits, so it is widened"
+_MADE_TIGHT = (
+    "and other rows add up to an equation but for their last digits, and are made to exactly"
+)
 _CONFLICTS = "conflicts with other rows in its last digits, so their sides are moved to agree"
 _FIXED = "repeats other free columns but for its last digits, and is fixed at zero"
 _MADE_EXACT = "repeats other columns but for its last digits, and is made to repeat them exactly"
@@ -71,22 +78,29 @@ def read_as_meant(matrix: SparseRows, data: Data, roles: Roles) -> Reading | Non
     if not (drift or is_suspect):
         return None
     sides, box = ((own[0].copy(), own[1].copy()) for own in (data.rows, data.box))
-    cost_factors, of_row, of_column = np.ones(data.costs.size), None, None
+    cost_factors, of_column = np.ones(data.costs.size), None
     if drift:
         matrix, cost_factors = drift.matrix, drift.cost_factors
         box[0][drift.fixed], box[1][drift.fixed] = 0.0, 0.0
         of_column = _name(drift.visibly_fixed, _FIXED, "column")
         of_column = of_column or _name(drift.made_exact, _MADE_EXACT, "column")
     is_large, has_repeats = matrix.nnz > MOST_ENTRIES, drift is not None
-    if is_suspect and (is_large or has_many_digits(matrix.data)):
+    has_circuits = is_suspect and (is_large or has_many_digits(matrix.data))
+    repeats, tight, integer = NO_CHANGE, NO_CHANGE, roles.integer.tolist()
+    if has_circuits:
         repeats = leave_out_repeats(matrix, sides, roles.is_relaxed, moves_sides=is_large)
-        tight = widen_tight_rows(matrix, sides, moves_sides=is_large)
-        of_row = _name(repeats.for_entries, _LEFT_OUT, "row") or _name(tight.for_entries, _WIDENED)
-        has_repeats |= of_row is not None
-        of_row = of_row or _name(np.append(repeats.for_sides, tight.for_sides), _CONFLICTS)
-    may_disagree = is_suspect and (is_large or of_row is not None)
-    if not is_large and (agreed := agree_sides(matrix, sides, box, roles.integer.tolist())):
-        sides, of_row, may_disagree = agreed.sides, of_row or agreed.finding, True
+    agreed = Agreed(sides, None, is_exact=not is_suspect)
+    if not is_large:
+        agreed = agree_sides(matrix, sides, box, integer)
+    if has_circuits:
+        matrix, tight = agree_tight_rows(matrix, sides, agreed.point, moves_sides=is_large)
+    if tight.for_entries.size and not is_large:
+        agreed = agree_sides(matrix, sides, box, integer)
+    of_row = _name(repeats.for_entries, _LEFT_OUT, "row") or _name(tight.for_entries, _MADE_TIGHT)
+    has_repeats |= of_row is not None
+    of_row = of_row or _name(np.append(repeats.for_sides, tight.for_sides), _CONFLICTS)
+    sides, of_row = agreed.sides, of_row or agreed.finding
+    may_disagree = of_row is not None or not agreed.is_exact
     if not (may_disagree or drift):
         return None
     return Reading(matrix, cost_factors, sides, box, of_row, of_column, has_repeats, may_disagree)

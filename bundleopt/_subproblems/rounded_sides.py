@@ -8,7 +8,7 @@ import numpy as np
 
 from bundleopt._base.matrices import times
 from bundleopt._base.types import Sides, SparseRows, Vector
-from bundleopt._core import LP_TOLERANCE, find_rounded_conflict
+from bundleopt._core import LP_TOLERANCE, NO_LIMIT, find_rounded_conflict
 from bundleopt._subproblems.data import Data, build_checker, compress
 from bundleopt._subproblems.rounded_zeros import is_tiny
 
@@ -19,26 +19,27 @@ _ROUNDING = 1e-14
 
 class Agreed(NamedTuple):
     sides: Sides
+    # One that meets these sides, if there is one and it was found in time.
+    point: Vector | None
+    # Whether it is known that rounding makes no conflict among the sides as given.
+    is_exact: bool
     # A row, and what is said of it. Of floating point's own rounding nothing is said.
-    finding: tuple[int, str] | None
+    finding: tuple[int, str] | None = None
 
 
-def agree_sides(matrix: SparseRows, sides: Sides, box: Sides, integer: list[bool]) -> Agreed | None:
-    """Where the linear relaxation has no point, and rounding explains that.
-
-    Where that is not decided in time, they are the sides as given.
-    """
-    rows, data = compress(matrix), Data(_sparing_costs(matrix, sides, box), sides, box)
-    is_met, row, point = find_rounded_conflict(rows, data, integer, _MOST_PIVOTS)
+def agree_sides(matrix: SparseRows, sides: Sides, box: Sides, integer: list[bool]) -> Agreed:
+    """Moves them where the linear relaxation has no point, and rounding explains that."""
+    data = Data(_sparing_costs(matrix, sides, box), sides, box)
+    is_met, row, point = _search(matrix, data, integer)
     if not is_met and (is_dust := is_tiny(sides[0]) | is_tiny(sides[1])).any():
         # Nothing else in the model may have shown that these are rounded zeros.
         lower, upper = (np.where(is_tiny(side), 0.0, side) for side in sides)
         data = data._replace(rows=(lower, upper))
-        is_met, row, point = find_rounded_conflict(rows, data, integer, _MOST_PIVOTS)
+        is_met, row, point = _search(matrix, data, integer)
         misses = np.maximum(sides[0] - matrix @ point, matrix @ point - sides[1])
         row = int(np.where(is_dust, misses, -np.inf).argmax())
     if not is_met:
-        return Agreed(sides, None) if is_met is None else None
+        return Agreed(sides, None, is_exact=is_met is not None)
     (lower, upper), activity = data.rows, times(matrix, point)
     # A side of zero that moved would be all that its row has at a point of zeros.
     shares = np.where((lower == 0) | (upper == 0), LP_TOLERANCE, _ROUNDING)
@@ -49,13 +50,28 @@ def agree_sides(matrix: SparseRows, sides: Sides, box: Sides, integer: list[bool
     lower = np.where(is_low | is_shifted, activity, lower)
     upper = np.where(is_high | is_shifted, activity, upper)
     if row is None:
-        return Agreed((lower, upper), None) if (is_low | is_high).any() else None
+        return Agreed((lower, upper), point, is_exact=not (is_low | is_high).any())
     miss = max(sides[0][row] - activity[row], activity[row] - sides[1][row], 0.0)
     finding = (
         "conflicts with other rows or bounds in its last digits, so their sides are moved to "
         f"agree (its own by {miss:.1e})"
     )
-    return Agreed((lower, upper), (row, finding))
+    return Agreed((lower, upper), point, is_exact=False, finding=(row, finding))
+
+
+def _search(
+    matrix: SparseRows, data: Data, integer: list[bool]
+) -> tuple[bool | None, int | None, Vector]:
+    """First without loose bounds: the huge terms of a point on them would excuse any conflict."""
+    rows, (lower, upper) = compress(matrix), data.box
+    opened = (
+        np.where(lower <= -NO_LIMIT, -np.inf, lower),
+        np.where(upper >= NO_LIMIT, np.inf, upper),
+    )
+    found = find_rounded_conflict(rows, data._replace(box=opened), integer, _MOST_PIVOTS)
+    if found[0] and ((found[2] < lower) | (found[2] > upper)).any():
+        return find_rounded_conflict(rows, data, integer, _MOST_PIVOTS)
+    return found
 
 
 def _sparing_costs(matrix: SparseRows, sides: Sides, box: Sides) -> Vector:

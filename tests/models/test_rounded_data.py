@@ -5,6 +5,7 @@ import warnings
 import numpy as np
 import pytest
 import shaped_models as shaped
+from scipy.linalg import block_diag
 from scipy.optimize import LinearConstraint
 
 import bundleopt as bo
@@ -372,3 +373,45 @@ def test_a_tiny_entry_is_meant_if_its_row_has_a_huge_price(role):
     result, warned = solve(model, role)
     assert_reaches(result, 40)
     assert not warned
+
+
+def blends(seed):
+    """Products that share their materials, with each least content written against zero."""
+    rng = np.random.default_rng(seed)
+    contents, amounts = rng.dirichlet(np.ones(4), 7).T, rng.dirichlet(np.ones(7), 3) * 100
+    products = [np.r_[[np.ones(7)], contents - contents @ own[:, None] / 100] for own in amounts]
+    A = np.r_[block_diag(*products), np.tile(np.eye(7), 3)]
+    low = np.r_[np.tile([100, 0, 0, 0, 0], 3), np.full(7, -np.inf)]
+    high = np.r_[np.tile([100, *[np.inf] * 4], 3), np.ceil(1.5 * amounts.sum(axis=0))]
+    model, optimum = shaped.meant(rng.uniform(1, 9, 21), A, low, high, 0, np.inf)
+    return shaped.written(shaped.Case(model, optimum, [0], list(range(15, 22))), 10)
+
+
+@in_every_role
+@pytest.mark.parametrize("is_large", [False, True])
+def test_inequalities_with_sides_of_zero_may_add_up_to_an_equation(is_large, role, monkeypatch):
+    if is_large:
+        monkeypatch.setattr(reading, "MOST_ENTRIES", 0)
+    for seed in range(15):
+        fault, said = shaped.judge(blends(seed), role)
+        assert fault is None, f"seed {seed}: {said}"
+
+
+def capped_fit(seed, bound):
+    """On a year and shares that add up to the intercept. Its error is held to half the least."""
+    rng, one = np.random.default_rng(seed), np.eye(20)
+    data = np.c_[np.ones(20), 2000 + np.arange(20), rng.dirichlet([1, 1, 1], 20)]
+    values = (data @ rng.uniform(0, 2, 5) + rng.normal(size=20)).round(2)
+    A, costs = np.c_[data, one, -one], np.repeat([0, 1], [5, 40])
+    least = shaped.meant(costs, A, values, values, np.where(costs, 0, -np.inf), np.inf)[1]
+    box = {"lower": np.where(costs, 0, -bound), "upper": np.where(costs, np.inf, bound)}
+    model = LinearModel(costs, [*A, costs], [*values, -np.inf], [*values, least / 2], **box)
+    return shaped.Case(model, np.inf, list(range(5)), [20])
+
+
+@in_every_role
+@pytest.mark.parametrize("bound", [1e8, 1e9])
+def test_columns_that_cancel_far_out_excuse_no_conflict(bound, role):
+    for seed in range(5):
+        fault, said = shaped.judge(capped_fit(seed, bound), role)
+        assert fault is None, f"seed {seed}: {said}"

@@ -50,4 +50,6 @@ mod _core {
     const ROUNDED_DATA: f64 = bundleopt_lp::ROUNDED_DATA;
     #[pymodule_export]
     const ROUNDED_LINKS: f64 = bundleopt_lp::ROUNDED_LINKS;
+    #[pymodule_export]
+    const NO_LIMIT: f64 = bundleopt_lp::NO_LIMIT;
 }
