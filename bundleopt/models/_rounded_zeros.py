@@ -12,7 +12,7 @@ import numpy as np
 from bundleopt._base.types import Indices, SparseRows, Vector
 from bundleopt._subproblems.data import Data
 from bundleopt._subproblems.rounded_zeros import LIFTED, SIDES, ZeroLimits, is_tiny
-from bundleopt.models._extensive import join_stages
+from bundleopt.models._joined import Joined
 from bundleopt.models._linear import LinearModel
 from bundleopt.models._scenario import Scenario
 from bundleopt.models._table import PARTS, ScenarioTable, Template, numbers_of, with_numbers
@@ -70,13 +70,12 @@ def _tiny_parts(model: LinearModel) -> list[str]:
 
 
 def without_rounded_zeros(
-    model: LinearModel, context: LinearModel | None = None
+    model: LinearModel, limits: ZeroLimits | None = None
 ) -> tuple[LinearModel, list[Zero]]:
-    """The same object where it has none. ``context`` is a larger model that begins with it."""
+    """The same object where it has none. ``limits`` may be a larger model's that begins with it."""
     parts, zeros = _tiny_parts(model), []
     for part in parts:
-        if part == parts[0]:
-            limits = _limits(context or model)
+        limits = limits or _limits(model)
         (rows, columns), numbers = _places(model, part), _numbers(model, part)
         is_zero = is_tiny(numbers, LIFTED) & (abs(numbers) <= limits.of(part, rows, columns))
         for at in np.flatnonzero(is_zero).tolist():
@@ -95,7 +94,7 @@ def stages_without_rounded_zeros(
     templates, given = list(table.templates), first
     zeros: list[Zero] = []
     if _tiny_parts(first):
-        first, zeros = without_rounded_zeros(first, _join(first, templates[0]))
+        first, zeros = without_rounded_zeros(first, _limits_beside(first, templates[0]))
     for number, template in enumerate(templates):
         if any(is_tiny(numbers).any() for numbers in _all_numbers(template)):
             members = np.flatnonzero(table.owners == number) if table.owners.size else None
@@ -110,14 +109,16 @@ def _all_numbers(template: Template) -> Iterator[Vector]:
     yield from (variation.table for variation in template.variations)
 
 
-def _join(first: LinearModel, template: Template) -> LinearModel:
-    return join_stages(first, [template.base.replace(probability=1.0)])
+def _limits_beside(first: LinearModel, template: Template) -> ZeroLimits:
+    alone = ScenarioTable([Template(template.base, [])], np.ones(1))
+    joined = Joined(first, alone, np.zeros(1, np.intp))
+    return ZeroLimits(joined.matrix, joined.data)
 
 
 def _clear_template(
     first: LinearModel, template: Template, scenarios: Indices
 ) -> tuple[Template, list[Zero]]:
-    limits, base = _limits(_join(first, template)), template.base
+    limits, base = _limits_beside(first, template), template.base
     height, width = first.A.shape
     zeros: list[Zero] = []
 
