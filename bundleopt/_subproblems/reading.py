@@ -96,6 +96,10 @@ def read_as_meant(matrix: SparseRows, data: Data, roles: Roles) -> Reading | Non
         matrix, tight = agree_tight_rows(matrix, sides, agreed.point, moves_sides=is_large)
     if tight.for_entries.size and not is_large:
         agreed = agree_sides(matrix, sides, box, integer)
+    if drift and agreed.point is None and agreed.is_exact and not is_large:
+        # It has no point, but far out a solver could not tell. Fixing columns takes nothing away.
+        spare = drift.made_exact[roles.may_fix[drift.made_exact]]
+        box[0][spare], box[1][spare] = 0.0, 0.0
     of_row = _name(repeats.for_entries, _LEFT_OUT, "row") or _name(tight.for_entries, _MADE_TIGHT)
     has_repeats |= of_row is not None
     of_row = of_row or _name(np.append(repeats.for_sides, tight.for_sides), _CONFLICTS)

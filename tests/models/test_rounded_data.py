@@ -415,3 +415,15 @@ def test_columns_that_cancel_far_out_excuse_no_conflict(bound, role):
     for seed in range(5):
         fault, said = shaped.judge(capped_fit(seed, bound), role)
         assert fault is None, f"seed {seed}: {said}"
+
+
+@in_every_role
+def test_angles_cannot_drift_to_where_a_shortfall_passes_for_rounding(role):
+    for seed in (43, 86):
+        case, rng = shaped.written(shaped.draw("angles", seed), 10), np.random.default_rng(seed)
+        model, buses = case.model, len(case.columns)
+        model.lower[2 * buses :], model.upper[2 * buses :] = -1e12, 1e12
+        model.upper[buses : 2 * buses] = 0.85 * model.row_lower[:buses].mean()
+        columns = sorted({0, *rng.choice(3 * buses, 4).tolist(), 3 * buses - 1})
+        fault, said = shaped.judge(case._replace(optimum=np.inf, columns=columns), role)
+        assert fault is None, f"seed {seed}: {said}"
