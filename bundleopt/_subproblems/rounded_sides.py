@@ -36,8 +36,9 @@ def agree_sides(matrix: SparseRows, sides: Sides, box: Sides, integer: list[bool
         lower, upper = (np.where(is_tiny(side), 0.0, side) for side in sides)
         data = data._replace(rows=(lower, upper))
         is_met, row, point = _search(matrix, data, integer)
-        misses = np.maximum(sides[0] - matrix @ point, matrix @ point - sides[1])
-        row = int(np.where(is_dust, misses, -np.inf).argmax())
+        if is_met:
+            misses = np.maximum(sides[0] - matrix @ point, matrix @ point - sides[1])
+            row = int(np.where(is_dust, misses, -np.inf).argmax())
     if not is_met:
         return Agreed(sides, None, is_exact=is_met is not None)
     (lower, upper), activity = data.rows, times(matrix, point)

@@ -84,7 +84,7 @@ fn balanced(matrix: &Matrix, rows: &[Candidate]) -> Vec<Row> {
     rows.iter().map(row).collect()
 }
 
-/// Leaves out the rows of each column that cannot cancel, until every column can.
+/// Leaves out empty rows, and those of each column that cannot cancel, until every column can.
 fn without_lone_rows(matrix: &Matrix, rows: &[Candidate]) -> Vec<Candidate> {
     let entries = |own: Candidate| {
         let kind = move |value: f64| (1 + own.sign * value.signum() as i8) as usize;
