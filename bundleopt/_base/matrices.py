@@ -7,7 +7,7 @@ from typing import cast
 import numpy as np
 from numpy.typing import NDArray
 
-from bundleopt._base.types import Matrix, SparseRows, Vector
+from bundleopt._base.types import Indices, Matrix, SparseRows, Vector
 from bundleopt._base.validate import is_sparse
 
 
@@ -31,3 +31,7 @@ def count_nonzeros(matrix: Matrix) -> int:
 
 def times(matrix: Matrix, vector: Vector) -> Vector:
     return cast(Vector, matrix @ vector)
+
+
+def rows_of_entries(matrix: SparseRows) -> Indices:
+    return np.repeat(np.arange(matrix.shape[0]), np.diff(matrix.indptr))

@@ -10,10 +10,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bundleopt._base.matrices import by_rows, times
+from bundleopt._base.matrices import by_rows, rows_of_entries, times
 from bundleopt._base.types import Indices, Mask, SparseRows, Vector
 from bundleopt._core import ROUNDED_DATA, propose_circuits
 from bundleopt._subproblems.data import compress
+from bundleopt._subproblems.digits import are_long, digit_steps
 
 # Of the elimination, in multiplications: for any matrix, and for each of its entries. Inequalities
 # get a share, since where they outnumber the columns most of their circuits mean nothing.
@@ -25,10 +26,7 @@ _NEAR = 1e-3
 _TEN_DIGITS, _GAP = 2e-9, 1e-5
 # What floating point leaves of an exact dependence.
 _EXACT, _DAMPING = 1e-14, 1e-6
-# Numbers with no more digits than this differ by more than rounded data do.
-_FEW_DIGITS, _LONG = 7, 14
-_FIRST_LOOK = 1000
-# Such a number is likely to be exact, so it changes only where no other can.
+# A number of few digits is likely to be exact, so it changes only where no other can.
 _LEEWAY_IF_SHORT = 1e-2
 
 
@@ -48,7 +46,7 @@ class Circuits(NamedTuple):
 
     def members(self) -> tuple[Indices, Indices]:
         """By stored weight, its circuit and its row."""
-        return _rows_of_entries(self.weights), self.weights.indices.astype(np.intp)
+        return rows_of_entries(self.weights), self.weights.indices.astype(np.intp)
 
     def has(self, is_chosen: Mask) -> Mask:
         """By circuit, whether it has a chosen row."""
@@ -74,7 +72,7 @@ class Circuits(NamedTuple):
         terms = _Terms.of(self.weights, table)
         used, places = np.unique(terms.entries, return_inverse=True)
         factors, ends, exact = np.ones(table.nnz), table.indptr[1:] - 1, matrix.copy()
-        leeways = np.where(_are_long(table.data[used]), 1, _LEEWAY_IF_SHORT)
+        leeways = np.where(are_long(table.data[used]), 1, _LEEWAY_IF_SHORT)
         factors[used] = _fit(terms.matrix(places, used.size), leeways)
         factors = factors.clip(1 - 10 * ROUNDED_DATA, 1 + 10 * ROUNDED_DATA)
         exact.data *= np.delete(factors, ends)
@@ -98,7 +96,7 @@ class _Terms(NamedTuple):
         at = np.repeat(np.arange(weights.nnz), lengths)
         entries = np.arange(at.size) + (table.indptr[weights.indices + 1] - lengths.cumsum())[at]
         at, entries = (own[table.data[entries] != 0] for own in (at, entries))
-        keys = _rows_of_entries(weights)[at] * table.shape[1] + table.indices[entries]
+        keys = rows_of_entries(weights)[at] * table.shape[1] + table.indices[entries]
         keys, sums = np.unique(keys, return_inverse=True)
         products = weights.data[at] * table.data[entries]
         shares = products / np.bincount(sums, abs(products))[sums]
@@ -112,22 +110,6 @@ class _Terms(NamedTuple):
 
     def by_weight(self) -> SparseRows:
         return self.matrix(self.weights, self.weight_count)
-
-
-def has_many_digits(numbers: Vector) -> bool:
-    return bool(_are_long(numbers[:_FIRST_LOOK]).any() or _are_long(numbers[_FIRST_LOOK:]).any())
-
-
-def _are_long(numbers: Vector) -> Mask:
-    are_long: Mask = (numbers != np.rint(numbers)) | (abs(numbers) > 10.0**_FEW_DIGITS)
-    are_long[are_long] = _exceeds(abs(numbers[are_long]), _FEW_DIGITS)
-    return are_long
-
-
-def _exceeds(sizes: Vector, most_digits: int) -> Mask:
-    sizes = np.where((sizes > 1e-290) & (sizes < np.inf), sizes, 1.0)
-    digits = sizes / 10 ** (np.floor(np.log10(sizes)) + 1 - most_digits)
-    return np.asarray(abs(digits - np.round(digits)) > 0.2 * _EXACT * digits)
 
 
 def _with_sides(matrix: SparseRows, sides: Vector) -> SparseRows:
@@ -176,7 +158,7 @@ def find_circuits(
     # Rows that are ever more alike, as the powers of a year are, owe that to no rounding.
     is_rounded &= (left <= _lost(weights, matrix, if_long)) & (first_misses <= _GAP * clearances)
     holds = is_rounded | (is_exact & (abs(side_misses) <= ROUNDED_DATA))
-    weights.data = np.where(is_rounded[_rows_of_entries(weights)], fitted.data, weights.data)
+    weights.data = np.where(is_rounded[rows_of_entries(weights)], fitted.data, weights.data)
     side_misses[is_rounded | (abs(side_misses) <= 2 * exact)] = 0
     return Circuits(weights, proposed.last_rows, is_rounded, side_misses).where(holds)
 
@@ -193,7 +175,7 @@ def _propose(
     rows, ranks = np.flatnonzero(is_chosen), np.zeros(sides.size, np.uint8)
     lengths = np.diff(matrix.indptr)
     # Rows of few digits go first, so that their exact circuits are not stated by rounded rows.
-    ranks[_rows_of_entries(matrix)[_are_long(matrix.data * is_chosen.repeat(lengths))]] = 1
+    ranks[rows_of_entries(matrix)[are_long(matrix.data * is_chosen.repeat(lengths))]] = 1
     ranks[[] if is_preferred is None else is_preferred] = 2
     work = _LEAST_WORK + _WORK_AN_ENTRY * int(lengths[rows].sum())
     arrays, last_rows, clearances, dropped = propose_circuits(
@@ -230,7 +212,7 @@ def _refit(weights: SparseRows, table: SparseRows, allowed: Vector) -> tuple[Spa
         return weights, misses
     fitted = weights.copy()
     shares = _Terms.of(weights[is_poor], table).by_weight()
-    fitted.data[is_poor[_rows_of_entries(weights)]] *= _fit(shares)
+    fitted.data[is_poor[rows_of_entries(weights)]] *= _fit(shares)
     return fitted, _misses(fitted, table)
 
 
@@ -254,21 +236,5 @@ def _fit(shares: SparseRows, leeways: Vector | float = 1.0) -> Vector:
 def _lost(weights: SparseRows, matrix: SparseRows, if_long: float) -> Vector:
     """By circuit, the share by which its entries may be off. Whole ones are exact, as dates are."""
     steps = np.zeros(weights.shape[0], np.intp)
-    np.maximum.at(steps, _rows_of_entries(weights), _digit_steps(matrix)[weights.indices])
+    np.maximum.at(steps, rows_of_entries(weights), digit_steps(matrix)[weights.indices])
     return np.array([0, _TEN_DIGITS, 1e-9, 1e-10, 1e-11, if_long])[steps]
-
-
-def _digit_steps(matrix: SparseRows) -> Indices:
-    """By row: 0 for whole numbers or few digits, 1 to 4 for 10 to 13 digits, and 5 for more."""
-    is_broken = matrix.data != np.rint(matrix.data)
-    sizes, rows = abs(matrix.data[is_broken]), _rows_of_entries(matrix)[is_broken]
-    steps = np.zeros(matrix.shape[0], np.intp)
-    for step, most in enumerate((_FEW_DIGITS, *range(10, _LONG)), 1):
-        is_longer = _exceeds(sizes, most)
-        sizes, rows = sizes[is_longer], rows[is_longer]
-        steps[rows] = step
-    return steps
-
-
-def _rows_of_entries(matrix: SparseRows) -> Indices:
-    return np.repeat(np.arange(matrix.shape[0]), np.diff(matrix.indptr))

@@ -11,7 +11,8 @@ import numpy as np
 
 from bundleopt._base.matrices import times
 from bundleopt._base.types import Indices, Mask, Sides, SparseRows, Vector
-from bundleopt._subproblems.circuits import Circuits, find_circuits, has_many_digits
+from bundleopt._subproblems.circuits import Circuits, find_circuits
+from bundleopt._subproblems.digits import has_many_digits
 
 # Of a row's terms, how near a point is to count as on it.
 _ON_A_ROW = 1e-6

@@ -11,7 +11,6 @@ from typing import NamedTuple
 import numpy as np
 
 from bundleopt._base.types import Indices, Mask, Sides, SparseRows, Vector
-from bundleopt._subproblems.circuits import has_many_digits
 from bundleopt._subproblems.data import Data
 from bundleopt._subproblems.dependent_rows import (
     NO_CHANGE,
@@ -19,7 +18,8 @@ from bundleopt._subproblems.dependent_rows import (
     find_drift,
     leave_out_repeats,
 )
-from bundleopt._subproblems.rounded_sides import Agreed, agree_sides
+from bundleopt._subproblems.digits import has_many_digits
+from bundleopt._subproblems.rounded_sides import Agreed, agree_sides, room_for_integers
 from bundleopt._subproblems.rounded_zeros import is_tiny
 
 # Of what is searched as one LP. In more, only circuits show which sides conflict.
@@ -57,7 +57,7 @@ class Reading(NamedTuple):
     of_row: tuple[int, str] | None
     of_column: tuple[int, str] | None
     # Whether more is changed than sides that conflict, which each solver can move for itself.
-    has_repeats: bool
+    is_needed: bool
     # Whether the rows may still be at odds by more than floating point's rounding.
     may_disagree: bool
 
@@ -84,7 +84,7 @@ def read_as_meant(matrix: SparseRows, data: Data, roles: Roles) -> Reading | Non
         box[0][drift.fixed], box[1][drift.fixed] = 0.0, 0.0
         of_column = _name(drift.visibly_fixed, _FIXED, "column")
         of_column = of_column or _name(drift.made_exact, _MADE_EXACT, "column")
-    is_large, has_repeats = matrix.nnz > MOST_ENTRIES, drift is not None
+    is_large, is_needed = matrix.nnz > MOST_ENTRIES, drift is not None
     has_circuits = is_suspect and (is_large or has_many_digits(matrix.data))
     repeats, tight, integer = NO_CHANGE, NO_CHANGE, roles.integer.tolist()
     if has_circuits:
@@ -101,13 +101,16 @@ def read_as_meant(matrix: SparseRows, data: Data, roles: Roles) -> Reading | Non
         spare = drift.made_exact[roles.may_fix[drift.made_exact]]
         box[0][spare], box[1][spare] = 0.0, 0.0
     of_row = _name(repeats.for_entries, _LEFT_OUT, "row") or _name(tight.for_entries, _MADE_TIGHT)
-    has_repeats |= of_row is not None
+    is_needed |= of_row is not None
     of_row = of_row or _name(np.append(repeats.for_sides, tight.for_sides), _CONFLICTS)
     sides, of_row = agreed.sides, of_row or agreed.finding
     may_disagree = of_row is not None or not agreed.is_exact
-    if not (may_disagree or drift):
+    if has_circuits and roles.integer.any():
+        rooms = room_for_integers(matrix, sides, box, roles.integer) * ~roles.is_relaxed
+        sides, is_needed = (sides[0] - rooms, sides[1] + rooms), is_needed or bool(rooms.any())
+    if not (may_disagree or is_needed):
         return None
-    return Reading(matrix, cost_factors, sides, box, of_row, of_column, has_repeats, may_disagree)
+    return Reading(matrix, cost_factors, sides, box, of_row, of_column, is_needed, may_disagree)
 
 
 def _name(places: Indices, said: str, thing: str = "") -> tuple[int, str] | None:

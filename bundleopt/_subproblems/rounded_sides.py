@@ -7,14 +7,17 @@ from typing import NamedTuple
 import numpy as np
 
 from bundleopt._base.matrices import times
-from bundleopt._base.types import Sides, SparseRows, Vector
+from bundleopt._base.types import Mask, Sides, SparseRows, Vector
 from bundleopt._core import LP_TOLERANCE, NO_LIMIT, find_rounded_conflict
 from bundleopt._subproblems.data import Data, build_checker, compress
+from bundleopt._subproblems.digits import UNCUT, digit_steps
 from bundleopt._subproblems.rounded_zeros import is_tiny
 
 _MOST_PIVOTS = 10_000
 # Of a row's terms, what a point may miss it by without a conflict.
 _ROUNDING = 1e-14
+# The room of a row of integers: a share of its terms, and at most one of its least entry.
+_TEN_DIGITS, _OF_A_STEP = 1e-9, 1e-2
 
 
 class Agreed(NamedTuple):
@@ -58,6 +61,25 @@ def agree_sides(matrix: SparseRows, sides: Sides, box: Sides, integer: list[bool
         f"agree (its own by {miss:.1e})"
     )
     return Agreed((lower, upper), point, is_exact=False, finding=(row, finding))
+
+
+def room_for_integers(matrix: SparseRows, sides: Sides, box: Sides, integer: Mask) -> Vector:
+    """By row, what the rounding of its entries may make whole numbers miss it by.
+
+    A linear relaxation needs that room too, or it would rule out a solution that a check accepts.
+    """
+    rooms = np.zeros(matrix.shape[0])
+    rows = np.flatnonzero((abs(matrix) @ ~integer == 0) & (np.diff(matrix.indptr) > 1))
+    steps = digit_steps(matrix[rows])
+    if (rows := rows[(steps > 0) & (steps < UNCUT)]).size:
+        (own := matrix[rows]).eliminate_zeros()
+        ends, starts = np.array([own.data * end[own.indices] for end in box]), own.indptr[:-1]
+        rise, fall = (np.add.reduceat((way * ends).max(0).clip(0), starts) for way in (1, -1))
+        sizes = abs(np.array(sides)[:, rows])
+        terms = np.where(np.isinf(sizes), 0, sizes).max(axis=0) + np.minimum(rise, fall)
+        least = np.minimum.reduceat(abs(own.data), starts)
+        rooms[rows] = np.minimum(_TEN_DIGITS * terms, _OF_A_STEP * least)
+    return rooms
 
 
 def _search(

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from bundleopt._base.matrices import rows_of_entries
 from bundleopt._base.types import Indices, Mask, Sides, SparseRows, Vector
 from bundleopt._subproblems.data import Data, build_checker
 
@@ -107,7 +108,7 @@ def clear_entries(matrix: SparseRows, sides: Sides, box: Sides) -> tuple[SparseR
     """The matrix without its rounded zeros, if it has any, and what is said of the first."""
     if not is_tiny(matrix.data).any():
         return None
-    rows = np.repeat(np.arange(matrix.shape[0]), np.diff(matrix.indptr))
+    rows = rows_of_entries(matrix)
     columns = matrix.indices.astype(np.intp)
     limits = ZeroLimits(matrix, Data(np.zeros(matrix.shape[1]), sides, box))
     is_zero = is_tiny(matrix.data, LIFTED)

@@ -19,13 +19,18 @@ _LEAST_SHARE = 1e-3
 _ROUNDING = 1e-13
 _EPSILON = float(np.finfo(np.float64).eps)
 # Of the terms of a row of integers, up to so many steps: what rounded data may miss it by.
-_LEEWAY, _MOST_STEPS = 1e-9, 1e3
+_LEEWAY, _MOST_STEPS, _MOST_ROUNDED_STEPS = 1e-9, 1e3, 1e7
 # Of a step: what a bound on an integer may fall short by, however small or large it is.
 _LEAST_SHORTFALL, _MOST_SHORTFALL = 1e-9, 1e-2
 
 
-def _leeway(sizes: Vector, steps: Vector | float) -> Vector:
-    return _LEEWAY * np.minimum(sizes, _MOST_STEPS * np.minimum(steps, 1))
+def _leeway(sizes: Vector, steps: Vector | float, is_rounded: Mask) -> Vector:
+    most = np.where(is_rounded, _MOST_ROUNDED_STEPS * steps, _MOST_STEPS * np.minimum(steps, 1))
+    return _LEEWAY * np.minimum(sizes, most)
+
+
+def _has_many_decimals(numbers: Vector | float) -> Mask:
+    return np.asarray(np.round(numbers, 4) != numbers)
 
 
 def round_inwards(box: Sides, integer: Mask, entries: Vector | None = None) -> Sides:
@@ -36,7 +41,9 @@ def round_inwards(box: Sides, integer: Mask, entries: Vector | None = None) -> S
     steps, least = (1.0, _LEAST_SHORTFALL) if entries is None else (abs(entries), 0.0)
 
     def floor(side: Vector) -> Vector:
-        shortfall = _leeway(abs(side) * steps, steps) / steps + 2 * _EPSILON * abs(side)
+        shortfall = _leeway(
+            abs(side) * steps, steps, _has_many_decimals(steps)
+        ) / steps + 2 * _EPSILON * abs(side)
         return np.where(integer, np.floor(side + np.clip(shortfall, least, _MOST_SHORTFALL)), side)
 
     return 0.0 - floor(-box[0]), floor(box[1])
@@ -106,7 +113,9 @@ def tighten(
                 total(1.0 * (is_big & (values % 1 != 0))),
             )
             has_continuous = total(abs(values) * ~integer[entries.col]) > 0
-            doubt = np.where(has_continuous, 0, _leeway(sizes / 2, _least_entries(matrix)))
+            is_rounded = total(_has_many_decimals(values).astype(float)) > 0
+            leeway = _leeway(sizes / 2, _least_entries(matrix), is_rounded)
+            doubt = np.where(has_continuous, 0, leeway)
             doubt += (1 + fractions) * _EPSILON * sizes
             doubt *= (fractions > 0) | (limits % 1 != 0)
             # Where the large terms are the whole side, a closed gate must let nothing through.

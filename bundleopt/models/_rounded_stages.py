@@ -9,8 +9,8 @@ import numpy as np
 
 from bundleopt._base.types import Indices, Vector
 from bundleopt._subproblems import reading
-from bundleopt._subproblems.circuits import has_many_digits
 from bundleopt._subproblems.dependent_rows import has_either_sign
+from bundleopt._subproblems.digits import has_many_digits
 from bundleopt._subproblems.reading import Reading, may_be_rounded, read_as_meant
 from bundleopt.models._joined import Joined, count_entries
 from bundleopt.models._linear import Bounded, LinearModel
@@ -72,14 +72,14 @@ class _Stages:
         drawn = np.linspace(0, len(self.table) - 1, _SAMPLED).astype(np.intp)
         joined, found = self._read(self.table.take(drawn), drawn)
         self._note(joined, found)
-        if found is None or not found.has_repeats:
+        if found is None or not found.is_needed:
             return True
         if count_entries(self.first, self.table) <= _MOST_JOINED:
             return False
         early = np.arange(self.first.costs.size)
         self.first = as_meant(self.first, early=early, is_x_restated=True, warns=False).model
         joined, found = self._read(self.table.take(drawn), drawn)
-        if found is not None and found.has_repeats:
+        if found is not None and found.is_needed:
             self._note(joined, found)
             self.findings[-1:] = [
                 f"{own} in a sample; but {_TOO_MANY}" for own in self.findings[-1:]
@@ -90,7 +90,7 @@ class _Stages:
         joined, found = self._read(self.table, np.arange(len(self.table)))
         self._note(joined, found)
         is_small = joined.matrix.nnz <= reading.MOST_ENTRIES
-        if found is not None and (found.has_repeats or self.findings or is_small):
+        if found is not None and (found.is_needed or self.findings or is_small):
             self.first, self.table = joined.split(found)
         self.is_exact = not (joined.integer.any() or (found and found.may_disagree))
 

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bundleopt._base.matrices import rows_of_entries
 from bundleopt._base.types import Indices, SparseRows, Vector
 from bundleopt._subproblems.data import Data
 from bundleopt._subproblems.rounded_zeros import LIFTED, SIDES, ZeroLimits, is_tiny
@@ -35,7 +36,7 @@ def _places(owner: LinearModel | Scenario, part: str) -> tuple[Indices, Indices]
     own = getattr(owner, part)
     if isinstance(own, np.ndarray):
         return np.arange(own.size), np.arange(own.size)
-    return np.repeat(np.arange(own.shape[0]), np.diff(own.indptr)), own.indices.astype(np.intp)
+    return rows_of_entries(own), own.indices.astype(np.intp)
 
 
 def _numbers(owner: LinearModel | Scenario, part: str) -> Vector:

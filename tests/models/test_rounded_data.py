@@ -427,3 +427,18 @@ def test_angles_cannot_drift_to_where_a_shortfall_passes_for_rounding(role):
         columns = sorted({0, *rng.choice(3 * buses, 4).tolist(), 3 * buses - 1})
         fault, said = shaped.judge(case._replace(optimum=np.inf, columns=columns), role)
         assert fault is None, f"seed {seed}: {said}"
+
+
+@in_every_role
+@pytest.mark.parametrize("is_equation", [False, True])
+def test_large_weights_of_ten_digits_still_fill_a_knapsack(is_equation, role):
+    choices = np.array(list(np.ndindex(*[2] * 9)))
+    for seed in range(15):
+        rng = np.random.default_rng(seed)
+        weights, gains = np.round(10 ** rng.uniform(0, 6, 9)), rng.integers(1, 50, 9)
+        spare = (room := weights @ (rng.random(9) < 0.6)) - choices @ weights
+        optimum = -(choices @ gains)[spare == 0 if is_equation else spare >= 0].max()
+        sides = [0, room / 3.412 * is_equation], [9, room / 3.412]
+        model = LinearModel(-gains, [np.ones(9), weights / 3.412], *sides, upper=1, integer=True)
+        fault, said = shaped.judge(shaped.written(shaped.Case(model, optimum, [0], [0]), 10), role)
+        assert fault is None, f"seed {seed}: {said}"

@@ -25,6 +25,7 @@ const INTEGER_ROOM: f64 = 10.0;
 /// However large the terms of a row of integers, it is measured in no more than so many steps of
 /// the finest one. Otherwise a big M would excuse a whole step.
 const MOST_STEPS: f64 = 1e4;
+const IF_ROUNDED: f64 = 1e4;
 /// Terms that cancel may be so many times those that they are meant to balance.
 const MOST_CANCELLING: f64 = 1e7;
 
@@ -236,11 +237,14 @@ impl Program<'_> {
     }
 
     /// The least that a step of an integer moves the row by; infinite if it has none. Coefficients
-    /// with few decimals are not rounded data, and count as no more than their last place.
+    /// that all have few decimals are exact, and count as no more than their last place. Others may
+    /// be rounded, and count for more, so that large ones have room for that.
     pub(crate) fn finest_step(&self, row: usize) -> f64 {
         let is_step = |own: &(usize, f64)| own.1 != 0.0 && self.integer.get(own.0) == Some(&true);
-        let steps = self.matrix.row(row).filter(is_step).map(|own| own.1.abs());
-        steps.map(|step| last_place(step).unwrap_or(step)).fold(f64::INFINITY, f64::min)
+        let steps = || self.matrix.row(row).filter(is_step).map(|own| own.1.abs());
+        let exact =
+            steps().try_fold(f64::INFINITY, |least, step| Some(last_place(step)?.min(least)));
+        exact.unwrap_or_else(|| IF_ROUNDED * steps().fold(f64::INFINITY, f64::min))
     }
 
     /// The bound that any duals give (Neumaier and Shcherbina, 2004). With no point, it is for
