@@ -17,7 +17,7 @@ from bundleopt._core import Data
 from bundleopt._functions.native import Identity, as_matrix, borrow
 from bundleopt._subproblems import data as linear
 from bundleopt._subproblems.enclosure import enclose_domain
-from bundleopt._subproblems.reading import Roles, read_as_meant
+from bundleopt._subproblems.reading import Roles, keep_zeros_if_needed, read_as_meant
 from bundleopt._subproblems.rounded_zeros import clear_entries
 
 if TYPE_CHECKING:
@@ -58,14 +58,20 @@ class Domain:
         matrix, box = self.matrix, (self.lower, self.upper)
         if matrix is None:
             return self
-        sides, findings = (self.row_lower, self.row_upper), []
-        # Tiny sides and bounds stay, since they may keep the oracle within its own domain.
-        if cleared := clear_entries(matrix, sides, box):
-            matrix, findings = cleared[0], [cleared[1]]
+        sides, findings, given = (self.row_lower, self.row_upper), [], matrix
         # The objective may tell any two points apart, so no variable can be fixed.
         none = np.zeros(box[0].size, bool)
         roles = Roles(none, none, none, np.zeros(sides[0].size, bool), has_risk=False)
-        if found := read_as_meant(matrix, linear.Data(np.zeros(none.size), sides, box), roles):
+        data = linear.Data(np.zeros(none.size), sides, box)
+        # Tiny sides and bounds stay, since they may keep the oracle within its own domain.
+        if cleared := clear_entries(matrix, sides, box):
+            matrix, findings = cleared[0], [cleared[1]]
+        found = read_as_meant(matrix, data, roles)
+        if cleared and (
+            letter := keep_zeros_if_needed(found, lambda: read_as_meant(given, data, roles))
+        ):
+            found, findings = letter, []
+        if found:
             matrix, sides = found.matrix, found.sides
             findings += found.findings("row {}".format, "column {}".format)
         if not findings:

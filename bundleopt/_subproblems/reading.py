@@ -20,10 +20,12 @@ from bundleopt._subproblems.dependent_rows import (
 )
 from bundleopt._subproblems.digits import has_many_digits
 from bundleopt._subproblems.rounded_sides import Agreed, agree_sides, room_for_integers
-from bundleopt._subproblems.rounded_zeros import is_tiny
+from bundleopt._subproblems.rounded_zeros import LIFTED, is_tiny
 
 # Of what is searched as one LP. In more, only circuits show which sides conflict.
 MOST_ENTRIES = 50_000
+# A term that any LP solver would overlook.
+_SLIGHT = 1e-6
 
 _LEFT_OUT = "repeats other equations but for its last digits, and is left out"
 _MADE_TIGHT = (
@@ -60,6 +62,16 @@ class Reading(NamedTuple):
     is_needed: bool
     # Whether the rows may still be at odds by more than floating point's rounding.
     may_disagree: bool
+    # Of the linear relaxation, where that was searched: a point, or that it has none.
+    point: Vector | None
+    is_infeasible: bool
+
+    def may_be_feasible(self) -> bool:
+        """A point does not count if it is so far out that tiny entries make it one."""
+        if self.point is None:
+            return not self.is_infeasible
+        terms = self.matrix.data * self.point[self.matrix.indices]
+        return bool((abs(terms[is_tiny(self.matrix.data, LIFTED)]) <= _SLIGHT).all())
 
     def findings(self, *names: Callable[[int], str]) -> list[str]:
         """``names`` are for a row and for a column."""
@@ -72,7 +84,7 @@ def may_be_rounded(arrays: Iterable[Vector]) -> bool:
 
 
 def read_as_meant(matrix: SparseRows, data: Data, roles: Roles) -> Reading | None:
-    """None where the numbers are known to hold as they are."""
+    """None where no number looks rounded."""
     drift = find_drift(matrix, data.costs, data.box, roles.may_fix, roles.is_early, roles.has_risk)
     is_suspect = may_be_rounded((matrix.data, *data.rows, *data.box))
     if not (drift or is_suspect):
@@ -96,7 +108,8 @@ def read_as_meant(matrix: SparseRows, data: Data, roles: Roles) -> Reading | Non
         matrix, tight = agree_tight_rows(matrix, sides, agreed.point, moves_sides=is_large)
     if tight.for_entries.size and not is_large:
         agreed = agree_sides(matrix, sides, box, integer)
-    if drift and agreed.point is None and agreed.is_exact and not is_large:
+    is_infeasible = agreed.point is None and agreed.is_exact and not is_large
+    if drift and is_infeasible:
         # It has no point, but far out a solver could not tell. Fixing columns takes nothing away.
         spare = drift.made_exact[roles.may_fix[drift.made_exact]]
         box[0][spare], box[1][spare] = 0.0, 0.0
@@ -108,9 +121,29 @@ def read_as_meant(matrix: SparseRows, data: Data, roles: Roles) -> Reading | Non
     if has_circuits and roles.integer.any():
         rooms = room_for_integers(matrix, sides, box, roles.integer) * ~roles.is_relaxed
         sides, is_needed = (sides[0] - rooms, sides[1] + rooms), is_needed or bool(rooms.any())
-    if not (may_disagree or is_needed):
-        return None
-    return Reading(matrix, cost_factors, sides, box, of_row, of_column, is_needed, may_disagree)
+    return Reading(
+        matrix,
+        cost_factors,
+        sides,
+        box,
+        of_row,
+        of_column,
+        is_needed,
+        may_disagree,
+        agreed.point,
+        is_infeasible,
+    )
+
+
+def keep_zeros_if_needed(
+    found: Reading | None, letter: Callable[[], Reading | None]
+) -> Reading | None:
+    """The reading with the zeros as given, if only their clearing has left no point.
+
+    A change of units can lift some zeros beyond recognition, and the others may balance those.
+    """
+    given = letter() if found and found.is_infeasible else None
+    return given if given and given.may_be_feasible() else None
 
 
 def _name(places: Indices, said: str, thing: str = "") -> tuple[int, str] | None:

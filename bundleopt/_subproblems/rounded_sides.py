@@ -37,9 +37,9 @@ def agree_sides(matrix: SparseRows, sides: Sides, box: Sides, integer: list[bool
     if not is_met and (is_dust := is_tiny(sides[0]) | is_tiny(sides[1])).any():
         # Nothing else in the model may have shown that these are rounded zeros.
         lower, upper = (np.where(is_tiny(side), 0.0, side) for side in sides)
-        data = data._replace(rows=(lower, upper))
-        is_met, row, point = _search(matrix, data, integer)
-        if is_met:
+        cleared = data._replace(rows=(lower, upper))
+        if (again := _search(matrix, cleared, integer))[0]:
+            data, (is_met, _, point) = cleared, again
             misses = np.maximum(sides[0] - matrix @ point, matrix @ point - sides[1])
             row = int(np.where(is_dust, misses, -np.inf).argmax())
     if not is_met:

@@ -14,7 +14,14 @@ import numpy as np
 
 from bundleopt._base.types import Indices, Mask
 from bundleopt._subproblems.data import Data
-from bundleopt._subproblems.reading import Roles, and_more, may_be_rounded, read_as_meant
+from bundleopt._subproblems.reading import (
+    Reading,
+    Roles,
+    and_more,
+    keep_zeros_if_needed,
+    may_be_rounded,
+    read_as_meant,
+)
 from bundleopt.models._linear import LinearModel
 from bundleopt.models._rounded_zeros import (
     Zero,
@@ -37,12 +44,18 @@ def as_meant(
     warns: bool = True,
 ) -> Meant:
     """``early`` columns are x."""
-    model, zeros = without_rounded_zeros(model)
     roles = assign_roles(
         model.A.shape[0], model.integer, early, relaxed, is_x_restated=is_x_restated
     )
-    data = Data(model.costs, (model.row_lower, model.row_upper), (model.lower, model.upper))
-    found, findings = read_as_meant(model.A, data, roles), []
+
+    def read(own: LinearModel) -> Reading | None:
+        data = Data(own.costs, (own.row_lower, own.row_upper), (own.lower, own.upper))
+        return read_as_meant(own.A, data, roles)
+
+    given, (model, zeros) = model, without_rounded_zeros(model)
+    found, findings = read(model), []
+    if zeros and (letter := keep_zeros_if_needed(found, lambda: read(given))):
+        model, zeros, found = given, [], letter
     if found is not None:
         was_equation, model = model.row_lower == model.row_upper, copy.copy(model)
         (model.row_lower, model.row_upper), (model.lower, model.upper) = found.sides, found.box
@@ -57,7 +70,10 @@ def as_meant(
         warn_of_reading(zeros, findings)
     # Integers cannot move to make up for rounding, and the linear relaxation does not show that.
     rows_to_meet = slice(None) if relaxed is None else relaxed
-    numbers = model.A[rows_to_meet].data, *(side[rows_to_meet] for side in data.rows)
+    numbers = (
+        model.A[rows_to_meet].data,
+        *(side[rows_to_meet] for side in (given.row_lower, given.row_upper)),
+    )
     is_whole_at_odds = model.integer.any() and may_be_rounded(numbers)
     return Meant(model, not (is_whole_at_odds or is_x_restated or (found and found.may_disagree)))
 

@@ -11,7 +11,12 @@ from bundleopt._base.types import Indices, Vector
 from bundleopt._subproblems import reading
 from bundleopt._subproblems.dependent_rows import has_either_sign
 from bundleopt._subproblems.digits import has_many_digits
-from bundleopt._subproblems.reading import Reading, may_be_rounded, read_as_meant
+from bundleopt._subproblems.reading import (
+    Reading,
+    keep_zeros_if_needed,
+    may_be_rounded,
+    read_as_meant,
+)
 from bundleopt.models._joined import Joined, count_entries
 from bundleopt.models._linear import Bounded, LinearModel
 from bundleopt.models._rounded_data import as_meant, assign_roles, warn_of_reading
@@ -31,12 +36,12 @@ _TOO_MANY = (
 def stages_as_meant(
     first: LinearModel, table: ScenarioTable, *, is_x_restated: bool, has_risk: bool
 ) -> tuple[LinearModel, ScenarioTable]:
+    given = _Stages(first, table, is_x_restated, has_risk)
     first, table, zeros = stages_without_rounded_zeros(first, table)
     stages = _Stages(first, table, is_x_restated, has_risk)
-    if not stages.look_rounded():
-        stages.is_exact = True
-    elif not (stages.are_worth_a_sample() and stages.read_sample()):
-        stages.read_all()
+    found = stages.read()
+    if zeros and keep_zeros_if_needed(found, given.read):
+        stages, zeros = given, []
     warn_of_reading(zeros, stages.findings)
     is_exact = stages.is_exact and not is_x_restated
     return stages.first, dataclasses.replace(stages.table, is_exact=is_exact)
@@ -49,7 +54,16 @@ class _Stages:
     is_x_restated: bool
     has_risk: bool
     is_exact: bool = False
+    found: Reading | None = None
     findings: list[str] = dataclasses.field(default_factory=list)
+
+    def read(self) -> Reading | None:
+        """Returns the last reading, of all scenarios or of a sample."""
+        if not self.look_rounded():
+            self.is_exact = True
+        elif not (self.are_worth_a_sample() and self.read_sample()):
+            self.read_all()
+        return self.found
 
     def look_rounded(self) -> bool:
         stages: list[Bounded] = [self.first, *(own.base for own in self.table.templates)]
@@ -90,7 +104,9 @@ class _Stages:
         joined, found = self._read(self.table, np.arange(len(self.table)))
         self._note(joined, found)
         is_small = joined.matrix.nnz <= reading.MOST_ENTRIES
-        if found is not None and (found.is_needed or self.findings or is_small):
+        if found is not None and (
+            found.is_needed or self.findings or (is_small and found.may_disagree)
+        ):
             self.first, self.table = joined.split(found)
         self.is_exact = not (joined.integer.any() or (found and found.may_disagree))
 
@@ -103,6 +119,7 @@ class _Stages:
         return joined, read_as_meant(joined.matrix, joined.data, roles)
 
     def _note(self, joined: Joined, found: Reading | None) -> None:
+        self.found = found
         self.findings = found.findings(joined.name_row, joined.name_column) if found else []
 
     def _numbers(self, parts: list[str]) -> Iterator[Vector]:

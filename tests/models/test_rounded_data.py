@@ -442,3 +442,21 @@ def test_large_weights_of_ten_digits_still_fill_a_knapsack(is_equation, role):
         model = LinearModel(-gains, [np.ones(9), weights / 3.412], *sides, upper=1, integer=True)
         fault, said = shaped.judge(shaped.written(shaped.Case(model, optimum, [0], [0]), 10), role)
         assert fault is None, f"seed {seed}: {said}"
+
+
+@pytest.mark.parametrize("role", [*shaped.ROLES, "constraints"])
+def test_clearing_only_some_zeros_makes_no_model_infeasible(role):
+    """Four half-planes pin a point, and four thrusters reach it. Powers of two keep that exact."""
+    normals = np.array([[np.cos(angle), np.sin(angle)] for angle in np.arange(4) * np.pi / 2])
+    A = np.block([[normals, np.zeros((4, 4))], [np.eye(2), -normals.T]])
+    low, high = np.repeat([-np.inf, 0], [4, 2]), np.r_[normals @ [4, 0], 0, 0]
+    for seed in range(20):
+        per_row, unit = np.random.default_rng(seed).choice([1, 2**10, 2**13], (2, 6))
+        costs, lower = np.repeat([0, 1], [2, 4]) * unit, np.repeat([-np.inf, 0], [2, 4])
+        model = LinearModel(costs, per_row[:, None] * A * unit, low, high * per_row, lower=lower)
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            is_oracle = role == "constraints"
+            result = minimize(model, (lower, None)) if is_oracle else solve(model, role)[0]
+        assert result.status not in ("infeasible", "unbounded"), seed
+        assert not result.success or result.fun == pytest.approx(4, rel=2e-6), seed
