@@ -19,8 +19,6 @@ const STEEP: f64 = 10.0;
 const IDLE: f64 = 1e-100;
 /// A slope this far below the steepest, in the caller's units, is taken for a rounded zero.
 const ROUNDED_ZERO: f64 = 1e-12;
-/// The same in an equation, which a variable that is sent far would break by its rounding.
-const TIED_ZERO: f64 = 1e-10;
 /// A subproblem's error, as a share of the numbers around it, and at most in tolerances.
 const NOISE: f64 = 1e-7;
 const MOST_NOISE: f64 = 1e3;
@@ -209,9 +207,7 @@ impl Gauge {
                 }
             });
             bundle.slopes.for_each_nonzero(slot, |at, entry| {
-                let steepest = self.steepest * master.scale().get(at).unwrap_or(&1.0);
-                let least = (NOISE * highest * entry.abs()).max(TIED_ZERO * steepest);
-                self.sizes[at] *= f64::from(self.sizes[at] > least);
+                self.sizes[at] *= f64::from(self.sizes[at] > NOISE * highest * entry.abs());
             });
         }
     }
