@@ -24,7 +24,7 @@ from bundleopt._subproblems.rounded_zeros import LIFTED, is_tiny
 
 # Of what is searched as one LP. In more, only circuits show which sides conflict.
 MOST_ENTRIES = 50_000
-# A term that any LP solver would overlook.
+# A term that any LP solver would overlook, and that a change of units may make of a zero.
 _SLIGHT = 1e-6
 
 _LEFT_OUT = "repeats other equations but for its last digits, and is left out"
@@ -142,7 +142,12 @@ def keep_zeros_if_needed(
 
     A change of units can lift some zeros beyond recognition, and the others may balance those.
     """
-    given = letter() if found and found.is_infeasible else None
+    if found is None or not found.is_infeasible:
+        return None
+    is_partly_cleared = any(
+        is_tiny(own, _SLIGHT).any() for own in (found.matrix.data, *found.sides)
+    )
+    given = letter() if is_partly_cleared else None
     return given if given and given.may_be_feasible() else None
 
 

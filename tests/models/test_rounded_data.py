@@ -460,3 +460,12 @@ def test_clearing_only_some_zeros_makes_no_model_infeasible(role):
             result = minimize(model, (lower, None)) if is_oracle else solve(model, role)[0]
         assert result.status not in ("infeasible", "unbounded"), seed
         assert not result.success or result.fun == pytest.approx(4, rel=2e-6), seed
+
+
+@in_every_role
+def test_no_capacity_makes_up_for_a_sun_that_has_set(role):
+    A = [[-DUST, 0, 1, 0], [0, -0.1234567891, 0, 1], [0, 0, 1, 1]]
+    most = [np.inf, 100, np.inf, np.inf]
+    model = LinearModel([1, 1, 0, 0], A, [-np.inf, -np.inf, 20], [0, 0, 20], upper=most)
+    is_dual = role == "Lagrangian block"
+    assert solve(model, role)[0].status == ("unbounded" if is_dual else "infeasible")
