@@ -4,7 +4,7 @@ import any_units
 import cvxpy as cp
 import numpy as np
 import pytest
-from scipy.optimize import Bounds, LinearConstraint
+from scipy.optimize import Bounds, LinearConstraint, linprog
 from support import (
     Recorded,
     assert_solves,
@@ -180,3 +180,24 @@ def test_a_lasso_whose_hessian_is_too_uneven_to_diagonalise(seed):
     f, X = l1_distance(np.zeros(12)), Z * size
     assert_solves(bo.minimize(f, g=bo.LeastSquares(X, y)), optimum)
     assert_solves(bo.minimize(f, g=bo.Quadratic(X.T @ X, -y @ X)), optimum - y @ y / 2)
+
+
+def treasury(rng, months=12):
+    """Cash in four currencies: by month the holdings, the exchanges and the loans."""
+    rates, (sold, bought) = np.array([1, 1.1, 150, 16000]), np.nonzero(1 - np.eye(4))
+    exchanges = np.eye(4)[:, sold] - 0.9999 * np.eye(4)[:, bought] * rates[bought] / rates[sold]
+    this, last = np.c_[np.eye(4), exchanges, -np.eye(4)], -1.002 * np.eye(4, 20)
+    A = np.kron(np.eye(months), this) + np.kron(np.eye(months, k=-1), last)
+    costs = np.tile(np.r_[np.zeros(16), 2 / rates], months)
+    costs[-20:-16] = -1 / rates
+    return costs, A, (1e4 * rng.normal(size=(months, 4)) * rates).ravel()
+
+
+@pytest.mark.parametrize("units", [[1, 1e3, 8760, 1 / 4184, 1e-3], [1, 1e4, 1e-4]])
+def test_slopes_many_decades_apart_in_equations_are_not_noise(units):
+    for seed in range(10):
+        costs, A, sides = treasury(rng := np.random.default_rng(seed))
+        optimum, own = linprog(costs, A_eq=A, b_eq=sides).fun, rng.choice(units, costs.size)
+        f, rows = bo.MaxAffine([costs * own], [0]), LinearConstraint(A * own, sides, sides)
+        result = bo.minimize(f, 0 * costs, bounds=(0, None), constraints=rows)
+        assert (result.success, result.fun) == (True, pytest.approx(optimum, rel=3e-6)), seed

@@ -19,6 +19,8 @@ const STEEP: f64 = 10.0;
 const IDLE: f64 = 1e-100;
 /// A slope this far below the steepest, in the caller's units, is taken for a rounded zero.
 const ROUNDED_ZERO: f64 = 1e-12;
+/// An equation's entries tell more of a unit, so there only the last digit is.
+const ZERO_IN_AN_EQUATION: f64 = 1e-16;
 /// A subproblem's error, as a share of the numbers around it, and at most in tolerances.
 const NOISE: f64 = 1e-7;
 const MOST_NOISE: f64 = 1e3;
@@ -62,6 +64,8 @@ pub struct Gauge {
     steepest: f64,
     /// By variable, the size up to which a slope is noise.
     floors: Vec<f64>,
+    /// By variable, the share of the steepest up to which a slope is a rounded zero.
+    zero_shares: Vec<f64>,
     /// By variable, how far the centre has moved of late, and where it last stood.
     travel: Vec<f64>,
     centre: Vec<f64>,
@@ -80,6 +84,7 @@ impl Gauge {
             sizes: vec![0.0; dimension],
             steepest: 0.0,
             floors: Vec::new(),
+            zero_shares: Vec::new(),
             travel: vec![0.0; dimension],
             centre: Vec::new(),
             moves: 0,
@@ -96,6 +101,7 @@ impl Gauge {
     /// `value` is the objective's, and `tolerance` the error that the run may leave in it.
     pub fn observe(&mut self, master: &Master, value: f64, tolerance: f64) {
         self.follow_centre(&master.centre.x);
+        self.set_zero_shares(master);
         if self.floors.is_empty() {
             // The floors come from the last observation, and the first has none.
             self.floors.resize(self.sizes.len(), 0.0);
@@ -173,9 +179,20 @@ impl Gauge {
         }
         kernels::divide(&mut self.sizes, master.scale());
         self.steepest = kernels::largest_magnitude(&self.sizes);
-        let least = ROUNDED_ZERO * self.steepest;
-        self.sizes.iter_mut().for_each(|size| *size *= f64::from(*size > least));
+        for (size, share) in self.sizes.iter_mut().zip(&self.zero_shares) {
+            *size *= f64::from(*size > share * self.steepest);
+        }
         kernels::multiply(&mut self.sizes, master.scale());
+    }
+
+    fn set_zero_shares(&mut self, master: &Master) {
+        let Self { zero_shares, sizes, .. } = self;
+        zero_shares.clear();
+        zero_shares.resize(sizes.len(), ROUNDED_ZERO);
+        let bundle = &master.bundle;
+        for &slot in bundle.rows().iter().filter(|&&slot| bundle.cuts[slot].is_equality()) {
+            bundle.slopes.for_each_nonzero(slot, |at, _| zero_shares[at] = ZERO_IN_AN_EQUATION);
+        }
     }
 
     /// A subproblem's zero duals come as 1e-9 or 1e-15, which is also what a true slope looks like
@@ -190,7 +207,7 @@ impl Gauge {
         for (t, floor) in self.floors.iter_mut().enumerate() {
             let steepest = self.steepest * master.scale().get(t).unwrap_or(&1.0);
             let idle = negligible / master.reach_along(t, negligible);
-            *floor = (ROUNDED_ZERO * steepest).max(idle).min(STEEPEST_NOISE * steepest);
+            *floor = (self.zero_shares[t] * steepest).max(idle).min(STEEPEST_NOISE * steepest);
         }
     }
 
