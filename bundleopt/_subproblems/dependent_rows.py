@@ -16,6 +16,8 @@ from bundleopt._subproblems.digits import has_many_digits
 
 # Of a row's terms, how near a point is to count as on it.
 _ON_A_ROW = 1e-6
+# Of a row's side, terms that are suspect.
+_FAR_OUT = 1e5
 
 
 class Drift(NamedTuple):
@@ -81,6 +83,36 @@ def agree_tight_rows(
             lower *= np.where(own >= 0, factors, 1)
             upper *= np.where(own <= 0, factors, 1)
     return matrix, changed
+
+
+class Contradiction(NamedTuple):
+    """Rows that repeat each other but for their last digits, with other sides."""
+
+    # With entries that cancel exactly.
+    matrix: SparseRows
+    row: int
+
+
+def find_contradiction(
+    matrix: SparseRows, sides: Sides, point: Vector | None, is_preferred: Mask
+) -> Contradiction | None:
+    """To the letter such rows are met far out, so an ordinary ``point`` rules them out."""
+    if point is not None:
+        sizes = np.where(np.isinf(sides[0]), abs(sides[1]), abs(sides[0]))
+        if not (times(abs(matrix), abs(point)) > _FAR_OUT * sizes)[sizes > 0].any():
+            return None
+    for own in _ways_to_push(matrix, sides, point) or [np.zeros(sides[0].size)]:
+        is_chosen, none = (own != 0) | (sides[0] == sides[1]), np.zeros(own.size)
+        found = find_circuits(
+            matrix, none, is_chosen, is_preferred=is_preferred, signs=own, if_long=0.0
+        )
+        side, pushes = np.where(own < 0, sides[1], sides[0]), times(found.weights.sign(), own)
+        misses, terms = times(found.weights, side), times(abs(found.weights), abs(side))
+        is_unmet = np.where(pushes == 0, abs(misses), np.sign(pushes) * misses) > _ON_A_ROW * terms
+        if (is_unmet := is_unmet & found.is_rounded).any():
+            row = int(found.where(is_unmet).own_rows(matrix, is_preferred)[0])
+            return Contradiction(found.make_exact(matrix, none)[0], row)
+    return None
 
 
 def _ways_to_push(matrix: SparseRows, sides: Sides, point: Vector | None) -> list[Vector]:

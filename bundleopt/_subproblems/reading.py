@@ -15,6 +15,7 @@ from bundleopt._subproblems.data import Data
 from bundleopt._subproblems.dependent_rows import (
     NO_CHANGE,
     agree_tight_rows,
+    find_contradiction,
     find_drift,
     leave_out_repeats,
 )
@@ -32,6 +33,10 @@ _MADE_TIGHT = (
     "and other rows add up to an equation but for their last digits, and are made to exactly"
 )
 _CONFLICTS = "conflicts with other rows in its last digits, so their sides are moved to agree"
+_CONTRADICTS = (
+    "repeats other rows but for its last digits, and its side contradicts theirs, so it is read as "
+    "a row with no entries that cannot be met"
+)
 _FIXED = "repeats other free columns but for its last digits, and is fixed at zero"
 _MADE_EXACT = "repeats other columns but for its last digits, and is made to repeat them exactly"
 
@@ -42,7 +47,7 @@ class Roles(NamedTuple):
     integer: Mask
     # The columns that nothing but these rows and costs can tell apart.
     may_fix: Mask
-    # The columns of x, and the rows that multipliers price.
+    # The columns of x, and the rows that multipliers price or that the caller may replace.
     is_early: Mask
     is_relaxed: Mask
     # Whether the later costs count by a measure of risk.
@@ -108,7 +113,9 @@ def read_as_meant(matrix: SparseRows, data: Data, roles: Roles) -> Reading | Non
         matrix, tight = agree_tight_rows(matrix, sides, agreed.point, moves_sides=is_large)
     if tight.for_entries.size and not is_large:
         agreed = agree_sides(matrix, sides, box, integer)
-    is_infeasible = agreed.point is None and agreed.is_exact and not is_large
+    is_infeasible, contradicts = agreed.is_infeasible() and not is_large, None
+    if has_circuits and not is_large and (plain := _make_plain(matrix, sides, box, agreed, roles)):
+        (matrix, agreed, contradicts), is_infeasible, is_needed = plain, True, True
     if drift and is_infeasible:
         # It has no point, but far out a solver could not tell. Fixing columns takes nothing away.
         spare = drift.made_exact[roles.may_fix[drift.made_exact]]
@@ -116,7 +123,7 @@ def read_as_meant(matrix: SparseRows, data: Data, roles: Roles) -> Reading | Non
     of_row = _name(repeats.for_entries, _LEFT_OUT, "row") or _name(tight.for_entries, _MADE_TIGHT)
     is_needed |= of_row is not None
     of_row = of_row or _name(np.append(repeats.for_sides, tight.for_sides), _CONFLICTS)
-    sides, of_row = agreed.sides, of_row or agreed.finding
+    sides, of_row = agreed.sides, contradicts or of_row or agreed.finding
     may_disagree = of_row is not None or not agreed.is_exact
     if has_circuits and roles.integer.any():
         rooms = room_for_integers(matrix, sides, box, roles.integer) * ~roles.is_relaxed
@@ -133,6 +140,24 @@ def read_as_meant(matrix: SparseRows, data: Data, roles: Roles) -> Reading | Non
         agreed.point,
         is_infeasible,
     )
+
+
+def _make_plain(
+    matrix: SparseRows, sides: Sides, box: Sides, agreed: Agreed, roles: Roles
+) -> tuple[SparseRows, Agreed, tuple[int, str]] | None:
+    """A row that is proven to contradict others loses its entries, in which that could hide."""
+    found = find_contradiction(matrix, sides, agreed.point, roles.is_relaxed)
+    if (
+        found is None
+        or not agree_sides(found.matrix, sides, box, roles.integer.tolist()).is_infeasible()
+    ):
+        return None
+    plain, row, (lower, upper) = found.matrix, found.row, (sides[0].copy(), sides[1].copy())
+    plain.data[plain.indptr[row] : plain.indptr[row + 1]] = 0
+    # Each side stays finite or not, so that multipliers keep their places.
+    shift = 1 - lower[row] if np.isfinite(lower[row]) else -1 - upper[row]
+    lower[row], upper[row] = lower[row] + shift, upper[row] + shift
+    return plain, Agreed((lower, upper), None, is_exact=True), (row, _CONTRADICTS)
 
 
 def keep_zeros_if_needed(

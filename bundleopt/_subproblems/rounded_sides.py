@@ -29,6 +29,9 @@ class Agreed(NamedTuple):
     # A row, and what is said of it. Of floating point's own rounding nothing is said.
     finding: tuple[int, str] | None = None
 
+    def is_infeasible(self) -> bool:
+        return self.point is None and self.is_exact
+
 
 def agree_sides(matrix: SparseRows, sides: Sides, box: Sides, integer: list[bool]) -> Agreed:
     """Moves them where the linear relaxation has no point, and rounding explains that."""

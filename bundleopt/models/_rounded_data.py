@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bundleopt._base.types import Indices, Mask
+from bundleopt._base.types import Indices, Mask, SparseRows
 from bundleopt._subproblems.data import Data
 from bundleopt._subproblems.reading import (
     Reading,
@@ -44,9 +44,7 @@ def as_meant(
     warns: bool = True,
 ) -> Meant:
     """``early`` columns are x."""
-    roles = assign_roles(
-        model.A.shape[0], model.integer, early, relaxed, is_x_restated=is_x_restated
-    )
+    roles = assign_roles(model.A, model.integer, early, relaxed, is_x_restated=is_x_restated)
 
     def read(own: LinearModel) -> Reading | None:
         data = Data(own.costs, (own.row_lower, own.row_upper), (own.lower, own.upper))
@@ -84,7 +82,7 @@ def restates_x(options: Mapping[str, object]) -> bool:
 
 
 def assign_roles(
-    height: int,
+    matrix: SparseRows,
     integer: Mask,
     early: Indices | None,
     relaxed: Indices | None,
@@ -92,9 +90,12 @@ def assign_roles(
     is_x_restated: bool,
     has_risk: bool = False,
 ) -> Roles:
-    is_early, is_relaxed = np.zeros_like(integer), np.zeros(height, bool)
+    is_early, is_relaxed = np.zeros_like(integer), np.zeros(matrix.shape[0], bool)
     is_early[[] if early is None else early] = True
     is_relaxed[[] if relaxed is None else relaxed] = True
+    if is_x_restated:
+        # The rows of x alone may be replaced, so no other row may be left out for their sake.
+        is_relaxed |= abs(matrix) @ ~is_early == 0
     return Roles(integer, ~integer & ~(is_early & is_x_restated), is_early, is_relaxed, has_risk)
 
 

@@ -113,7 +113,7 @@ class _Stages:
     def _read(self, table: ScenarioTable, numbers: Indices) -> tuple[Joined, Reading | None]:
         joined, early = Joined(self.first, table, numbers), np.arange(self.first.costs.size)
         roles = assign_roles(
-            joined.matrix.shape[0], joined.integer, early, None,
+            joined.matrix, joined.integer, early, None,
             is_x_restated=self.is_x_restated, has_risk=self.has_risk,
         )  # fmt: skip
         return joined, read_as_meant(joined.matrix, joined.data, roles)

@@ -469,3 +469,28 @@ def test_no_capacity_makes_up_for_a_sun_that_has_set(role):
     model = LinearModel([1, 1, 0, 0], A, [-np.inf, -np.inf, 20], [0, 0, 20], upper=most)
     is_dual = role == "Lagrangian block"
     assert solve(model, role)[0].status == ("unbounded" if is_dual else "infeasible")
+
+
+@pytest.mark.filterwarnings("ignore:the constraints look rounded")
+@pytest.mark.parametrize("role", [*shaped.ROLES, "constraints"])
+@pytest.mark.parametrize("bound", [1e12, np.inf])
+def test_a_rounded_repeat_with_another_side_is_not_met_far_out(bound, role):
+    for seed in range(12):
+        rng = np.random.default_rng(seed)
+        A, sides = np.c_[rng.normal(size=(6, 3)), np.eye(6), -np.eye(6)], rng.uniform(1, 9, 6)
+        A, low = [*A, A[0] / 3 + A[1] / 7], [*sides, sides[0] / 3 + sides[1] / 7 + 1]
+        high, lower = [*sides, [np.inf, low[-1]][seed % 2]], np.repeat([-bound, 0], [3, 12])
+        model = LinearModel(1.0 * (lower == 0), A, low, high, lower=lower)
+        case = shaped.written(shaped.Case(model, np.inf, [0, 1], [seed % 7]), 10)
+        if role == "constraints":
+            assert minimize(model, (lower, None)).status == "infeasible", seed
+        else:
+            fault, said = shaped.judge(case, role)
+            assert fault is None, f"seed {seed}: {said}"
+
+
+@pytest.mark.filterwarnings("ignore:the model's data look rounded")
+def test_no_row_is_left_out_for_the_sake_of_one_that_the_caller_replaces():
+    A = [[1, 1, 0], [0, 1, 1], [0.3333333333, 0.6666666667, 0.3333333333]]
+    split = Benders(LinearModel([1, 3, 1], A, [3, 6, 3], [3, 6, 3]), [0, 1])
+    assert_reaches(split.solve(constraints=None, threads=1), 9)
