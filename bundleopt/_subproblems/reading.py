@@ -13,7 +13,7 @@ import numpy as np
 from bundleopt._base.types import Indices, Mask, Sides, SparseRows, Vector
 from bundleopt._subproblems.data import Data
 from bundleopt._subproblems.dependent_rows import (
-    NO_CHANGE,
+    Drift,
     agree_tight_rows,
     find_contradiction,
     find_drift,
@@ -54,34 +54,103 @@ class Roles(NamedTuple):
     has_risk: bool
 
 
-class Reading(NamedTuple):
+class Reading:
     """The numbers as meant, and what is said of a row and of a column to show why."""
 
-    matrix: SparseRows
-    cost_factors: Vector
-    sides: Sides
-    box: Sides
-    of_row: tuple[int, str] | None
-    of_column: tuple[int, str] | None
-    # Whether more is changed than sides that conflict, which each solver can move for itself.
-    is_needed: bool
-    # Whether the rows may still be at odds by more than floating point's rounding.
-    may_disagree: bool
-    # Of the linear relaxation, where that was searched: a point, or that it has none.
-    point: Vector | None
-    is_infeasible: bool
+    def __init__(self, matrix: SparseRows, data: Data, roles: Roles) -> None:
+        self.matrix, self.cost_factors, self._roles = matrix, np.ones(data.costs.size), roles
+        self.sides: Sides = data.rows[0].copy(), data.rows[1].copy()
+        self.box: Sides = data.box[0].copy(), data.box[1].copy()
+        # Whether more is changed than sides that conflict, which each solver can move for itself.
+        self.is_needed = False
+        self._is_large = matrix.nnz > MOST_ENTRIES
+        self._of_row: tuple[int, str] | None = None
+        self._of_column: tuple[int, str] | None = None
+        # What the search of the linear relaxation has shown.
+        self._agreed = Agreed(self.sides, None, is_exact=False)
+
+    @property
+    def may_disagree(self) -> bool:
+        """Whether the rows may still be at odds by more than floating point's rounding."""
+        return self._of_row is not None or not self._agreed.is_exact
+
+    @property
+    def is_infeasible(self) -> bool:
+        return self._agreed.is_infeasible()
 
     def may_be_feasible(self) -> bool:
         """A point does not count if it is so far out that tiny entries make it one."""
-        if self.point is None:
+        if (point := self._agreed.point) is None:
             return not self.is_infeasible
-        terms = self.matrix.data * self.point[self.matrix.indices]
+        terms = self.matrix.data * point[self.matrix.indices]
         return bool((abs(terms[is_tiny(self.matrix.data, LIFTED)]) <= _SLIGHT).all())
 
     def findings(self, *names: Callable[[int], str]) -> list[str]:
         """``names`` are for a row and for a column."""
-        said = zip(names, (self.of_row, self.of_column), strict=True)
+        said = zip(names, (self._of_row, self._of_column), strict=True)
         return [f"{name(own[0])} {own[1]}" for name, own in said if own is not None]
+
+    def read(self, drift: Drift | None) -> None:
+        if drift:
+            self._hold(drift)
+        if has_circuits := self._is_large or has_many_digits(self.matrix.data):
+            self._read_circuits()
+        else:
+            self._search()
+        self.sides, self._of_row = self._agreed.sides, self._of_row or self._agreed.finding
+        if drift and self.is_infeasible:
+            # Far out a solver could not tell that. Fixing columns takes no point away.
+            self._fix(drift.made_exact[self._roles.may_fix[drift.made_exact]])
+        if has_circuits and self._roles.integer.any():
+            rooms = room_for_integers(self.matrix, self.sides, self.box, self._roles.integer)
+            rooms[self._roles.is_relaxed] = 0
+            self.sides = self.sides[0] - rooms, self.sides[1] + rooms
+            self.is_needed |= bool(rooms.any())
+
+    def _hold(self, drift: Drift) -> None:
+        self.matrix, self.cost_factors, self.is_needed = drift.matrix, drift.cost_factors, True
+        self._fix(drift.fixed)
+        fixed = _name(drift.visibly_fixed, _FIXED, "column")
+        self._of_column = fixed or _name(drift.made_exact, _MADE_EXACT, "column")
+
+    def _fix(self, columns: Indices) -> None:
+        self.box[0][columns], self.box[1][columns] = 0.0, 0.0
+
+    def _search(self) -> None:
+        if not self._is_large:
+            self._agreed = self._agree(self.matrix)
+
+    def _agree(self, matrix: SparseRows) -> Agreed:
+        return agree_sides(matrix, self.sides, self.box, self._roles.integer.tolist())
+
+    def _read_circuits(self) -> None:
+        sides, is_large = self.sides, self._is_large
+        repeats = leave_out_repeats(
+            self.matrix, sides, self._roles.is_relaxed, moves_sides=is_large
+        )
+        self._search()
+        point = self._agreed.point
+        self.matrix, tight = agree_tight_rows(self.matrix, sides, point, moves_sides=is_large)
+        if tight.for_entries.size:
+            self._search()
+        said = _name(repeats.for_entries, _LEFT_OUT, "row") or _name(tight.for_entries, _MADE_TIGHT)
+        self.is_needed |= said is not None
+        self._of_row = said or _name(np.append(repeats.for_sides, tight.for_sides), _CONFLICTS)
+        if not is_large:
+            self._make_contradiction_plain()
+
+    def _make_contradiction_plain(self) -> None:
+        """A row that is proven to contradict others loses its entries, in which that could hide."""
+        point, (lower, upper) = self._agreed.point, self.sides
+        found = find_contradiction(self.matrix, self.sides, point, self._roles.is_relaxed)
+        if found is None or not (agreed := self._agree(found.matrix)).is_infeasible():
+            return
+        (self.matrix, row), self._agreed, self.is_needed = found, agreed, True
+        self.matrix.data[self.matrix.indptr[row] : self.matrix.indptr[row + 1]] = 0
+        # Each side stays finite or not, so that multipliers keep their places.
+        shift = 1 - lower[row] if np.isfinite(lower[row]) else -1 - upper[row]
+        lower[row], upper[row] = lower[row] + shift, upper[row] + shift
+        self._of_row = row, _CONTRADICTS
 
 
 def may_be_rounded(arrays: Iterable[Vector]) -> bool:
@@ -91,73 +160,11 @@ def may_be_rounded(arrays: Iterable[Vector]) -> bool:
 def read_as_meant(matrix: SparseRows, data: Data, roles: Roles) -> Reading | None:
     """None where no number looks rounded."""
     drift = find_drift(matrix, data.costs, data.box, roles.may_fix, roles.is_early, roles.has_risk)
-    is_suspect = may_be_rounded((matrix.data, *data.rows, *data.box))
-    if not (drift or is_suspect):
+    if not (drift or may_be_rounded((matrix.data, *data.rows, *data.box))):
         return None
-    sides, box = ((own[0].copy(), own[1].copy()) for own in (data.rows, data.box))
-    cost_factors, of_column = np.ones(data.costs.size), None
-    if drift:
-        matrix, cost_factors = drift.matrix, drift.cost_factors
-        box[0][drift.fixed], box[1][drift.fixed] = 0.0, 0.0
-        of_column = _name(drift.visibly_fixed, _FIXED, "column")
-        of_column = of_column or _name(drift.made_exact, _MADE_EXACT, "column")
-    is_large, is_needed = matrix.nnz > MOST_ENTRIES, drift is not None
-    has_circuits = is_suspect and (is_large or has_many_digits(matrix.data))
-    repeats, tight, integer = NO_CHANGE, NO_CHANGE, roles.integer.tolist()
-    if has_circuits:
-        repeats = leave_out_repeats(matrix, sides, roles.is_relaxed, moves_sides=is_large)
-    agreed = Agreed(sides, None, is_exact=not is_suspect)
-    if not is_large:
-        agreed = agree_sides(matrix, sides, box, integer)
-    if has_circuits:
-        matrix, tight = agree_tight_rows(matrix, sides, agreed.point, moves_sides=is_large)
-    if tight.for_entries.size and not is_large:
-        agreed = agree_sides(matrix, sides, box, integer)
-    is_infeasible, contradicts = agreed.is_infeasible() and not is_large, None
-    if has_circuits and not is_large and (plain := _make_plain(matrix, sides, box, agreed, roles)):
-        (matrix, agreed, contradicts), is_infeasible, is_needed = plain, True, True
-    if drift and is_infeasible:
-        # It has no point, but far out a solver could not tell. Fixing columns takes nothing away.
-        spare = drift.made_exact[roles.may_fix[drift.made_exact]]
-        box[0][spare], box[1][spare] = 0.0, 0.0
-    of_row = _name(repeats.for_entries, _LEFT_OUT, "row") or _name(tight.for_entries, _MADE_TIGHT)
-    is_needed |= of_row is not None
-    of_row = of_row or _name(np.append(repeats.for_sides, tight.for_sides), _CONFLICTS)
-    sides, of_row = agreed.sides, contradicts or of_row or agreed.finding
-    may_disagree = of_row is not None or not agreed.is_exact
-    if has_circuits and roles.integer.any():
-        rooms = room_for_integers(matrix, sides, box, roles.integer) * ~roles.is_relaxed
-        sides, is_needed = (sides[0] - rooms, sides[1] + rooms), is_needed or bool(rooms.any())
-    return Reading(
-        matrix,
-        cost_factors,
-        sides,
-        box,
-        of_row,
-        of_column,
-        is_needed,
-        may_disagree,
-        agreed.point,
-        is_infeasible,
-    )
-
-
-def _make_plain(
-    matrix: SparseRows, sides: Sides, box: Sides, agreed: Agreed, roles: Roles
-) -> tuple[SparseRows, Agreed, tuple[int, str]] | None:
-    """A row that is proven to contradict others loses its entries, in which that could hide."""
-    found = find_contradiction(matrix, sides, agreed.point, roles.is_relaxed)
-    if (
-        found is None
-        or not agree_sides(found.matrix, sides, box, roles.integer.tolist()).is_infeasible()
-    ):
-        return None
-    plain, row, (lower, upper) = found.matrix, found.row, (sides[0].copy(), sides[1].copy())
-    plain.data[plain.indptr[row] : plain.indptr[row + 1]] = 0
-    # Each side stays finite or not, so that multipliers keep their places.
-    shift = 1 - lower[row] if np.isfinite(lower[row]) else -1 - upper[row]
-    lower[row], upper[row] = lower[row] + shift, upper[row] + shift
-    return plain, Agreed((lower, upper), None, is_exact=True), (row, _CONTRADICTS)
+    found = Reading(matrix, data, roles)
+    found.read(drift)
+    return found
 
 
 def keep_zeros_if_needed(
