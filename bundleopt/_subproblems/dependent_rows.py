@@ -33,7 +33,7 @@ class Drift(NamedTuple):
 
 
 class Changed(NamedTuple):
-    """Rows whose sides were changed: since the entries are rounded, and since the sides are."""
+    """Rows that are read otherwise: since the entries are rounded, and since the sides are."""
 
     for_entries: Indices
     for_sides: Indices

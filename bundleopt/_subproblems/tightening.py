@@ -41,9 +41,8 @@ def round_inwards(box: Sides, integer: Mask, entries: Vector | None = None) -> S
     steps, least = (1.0, _LEAST_SHORTFALL) if entries is None else (abs(entries), 0.0)
 
     def floor(side: Vector) -> Vector:
-        shortfall = _leeway(
-            abs(side) * steps, steps, _has_many_decimals(steps)
-        ) / steps + 2 * _EPSILON * abs(side)
+        leeway = _leeway(abs(side) * steps, steps, _has_many_decimals(steps))
+        shortfall = leeway / steps + 2 * _EPSILON * abs(side)
         return np.where(integer, np.floor(side + np.clip(shortfall, least, _MOST_SHORTFALL)), side)
 
     return 0.0 - floor(-box[0]), floor(box[1])

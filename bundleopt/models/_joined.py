@@ -16,6 +16,8 @@ from bundleopt._subproblems.data import Data
 from bundleopt._subproblems.reading import Reading
 from bundleopt.models._linear import LinearModel
 from bundleopt.models._table import (
+    MATRICES,
+    PARTS,
     Outcomes,
     ScenarioTable,
     Template,
@@ -26,7 +28,7 @@ from bundleopt.models._table import (
 
 # What a scenario counts for beside its entries.
 _ENTRIES_A_SCENARIO = 50
-_VECTORS = ("costs", "row_lower", "row_upper", "lower", "upper")
+_VECTORS = PARTS[len(MATRICES) :]
 
 
 def count_entries(first: LinearModel, table: ScenarioTable) -> int:

@@ -66,14 +66,13 @@ def as_meant(
         )
     if warns:
         warn_of_reading(zeros, findings)
-    # Integers cannot move to make up for rounding, and the linear relaxation does not show that.
-    rows_to_meet = slice(None) if relaxed is None else relaxed
-    numbers = (
-        model.A[rows_to_meet].data,
-        *(side[rows_to_meet] for side in (given.row_lower, given.row_upper)),
-    )
-    is_whole_at_odds = model.integer.any() and may_be_rounded(numbers)
-    return Meant(model, not (is_whole_at_odds or is_x_restated or (found and found.may_disagree)))
+    may_disagree = is_x_restated or (found is not None and found.may_disagree)
+    if not may_disagree and model.integer.any():
+        # Integers cannot move to make up for rounding, and the relaxation does not show that.
+        chosen = slice(None) if relaxed is None else relaxed
+        sides = given.row_lower[chosen], given.row_upper[chosen]
+        may_disagree = may_be_rounded((model.A[chosen].data, *sides))
+    return Meant(model, not may_disagree)
 
 
 def restates_x(options: Mapping[str, object]) -> bool:

@@ -139,7 +139,8 @@ pub fn propose_circuits<'py>(
     ))
 }
 
-/// Whether there is a point, if that was decided; the row that most had to give way for it, if any; and the point.
+/// Whether there is a point, if that was decided; the row that most had to give way for it,
+/// if any; and the point.
 #[pyfunction]
 pub fn find_rounded_conflict<'py>(
     py: Python<'py>,

@@ -25,6 +25,7 @@ const INTEGER_ROOM: f64 = 10.0;
 /// However large the terms of a row of integers, it is measured in no more than so many steps of
 /// the finest one. Otherwise a big M would excuse a whole step.
 const MOST_STEPS: f64 = 1e4;
+/// A factor on those steps where the coefficients may be rounded.
 const IF_ROUNDED: f64 = 1e4;
 /// Terms that cancel may be so many times those that they are meant to balance.
 const MOST_CANCELLING: f64 = 1e7;
