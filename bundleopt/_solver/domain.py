@@ -60,8 +60,8 @@ class Domain:
             return self
         sides, findings, given = (self.row_lower, self.row_upper), [], matrix
         # The objective may tell any two points apart, so no variable can be fixed.
-        none = np.zeros(box[0].size, bool)
-        roles = Roles(none, none, none, np.zeros(sides[0].size, bool), has_risk=False)
+        none, no_rows = np.zeros(box[0].size, bool), np.zeros(sides[0].size, bool)
+        roles = Roles(none, none, none, no_rows, no_rows, has_risk=False)
         data = linear.Data(np.zeros(none.size), sides, box)
         # Tiny sides and bounds stay, since they may keep the oracle within its own domain.
         if cleared := clear_entries(matrix, sides, box):

@@ -47,9 +47,11 @@ class Roles(NamedTuple):
     integer: Mask
     # The columns that nothing but these rows and costs can tell apart.
     may_fix: Mask
-    # The columns of x, and the rows that multipliers price or that the caller may replace.
+    # The columns of x, and the rows that multipliers price.
     is_early: Mask
     is_relaxed: Mask
+    # The rows for whose sake no other may be left out: those, and any that the caller may replace.
+    goes_first: Mask
     # Whether the later costs count by a measure of risk.
     has_risk: bool
 
@@ -126,7 +128,7 @@ class Reading:
     def _read_circuits(self) -> None:
         sides, is_large = self.sides, self._is_large
         repeats = leave_out_repeats(
-            self.matrix, sides, self._roles.is_relaxed, moves_sides=is_large
+            self.matrix, sides, self._roles.goes_first, moves_sides=is_large
         )
         self._search()
         point = self._agreed.point
@@ -142,7 +144,7 @@ class Reading:
     def _make_contradiction_plain(self) -> None:
         """A row that is proven to contradict others loses its entries, in which that could hide."""
         point, (lower, upper) = self._agreed.point, self.sides
-        found = find_contradiction(self.matrix, self.sides, point, self._roles.is_relaxed)
+        found = find_contradiction(self.matrix, self.sides, point, self._roles.goes_first)
         if found is None or not (agreed := self._agree(found.matrix)).is_infeasible():
             return
         (self.matrix, row), self._agreed, self.is_needed = found, agreed, True

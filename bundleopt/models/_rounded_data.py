@@ -92,10 +92,9 @@ def assign_roles(
     is_early, is_relaxed = np.zeros_like(integer), np.zeros(matrix.shape[0], bool)
     is_early[[] if early is None else early] = True
     is_relaxed[[] if relaxed is None else relaxed] = True
-    if is_x_restated:
-        # The rows of x alone may be replaced, so no other row may be left out for their sake.
-        is_relaxed |= abs(matrix) @ ~is_early == 0
-    return Roles(integer, ~integer & ~(is_early & is_x_restated), is_early, is_relaxed, has_risk)
+    goes_first = is_relaxed | (is_x_restated and abs(matrix) @ ~is_early == 0)
+    may_fix = ~integer & ~(is_early & is_x_restated)
+    return Roles(integer, may_fix, is_early, is_relaxed, goes_first, has_risk)
 
 
 def _empty_rows(model: LinearModel, rows: Indices) -> None:

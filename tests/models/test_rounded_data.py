@@ -429,18 +429,21 @@ def test_angles_cannot_drift_to_where_a_shortfall_passes_for_rounding(role):
         assert fault is None, f"seed {seed}: {said}"
 
 
+def rounded_knapsack(seed, is_equation):
+    rng, choices = np.random.default_rng(seed), np.array(list(np.ndindex(*[2] * 9)))
+    weights, gains = np.round(10 ** rng.uniform(0, 6, 9)), rng.integers(1, 50, 9)
+    spare = (room := weights @ (rng.random(9) < 0.6)) - choices @ weights
+    optimum = -(choices @ gains)[spare == 0 if is_equation else spare >= 0].max()
+    sides = [0, room / 3.412 * is_equation], [9, room / 3.412]
+    model = LinearModel(-gains, [np.ones(9), weights / 3.412], *sides, upper=1, integer=True)
+    return shaped.written(shaped.Case(model, optimum, [0], [0]), 10)
+
+
 @in_every_role
 @pytest.mark.parametrize("is_equation", [False, True])
 def test_large_weights_of_ten_digits_still_fill_a_knapsack(is_equation, role):
-    choices = np.array(list(np.ndindex(*[2] * 9)))
     for seed in range(15):
-        rng = np.random.default_rng(seed)
-        weights, gains = np.round(10 ** rng.uniform(0, 6, 9)), rng.integers(1, 50, 9)
-        spare = (room := weights @ (rng.random(9) < 0.6)) - choices @ weights
-        optimum = -(choices @ gains)[spare == 0 if is_equation else spare >= 0].max()
-        sides = [0, room / 3.412 * is_equation], [9, room / 3.412]
-        model = LinearModel(-gains, [np.ones(9), weights / 3.412], *sides, upper=1, integer=True)
-        fault, said = shaped.judge(shaped.written(shaped.Case(model, optimum, [0], [0]), 10), role)
+        fault, said = shaped.judge(rounded_knapsack(seed, is_equation), role)
         assert fault is None, f"seed {seed}: {said}"
 
 
@@ -494,3 +497,9 @@ def test_no_row_is_left_out_for_the_sake_of_one_that_the_caller_replaces():
     A = [[1, 1, 0], [0, 1, 1], [0.3333333333, 0.6666666667, 0.3333333333]]
     split = Benders(LinearModel([1, 3, 1], A, [3, 6, 3], [3, 6, 3]), [0, 1])
     assert_reaches(split.solve(constraints=None, threads=1), 9)
+
+
+def test_a_rounded_knapsack_keeps_its_room_where_the_caller_gives_bounds():
+    for seed in range(15):
+        case = rounded_knapsack(seed, is_equation=True)
+        assert_reaches(shaped.as_first_stage(case).solve(bounds=(0, 1), threads=1), case.optimum)
