@@ -307,7 +307,9 @@ impl Qp {
         for (index, &rate) in self.scratch.rates.iter().enumerate() {
             if rate != 0.0 {
                 let limits = if rate > 0.0 { &self.clip.upper } else { &self.clip.lower };
-                slope -= self.scratch.change[index] * limits[index];
+                // Only an overflow leaves a coordinate without bounds moving.
+                let Some(limit) = limits.get(index) else { return false };
+                slope -= self.scratch.change[index] * limit;
             } else {
                 slope -= self.scratch.change[index] * self.step[index];
             }

@@ -45,12 +45,16 @@ impl Ray {
 impl Solver {
     pub(super) fn has_diverged(&self, x: &[f64]) -> bool {
         let Some((first, _, first_value)) = &self.first else { return false };
+        let is_far = |length: f64, start: f64| {
+            // From a start as far out as that, a run may well be on its way back.
+            length > DIVERGED * start.clamp(1.0, 1e50) && length > 1e3 * start
+        };
+        let callers_length = |point| kernels::norm(&self.master.in_callers_units(point));
         self.proof.bound == f64::NEG_INFINITY
             && self.best_value < *first_value
-            && kernels::norm(x) > DIVERGED
-            && kernels::norm(x) > DIVERGED * kernels::norm(first).min(1e50)
-            // From a start as far out as that, a run may well be on its way back.
-            && kernels::norm(x) > 1e3 * kernels::norm(first)
+            && is_far(kernels::norm(x), kernels::norm(first))
+            // The master's units are a guess, and in short ones any point is far.
+            && is_far(callers_length(x), callers_length(first))
     }
 
     pub(super) fn consider_ray(&mut self) -> Result<()> {
