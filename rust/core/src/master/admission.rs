@@ -147,23 +147,30 @@ impl Master {
         };
         let sizes: Vec<f64> = rows.slots.iter().map(hidden).collect();
         let costs = padded(&vec![0.0; width], 1.0);
-        let program =
-            Program { costs: &costs, side_sizes: &sizes, ..rows.program((&lower, &upper)) };
-        let (mut solver, mut polled) = (Solver::new(&program), Ok(()));
-        let verdict = solver.solve(&program, &mut || {
-            polled = watch.check();
-            polled.is_ok()
-        });
-        polled?;
+        let mut solve = |side_sizes: &[f64]| {
+            let program = Program { costs: &costs, side_sizes, ..rows.program((&lower, &upper)) };
+            let (mut solver, mut polled) = (Solver::new(&program), Ok(()));
+            solver.is_exact = side_sizes.is_empty();
+            let verdict = solver.solve(&program, &mut || {
+                polled = watch.check();
+                polled.is_ok()
+            });
+            polled.map(|()| (verdict, solver))
+        };
+        let (mut verdict, mut solver) = solve(&[])?;
+        let has_proof = matches!(verdict, Verdict::Conflict { .. });
+        if !matches!(verdict, Verdict::Optimum { .. }) {
+            (verdict, solver) = solve(&sizes)?;
+        }
         let x = solver.point[..width].to_vec();
         let outcome = match verdict {
             Verdict::Optimum { .. } if self.move_rows_to(&x) => Outcome::Solved,
-            Verdict::Optimum { .. } => Outcome::Infeasible,
+            Verdict::Optimum { .. } if has_proof => Outcome::Infeasible,
             Verdict::Conflict { .. } => {
                 self.name_conflict(&rows.weighted(&solver.duals));
                 Outcome::Infeasible
             }
-            Verdict::Ray | Verdict::Undecided | Verdict::Interrupted => Outcome::Inexact,
+            _ => Outcome::Inexact,
         };
         Ok((if outcome == Outcome::Solved { x } else { from.to_vec() }, outcome))
     }
