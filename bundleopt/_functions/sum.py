@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
 
 from bundleopt._base import validate as check
-from bundleopt._base.types import Indices
+from bundleopt._base.types import Indices, Vector
 from bundleopt._functions.answers import Oracle
 
 
@@ -50,6 +50,8 @@ class Sum:
     _layout: Sequence[Indices] = ()
     # A slope within this share of its own terms is level, since the data were rounded.
     _data_rounding = 0.0
+    # What the model's numbers make a usual size for each variable's slope.
+    _usual_slopes: Callable[[], Vector] | None = None
 
     def __init__(
         self, terms: Iterable[Oracle | Sum], *, groups: int | None = None, partial: bool = False

@@ -24,11 +24,13 @@ _STALLS = {
     "oracle_gap": "the oracle's own gap hides any further progress",
     "master": "the master problem failed even from a cold start",
     "no_progress": "many iterations have improved neither",
+    "units": "some variable is in too small a unit for its slope to be followed",
     "refusals": "the oracle keeps refusing the points that its feasibility cuts allow",
 }
 _REMEDIES = {
     "oracle_gap": "solve its subproblem more exactly",
     "master": "look for constraints that nearly repeat each other",
+    "units": "state the model in units that make its numbers more alike",
     "refusals": "let the oracle accept a small violation, such as 1e-7 of the cut's terms",
     "noise": "compute the oracle in higher precision (float64, or a tighter tolerance for its "
     "subproblem). If it is meant to be exact, bundleopt.check_oracle tests it",
@@ -143,7 +145,8 @@ def _standing(summary: Summary) -> str:
 
 def _advise(cause: str, summary: Summary, settings: Settings, spec: ProblemSpec) -> str:
     is_ours = spec.function.is_ours or spec.function.bulk is not None
-    remedies = looser_tolerance(max(summary["attainable"], summary["tolerance"]), summary["fun"])
+    attainable = math.inf if cause == "units" else max(summary["attainable"], summary["tolerance"])
+    remedies = looser_tolerance(attainable, summary["fun"])
     if settings.literal and cause not in ("noise", "oracle_gap"):
         remedies.append("try method='auto'")
     if settings.max_cuts is not None and cause == "no_progress":

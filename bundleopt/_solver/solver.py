@@ -114,7 +114,10 @@ class Solver:
         snapshot = self._open_checkpoint(checkpoint, domain)
         function = self._share_out_terms(threads, executor, snapshot)
         objective = self._objective
-        self._spec = specs.ProblemSpec(objective.start, objective.sign, function, smooth, domain)
+        usual_slopes = f._usual_slopes if isinstance(f, Sum) else None
+        self._spec = specs.ProblemSpec(
+            objective.start, objective.sign, function, smooth, domain, usual_slopes
+        )
         self._begin_session(rules, snapshot)
 
     def _watch_with(self, callback: Callable[[Record], object] | None, progress: bool) -> None:

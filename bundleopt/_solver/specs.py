@@ -90,6 +90,7 @@ class ProblemSpec:
     function: FunctionSpec
     smooth: SmoothSpec
     domain: Domain
+    usual_slopes: Callable[[], Vector] | None
 
 
 def read_terms(f: Function | None, sign: float) -> tuple[Term, ...]:

@@ -90,6 +90,9 @@ class Dual:
             total = Sum(terms, partial=True)
             total._layout = [*folding, *(columns for _, columns in self.terms)]
             total._data_rounding = rounding
+            total._usual_slopes = functools.partial(
+                np.divide, _USUAL_VALUE, self._units.rows[self.rows]
+            )
             return total
 
         bounds = np.where(self._signs > 0, 0, -np.inf), np.where(self._signs < 0, 0, np.inf)

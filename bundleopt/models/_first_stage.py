@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import dataclasses
+import functools
 from collections.abc import Mapping, Sequence
 from typing import TypeAlias
 
@@ -19,9 +20,10 @@ from bundleopt._functions.smooth import Quadratic
 from bundleopt._result import Status
 from bundleopt._solver.domain import constraints_as_meant
 from bundleopt._solver.problem import Problem
-from bundleopt._subproblems.data import Optimum
+from bundleopt._subproblems.data import Optimum, build_checker
 from bundleopt._subproblems.highs import require_highs
 from bundleopt.models._extensive import join_stages
+from bundleopt.models._joined import Joined, count_entries
 from bundleopt.models._linear import LinearModel
 from bundleopt.models._recourse import Naming
 from bundleopt.models._second_stage import SecondStage
@@ -36,10 +38,12 @@ _FEWEST_SAMPLED = 8
 # A sample of fewer starts from one scenario, as a whole LP, if that has no more entries than this.
 _FEWEST_SAMPLED_AGAIN, _MOST_ENTRIES = 200, 10_000
 _MOST_CALLS, _MOST_SECONDS = 200, 10.0
+_MOST_BALANCED = 500_000
 
 
 def pose(first: LinearModel, f: SecondStage, x0: Vector | None) -> Problem:
     require_highs()
+    f._usual_slopes = functools.partial(_usual_slopes, first, f._table)
     arguments = {
         "g": Quadratic(0.0, first.costs),
         "bounds": (first.lower, first.upper),
@@ -49,6 +53,15 @@ def pose(first: LinearModel, f: SecondStage, x0: Vector | None) -> Problem:
     return Problem(
         f, _start_from_sample(first, f._table) if x0 is None else x0, arguments, first.maximize
     )
+
+
+def _usual_slopes(first: LinearModel, table: ScenarioTable) -> Vector:
+    """A cost of 1, in the units that balance the extensive form or a sample's."""
+    if (entries := count_entries(first, table)) > _MOST_BALANCED:
+        table = _draw(table, max(1, len(table) * _MOST_BALANCED // entries))
+    whole = Joined(first, table, np.arange(len(table)))
+    _, columns, cost = build_checker(whole.matrix).units(whole.data)
+    return np.asarray(1 / (cost * columns[: first.costs.size]))
 
 
 def read_decision(x0: Start, names: Sequence[str]) -> Vector:

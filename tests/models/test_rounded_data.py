@@ -365,7 +365,7 @@ def test_a_tiny_cost_is_meant_beside_a_huge_penalty(role):
     assert not warned
 
 
-@pytest.mark.parametrize("role", ["first stage", "scenario", "Benders block"])
+@in_every_role
 def test_a_tiny_entry_is_meant_if_its_row_has_a_huge_price(role):
     """A trace that the cheaper plant emits, at 1e14 a unit."""
     A = [[1, 1, 0], [3e-14, 0, -1]]

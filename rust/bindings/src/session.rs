@@ -17,7 +17,7 @@ use pyo3::types::PyDict;
 use pyo3::{PyTraverseError, PyVisit};
 
 use crate::function::{Function, FunctionSpec};
-use crate::host::{References, blend, lock, poll_signals, to_python, unwrap_primal};
+use crate::host::{References, blend, call, lock, poll_signals, to_python, unwrap_primal};
 use crate::problem::{DomainSpec, SettingsSpec, SmoothSpec, Vector, owned};
 use crate::rules::RulesSpec;
 use crate::snapshot;
@@ -49,6 +49,7 @@ struct ProblemSpec<'py> {
     function: FunctionSpec<'py>,
     smooth: SmoothSpec<'py>,
     domain: DomainSpec<'py>,
+    usual_slopes: Option<Bound<'py, PyAny>>,
 }
 
 #[derive(IntoPyObject)]
@@ -111,6 +112,10 @@ impl Session {
         let mut solver =
             Solver::new(master, rules.build(&mut references)?, settings.build(sign), blend);
         solver.watch = Watch::new(poll_signals);
+        if let Some(usual) = problem.usual_slopes.map(|own| references.share(own)) {
+            let ask = move || call(|py| Ok(owned(&usual.bind(py).call0()?.extract()?)));
+            solver.usual_slopes = Some(Box::new(ask));
+        }
         let state = Mutex::new(State { solver, function, answer, asked_at: None });
         Ok(Self { state, references, sign, keeps_gil })
     }

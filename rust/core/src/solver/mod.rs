@@ -13,6 +13,7 @@ mod snapshot;
 mod status;
 mod step;
 mod stride;
+mod uncancelled;
 mod units;
 mod verdict;
 mod walls;
@@ -21,6 +22,7 @@ pub use noise::Noise;
 pub use search::Proof;
 pub use snapshot::{Snapshot, StoredCut};
 pub use status::{Record, Settings, Stall, Status};
+pub use uncancelled::UsualSlopes;
 
 use std::time::{Duration, Instant};
 
@@ -46,6 +48,8 @@ pub struct Solver {
     pub master: Master,
     pub settings: Settings,
     pub watch: Watch,
+    /// Only where the function stands for a linear model.
+    pub usual_slopes: Option<UsualSlopes>,
     /// Like every point here, in the master's units.
     best_x: Vec<f64>,
     pub best_value: f64,
@@ -92,6 +96,7 @@ impl Solver {
             master,
             settings,
             watch: Watch::default(),
+            usual_slopes: None,
             best_value: f64::INFINITY,
             best_lower: f64::NEG_INFINITY,
             radius: 0.0,

@@ -1,6 +1,7 @@
 //! What follows an evaluation: a step, a search where the step promises little, and a verdict.
 
 use super::search::Finding;
+use super::uncancelled::MOST_CHANGES;
 use super::{Purpose, Solver, Stall, Status};
 use crate::Result;
 
@@ -30,17 +31,39 @@ impl Solver {
             // The point may be right though rounding hides the proof: judge it as if unbounded.
             verdict = self.judge_afresh(true)?;
         }
-        match verdict {
-            Some(status) => self.conclude(self.standing().name_true_cause(status)),
-            None => {
-                self.place_candidate()?;
-                let is_in_doubt = self.progress.refusals > 0 && !self.settings.literal;
-                if !self.master.settle_candidate(is_in_doubt, &mut self.watch)? {
-                    return self.conclude(Status::Stalled(Stall::Master));
-                }
-                self.consider_ray()
+        while let Some(status) = verdict {
+            self.conclude(self.standing().name_true_cause(status))?;
+            if !(self.status == Some(Status::Converged) || is_stuck(self.status))
+                || !self.reopen_if_uncancelled()?
+            {
+                return Ok(());
             }
+            verdict = self.judge_afresh(self.progress.waives_proof)?;
         }
+        self.place_candidate()?;
+        let is_in_doubt = self.progress.refusals > 0 && !self.settings.literal;
+        if !self.master.settle_candidate(is_in_doubt, &mut self.watch)? {
+            return self.conclude(Status::Stalled(Stall::Master));
+        }
+        self.consider_ray()
+    }
+
+    /// Returns whether the run goes on, in other units.
+    fn reopen_if_uncancelled(&mut self) -> Result<bool> {
+        // An interruption must not leave a success that has not passed.
+        let status = self.status.take();
+        let may_change = self.has_own_units() && self.reviews.forced_changes < MOST_CHANGES;
+        match self.units_for_uncancelled()? {
+            Some(units) if may_change => {
+                self.reviews.forced_changes += 1;
+                return self.take_even_terms(&units).map(|()| true);
+            }
+            Some(_) if status == Some(Status::Converged) => {
+                self.status = Some(Status::Stalled(Stall::Units));
+            }
+            _ => self.status = status,
+        }
+        Ok(false)
     }
 
     fn judge_afresh(&mut self, waives_proof: bool) -> Result<Option<Status>> {

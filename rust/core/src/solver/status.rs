@@ -25,6 +25,8 @@ pub enum Stall {
     NoProgress,
     /// The master gave no usable point, even from a cold start.
     Master,
+    /// A slope does not cancel, and no units that the run may take let it be followed.
+    Units,
 }
 
 impl Status {
@@ -50,6 +52,7 @@ impl Status {
             Stall::Noise => "noise",
             Stall::NoProgress => "no_progress",
             Stall::Master => "master",
+            Stall::Units => "units",
         })
     }
 

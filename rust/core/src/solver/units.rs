@@ -15,13 +15,20 @@ pub struct Reviews {
     next_look: usize,
     /// A change costs a new factor, so a small one waits for as many iterations as that is worth.
     next_small_change: usize,
-    has_given_up: bool,
+    /// Whether the gauge has lost its say.
+    is_settled: bool,
+    /// The changes that slopes which do not cancel have led to.
+    pub forced_changes: usize,
 }
 
 impl Solver {
     /// A `rho` of the caller's own is meant in the caller's units.
+    pub(super) fn has_own_units(&self) -> bool {
+        !self.settings.literal && self.rules.rho.is_adaptive()
+    }
+
     pub(super) fn may_rescale(&self) -> bool {
-        !self.settings.literal && self.rules.rho.is_adaptive() && !self.reviews.has_given_up
+        self.has_own_units() && !self.reviews.is_settled
     }
 
     /// Returns whether they changed.
@@ -62,8 +69,8 @@ impl Solver {
         }
         let (promised, least) = (self.master.predicted, self.radii().0);
         self.master.drop_margins();
-        self.rescale(&factors)?;
-        (self.reviews.has_given_up, self.progress.refusals, self.radius) = (true, 0, least);
+        self.settle_units(&factors)?;
+        (self.progress.refusals, self.radius) = (0, least);
         self.extend_radius();
         self.hold_promise(promised).map(|()| true)
     }
@@ -75,8 +82,7 @@ impl Solver {
         else {
             return Ok(false);
         };
-        self.rescale(&factors)?;
-        self.reviews.has_given_up = true;
+        self.settle_units(&factors)?;
         let (length, slope) = (kernels::norm(&self.best_x), self.master.slope_size);
         self.radius = if length > 0.0 { length } else { self.radius };
         self.extend_radius();
@@ -84,6 +90,10 @@ impl Solver {
             self.proximity.rho = slope / self.radius;
         }
         Ok(true)
+    }
+
+    pub(super) fn settle_units(&mut self, factors: &[f64]) -> Result<()> {
+        self.rescale(factors).map(|()| self.reviews.is_settled = true)
     }
 
     fn rescale(&mut self, factors: &[f64]) -> Result<()> {
