@@ -1,4 +1,4 @@
-"""Equations and columns that repeat others but for the last digits of their entries.
+"""Rows that repeat others but for the last digits of their entries.
 
 To the letter, such an equation is a further constraint, made of rounding alone.
 """
@@ -12,24 +12,11 @@ import numpy as np
 from bundleopt._base.matrices import times
 from bundleopt._base.types import Indices, Mask, Sides, SparseRows, Vector
 from bundleopt._subproblems.circuits import Circuits, find_circuits
-from bundleopt._subproblems.digits import has_many_digits
 
 # Of a row's terms, how near a point is to count as on it.
 _ON_A_ROW = 1e-6
 # Of a row's side, terms that are suspect.
 _FAR_OUT = 1e5
-
-
-class Drift(NamedTuple):
-    """Columns that can move together and change no row. Far out, their rounding would."""
-
-    # With entries that cancel exactly, where the columns cannot be held by fixing some at zero.
-    matrix: SparseRows
-    cost_factors: Vector
-    fixed: Indices
-    # The columns to warn of: those fixed that show in x or for rounding, and those made exact.
-    visibly_fixed: Indices
-    made_exact: Indices
 
 
 class Changed(NamedTuple):
@@ -139,46 +126,3 @@ def _has_own_pattern(matrix: SparseRows) -> Mask:
 
 def _largest_sides(found: Circuits, sides: Vector) -> Indices:
     return found.best_rows(abs(found.weights.data * sides[found.weights.indices]))
-
-
-def has_either_sign(box: Sides) -> Mask:
-    return np.asarray((box[0] < 0) & (box[1] > 0))
-
-
-def find_drift(
-    matrix: SparseRows, costs: Vector, box: Sides, may_fix: Mask, is_early: Mask, has_risk: bool
-) -> Drift | None:
-    """Among the columns of either sign, as the angles of a network with no reference bus are.
-
-    Early columns are fixed first, since a later one would change what each of their values costs.
-    """
-    if (is_signed := has_either_sign(box)).sum() < 2:
-        return None
-    has_long_entries = has_many_digits(matrix.data[is_signed[matrix.indices]])
-    if not (has_long_entries or has_many_digits(costs[is_signed])):
-        return None
-    by_columns, cost_factors = matrix.T.tocsr(), np.ones(costs.size)
-    may_fix = may_fix & (box[0] == -np.inf) & (box[1] == np.inf)
-    found = find_circuits(
-        by_columns,
-        costs,
-        is_signed,
-        is_preferred=is_early,
-        if_long=0.0,
-        wants_exact=bool(may_fix.any()),
-    )
-    is_rounded = found.is_rounded | (found.side_misses != 0)
-    if not (has_long_entries or is_rounded.any()):
-        return None
-    can_hold = ~found.has(~may_fix)
-    # Cost that moves between the stages leaves the mean as it is, but not a measure of risk.
-    can_hold &= ~(has_risk & found.has(costs != 0) & found.has(is_early) & found.has(~is_early))
-    must_cancel = is_rounded & ~can_hold
-    if not (can_hold | must_cancel).any():
-        return None
-    spare = found.own_rows(by_columns, is_early)
-    if must_cancel.any():
-        by_columns, cost_factors = found.make_exact(by_columns, costs)
-        matrix = by_columns.T.tocsr()
-    held = spare[can_hold], spare[can_hold & (is_rounded | is_early[spare])]
-    return Drift(matrix, cost_factors, *held, spare[must_cancel])

@@ -13,13 +13,12 @@ import numpy as np
 from bundleopt._base.types import Indices, Mask, Sides, SparseRows, Vector
 from bundleopt._subproblems.data import Data
 from bundleopt._subproblems.dependent_rows import (
-    Drift,
     agree_tight_rows,
     find_contradiction,
-    find_drift,
     leave_out_repeats,
 )
 from bundleopt._subproblems.digits import has_many_digits
+from bundleopt._subproblems.drift import Drift, find_drift
 from bundleopt._subproblems.rounded_sides import Agreed, agree_sides, room_for_integers
 from bundleopt._subproblems.rounded_zeros import LIFTED, is_tiny
 
@@ -161,7 +160,7 @@ def may_be_rounded(arrays: Iterable[Vector]) -> bool:
 
 def read_as_meant(matrix: SparseRows, data: Data, roles: Roles) -> Reading | None:
     """None where no number looks rounded."""
-    drift = find_drift(matrix, data.costs, data.box, roles.may_fix, roles.is_early, roles.has_risk)
+    drift = find_drift(matrix, data, roles.may_fix, roles.is_early, roles.has_risk)
     if not (drift or may_be_rounded((matrix.data, *data.rows, *data.box))):
         return None
     found = Reading(matrix, data, roles)

@@ -9,8 +9,8 @@ import numpy as np
 
 from bundleopt._base.types import Indices, Vector
 from bundleopt._subproblems import reading
-from bundleopt._subproblems.dependent_rows import has_either_sign
 from bundleopt._subproblems.digits import has_many_digits
+from bundleopt._subproblems.drift import has_either_sign
 from bundleopt._subproblems.reading import (
     Reading,
     keep_zeros_if_needed,

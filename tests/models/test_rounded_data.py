@@ -503,3 +503,32 @@ def test_a_rounded_knapsack_keeps_its_room_where_the_caller_gives_bounds():
     for seed in range(15):
         case = rounded_knapsack(seed, is_equation=True)
         assert_reaches(shaped.as_first_stage(case).solve(bounds=(0, 1), threads=1), case.optimum)
+
+
+def angles_with_a_link(seed, bound):
+    """A further row, with its own dear slack, that any shift of all angles one way can meet."""
+    case, rng = shaped.draw("angles", seed), np.random.default_rng(seed)
+    grid, (height, width) = case.model, case.model.A.shape
+    is_equation = rng.random() < 0.5
+    link = np.zeros(width + 2)
+    link[width - 1 - np.arange(rng.integers(1, 3))] = rng.choice([-1, 1])
+    link[width:] = 1, -1.0 * is_equation
+    A = np.r_[np.c_[grid.A.toarray(), np.zeros((height, 2))], [link]]
+    sides = np.r_[grid.row_lower, 5], np.r_[grid.row_upper, 5 if is_equation else np.inf]
+    if not (is_equation or np.count_nonzero(link) > 2) and rng.random() < 0.5:
+        sides[1][: len(case.columns)] = np.inf
+    is_angle = np.r_[grid.lower < 0, False, False]
+    box = np.where(is_angle, -bound, 0), np.where(is_angle, bound, np.r_[grid.upper, [np.inf] * 2])
+    model = LinearModel(np.r_[grid.costs, 3, 0], A, *sides, lower=box[0], upper=box[1])
+    # Far out, even the last of 17 digits would gain.
+    near = np.where(is_angle, -100, 0), np.where(is_angle, 100, box[1])
+    optimum = shaped.meant(model.costs, A, *sides, *near)[1]
+    return case._replace(model=model, optimum=optimum)
+
+
+@in_every_role
+@pytest.mark.parametrize("bound", [1e7, np.inf])
+def test_angles_gain_nothing_by_drifting_where_a_row_leaves_one_way_open(bound, role):
+    for seed in (2, 3, 4, 8, 13, 19):
+        fault, said = shaped.judge(shaped.written(angles_with_a_link(seed, bound), 10), role)
+        assert fault is None, f"seed {seed}: {said}"
