@@ -14,7 +14,7 @@ from bundleopt._base import validate as check
 from bundleopt._base.matrices import by_rows
 from bundleopt._base.types import MatrixLike, Sides, SparseRows, Vector
 from bundleopt._core import Data
-from bundleopt._functions.native import Identity, as_matrix, borrow
+from bundleopt._functions.native import Identity, as_matrix, borrow, digest
 from bundleopt._subproblems import data as linear
 from bundleopt._subproblems.enclosure import enclose_domain
 from bundleopt._subproblems.reading import Roles, keep_zeros_if_needed, read_as_meant
@@ -28,7 +28,8 @@ BoundsLike: TypeAlias = (
     "Bounds | Sequence[ArrayLike | Sequence[float | None] | None] | Vector | None"
 )
 ConstraintsLike: TypeAlias = "LinearConstraint | Sequence[LinearConstraint] | None"
-_IS_AS_MEANT = "_bundleopt_is_as_meant"
+# Only a model's own constraints have this: the enclosures found so far, by their domain's digest.
+_ENCLOSURES = "_bundleopt_enclosures"
 
 
 @dataclass(frozen=True)
@@ -95,17 +96,22 @@ class Domain:
 def build_domain(box: Sides, constraints: ConstraintsLike, *, enclose: bool) -> Domain:
     """``enclose`` asks for the linear programs that show a domain to be bounded by its rows."""
     domain = read_domain(box, constraints)
-    if not getattr(constraints, _IS_AS_MEANT, False):
-        domain = domain.as_meant()
-    return domain.within(box, enclose=enclose)
+    known: dict[str, Sides] | None = getattr(constraints, _ENCLOSURES, None)
+    if known is None:
+        return domain.as_meant().within(box, enclose=enclose)
+    if not enclose:
+        return domain
+    if (key := digest(domain.identity())) not in known:
+        known[key] = domain.within(box, enclose=True).enclosure
+    return replace(domain, enclosure=known[key])
 
 
 def constraints_as_meant(matrix: SparseRows, lower: Vector, upper: Vector) -> LinearConstraint:
-    """Rows of a model whose rounding has been seen to already."""
+    """Rows of a model, whose rounding has been seen to. Runs that share them share an enclosure."""
     from scipy.optimize import LinearConstraint
 
     constraints = LinearConstraint(matrix, lower, upper)
-    setattr(constraints, _IS_AS_MEANT, True)
+    setattr(constraints, _ENCLOSURES, {})
     return constraints
 
 

@@ -6,7 +6,7 @@ import contextlib
 import dataclasses
 import functools
 from collections.abc import Mapping, Sequence
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -43,16 +43,15 @@ _MOST_BALANCED = 500_000
 
 def pose(first: LinearModel, f: SecondStage, x0: Vector | None) -> Problem:
     require_highs()
-    f._usual_slopes = functools.partial(_usual_slopes, first, f._table)
     arguments = {
         "g": Quadratic(0.0, first.costs),
         "bounds": (first.lower, first.upper),
         "constraints": constraints_as_meant(first.A, first.row_lower, first.row_upper),
         "threads": check.available_cores(),
     }
-    return Problem(
-        f, _start_from_sample(first, f._table) if x0 is None else x0, arguments, first.maximize
-    )
+    f._usual_slopes = functools.partial(_usual_slopes, first, f._table)
+    start = _start_from_sample(first, f._table, arguments) if x0 is None else x0
+    return Problem(f, start, arguments, first.maximize)
 
 
 def _usual_slopes(first: LinearModel, table: ScenarioTable) -> Vector:
@@ -95,19 +94,23 @@ def _start_from_one(first: LinearModel, table: ScenarioTable) -> Vector:
     return found.point[:size] if isinstance(found, Optimum) else np.zeros(size)
 
 
-def _start_from_sample(first: LinearModel, table: ScenarioTable) -> Vector:
+def _start_from_sample(
+    first: LinearModel, table: ScenarioTable, arguments: dict[str, Any]
+) -> Vector:
     """The best decision for a sample of the scenarios: a good start, for the price of a call."""
     if len(table) < _FEWEST_SAMPLED:
         return _start_from_one(first, table)
     sample = _draw(table, min(_LARGEST_SAMPLE, max(1, len(table) // _THINNING)))
     is_large = len(sample) >= _FEWEST_SAMPLED_AGAIN
-    start = (_start_from_sample if is_large else _start_from_one)(first, sample)
+    start = (
+        _start_from_sample(first, sample, arguments) if is_large else _start_from_one(first, sample)
+    )
     f = SecondStage(sample, -1.0 if first.maximize else 1.0, first.offset, Naming())
     f.partial = is_large
     # Whatever is wrong with the sample, the whole run will say it in the model's own terms.
     faults = ValueError, OracleError, DeadlinePassed
     with preparing(_MOST_SECONDS) as allowance, contextlib.suppress(*faults):
-        result = pose(first, f, start).solve(
+        result = Problem(f, start, arguments, first.maximize).solve(
             threads=allowance.threads or check.available_cores(),
             time_limit=max(current_halt().remaining(), 0.0),
             max_calls=_MOST_CALLS,

@@ -112,3 +112,12 @@ def test_random_models_without_complete_recourse_agree_with_highs(seed):
     result, expected = model.solve(), highs_optimum(model.extensive_form())
     assert result.status == ("infeasible" if expected is None else "optimal")
     assert expected is None or result.fun == pytest.approx(expected, rel=1e-6)
+
+
+def test_edited_constraints_are_enclosed_afresh():
+    first = LinearModel([-1, -2], [[1, 1]], row_upper=[4])
+    problem = TwoStage(first, [Scenario(0.1, [1], [[0, 0]], [[1]], row_lower=[0])] * 10).problem()
+    assert problem.solve().fun == pytest.approx(-8)
+    problem.arguments["constraints"].ub = np.array([400.0])
+    result = problem.solve()
+    assert (result.fun, result.bound) == pytest.approx((-800, -800))
