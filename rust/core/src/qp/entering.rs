@@ -129,6 +129,8 @@ impl Qp {
     ) -> Result<()> {
         for _ in 0..self.working.columns.len() + 8 {
             let Some(square) = self.try_append(bundle, slot, violation) else { return Ok(()) };
+            // One entry may take an exchange for each column.
+            watch.check()?;
             let curvature = self.find_null_direction(bundle, slot);
             let descent = self.orient_direction(bundle, slot, violation);
             if curvature == 0.0 && self.gains_nothing(bundle, slot, descent) {
