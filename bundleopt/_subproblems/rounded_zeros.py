@@ -75,12 +75,29 @@ class _Limits:
         has_zero = np.zeros(matrix.shape[0], bool)
         has_zero[matrix.tocoo().row[is_tiny(matrix.data)]] = True
         self._is_dust = is_bare & ~self._is_meant & has_zero
+        # A column of tiny entries alone is in no tiny unit for a limit that ordinary ones share.
+        is_bare = abs(plain).T @ np.ones(matrix.shape[0]) == 0
+        self._farthest[is_bare & np.isin(self._farthest, self._farthest[~is_bare])] = 0
+        self._is_kept_whole = np.zeros(matrix.shape[1], bool)
+        self._keep_far_columns_whole(matrix)
+
+    def _keep_far_columns_whole(self, matrix: SparseRows) -> None:
+        """If one tiny entry counts only far out, the column may go there, and then all count."""
+        is_far = is_tiny(matrix.data, self._most) & (self._farthest > 0)[matrix.indices]
+        if not is_far.any():
+            return
+        rows, columns = rows_of_entries(matrix)[is_far], matrix.indices[is_far].astype(np.intp)
+        sizes, far = abs(matrix.data[is_far]), self.of("A", rows, columns)
+        near = np.min([own[0][rows] * own[1][columns] for own in self._units], axis=0)
+        self._is_kept_whole[columns[(sizes > far) & (sizes * near <= self._negligible)]] = True
 
     def of(self, part: str, rows: Indices, columns: Indices) -> Vector:
         limits = [self._in_units(part, rows, columns, *units) for units in self._units]
         least = np.minimum(np.minimum(*limits), self._most)
-        is_entry = part != "costs" and part not in SIDES
-        return np.asarray(np.where(self._is_dust[rows], self._most, least) if is_entry else least)
+        if part == "costs" or part in SIDES:
+            return np.asarray(least)
+        least[self._is_kept_whole[columns]] = 0
+        return np.where(self._is_dust[rows], self._most, least)
 
     def _in_units(
         self, part: str, rows: Indices, columns: Indices, of_rows: Vector, of_columns: Vector

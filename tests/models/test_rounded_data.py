@@ -532,3 +532,28 @@ def test_angles_gain_nothing_by_drifting_where_a_row_leaves_one_way_open(bound, 
     for seed in (2, 3, 4, 8, 13, 19):
         fault, said = shaped.judge(shaped.written(angles_with_a_link(seed, bound), 10), role)
         assert fault is None, f"seed {seed}: {said}"
+
+
+def harmonic_fit(seed, most):
+    """Least absolute deviations, where the sine of the highest frequency is all computed zeros."""
+    steps = np.arange(12)
+    waves = np.c_[np.sin(np.pi * steps), np.ones(12), np.cos(np.pi * steps / 2)]
+    A, costs = np.c_[waves, np.eye(12), -np.eye(12)], np.r_[0, 0, 0, np.ones(24)]
+    seen, upper = np.random.default_rng(seed).normal(size=12).round(2), np.full(27, 1e12)
+    upper[0] = most
+    return LinearModel(costs, A, seen, seen, lower=-upper * (costs == 0), upper=upper)
+
+
+@in_every_role
+@pytest.mark.parametrize(("most", "unit"), [(1e12, 0), (3e12, 3e12)])
+def test_a_column_of_tiny_entries_is_cleared_whole_or_not_at_all(most, unit, role):
+    for seed in range(3):
+        model = harmonic_fit(seed, most)
+        A, sides = model.A.toarray(), (model.row_lower, model.row_upper)
+        A[:, 0] *= unit
+        box = np.r_[-1, model.lower[1:]], np.r_[1, model.upper[1:]]
+        optimum = shaped.meant(model.costs, A, *sides, *box)[1]
+        fault, said = shaped.judge(shaped.Case(model, optimum, [1, 0], [0, 1], True), role)
+        # The rounding of a column at 3e12 may hide a dual's last digits.
+        may_stall = unit and role == "Lagrangian block"
+        assert fault is None or (may_stall and fault == "no success"), f"seed {seed}: {said}"
