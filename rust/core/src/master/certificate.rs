@@ -95,7 +95,7 @@ impl Master {
     }
 
     /// By variable, the magnitudes that add up to the slope of `g` and these weighted slopes.
-    fn terms_of_slope(
+    pub(crate) fn terms_of_slope(
         &self,
         slopes: &Rows,
         weights: impl Iterator<Item = (usize, f64)>,

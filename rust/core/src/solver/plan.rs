@@ -1,7 +1,6 @@
 //! What follows an evaluation: a step, a search where the step promises little, and a verdict.
 
 use super::search::Finding;
-use super::uncancelled::MOST_CHANGES;
 use super::{Purpose, Solver, Stall, Status};
 use crate::Result;
 
@@ -46,24 +45,6 @@ impl Solver {
             return self.conclude(Status::Stalled(Stall::Master));
         }
         self.consider_ray()
-    }
-
-    /// Returns whether the run goes on, in other units.
-    fn reopen_if_uncancelled(&mut self) -> Result<bool> {
-        // An interruption must not leave a success that has not passed.
-        let status = self.status.take();
-        let may_change = self.has_own_units() && self.reviews.forced_changes < MOST_CHANGES;
-        match self.units_for_uncancelled()? {
-            Some(units) if may_change => {
-                self.reviews.forced_changes += 1;
-                return self.take_even_terms(&units).map(|()| true);
-            }
-            Some(_) if status == Some(Status::Converged) => {
-                self.status = Some(Status::Stalled(Stall::Units));
-            }
-            _ => self.status = status,
-        }
-        Ok(false)
     }
 
     fn judge_afresh(&mut self, waives_proof: bool) -> Result<Option<Status>> {
