@@ -26,6 +26,7 @@ from bundleopt._subproblems.data import (
     Units,
     build_checker,
 )
+from bundleopt._subproblems.distant_sides import DistantSides
 from bundleopt._subproblems.highs import Highs, Options, Refused
 from bundleopt._subproblems.linear import LinearProgram
 
@@ -71,6 +72,7 @@ class IntegerProgram:
         self._remainder = LinearProgram(matrix, native=True)
         self._highs: Highs | None = None
         self._units: Units | None = None
+        self._distant: DistantSides | None = None
         # By column, the most that a unit of it moves a row, in the solver's units.
         self._leverage = np.zeros(integer.size)
         self._tolerance, self._checked_nodes = _USUAL, _CHECKED_NODES
@@ -235,12 +237,14 @@ class IntegerProgram:
         return self._relax(data)
 
     def _run(self, data: Data, until: float, retry: Options | None) -> _Node | None:
+        self._distant = self._distant or DistantSides(self._matrix, self._measure(data))
+        shown = self._distant.hide(data)
         try:
-            highs = self._prepare(data, retry)
+            highs = self._prepare(shown, retry)
             claim = highs.run(until - time.monotonic())
             if claim == "limit" and highs.incumbent() is None and self._point is None:
                 # Any point gives a cut, so the search goes on to the first.
-                highs = self._prepare(data, {**(retry or {}), "mip_max_improving_sols": 1})
+                highs = self._prepare(shown, {**(retry or {}), "mip_max_improving_sols": 1})
                 claim = highs.run()
         except Refused:
             self._highs = None
@@ -248,9 +252,12 @@ class IntegerProgram:
         if claim == "infeasible":
             return _Node(math.inf)
         bound = highs.dual_bound()
-        if claim not in ("optimal", "limit") or not bound < math.inf:
-            return None
-        return _Node(bound, highs.incumbent(), claim == "limit")
+        is_sound = claim in ("optimal", "limit") and bound < math.inf
+        point = highs.incumbent() if is_sound else None
+        may_pass = point is not None or claim in ("unbounded", "either")
+        if may_pass and self._distant.show_if_needed(data, point):
+            return self._run(data, until, retry)
+        return _Node(bound, point, claim == "limit") if is_sound else None
 
     def _prepare(self, data: Data, retry: Options | None) -> Highs:
         units = self._measure(data)

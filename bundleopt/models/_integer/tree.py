@@ -117,7 +117,10 @@ class Tree:
     def _learn_from_whole(self, bound: float, x: Vector | None) -> None:
         if x is not None:
             self._appraiser.try_near(x)
-        self.frontier.raise_all(bound)
+        # HiGHS's bound is a claim, which a cheaper decision refutes.
+        ledger = self._ledger
+        if ledger.best is None or bound <= ledger.cost + ledger.tolerance(ledger.cost):
+            self.frontier.raise_all(bound)
         self.update_bound()
 
     def update_bound(self) -> None:
