@@ -37,9 +37,11 @@ _BIG_M = 2.0**14
 # Nodes that a big-M program gets on checked relaxations alone, before HiGHS takes the rest.
 # Where they do not suffice, the next solve gets half as many, down to the second number.
 _CHECKED_NODES, _FEWEST_CHECKED_NODES = 256, 8
-_MOST_TRUSTED_NODES = 200
+_MOST_TRUSTED_NODES, _MOST_NODES_WITHOUT_HIGHS = 200, 5000
 # HiGHS's tolerance for integers and rows: as usual, and once an answer has fallen short.
 _USUAL, STRICT = 1e-6, 1e-9
+# That tolerance is absolute. Below this share of a row's terms, rounding cuts off true solutions.
+_RESOLUTION = 1e-15
 _RETRIES: tuple[Options, ...] = (
     {"presolve": "off"},
     {"presolve": "off", "mip_feasibility_tolerance": STRICT},
@@ -76,6 +78,7 @@ class IntegerProgram:
         # By column, the most that a unit of it moves a row, in the solver's units.
         self._leverage = np.zeros(integer.size)
         self._tolerance, self._checked_nodes = _USUAL, _CHECKED_NODES
+        self._least_tolerance = STRICT
         # The best checked point of the present solve.
         self._point: Vector | None = None
 
@@ -94,21 +97,27 @@ class IntegerProgram:
             self._highs = None
             raise
 
+    def has_leaky_gates(self, data: Data) -> bool:
+        """Whether a big M lets a whole unit through, at the least tolerance that it bears."""
+        self._measure(data)
+        return bool(_RESOLUTION * self._leverage.max() ** 2 > 1)
+
     def _solve(self, data: Data, bound: float, began: float) -> Optimum | Conflict | Ray:
         root = self._relaxation.solve(data)
         if not isinstance(root, Optimum):
             return root
         until = min(began + self._limits.seconds, current_halt().deadline)
         bound = max(bound, root.lower)
-        self._measure(data)
+        sizes = abs(root.point) / self._measure(data).columns
+        self._least_tolerance = max(STRICT, _RESOLUTION * max(self._leverage.max(), sizes.max()))
         if self._leverage.max() >= _BIG_M:
-            bound = self._search(data, bound, until, trusting=False)
+            bound = self._search(data, bound, until, self._checked_nodes, trusting=False)
             if not self._is_closed(data, bound):
                 self._checked_nodes = max(self._checked_nodes // 2, _FEWEST_CHECKED_NODES)
         elif self._leaks(root.point).max() <= STRICT:
             self._offer(data, root.point)
         if not self._is_closed(data, bound):
-            bound = self._search(data, bound, until, trusting=True)
+            bound = self._search_with_highs(data, bound, until)
         if self._point is None:
             if bound < math.inf:
                 raise Undecided("no point that HiGHS found meets its rows once rounded")
@@ -167,11 +176,21 @@ class IntegerProgram:
             self._point = point
         return True
 
-    def _search(self, data: Data, bound: float, until: float, *, trusting: bool) -> float:
+    def _search_with_highs(self, data: Data, bound: float, until: float) -> float:
+        """Where no tolerance suits the program's numbers, HiGHS is asked only for a point."""
+        if self._least_tolerance <= _USUAL:
+            return self._search(data, bound, until, _MOST_TRUSTED_NODES, trusting=True)
+        if (node := self._run(data, until, None)) is not None and node.point is not None:
+            self._offer(data, self._open_gates(node.point))
+        return self._search(data, bound, until, _MOST_NODES_WITHOUT_HIGHS, trusting=False)
+
+    def _search(
+        self, data: Data, bound: float, until: float, most_nodes: int, *, trusting: bool
+    ) -> float:
         """Branches, least bound first, and returns the least bound of all parts of the box."""
         order, settled = itertools.count(), math.inf
         nodes = [(bound, next(order), data.box)]
-        for _ in range(_MOST_TRUSTED_NODES if trusting else self._checked_nodes):
+        for _ in range(most_nodes):
             is_late = time.monotonic() >= until and (self._point is not None or not trusting)
             if not nodes or is_late or self._is_closed(data, nodes[0][0]):
                 break
@@ -192,8 +211,8 @@ class IntegerProgram:
         is_sound = self._offer(data, node.point if trusting else self._open_gates(node.point))
         if self._is_closed(data, node.bound):
             return []
-        if trusting and not node.is_cut_short and self._tolerance > STRICT:
-            self._tolerance, self._highs = STRICT, None
+        if trusting and not node.is_cut_short and self._tolerance > self._least_tolerance:
+            self._tolerance = STRICT
             return [box]
         # What is left of a gap without a leak is HiGHS's tolerance, and no branching removes it.
         is_spent = trusting and is_sound and self._leaks(node.point).max() <= 100 * STRICT
@@ -267,7 +286,6 @@ class IntegerProgram:
             options: Options = {
                 "mip_rel_gap": self._limits.gap,
                 "mip_abs_gap": 0.0,
-                "mip_feasibility_tolerance": self._tolerance,
                 "primal_feasibility_tolerance": 1e-8,
                 "dual_feasibility_tolerance": 1e-9,
                 **(retry or {}),
@@ -276,6 +294,9 @@ class IntegerProgram:
             # Its fixed effort outweighs the whole solve of a small block.
             highs.set_options_if_known({"mip_heuristic_run_feasibility_jump": False})
             self._highs = highs if retry is None else self._highs
+        asked = float((retry or {}).get("mip_feasibility_tolerance", self._tolerance))
+        tolerance = min(max(asked, self._least_tolerance), _USUAL)
+        highs.set_options({"mip_feasibility_tolerance": tolerance})
         highs.load(data, units.cost)
         if (point := self._point_within(data.box)) is not None:
             highs.suggest(point)

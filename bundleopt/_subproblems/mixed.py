@@ -18,6 +18,8 @@ from bundleopt._subproblems.linear import suits_simplex
 # In entries of relaxations, some tenths of a second: what HiGHS spends on an easy program's root.
 # Where that does not suffice, the next solve gets half as much, down to the second number.
 _WORK, _LEAST_WORK = 20_000_000, 200_000
+# So many times as much, where HiGHS could prove little.
+_MORE_IF_LEAKY = 20
 _NO_DUALS = np.empty(0)
 
 
@@ -37,6 +39,9 @@ class MixedProgram:
         current_halt().check()
         began, limits = time.monotonic(), self._limits
         bound, point, is_finished = self._native.solve(data, limits.gap, self._work, limits.seconds)
+        if self._work and not is_finished and self._fallback.has_leaky_gates(data):
+            work, left = _MORE_IF_LEAKY * self._work, limits.seconds - (time.monotonic() - began)
+            bound, point, is_finished = self._native.solve(data, limits.gap, work, max(left, 0.0))
         if self._work:
             self._work = (
                 min(2 * self._work, _WORK) if is_finished else max(self._work // 2, _LEAST_WORK)

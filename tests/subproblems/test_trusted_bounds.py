@@ -1,4 +1,4 @@
-"""Integer programs in HiGHS, with bounds that stand for no limit and with ones that are meant."""
+"""What HiGHS proves of integer programs that have loose bounds or a huge M."""
 
 import itertools
 import math
@@ -25,7 +25,7 @@ def solve(costs, A, row_upper, upper, is_integer):
     matrix = sparse.csr_array(A, dtype=float)
     program = integer.IntegerProgram(matrix, np.array(is_integer), integer.Limits())
     rows = np.full(len(A), -np.inf), np.array(row_upper, float)
-    return program.solve(Data(np.array(costs, float), rows, (0.0 * upper, 1.0 * upper)))
+    return program.solve(Data(np.array(costs, float), rows, (np.zeros(upper.size), 1.0 * upper)))
 
 
 def jobs(seed, most, count=4):
@@ -72,3 +72,24 @@ def test_a_decision_refutes_a_bound_above_its_cost(monkeypatch):
     day = Scenario(1, [10], [[2, 3]], [[1]], row_lower=[7])
     result = TwoStage(LinearModel([3, 5], upper=9, integer=True), [day]).solve()
     assert (result.status, result.fun) == ("optimal", pytest.approx(11))
+
+
+def lots(seed, M, periods=7):
+    """By period: whether to set up, the lot, and the stock. The optimum is Wagner and Whitin's."""
+    rng, one = np.random.default_rng(seed), np.eye(periods)
+    fixed, demand = rng.uniform(5, 40, periods), rng.uniform(1, 9, periods).round(1)
+    A = sparse.block_array([[-M * one, one, None], [None, -one, one - np.eye(periods, k=-1)]])
+    least = [0.0]
+    for end in range(1, periods + 1):
+        held = [np.arange(end - start) @ demand[start:end] for start in range(end)]
+        least.append(min(least + fixed[:end] + held))
+    costs, upper = np.r_[fixed, np.repeat([0, 1], periods)], np.repeat([1, np.inf, np.inf], periods)
+    return (costs, A.toarray(), np.r_[0 * demand, -demand], upper, upper == 1), least[-1]
+
+
+@pytest.mark.parametrize("M", [1e8, 1e10, 1e12])
+def test_a_huge_m_leads_to_no_false_bound(M):
+    for seed in range(20):
+        program, optimum = lots(seed, M)
+        found = solve(*program)
+        assert found.lower <= optimum * (1 + 1e-9) and found.upper >= optimum * (1 - 1e-9), seed
