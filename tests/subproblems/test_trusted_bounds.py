@@ -92,4 +92,4 @@ def test_a_huge_m_leads_to_no_false_bound(M):
     for seed in range(20):
         program, optimum = lots(seed, M)
         found = solve(*program)
-        assert found.lower <= optimum * (1 + 1e-9) and found.upper >= optimum * (1 - 1e-9), seed
+        assert (found.lower, found.upper) == pytest.approx((optimum, optimum), rel=1e-6), seed
