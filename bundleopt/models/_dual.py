@@ -31,6 +31,17 @@ _USUAL_VALUE = 16
 _EXACT_DATA = 1e-13
 
 
+def _data(model: LinearModel) -> Data:
+    return Data(model.costs, (model.row_lower, model.row_upper), (model.lower, model.upper))
+
+
+def _usual_slopes(model: LinearModel, rows: Indices) -> Vector:
+    """The lesser of two guesses, since a row at the end of a long decay is met in tiny terms."""
+    checker, data = build_checker(model.A), _data(model)
+    factors = np.maximum(checker.units(data)[0], checker.compounding_units(data)[0])
+    return np.asarray(_USUAL_VALUE / factors[rows])
+
+
 class Dual:
     def __init__(
         self, model: LinearModel, linking: Indices, limits: Limits, *, is_rounded: bool = False
@@ -90,9 +101,7 @@ class Dual:
             total = Sum(terms, partial=True)
             total._layout = [*folding, *(columns for _, columns in self.terms)]
             total._data_rounding = rounding
-            total._usual_slopes = functools.partial(
-                np.divide, _USUAL_VALUE, self._units.rows[self.rows]
-            )
+            total._usual_slopes = functools.partial(_usual_slopes, self.model, self.rows)
             return total
 
         bounds = np.where(self._signs > 0, 0, -np.inf), np.where(self._signs < 0, 0, np.inf)
@@ -120,9 +129,7 @@ class Dual:
 
     @functools.cached_property
     def _units(self) -> Units:
-        model = self.model
-        data = Data(model.costs, (model.row_lower, model.row_upper), (model.lower, model.upper))
-        return Units(*build_checker(model.A).units(data))
+        return Units(*build_checker(self.model.A).units(_data(self.model)))
 
     @functools.cached_property
     def _usual_prices(self) -> Vector:

@@ -82,3 +82,16 @@ def economy(seed):
 def test_refusals_without_a_conflict_prove_no_infeasibility():
     for seed in (11, 57, 82, 133):
         assert economy(seed).solve(threads=1, max_calls=100).status != "infeasible", seed
+
+
+@pytest.mark.parametrize(("keep", "periods"), [(0.9, 336), (0.5, 50), (0.5, 200)])
+def test_a_debt_that_has_decayed_to_a_tiny_one_is_no_rounding(keep, periods):
+    """Up to 20 is drawn from a balance of 10, which then decays and must not end below zero."""
+    A = np.eye(periods + 2, k=1) - keep * np.eye(periods + 2)
+    A[0, 0], A[-1, -1], none = 1, 1, np.zeros(periods)
+    sides = np.r_[10, none, 0], np.r_[10, none, np.inf]
+    box = {"lower": np.r_[0, -50, none - 50], "upper": np.r_[20, 50, none + 50]}
+    model = LinearModel(np.r_[-1, 0, none], A, *sides, **box)
+    result = Lagrangian(model, [periods + 1]).solve(threads=1)
+    assert result.fun <= -10 + 1e-9
+    assert not result.success or result.fun == pytest.approx(-10, rel=3e-6)
