@@ -37,7 +37,7 @@ def agree_sides(matrix: SparseRows, sides: Sides, box: Sides, integer: list[bool
     """Moves them where the linear relaxation has no point, and rounding explains that."""
     data = Data(_sparing_costs(matrix, sides, box), sides, box)
     is_met, row, point = _search(matrix, data, integer)
-    if not is_met and (is_dust := is_tiny(sides[0]) | is_tiny(sides[1])).any():
+    if is_met is False and (is_dust := is_tiny(sides[0]) | is_tiny(sides[1])).any():
         # Nothing else in the model may have shown that these are rounded zeros.
         lower, upper = (np.where(is_tiny(side), 0.0, side) for side in sides)
         cleared = data._replace(rows=(lower, upper))

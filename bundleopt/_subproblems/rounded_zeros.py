@@ -6,6 +6,8 @@ the model's other numbers give its row and column units in which it matters.
 
 from __future__ import annotations
 
+import functools
+
 import numpy as np
 
 from bundleopt._base.matrices import rows_of_entries
@@ -19,6 +21,7 @@ _NEGLIGIBLE, _NEGLIGIBLE_AT_A_BOUND = 1e-9, 1e-2
 _NEGLIGIBLE_IF_LIFTED = 1e-12
 # Of a lesser cost, what its term must be worth at its row's highest price.
 _NEGLIGIBLE_AT_A_PRICE = 1e-5
+_LONGEST_OF_A_CHAIN = 4
 SIDES = {"row_lower": "row", "row_upper": "row", "lower": "column", "upper": "column"}
 
 
@@ -58,6 +61,7 @@ class _Limits:
         checker = build_checker(plain)
         # Growth along a chain can make a number matter, such as the discount of a late year.
         self._units = [checker.units(data)[:2], checker.compounding_units(data)[:2]]
+        self._plain, self._data = plain, data
         self._costs, self._farthest = abs(data.costs), checker.reaches(data)
         is_ordinary = self._costs > most
         self._has_cost = is_ordinary if is_ordinary.any() else self._costs > 0
@@ -91,9 +95,19 @@ class _Limits:
         near = np.min([own[0][rows] * own[1][columns] for own in self._units], axis=0)
         self._is_kept_whole[columns[(sizes > far) & (sizes * near <= self._negligible)]] = True
 
+    @functools.cached_property
+    def _chain_units(self) -> tuple[Vector, Vector]:
+        """Without the long columns, which would hide a chain's growth by touching all its links."""
+        chain, (_, usual) = self._plain.copy(), self._units[0]
+        is_long = np.bincount(chain.indices, minlength=usual.size) > _LONGEST_OF_A_CHAIN
+        chain.data[is_long[chain.indices]] = 0
+        rows, columns, _ = build_checker(chain).compounding_units(self._data)
+        return rows, np.where(is_long, usual, columns)
+
     def of(self, part: str, rows: Indices, columns: Indices) -> Vector:
-        limits = [self._in_units(part, rows, columns, *units) for units in self._units]
-        least = np.minimum(np.minimum(*limits), self._most)
+        guesses = [*self._units, self._chain_units] if part == "costs" else self._units
+        limits = [self._in_units(part, rows, columns, *units) for units in guesses]
+        least = np.minimum(np.min(limits, axis=0), self._most)
         if part == "costs" or part in SIDES:
             return np.asarray(least)
         least[self._is_kept_whole[columns]] = 0

@@ -557,3 +557,28 @@ def test_a_column_of_tiny_entries_is_cleared_whole_or_not_at_all(most, unit, rol
         # The rounding of a column at 3e12 may hide a dual's last digits.
         may_stall = unit and role == "Lagrangian block"
         assert fault is None or (may_stall and fault == "no success"), f"seed {seed}: {said}"
+
+
+@pytest.mark.parametrize("role", ["first stage", "scenario", "Benders block"])
+def test_a_tiny_cost_is_meant_after_growth_that_a_long_column_hides(role):
+    """Savings double, gain a grant and pay a rent in each period. What is left is discounted."""
+    periods = 46
+    chain = np.eye(periods, periods + 1, 1) - 2 * np.eye(periods, periods + 1)
+    A, sides = np.c_[np.full(periods, -3.0), chain], -np.ones(periods)
+    costs = np.r_[1, 1, np.zeros(periods - 1), -0.3 * 0.5**periods]
+    model = LinearModel(costs, A, sides, sides, upper=np.r_[0.5, np.full(periods + 1, np.inf)])
+    result, warned = solve(model, role)
+    assert_reaches(result, 1 / 3)
+    assert not warned
+
+
+@pytest.mark.parametrize("role", ["first stage", "scenario", "Benders block"])
+@pytest.mark.parametrize("periods", [26, 30, 34])
+def test_a_tiny_side_that_a_long_decay_can_meet_is_kept(periods, role):
+    chain = np.eye(periods + 1, k=1) - 0.2 * np.eye(periods + 1)
+    chain[-1, -1], none = 1, np.zeros(periods)
+    sides = np.r_[none, 10 * 0.2**periods], np.r_[none, np.inf]
+    box = {"lower": np.r_[0, none - np.inf], "upper": np.r_[20, none + np.inf]}
+    result, warned = solve(LinearModel(np.r_[1, none], chain, *sides, **box), role)
+    assert_reaches(result, 10)
+    assert not warned
