@@ -5,6 +5,7 @@ To the letter, such an equation is a further constraint, made of rounding alone.
 
 from __future__ import annotations
 
+import functools
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +13,7 @@ import numpy as np
 from bundleopt._base.matrices import times
 from bundleopt._base.types import Indices, Mask, Sides, SparseRows, Vector
 from bundleopt._subproblems.circuits import Circuits, find_circuits
+from bundleopt._subproblems.digits import has_many_digits
 
 # Of a row's terms, how near a point is to count as on it.
 _ON_A_ROW = 1e-6
@@ -58,18 +60,35 @@ def agree_tight_rows(
     (lower, upper), changed, is_equation = sides, NO_CHANGE, sides[0] == sides[1]
     for own in _ways_to_push(matrix, sides, point):
         is_open, side = own != 0, np.where(own < 0, upper, lower)
-        found = find_circuits(
-            matrix, side, is_open | is_equation, is_preferred=_has_own_pattern(matrix), signs=own
-        )
+        found = _find_tight_circuits(matrix, side, is_open | is_equation, own)
         is_tight, slacks = found.has(is_open), -times(found.weights.sign(), own) * found.side_misses
         is_rounded, is_in_conflict = is_tight & found.is_rounded, moves_sides & (slacks < 0)
         if (is_rounded | is_in_conflict).any():
             rows = found.best_rows(1.0 * is_open[found.weights.indices])
             changed = Changed(*map(np.append, changed, (rows[is_rounded], rows[is_in_conflict])))
-            matrix, factors = found.where((slacks == 0) | is_in_conflict).make_exact(matrix, side)
+            # A circuit that was left out could lose its exactness as the others' entries change.
+            is_mended = (slacks == 0) | is_in_conflict | is_rounded.any()
+            matrix, factors = found.where(is_mended).make_exact(matrix, side)
             lower *= np.where(own >= 0, factors, 1)
             upper *= np.where(own <= 0, factors, 1)
     return matrix, changed
+
+
+def _find_tight_circuits(
+    matrix: SparseRows, side: Vector, is_chosen: Mask, signs: Vector
+) -> Circuits:
+    """Those whose inequalities all push one way, and those that may add up to such a one."""
+    find = functools.partial(
+        find_circuits, matrix, side, is_chosen, is_preferred=_has_own_pattern(matrix)
+    )
+    found = find(signs=signs)
+    if not has_many_digits(matrix.data):
+        return found
+    more = find(signs=0 * signs)
+    is_shared = np.bincount(more.weights.indices, minlength=signs.size) > 1
+    pushes = abs(times(more.weights.sign(), signs))
+    more = more.where(more.has(is_shared) | (pushes == times(abs(more.weights.sign()), abs(signs))))
+    return more if more.is_rounded.any() and more.last_rows.size > found.last_rows.size else found
 
 
 class Contradiction(NamedTuple):

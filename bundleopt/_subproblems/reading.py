@@ -29,7 +29,7 @@ _SLIGHT = 1e-6
 
 _LEFT_OUT = "repeats other equations but for its last digits, and is left out"
 _MADE_TIGHT = (
-    "and other rows add up to an equation but for their last digits, and are made to exactly"
+    "and other rows depend on each other but for their last digits, and are made to exactly"
 )
 _CONFLICTS = "conflicts with other rows in its last digits, so their sides are moved to agree"
 _CONTRADICTS = (

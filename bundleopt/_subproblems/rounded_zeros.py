@@ -41,9 +41,14 @@ class ZeroLimits:
         sizes = abs(np.concatenate([matrix.data, data.costs, *data.rows, *data.box]))
         if ((sizes > _TINY) & (sizes <= LIFTED)).any():
             self._limits.append(_Limits(matrix, data, LIFTED, _NEGLIGIBLE_IF_LIFTED))
+        # A tiny side may be there to balance the tiny entries that its row keeps.
+        self._keeps_sides, tiny = np.zeros(matrix.shape[0], bool), is_tiny(matrix.data)
+        rows, columns = rows_of_entries(matrix)[tiny], matrix.indices[tiny].astype(np.intp)
+        self._keeps_sides[rows[abs(matrix.data[tiny]) > self.of("A", rows, columns)]] = True
 
     def of(self, part: str, rows: Indices, columns: Indices) -> Vector:
-        return np.asarray(np.max([own.of(part, rows, columns) for own in self._limits], axis=0))
+        most = np.max([own.of(part, rows, columns) for own in self._limits], axis=0)
+        return np.asarray(most * ~self._keeps_sides[rows] if SIDES.get(part) == "row" else most)
 
 
 class _Limits:

@@ -582,3 +582,36 @@ def test_a_tiny_side_that_a_long_decay_can_meet_is_kept(periods, role):
     result, warned = solve(LinearModel(np.r_[1, none], chain, *sides, **box), role)
     assert_reaches(result, 10)
     assert not warned
+
+
+def blend_with_qualities(seed):
+    """Least contents that make up the whole batch, and equations for mixes of those contents."""
+    rng = np.random.default_rng(seed)
+    count, width = int(rng.integers(2, 5)), int(rng.integers(5, 8))
+    contents = rng.dirichlet(np.ones(count), width).T
+    if seed % 3 == 0:
+        contents = contents.round(3)
+        contents[-1] = 1 - contents[:-1].sum(axis=0)
+    A = np.vstack([contents, np.ones(width), rng.random((2, count)) @ contents])
+    sides, costs = A @ rng.uniform(1, 8, width), rng.uniform(1, 9, width).round(2)
+    optimum = shaped.meant(costs, contents, sides[:count], sides[:count], 0, np.inf)[1]
+    upper, order = np.r_[np.full(count, np.inf), sides[count:]], rng.permutation(count + 3)
+    model = LinearModel(costs, A[order], sides[order], upper[order])
+    return shaped.written(shaped.Case(model, optimum, [0, 1], [0, 1]), 10)
+
+
+@in_every_role
+def test_rows_may_repeat_inequalities_that_hold_as_equations(role):
+    for seed in range(40):
+        fault, said = shaped.judge(blend_with_qualities(seed), role)
+        assert fault is None, f"seed {seed}: {said}"
+
+
+@pytest.mark.parametrize("most", [np.inf, 1e12, 1e14, 1e15])
+def test_a_tiny_side_stays_beside_the_tiny_entry_that_it_balances(most):
+    """An upright member carries the load, so the level one that costs 5 is not needed."""
+    W, sides = [[1, DUST, -1], [0, 1, 0], [0, 0, 1]], [7 * DUST, 7]
+    load = Scenario(1, [1, 1, 1], [[0], [0], [-10]], W, [*sides, -np.inf], [*sides, 0], upper=most)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", UserWarning)
+        assert_reaches(TwoStage(LinearModel([5], upper=1, integer=True), [load]).solve(), 7)
