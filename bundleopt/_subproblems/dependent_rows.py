@@ -60,7 +60,7 @@ def agree_tight_rows(
     (lower, upper), changed, is_equation = sides, NO_CHANGE, sides[0] == sides[1]
     for own in _ways_to_push(matrix, sides, point):
         is_open, side = own != 0, np.where(own < 0, upper, lower)
-        found = _find_tight_circuits(matrix, side, is_open | is_equation, own)
+        found = _find_tight_circuits(matrix, side, is_open | is_equation, own, point is not None)
         is_tight, slacks = found.has(is_open), -times(found.weights.sign(), own) * found.side_misses
         is_rounded, is_in_conflict = is_tight & found.is_rounded, moves_sides & (slacks < 0)
         if (is_rounded | is_in_conflict).any():
@@ -75,14 +75,16 @@ def agree_tight_rows(
 
 
 def _find_tight_circuits(
-    matrix: SparseRows, side: Vector, is_chosen: Mask, signs: Vector
+    matrix: SparseRows, side: Vector, is_chosen: Mask, signs: Vector, are_few: bool
 ) -> Circuits:
     """Those whose inequalities all push one way, and those that may add up to such a one."""
     find = functools.partial(
         find_circuits, matrix, side, is_chosen, is_preferred=_has_own_pattern(matrix)
     )
-    found = find(signs=signs)
-    if not has_many_digits(matrix.data):
+    looks_rounded = has_many_digits(matrix.data)
+    found = find(signs=signs, wants_exact=looks_rounded)
+    # Among many rows, a search without signs is slow and needs a reason.
+    if not (looks_rounded and (are_few or found.last_rows.size)):
         return found
     more = find(signs=0 * signs)
     is_shared = np.bincount(more.weights.indices, minlength=signs.size) > 1

@@ -40,8 +40,9 @@ def find_drift(
     """Among the columns of either sign, as the angles of a network with no reference bus are."""
     if (is_signed := has_either_sign(data.box)).sum() < 2:
         return None
-    has_long_entries = has_many_digits(matrix.data[is_signed[matrix.indices]])
-    if not (has_long_entries or has_many_digits(data.costs[is_signed])):
+    is_telling = is_signed & ~_has_sign_by_a_row(matrix, data.rows)
+    has_long_entries = has_many_digits(matrix.data[is_telling[matrix.indices]])
+    if not (has_long_entries or has_many_digits(data.costs[is_telling])):
         return None
     by_columns, cost_factors = matrix.T.tocsr(), np.ones(is_signed.size)
     may_fix = may_fix & (data.box[0] == -np.inf) & (data.box[1] == np.inf)
@@ -73,6 +74,14 @@ def find_drift(
     visibly_fixed = spare[can_hold & (is_rounded | is_early[spare])]
     matrix = by_columns.T.tocsr() if made_exact.size else matrix
     return Drift(matrix, cost_factors, fixed, visibly_fixed, made_exact)
+
+
+def _has_sign_by_a_row(matrix: SparseRows, sides: Sides) -> Mask:
+    """Some tools leave every column free, and write its bounds as rows."""
+    is_bound = (np.diff(matrix.indptr) == 1) & ~has_either_sign(sides)
+    entries, has_sign = matrix.indptr[:-1][is_bound], np.zeros(matrix.shape[1], bool)
+    has_sign[matrix.indices[entries[matrix.data[entries] != 0]]] = True
+    return has_sign
 
 
 def _are_rounded(found: Circuits) -> Mask:
