@@ -60,7 +60,7 @@ def agree_tight_rows(
     (lower, upper), changed, is_equation = sides, NO_CHANGE, sides[0] == sides[1]
     for own in _ways_to_push(matrix, sides, point):
         is_open, side = own != 0, np.where(own < 0, upper, lower)
-        found = _find_tight_circuits(matrix, side, is_open | is_equation, own, point is not None)
+        found = _find_tight_circuits(matrix, side, is_open | is_equation, own, not moves_sides)
         is_tight, slacks = found.has(is_open), -times(found.weights.sign(), own) * found.side_misses
         is_rounded, is_in_conflict = is_tight & found.is_rounded, moves_sides & (slacks < 0)
         if (is_rounded | is_in_conflict).any():
