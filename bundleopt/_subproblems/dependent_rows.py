@@ -10,10 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bundleopt._base.matrices import times
+from bundleopt._base.matrices import rows_of_entries, times
 from bundleopt._base.types import Indices, Mask, Sides, SparseRows, Vector
 from bundleopt._subproblems.circuits import Circuits, find_circuits
-from bundleopt._subproblems.digits import has_many_digits
+from bundleopt._subproblems.digits import are_long, has_many_digits
 
 # Of a row's terms, how near a point is to count as on it.
 _ON_A_ROW = 1e-6
@@ -31,22 +31,59 @@ class Changed(NamedTuple):
 NO_CHANGE = Changed(np.empty(0, np.intp), np.empty(0, np.intp))
 
 
-def leave_out_repeats(
-    matrix: SparseRows, sides: Sides, is_relaxed: Mask, *, moves_sides: bool
-) -> Changed:
+class Repeats(NamedTuple):
+    matrix: SparseRows
+    left_out: Changed
+    made_exact: Indices
+    # Of equations that add nothing to the others, be that exactly or but for their last digits.
+    total: int
+
+
+def mend_repeats(
+    matrix: SparseRows, sides: Sides, is_relaxed: Mask, integer: Mask, *, moves_sides: bool
+) -> Repeats:
     """Changes the sides in place. Rows that depend on others exactly do no harm, and stay.
 
     A block loses a row only to its own others, since its integers could tell the difference.
     """
     (lower, upper), is_equation = sides, sides[0] == sides[1]
-    found = find_circuits(matrix, lower, is_equation, is_preferred=is_relaxed)
+    looks_rounded = has_many_digits(matrix.data)
+    found = find_circuits(
+        matrix, lower, is_equation, is_preferred=is_relaxed, wants_exact=looks_rounded
+    )
+    is_empty = is_equation & (times(abs(matrix), np.ones(integer.size)) == 0)
+    total = found.last_rows.size + int(is_empty.sum())
     in_conflict = _largest_sides(found.where(moves_sides & (found.side_misses != 0)), lower)
     if in_conflict.size:
         factors = found.where(~found.is_rounded).make_exact(matrix[:, :0], lower)[1]
         lower[is_equation] = upper[is_equation] = (lower * factors)[is_equation]
-    rows = found.where(found.is_rounded).own_rows(matrix, is_relaxed)
-    lower[rows], upper[rows] = -np.inf, np.inf
-    return Changed(rows, in_conflict)
+    rounded = found.where(found.is_rounded)
+    rows = rounded.own_rows(matrix, is_relaxed)
+    stays = _are_rounded_throughout(rounded, rows, matrix, integer)
+    if stays.any():
+        is_mended = ~found.is_rounded
+        is_mended[found.is_rounded] = stays
+        matrix, factors = found.where(is_mended).make_exact(matrix, lower)
+        lower[is_equation] = upper[is_equation] = (lower * factors)[is_equation]
+    # A repeat among relaxed rows would give the dual a level direction.
+    stays &= ~is_relaxed[rows]
+    lower[rows[~stays]], upper[rows[~stays]] = -np.inf, np.inf
+    return Repeats(matrix, Changed(rows[~stays], in_conflict), rows[stays], total)
+
+
+def _are_rounded_throughout(
+    found: Circuits, own_rows: Indices, matrix: SparseRows, integer: Mask
+) -> Mask:
+    """The others' rounding would fall to a row that is left out, however small its own terms are.
+
+    Rows of integers keep their digits, which tell how much room they need.
+    """
+    if not own_rows.size:
+        return np.zeros(0, bool)
+    is_long = np.zeros(matrix.shape[0], bool)
+    is_long[rows_of_entries(matrix)[are_long(matrix.data)]] = True
+    is_long[own_rows] = False
+    return found.has(is_long) & ~found.has(abs(matrix) @ integer > 0)
 
 
 def agree_tight_rows(

@@ -15,7 +15,7 @@ from bundleopt._subproblems.data import Data
 from bundleopt._subproblems.dependent_rows import (
     agree_tight_rows,
     find_contradiction,
-    leave_out_repeats,
+    mend_repeats,
 )
 from bundleopt._subproblems.digits import has_many_digits
 from bundleopt._subproblems.drift import Drift, find_drift
@@ -29,7 +29,7 @@ _SLIGHT = 1e-6
 
 _LEFT_OUT = "repeats other equations but for its last digits, and is left out"
 _MADE_TIGHT = (
-    "and other rows depend on each other but for their last digits, and are made to exactly"
+    "repeats other rows but for its last digits, and is made to repeat them exactly"
 )
 _CONFLICTS = "conflicts with other rows in its last digits, so their sides are moved to agree"
 _CONTRADICTS = (
@@ -64,6 +64,8 @@ class Reading:
         self.box: Sides = data.box[0].copy(), data.box[1].copy()
         # Whether more is changed than sides that conflict, which each solver can move for itself.
         self.is_needed = False
+        # How many equations were found to add nothing to the others.
+        self.repeats = 0
         self._is_large = matrix.nnz > MOST_ENTRIES
         self._of_row: tuple[int, str] | None = None
         self._of_column: tuple[int, str] | None = None
@@ -126,15 +128,16 @@ class Reading:
 
     def _read_circuits(self) -> None:
         sides, is_large = self.sides, self._is_large
-        repeats = leave_out_repeats(
-            self.matrix, sides, self._roles.goes_first, moves_sides=is_large
+        self.matrix, repeats, made_exact, self.repeats = mend_repeats(
+            self.matrix, sides, self._roles.goes_first, self._roles.integer, moves_sides=is_large
         )
         self._search()
         point = self._agreed.point
         self.matrix, tight = agree_tight_rows(self.matrix, sides, point, moves_sides=is_large)
         if tight.for_entries.size:
             self._search()
-        said = _name(repeats.for_entries, _LEFT_OUT, "row") or _name(tight.for_entries, _MADE_TIGHT)
+        made_exact = np.append(made_exact, tight.for_entries)
+        said = _name(repeats.for_entries, _LEFT_OUT, "row") or _name(made_exact, _MADE_TIGHT)
         self.is_needed |= said is not None
         self._of_row = said or _name(np.append(repeats.for_sides, tight.for_sides), _CONFLICTS)
         if not is_large:
@@ -171,12 +174,18 @@ def read_as_meant(matrix: SparseRows, data: Data, roles: Roles) -> Reading | Non
 def keep_zeros_if_needed(
     found: Reading | None, letter: Callable[[], Reading | None]
 ) -> Reading | None:
-    """The reading with the zeros as given, if only their clearing has left no point.
+    """The reading with the zeros as given, if their clearing has left no point or undone a repeat.
 
     A change of units can lift some zeros beyond recognition, and the others may balance those.
+    Equations that repeat each other only with a tiny entry show that it is meant.
     """
-    if found is None or not found.is_infeasible:
+    if found is None:
         return None
+    if not found.is_infeasible:
+        given = letter() if has_many_digits(found.matrix.data) else None
+        return (
+            given if given and given.repeats > found.repeats and not given.is_infeasible else None
+        )
     is_partly_cleared = any(
         is_tiny(own, _SLIGHT).any() for own in (found.matrix.data, *found.sides)
     )

@@ -91,7 +91,7 @@ def test_a_first_stage_is_read_however_many_scenarios_follow(monkeypatch):
     day = shaped.as_first_stage(case).scenarios[0].replace(probability=1 / 2000)
     result, (warning,) = solve(TwoStage(case.model, [day] * 2000))
     assert_reaches(result, case.optimum)
-    assert warning.endswith("is left out")
+    assert warning.endswith("is made to repeat them exactly")
 
 
 @pytest.mark.parametrize("upper_side", ["equations", "inequalities"])
@@ -128,7 +128,7 @@ def test_a_repeat_may_take_thousands_of_rows(role):
     case = shaped.written(shaped.Case(model, optimum, [0], [states]), 10)
     result, (warning,) = solve(shaped.ROLES[role](case))
     assert_reaches(result, optimum)
-    assert "repeats other equations" in warning
+    assert "repeats other rows" in warning
 
 
 @pytest.mark.parametrize("option", ["constraints", "bounds"])

@@ -7,9 +7,11 @@ import pytest
 import shaped_models as shaped
 from scipy.linalg import block_diag
 from scipy.optimize import LinearConstraint
+from scipy.stats import poisson
 
 import bundleopt as bo
 from bundleopt._subproblems import circuits, reading
+from bundleopt._subproblems.rounded_zeros import ZeroLimits
 from bundleopt.models import Benders, Lagrangian, LinearModel, Scenario, TwoStage
 
 DUST = np.cos(np.pi / 2)
@@ -615,3 +617,43 @@ def test_a_tiny_side_stays_beside_the_tiny_entry_that_it_balances(most):
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", UserWarning)
         assert_reaches(TwoStage(LinearModel([5], upper=1, integer=True), [load]).solve(), 7)
+
+
+def queue(length, arrivals):
+    """Poisson arrivals, served one at a time or two at a price. Long queues are very rare."""
+    moves = np.zeros((length, 2, length))
+    for waiting, more in np.ndindex(length, 2):
+        left = max(0, waiting - 1 - more)
+        moves[waiting, more, left:] = poisson.pmf(np.arange(length - left), arrivals)
+        moves[waiting, more, -1] = poisson.sf(length - left - 2, arrivals)
+    costs, values = np.arange(length)[:, None] + np.array([0, 1.7]), np.zeros(length)
+    for _ in range(2000):
+        # Relative value iteration, whose first value tends to the least mean cost.
+        values = (costs + moves @ (values - values[0])).min(axis=1)
+    A = np.vstack([np.eye(length).repeat(2, 1) - moves.reshape(-1, length).T, np.ones(2 * length)])
+    sides = np.eye(length + 1)[-1]
+    return shaped.Case(LinearModel(costs.ravel(), A, sides, sides), values[0], [0, 1], [0, length])
+
+
+@in_every_role
+@pytest.mark.parametrize(("length", "arrivals"), [(13, 0.3), (16, 0.6), (17, 0.5)])
+def test_a_rare_state_does_not_take_the_rounding_of_the_others(length, arrivals, role):
+    fault, said = shaped.judge(shaped.written(queue(length, arrivals), 10), role)
+    assert fault is None, said
+
+
+def test_a_tiny_entry_stays_if_equations_repeat_each_other_only_with_it(monkeypatch):
+    """Even under a guess at the units by which every tiny number is a zero."""
+    monkeypatch.setattr(
+        ZeroLimits, "of", lambda self, part, rows, columns: np.full(rows.size, 1e-13)
+    )
+    A = np.array([[1 / 3, -1 / 7, 0], [-1 / 3, 0, 1 / 9], [0, 1 / 7, -1 / 9]])
+    A[:, 0] += [0, 1e-6, -1e-6]
+    A = np.vstack([A * [[1], [1], [1e-8]], np.ones(3)])
+    sides = [0, 0, 0, 1]
+    optimum = np.linalg.solve(A[[0, 1, 3]], sides[1:]) @ [1, 2, 3]
+    # A dear way out keeps the model feasible without that entry.
+    model = LinearModel([1, 2, 3, 9], np.c_[A, sides], sides, sides)
+    result, warned = solve(model, "Benders block")
+    assert_reaches(result, optimum)
+    assert not warned
