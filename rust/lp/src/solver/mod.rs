@@ -20,6 +20,8 @@ const FINE_TOLERANCE: f64 = 1e-13;
 const LIKELY_ZERO: f64 = 1e-12;
 const ROUNDS_BETWEEN_POLLS: usize = 8;
 const MOST_ZOOMS: usize = 8;
+/// Each gains about ten decades, so these reach underflow.
+const MOST_DEEP_ZOOMS: usize = 40;
 /// Times that one solve may be eased, beside one for each row and column.
 const SPARE_EASINGS: usize = 10;
 /// How far an entry, or the largest cost, may move before the units are chosen again.
@@ -66,6 +68,8 @@ pub struct Solver {
     era: usize,
     /// The rows that were added to its forerunners since the units were last fitted.
     unbalanced_rows: usize,
+    /// Whether the zooms follow a long decay by themselves, from points that were not mended.
+    zooms_deeply: bool,
     /// As loaded.
     costs: Vec<f64>,
     scratch: Scratch,
@@ -112,6 +116,7 @@ impl Solver {
             largest_cost: 0.0,
             era: 0,
             unbalanced_rows: 0,
+            zooms_deeply: false,
             costs: Vec::new(),
             scratch: Scratch::default(),
             rounded_row: None,
@@ -204,16 +209,19 @@ impl Solver {
             self.simplex.renew();
             verdict = self.attempt(program, FINE_TOLERANCE, goes_on);
         }
-        let balances = [|matrix| Balance::new(matrix, &[]), Balance::compounding];
-        for (count, balance) in balances.into_iter().enumerate() {
+        let plain: fn(_) -> _ = |matrix| Balance::new(matrix, &[]);
+        let ways = [(plain, false), (Balance::compounding, false), (plain, true)];
+        for (count, (balance, is_deep)) in ways.into_iter().enumerate() {
             if verdict != Verdict::Undecided || self.simplex.has_filled_in {
                 break;
             }
             let units = balance(program.matrix).units(program);
-            if count == 0 || units != self.units {
+            if count == 0 || is_deep || units != self.units {
                 self.set_units(program, units);
                 self.simplex.forget_basis();
+                self.zooms_deeply = is_deep;
                 verdict = self.attempt(program, USUAL_TOLERANCE, goes_on);
+                self.zooms_deeply &= verdict != Verdict::Undecided;
             }
         }
         verdict
@@ -250,11 +258,19 @@ impl Solver {
             self.rounded_row = eased.worst.map(|worst| worst.0);
             let is_hopeful = match self.pivot(&posed, zoom.take(), goes_on) {
                 Ending::Optimal => {
+                    let is_deep = self.zooms_deeply;
+                    let unmended = is_deep.then(|| self.point.clone());
                     if let Some(verdict) = self.check_optimum(program, &eased) {
                         return verdict;
                     }
-                    (zoom, zooms) = (Some(Zoom::new(&posed, &self.units, &self.point)), zooms + 1);
-                    zooms <= MOST_ZOOMS && self.point.iter().all(|entry| entry.is_finite())
+                    if let Some(unmended) = unmended {
+                        self.point = unmended;
+                        program.check_point(&mut self.point);
+                    }
+                    zoom = Some(Zoom::new(&posed, &self.units, &self.point, is_deep));
+                    zooms += 1;
+                    let most = if is_deep { MOST_DEEP_ZOOMS } else { MOST_ZOOMS };
+                    zooms <= most && self.point.iter().all(|entry| entry.is_finite())
                 }
                 Ending::Unbounded => {
                     posed.mend_point(&self.units.columns, &mut self.point);

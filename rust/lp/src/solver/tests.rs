@@ -1,5 +1,7 @@
 //! Programs whose answer is known by their making, solved in units that could not be worse.
 
+use std::cmp::Ordering;
+
 use fastrand::Rng;
 
 use super::*;
@@ -170,5 +172,48 @@ fn units_do_not_compound_along_a_chain() {
         let case = store(8760, keep, 20.0, &mut Rng::with_seed(2));
         let units = Balance::new(&case.matrix, &[]).units(&case.program());
         assert!(units.columns.iter().all(|unit| (1e-3..1e3).contains(unit)), "{keep}");
+    }
+}
+
+/// The long-run shares of a queue's lengths, with a choice of slow or dear service at each.
+fn served_queue(lengths: usize, rng: &mut Rng) -> Case {
+    let arrivals = 0.2 + 0.7 * rng.f64();
+    let services = [0.5 + 0.5 * rng.f64(), 1.0 + 2.0 * rng.f64()];
+    let up = |length: usize| if length + 1 < lengths { arrivals } else { 0.0 };
+    let down = |at: usize| if at > 1 { services[at % 2] } else { 0.0 };
+    let mut matrix = Matrix::new(2 * lengths);
+    for length in 0..lengths {
+        let near = 2 * length.saturating_sub(1)..2 * lengths.min(length + 2);
+        matrix.push_row(near.map(|at| match (at / 2).cmp(&length) {
+            Ordering::Less => (at, arrivals),
+            Ordering::Equal => (at, -up(length) - down(at)),
+            Ordering::Greater => (at, down(at)),
+        }));
+    }
+    matrix.push_row((0..2 * lengths).map(|at| (at, 1.0)));
+    let cost = |at: usize| (at / 2) as f64 + (at % 2) as f64 * (2.0 + 5.0 * rng.f64());
+    let costs: Vec<f64> = (0..2 * lengths).map(cost).collect();
+    // Relative value iteration, in steps of a quarter of a unit of time.
+    let (mut values, mut optimum) = (vec![0.0; lengths], 0.0);
+    for _ in 0..20_000 {
+        let rate = |at: usize| {
+            let rise = |to: usize| values[to.min(lengths - 1)] - values[at / 2];
+            costs[at] + up(at / 2) * rise(at / 2 + 1) + down(at) * rise((at / 2).saturating_sub(1))
+        };
+        let rates: Vec<f64> = (0..lengths).map(|at| rate(2 * at).min(rate(2 * at + 1))).collect();
+        optimum = rates[0];
+        values.iter_mut().zip(rates).for_each(|(value, rate)| *value += 0.25 * (rate - optimum));
+    }
+    let sides: Vec<f64> = (0..=lengths).map(|row| f64::from(row == lengths)).collect();
+    let bounds = (vec![0.0; 2 * lengths], vec![INFINITY; 2 * lengths]);
+    Case { matrix, costs, rows: (sides.clone(), sides), bounds, optimum }
+}
+
+#[test]
+fn dependent_balances_are_met_down_to_the_rarest_state() {
+    for seed in 0..30 {
+        let case = served_queue([30, 60, 120][seed as usize % 3], &mut Rng::with_seed(seed));
+        let verdict = Solver::new(&case.program()).solve(&case.program(), &mut || true);
+        assert!(case.is_true(verdict) && verdict != Verdict::Undecided, "seed {seed}: {verdict:?}");
     }
 }

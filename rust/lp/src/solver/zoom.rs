@@ -3,6 +3,9 @@
 
 use crate::{Program, TOLERANCE, Units};
 
+/// Of the worst miss, the room that a met side may get.
+const MOST_ROOM: f64 = 4.0;
+
 /// The program in the variables `factor * (y - origin)`.
 pub struct Zoom {
     origin: Vec<f64>,
@@ -12,9 +15,11 @@ pub struct Zoom {
 }
 
 impl Zoom {
-    /// `point` is within its bounds.
-    pub fn new(program: &Program, units: &Units, point: &[f64]) -> Self {
+    /// `point` is within its bounds. Met rows that `give_way` keep some of their allowance, since
+    /// among dependent rows the large ones must take the rounding that a tiny one cannot.
+    pub fn new(program: &Program, units: &Units, point: &[f64], give_way: bool) -> Self {
         let (mut rows, mut worst) = ((Vec::new(), Vec::new()), 0f64);
+        let mut spares = Vec::new();
         for (row, span) in program.matrix.spans().enumerate() {
             let sum = program.matrix.product(span, point);
             // The rounding of a row that is met must not be magnified.
@@ -24,6 +29,14 @@ impl Zoom {
             worst = worst.max(low.max(-high) * units.rows[row]);
             rows.0.push(low);
             rows.1.push(high);
+            let spare = |side: f64| 0.5 * (allowance - (side - sum).abs()).max(0.0);
+            spares
+                .extend(give_way.then(|| (spare(program.rows.0[row]), spare(program.rows.1[row]))));
+        }
+        for (row, (below, above)) in spares.into_iter().enumerate() {
+            let most = MOST_ROOM * worst / units.rows[row];
+            rows.0[row] -= below.min(most);
+            rows.1[row] += above.min(most);
         }
         let factor =
             if worst > 0.0 { (-worst.log2()).round().clamp(0.0, 900.0).exp2() } else { 1.0 };
