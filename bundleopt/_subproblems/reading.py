@@ -28,9 +28,7 @@ MOST_ENTRIES = 50_000
 _SLIGHT = 1e-6
 
 _LEFT_OUT = "repeats other equations but for its last digits, and is left out"
-_MADE_TIGHT = (
-    "repeats other rows but for its last digits, and is made to repeat them exactly"
-)
+_MADE_TIGHT = "repeats other rows but for its last digits, and is made to repeat them exactly"
 _CONFLICTS = "conflicts with other rows in its last digits, so their sides are moved to agree"
 _CONTRADICTS = (
     "repeats other rows but for its last digits, and its side contradicts theirs, so it is read as "

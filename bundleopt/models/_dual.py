@@ -122,7 +122,9 @@ class Dual:
         if opened is None:
             return problem
         keeps_bounds = functools.partial(self._keeps_bounds, opened)
-        return LooseProblem(**vars(problem), opened=dual(opened), keeps_bounds=keeps_bounds)
+        return LooseProblem(
+            **vars(problem), opened=dual(opened), keeps_bounds=keeps_bounds, primal_miss=self._miss
+        )
 
     def _is_void(self) -> Mask:
         return np.asarray((np.diff(self.model.A.indptr)[self.rows] == 0) & (self._sides == 0))
@@ -149,6 +151,15 @@ class Dual:
             )
             for point in (primal, *(atom.primal for atom in atoms or ()))
         )
+
+    def _miss(self, result: Result) -> float:
+        if (point := self.join(result)) is None:
+            return 0.0
+        model, rows = self.model, self.linking
+        activity, terms = model.A[rows] @ point, abs(model.A[rows]) @ abs(point)
+        misses = np.maximum(model.row_lower[rows] - activity, activity - model.row_upper[rows])
+        # A row of zeros is measured in its unit.
+        return float((misses / (terms + 1 / self._units.rows[rows])).max())
 
     def by_name(self, point: Vector) -> dict[str, float]:
         return dict(zip(self.model.column_names, point.tolist(), strict=True))

@@ -8,6 +8,7 @@ and does not if the recovered primal keeps them. Otherwise the model is solved a
 from __future__ import annotations
 
 import dataclasses
+import math
 import time
 from collections.abc import Callable
 from typing import Any, Unpack
@@ -24,7 +25,11 @@ from bundleopt._subproblems.data import Units
 from bundleopt._subproblems.highs import LOOSE
 from bundleopt.models._linear import LinearModel
 
-_LEAST_LOOSE = 1e6
+_LEAST_LOOSE, _LEAST_RTOL = 1e6, 1e-6
+_MISSES_A_ROW = (
+    "Stalled: the recovered primal misses a linking row, so a better bound may exist. Loose bounds "
+    "on the columns hide the way to it: give them realistic ones."
+)
 # These say nothing that the bounds could change.
 _FINAL = (
     Status.CALL_LIMIT,
@@ -50,12 +55,31 @@ class LooseProblem(Problem):
 
     opened: Sum
     keeps_bounds: Callable[[Result], bool]
+    # Of a linking row's terms, the largest share that a result's primal misses it by.
+    primal_miss: Callable[[Result], float]
 
     def solver(self, **options: Any) -> Solver:
         # A checkpoint holds one function's cuts, and a box on the multipliers asks for a proof.
         if options.get("checkpoint") is not None or "bounds" in options:
-            return super().solver(**options)
+            return _AsWritten(self, options)
         return _OpenFirst(self, options)
+
+    def confirm(self, result: Result, rtol: float) -> Result:
+        """Solutions at loose bounds have terms so large that any slope seems to cancel in them."""
+        share = math.sqrt(max(rtol, _LEAST_RTOL))
+        if result.status != Status.CONVERGED or self.primal_miss(result) <= share:
+            return result
+        return dataclasses.replace(result, status=Status.STALLED, message=_MISSES_A_ROW)
+
+
+class _AsWritten(Solver):
+    def __init__(self, problem: LooseProblem, options: dict[str, Any]) -> None:
+        self._problem = problem
+        start, given = problem._start_and_arguments(options)
+        super().__init__(problem.f, start, maximize=problem.maximize, **given)
+
+    def result(self) -> Result:
+        return self._problem.confirm(super().result(), self._settings.rtol)
 
 
 class _OpenFirst(Solver):
@@ -91,6 +115,7 @@ class _OpenFirst(Solver):
         result, opening = super().result(), self._opening
         if opening is None:
             return result
+        result = self._problem.confirm(result, self._settings.rtol)
         totals = ("nfev", "oracle_time", "solver_time")
         return dataclasses.replace(
             result, **{name: getattr(result, name) + getattr(opening, name) for name in totals}

@@ -95,3 +95,25 @@ def test_a_debt_that_has_decayed_to_a_tiny_one_is_no_rounding(keep, periods):
     result = Lagrangian(model, [periods + 1]).solve(threads=1)
     assert result.fun <= -10 + 1e-9
     assert not result.success or result.fun == pytest.approx(-10, rel=3e-6)
+
+
+def steered_rotation(seed):
+    """A state that turns by 30 degrees a step is steered to rest. Bounds of 1e9 mean no limit."""
+    rng, steps = np.random.default_rng(seed), 12
+    turn = np.array([[3**0.5, -1], [1, 3**0.5]]) / 2
+    states = np.eye(2 * steps + 4, 2 * steps + 2) - np.kron(np.eye(steps + 2, steps + 1, -1), turn)
+    pushes = np.kron(np.eye(steps + 2, steps, -1), [[1, -1], [0, 0]])
+    sides, none = np.r_[rng.uniform(1, 9, 2), np.zeros(2 * steps + 2)], np.zeros(2 * steps + 2)
+    costs, lower = np.r_[none, rng.uniform(1, 2, 2 * steps)], np.r_[none - np.inf, none[2:]]
+    model, optimum = shaped.meant(costs, np.c_[states, pushes], sides, sides, lower, np.inf)
+    model = restated(model, *(10.0 ** rng.integers(-5, 6, size) for size in model.A.shape))
+    model.lower, model.upper = np.maximum(lower, -1e9), np.full(lower.size, 1e9)
+    return Lagrangian(model, rng.choice(sides.size, 10, replace=False).tolist()), optimum
+
+
+def test_solutions_at_loose_bounds_hide_no_missed_row(tmp_path):
+    for seed in (0, 1, 28, 76):
+        dual, optimum = steered_rotation(seed)
+        # With a checkpoint, the loose bounds are not left out at first.
+        result = dual.solve(threads=1, max_calls=300, checkpoint=tmp_path / f"{seed}.npz")
+        assert not result.success or result.fun == pytest.approx(optimum, rel=1e-5), seed
