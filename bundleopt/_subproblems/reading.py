@@ -28,14 +28,16 @@ MOST_ENTRIES = 50_000
 _SLIGHT = 1e-6
 
 _LEFT_OUT = "repeats other equations but for its last digits, and is left out"
-_MADE_TIGHT = "repeats other rows but for its last digits, and is made to repeat them exactly"
+_ROW_MADE_EXACT = "repeats other rows but for its last digits, and is made to repeat them exactly"
 _CONFLICTS = "conflicts with other rows in its last digits, so their sides are moved to agree"
 _CONTRADICTS = (
     "repeats other rows but for its last digits, and its side contradicts theirs, so it is read as "
     "a row with no entries that cannot be met"
 )
 _FIXED = "repeats other free columns but for its last digits, and is fixed at zero"
-_MADE_EXACT = "repeats other columns but for its last digits, and is made to repeat them exactly"
+_COLUMN_MADE_EXACT = (
+    "repeats other columns but for its last digits, and is made to repeat them exactly"
+)
 
 
 class Roles(NamedTuple):
@@ -112,7 +114,7 @@ class Reading:
         self.matrix, self.cost_factors, self.is_needed = drift.matrix, drift.cost_factors, True
         self._fix(drift.fixed)
         fixed = _name(drift.visibly_fixed, _FIXED, "column")
-        self._of_column = fixed or _name(drift.made_exact, _MADE_EXACT, "column")
+        self._of_column = fixed or _name(drift.made_exact, _COLUMN_MADE_EXACT, "column")
 
     def _fix(self, columns: Indices) -> None:
         self.box[0][columns], self.box[1][columns] = 0.0, 0.0
@@ -135,7 +137,7 @@ class Reading:
         if tight.for_entries.size:
             self._search()
         made_exact = np.append(made_exact, tight.for_entries)
-        said = _name(repeats.for_entries, _LEFT_OUT, "row") or _name(made_exact, _MADE_TIGHT)
+        said = _name(repeats.for_entries, _LEFT_OUT, "row") or _name(made_exact, _ROW_MADE_EXACT)
         self.is_needed |= said is not None
         self._of_row = said or _name(np.append(repeats.for_sides, tight.for_sides), _CONFLICTS)
         if not is_large:

@@ -14,12 +14,12 @@ from bundleopt._functions.smooth import Quadratic
 from bundleopt._functions.sum import Sum
 from bundleopt._result import Result
 from bundleopt._solver.problem import Problem
-from bundleopt._subproblems.data import Data, Units, build_checker
+from bundleopt._subproblems.data import Units, build_checker
 from bundleopt._subproblems.highs import require_highs
 from bundleopt._subproblems.integer import Limits
 from bundleopt._subproblems.tightening import round_inwards
 from bundleopt.models._blocks import Block, Columns, LooseColumns
-from bundleopt.models._linear import LinearModel
+from bundleopt.models._linear import LinearModel, data_of
 from bundleopt.models._loose import LooseProblem, without_loose_bounds
 from bundleopt.models._partition import Partition, find_blocks
 from bundleopt.models._start import solve_relaxation
@@ -31,13 +31,9 @@ _USUAL_VALUE = 16
 _EXACT_DATA = 1e-13
 
 
-def _data(model: LinearModel) -> Data:
-    return Data(model.costs, (model.row_lower, model.row_upper), (model.lower, model.upper))
-
-
 def _usual_slopes(model: LinearModel, rows: Indices) -> Vector:
     """The lesser of two guesses, since a row at the end of a long decay is met in tiny terms."""
-    checker, data = build_checker(model.A), _data(model)
+    checker, data = build_checker(model.A), data_of(model)
     factors = np.maximum(checker.units(data)[0], checker.compounding_units(data)[0])
     return np.asarray(_USUAL_VALUE / factors[rows])
 
@@ -131,7 +127,7 @@ class Dual:
 
     @functools.cached_property
     def _units(self) -> Units:
-        return Units(*build_checker(self.model.A).units(_data(self.model)))
+        return Units(*build_checker(self.model.A).units(data_of(self.model)))
 
     @functools.cached_property
     def _usual_prices(self) -> Vector:

@@ -13,6 +13,7 @@ from bundleopt._base.matrices import by_rows
 from bundleopt._base.types import FilePath, Mask, MatrixLike, Sides, SparseRows, Vector
 from bundleopt._formats.linear import read_linear
 from bundleopt._functions.native import as_matrix
+from bundleopt._subproblems.data import Data
 from bundleopt._subproblems.tightening import round_inwards
 
 if TYPE_CHECKING:
@@ -86,6 +87,11 @@ class LinearModel:
     def __repr__(self) -> str:
         rows, columns = self.A.shape
         return f"<LinearModel of {rows} rows, {columns} columns, {self.integer.sum()} integer>"
+
+
+def data_of(model: LinearModel) -> Data:
+    """Its costs, sides and bounds as written, whichever its sense."""
+    return Data(model.costs, (model.row_lower, model.row_upper), (model.lower, model.upper))
 
 
 def whole_bounds(model: Bounded) -> Sides:

@@ -13,7 +13,6 @@ from typing import NamedTuple
 import numpy as np
 
 from bundleopt._base.types import Indices, Mask, SparseRows
-from bundleopt._subproblems.data import Data
 from bundleopt._subproblems.reading import (
     Reading,
     Roles,
@@ -22,7 +21,7 @@ from bundleopt._subproblems.reading import (
     may_be_rounded,
     read_as_meant,
 )
-from bundleopt.models._linear import LinearModel
+from bundleopt.models._linear import LinearModel, data_of
 from bundleopt.models._rounded_zeros import (
     Zero,
     without_rounded_zeros,
@@ -47,8 +46,7 @@ def as_meant(
     roles = assign_roles(model.A, model.integer, early, relaxed, is_x_restated=is_x_restated)
 
     def read(own: LinearModel) -> Reading | None:
-        data = Data(own.costs, (own.row_lower, own.row_upper), (own.lower, own.upper))
-        return read_as_meant(own.A, data, roles)
+        return read_as_meant(own.A, data_of(own), roles)
 
     given, (model, zeros) = model, without_rounded_zeros(model)
     found, findings = read(model), []

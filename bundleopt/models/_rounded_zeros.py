@@ -11,10 +11,9 @@ import numpy as np
 
 from bundleopt._base.matrices import rows_of_entries
 from bundleopt._base.types import Indices, SparseRows, Vector
-from bundleopt._subproblems.data import Data
 from bundleopt._subproblems.rounded_zeros import LIFTED, SIDES, ZeroLimits, is_tiny
 from bundleopt.models._joined import Joined
-from bundleopt.models._linear import LinearModel
+from bundleopt.models._linear import LinearModel, data_of
 from bundleopt.models._scenario import Scenario
 from bundleopt.models._table import PARTS, ScenarioTable, Template, numbers_of, with_numbers
 
@@ -24,11 +23,6 @@ class Zero(NamedTuple):
 
     value: float
     place: str
-
-
-def _limits(model: LinearModel) -> ZeroLimits:
-    sides = model.row_lower, model.row_upper
-    return ZeroLimits(model.A, Data(model.costs, sides, (model.lower, model.upper)))
 
 
 def _places(owner: LinearModel | Scenario, part: str) -> tuple[Indices, Indices]:
@@ -76,7 +70,7 @@ def without_rounded_zeros(
     """The same object where it has none. ``limits`` may be a larger model's that begins with it."""
     parts, zeros = _tiny_parts(model), []
     for part in parts:
-        limits = limits or _limits(model)
+        limits = limits or ZeroLimits(model.A, data_of(model))
         (rows, columns), numbers = _places(model, part), _numbers(model, part)
         is_zero = is_tiny(numbers, LIFTED) & (abs(numbers) <= limits.of(part, rows, columns))
         for at in np.flatnonzero(is_zero).tolist():

@@ -28,6 +28,12 @@ def solve(costs, A, row_upper, upper, is_integer):
     return program.solve(Data(np.array(costs, float), rows, (np.zeros(upper.size), 1.0 * upper)))
 
 
+def assert_all_are_proven(cases):
+    for seed, (program, optimum) in enumerate(cases):
+        found = solve(*program)
+        assert (found.lower, found.upper) == pytest.approx((optimum, optimum), rel=1e-6), seed
+
+
 def jobs(seed, most, count=4):
     """On one machine. Whole shifts are paid until each start; then starts, and orders."""
     rng, one = np.random.default_rng(seed), np.eye(count)
@@ -52,10 +58,7 @@ def jobs(seed, most, count=4):
 
 @pytest.mark.parametrize("most", [1e7, 1e9, 1e12])
 def test_loose_bounds_lead_to_no_false_bound(most):
-    for seed in range(25):
-        program, optimum = jobs(seed, most)
-        found = solve(*program)
-        assert (found.lower, found.upper) == pytest.approx((optimum, optimum), rel=1e-6), seed
+    assert_all_are_proven(jobs(seed, most) for seed in range(25))
 
 
 @pytest.mark.parametrize("cap", [np.inf, 1e12])
@@ -89,7 +92,4 @@ def lots(seed, M, periods=7):
 
 @pytest.mark.parametrize("M", [1e8, 1e10, 1e12])
 def test_a_huge_m_leads_to_no_false_bound(M):
-    for seed in range(20):
-        program, optimum = lots(seed, M)
-        found = solve(*program)
-        assert (found.lower, found.upper) == pytest.approx((optimum, optimum), rel=1e-6), seed
+    assert_all_are_proven(lots(seed, M) for seed in range(20))
