@@ -7,7 +7,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from typing import Any, NamedTuple, Protocol
 
-from bundleopt._base.halting import Halt
+from bundleopt._base.deadline import Halt
 from bundleopt._base.types import Vector
 from bundleopt._functions.answers import Oracle
 from bundleopt._functions.sum import Sum

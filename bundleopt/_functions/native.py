@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from bundleopt._base import validate as check
-from bundleopt._base.halting import Halt, halting
+from bundleopt._base.deadline import Halt, halting
 from bundleopt._base.matrices import by_rows, dense
 from bundleopt._base.types import Matrix, MatrixLike, SparseRows, Vector
 from bundleopt._core import Data

@@ -15,10 +15,10 @@ from bundleopt._base.matrices import by_rows
 from bundleopt._base.types import MatrixLike, Sides, SparseRows, Vector
 from bundleopt._core import Data
 from bundleopt._functions.native import Identity, as_matrix, borrow, digest
+from bundleopt._rounded.reading import Roles, keep_zeros_if_needed, read_as_meant
+from bundleopt._rounded.zeros import clear_entries
 from bundleopt._subproblems import data as linear
 from bundleopt._subproblems.enclosure import enclose_domain
-from bundleopt._subproblems.reading import Roles, keep_zeros_if_needed, read_as_meant
-from bundleopt._subproblems.rounded_zeros import clear_entries
 
 if TYPE_CHECKING:
     from scipy.optimize import Bounds, LinearConstraint

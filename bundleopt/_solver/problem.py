@@ -10,7 +10,7 @@ from typing import Any, NamedTuple, Protocol
 from numpy.typing import ArrayLike
 
 from bundleopt._base import validate as check
-from bundleopt._base.halting import Allowance, allowing
+from bundleopt._base.deadline import Allowance, allowing
 from bundleopt._base.types import FilePath
 from bundleopt._result import Result
 from bundleopt._solver.solver import Solver

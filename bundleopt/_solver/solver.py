@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from bundleopt._base import validate as check
-from bundleopt._base.halting import Halt, halting
+from bundleopt._base.deadline import Halt, halting
 from bundleopt._base.progress import ProgressLine
 from bundleopt._base.signals import raising_on_sigterm
 from bundleopt._base.types import FilePath, Vector

@@ -11,7 +11,7 @@ from typing import Any, cast
 
 import numpy as np
 
-from bundleopt._base.halting import run_apart
+from bundleopt._base.deadline import run_apart
 from bundleopt._base.matrices import by_rows
 from bundleopt._base.types import Sides, SparseRows, Vector
 from bundleopt._core import Simplex

@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bundleopt._base.halting import current_halt
+from bundleopt._base.deadline import current_halt
 from bundleopt._base.types import Mask, Sides, SparseRows, Vector
 from bundleopt._core import LP_TOLERANCE, ROUNDED_DATA
 from bundleopt._subproblems.data import (

@@ -12,7 +12,7 @@ from typing import Any
 
 import click
 
-from bundleopt._base.halting import has_work_left_behind
+from bundleopt._base.deadline import has_work_left_behind
 from bundleopt._base.signals import exiting_on_second_sigint, raising_on_sigterm
 from bundleopt._core import __version__
 from bundleopt._solver import hooks

@@ -16,10 +16,10 @@ from bundleopt._formats.result import read_values
 from bundleopt._solver.problem import Problem
 from bundleopt.kinds._kind import Kind
 from bundleopt.kinds._start import START, read_start
+from bundleopt.models._dantzig_wolfe.primal_search import Seeker
 from bundleopt.models._lagrangian import Lagrangian
 from bundleopt.models._linear import read_model
-from bundleopt.models._linking import read_linking_rows
-from bundleopt.models._seeking import Seeker
+from bundleopt.models._structure.selection import read_linking_rows
 
 
 def load(

@@ -11,8 +11,8 @@ from bundleopt._base.types import FilePath
 from bundleopt._solver.problem import Problem
 from bundleopt.kinds._kind import KindOfSeveralFiles
 from bundleopt.kinds._start import START, read_start
-from bundleopt.models._first_stage import read_decision
 from bundleopt.models._from_smps import read_smps
+from bundleopt.models._stages.first_stage import read_decision
 
 
 def load(path: FilePath | None, start: FilePath | None = None, **options: Any) -> Problem:

@@ -8,8 +8,8 @@ from bundleopt.models._benders import Benders
 from bundleopt.models._from_smps import read_smps
 from bundleopt.models._lagrangian import Lagrangian
 from bundleopt.models._linear import LinearModel, read_model
-from bundleopt.models._linking import read_linking_rows
 from bundleopt.models._scenario import Scenario
+from bundleopt.models._structure.selection import read_linking_rows
 from bundleopt.models._two_stage import TwoStage
 
 __all__ = [

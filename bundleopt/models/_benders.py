@@ -15,15 +15,15 @@ from bundleopt._core import ROUNDED_DATA, find_linking_columns
 from bundleopt._result import Result
 from bundleopt._solver.problem import Problem, solve_in_time
 from bundleopt._subproblems.data import Data, build_checker, compress
-from bundleopt.models._first_stage import Start, name_decision, pose, read_decision
-from bundleopt.models._identity import Given
-from bundleopt.models._integer.search import with_integers
+from bundleopt.models._identity.given import Given
 from bundleopt.models._linear import LinearModel, whole_bounds
-from bundleopt.models._linking import choose
-from bundleopt.models._recourse import Naming
-from bundleopt.models._rounded_data import as_meant, restates_x
-from bundleopt.models._second_stage import SecondStage
-from bundleopt.models._splitting import Split, split_at
+from bundleopt.models._presolve.rounded_data import as_meant, restates_x
+from bundleopt.models._stage_search.algorithm import with_integers
+from bundleopt.models._stages.first_stage import Start, name_decision, pose, read_decision
+from bundleopt.models._stages.recourse import Naming
+from bundleopt.models._stages.second_stage import SecondStage
+from bundleopt.models._stages.splitting import Split, split_at
+from bundleopt.models._structure.selection import choose
 
 _MOST_NAMED = 3
 

@@ -12,9 +12,9 @@ from bundleopt._base.types import FilePath, Vector
 from bundleopt._errors import InputError
 from bundleopt._formats.smps import Smps, read_files
 from bundleopt._formats.smps_files import find_files
-from bundleopt.models._risk import Risk
-from bundleopt.models._stages import Draws, split_into_stages
-from bundleopt.models._table import Outcomes
+from bundleopt.models._model.risk import Risk
+from bundleopt.models._model.smps_stages import Draws, split_into_stages
+from bundleopt.models._model.table import Outcomes
 from bundleopt.models._two_stage import TwoStage, judge_probabilities
 
 if TYPE_CHECKING:

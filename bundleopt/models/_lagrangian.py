@@ -15,14 +15,14 @@ from bundleopt._formats.names import NameIndex
 from bundleopt._result import Result
 from bundleopt._solver.problem import Problem, solve_in_time
 from bundleopt._subproblems.integer import Limits
-from bundleopt.models._dual import Dual
-from bundleopt.models._dual_run import pose_dual
-from bundleopt.models._identity import Given
+from bundleopt.models._dantzig_wolfe.bound import pose_dual
+from bundleopt.models._dantzig_wolfe.primal_search import Seeker
+from bundleopt.models._identity.given import Given
+from bundleopt.models._lagrange.dual import Dual
 from bundleopt.models._linear import LinearModel
-from bundleopt.models._linking import choose
-from bundleopt.models._rounded_data import as_meant
-from bundleopt.models._rounded_zeros import without_rounded_zeros
-from bundleopt.models._seeking import Seeker
+from bundleopt.models._presolve.rounded_data import as_meant
+from bundleopt.models._presolve.rounded_zeros import without_rounded_zeros
+from bundleopt.models._structure.selection import choose
 
 
 class Lagrangian:
@@ -89,7 +89,7 @@ class Lagrangian:
 
     def _problem(self, x0: Vector | None, seeker: Seeker | None = None) -> Problem:
         """A ``seeker`` must be for the dual that ``_restate`` gave last."""
-        return pose_dual(self._dual if seeker else self._restate(), self._given(), x0, seeker)
+        return pose_dual(self._dual if seeker else self._restate(), self._given().mark, x0, seeker)
 
     def _restate(self) -> Dual:
         """The dual of the model as it now stands."""

@@ -11,18 +11,19 @@ from bundleopt._base import validate as check
 from bundleopt._base.types import FilePath, Vector
 from bundleopt._result import Result
 from bundleopt._solver.problem import Problem, solve_in_time
-from bundleopt.models._extensive import add_risk, join_stages
-from bundleopt.models._first_stage import Start, name_decision, pose, read_decision
-from bundleopt.models._identity import Given
-from bundleopt.models._integer.search import with_integers
+from bundleopt.models._identity.given import Given
 from bundleopt.models._linear import LinearModel
-from bundleopt.models._recourse import Naming
-from bundleopt.models._risk import Risk, RiskAverse
-from bundleopt.models._rounded_data import restates_x
-from bundleopt.models._rounded_stages import stages_as_meant
+from bundleopt.models._model.extensive_form import add_risk, join_stages
+from bundleopt.models._model.risk import Risk
+from bundleopt.models._model.table import MOST_LISTED, ScenarioTable, tabulate
+from bundleopt.models._presolve.rounded_data import restates_x
+from bundleopt.models._presolve.rounded_stages import stages_as_meant
 from bundleopt.models._scenario import Scenario
-from bundleopt.models._second_stage import SecondStage
-from bundleopt.models._table import MOST_LISTED, ScenarioTable, tabulate
+from bundleopt.models._stage_search.algorithm import with_integers
+from bundleopt.models._stages.first_stage import Start, name_decision, pose, read_decision
+from bundleopt.models._stages.recourse import Naming
+from bundleopt.models._stages.risk_averse import RiskAverse
+from bundleopt.models._stages.second_stage import SecondStage
 
 _SLIGHTLY_OFF, _FAR_OFF = 1e-6, 1e-2
 

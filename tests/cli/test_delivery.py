@@ -10,7 +10,8 @@ from sample_models import crowded_knapsacks, cutting_stock, newsvendor, write_mp
 from support import COMMAND, ROOT, cli, strict_json
 
 from bundleopt import OracleError
-from bundleopt.models import Benders, Lagrangian, _folding
+from bundleopt.models import Benders, Lagrangian
+from bundleopt.models._lagrange import aggregation as _folding
 
 pytest.importorskip("matplotlib")
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="needs /dev/full and signals")

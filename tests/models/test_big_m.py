@@ -10,8 +10,8 @@ from scipy import sparse
 
 from bundleopt._subproblems import tightening
 from bundleopt.models import Benders, Lagrangian, LinearModel, Scenario, TwoStage
-from bundleopt.models._integer import tree
-from bundleopt.models._integer.cuts import Cuts
+from bundleopt.models._stage_search import strategy as tree
+from bundleopt.models._stage_search.cuts import Cuts
 
 pytest.importorskip("highspy")
 IDLE = Scenario(1, [1], [[1, 1]], [[1]], 0)

@@ -5,7 +5,7 @@ import pytest
 from scipy.optimize import linprog
 
 import bundleopt as bo
-from bundleopt._subproblems import circuits, reading
+from bundleopt._rounded import circuits, reading
 from bundleopt.models import Lagrangian, LinearModel
 
 

@@ -12,7 +12,8 @@ from stored_runs import capacities, smps
 from support import highs_optimum
 
 import bundleopt as bo
-from bundleopt.models import Benders, Lagrangian, LinearModel, TwoStage, _identity
+from bundleopt.models import Benders, Lagrangian, LinearModel, TwoStage
+from bundleopt.models._identity import given as _identity
 
 pytest.importorskip("highspy")
 
@@ -104,7 +105,7 @@ def test_the_cuts_of_joined_twins_are_not_taken_for_those_of_single_blocks(path,
 
 
 def test_a_stored_zero_that_changes_the_prices_of_a_search_is_no_edit(path, monkeypatch):
-    monkeypatch.setattr("bundleopt.models._integer.whole._MOST_SEARCHED", 0)
+    monkeypatch.setattr("bundleopt.models._stage_search.extensive_form._MOST_SEARCHED", 0)
     given = crowded_knapsacks(count=4, early=2)
     early = LinearModel(np.r_[given.first_stage.costs, 1], upper=1)
 

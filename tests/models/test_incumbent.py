@@ -10,7 +10,9 @@ from sample_models import cutting_stock, newsvendor, write_mps
 from scipy import sparse
 from support import FIXTURES, cli, solve_json, strict_json, target_rows
 
-from bundleopt.models import Lagrangian, LinearModel, _dual_run, _rounding, read_model
+from bundleopt.models import Lagrangian, LinearModel, read_model
+from bundleopt.models._dantzig_wolfe import bound as _dual_run
+from bundleopt.models._dantzig_wolfe import heuristics as _rounding
 
 pytest.importorskip("highspy")
 

@@ -87,7 +87,7 @@ def test_a_checkpoint_keeps_the_decision_the_bound_and_the_tree(path, optimum):
 
 @pytest.mark.parametrize(("is_whole", "calls"), [(True, 1), (False, 25)])
 def test_a_search_arrives_however_often_it_is_resumed(path, is_whole, calls, monkeypatch):
-    monkeypatch.setattr("bundleopt.models._integer.whole._MOST_SEARCHED", 0)
+    monkeypatch.setattr("bundleopt.models._stage_search.extensive_form._MOST_SEARCHED", 0)
     model = crowded_knapsacks(count=4, early=5 if is_whole else 2, is_whole=is_whole)
     results = (model.solve(checkpoint=path, max_calls=calls, rtol=1e-3) for _ in range(100))
     result = next(own for own in results if own.status != "call_limit")

@@ -8,7 +8,9 @@ from sample_models import crowded_knapsacks, newsvendor, power_system, write_mps
 from support import highs_optimum, solve_json, strict_json, target_rows
 
 from bundleopt.models import Benders, LinearModel, Scenario, TwoStage, read_smps
-from bundleopt.models._integer import master, tree, whole
+from bundleopt.models._stage_search import extensive_form as whole
+from bundleopt.models._stage_search import master
+from bundleopt.models._stage_search import strategy as tree
 
 pytest.importorskip("highspy")
 
@@ -103,7 +105,7 @@ def test_unbounded_integers_beside_continuous_variables(merges, monkeypatch):
         monkeypatch.setattr(master, "_LEAST_WORK", 0)
         monkeypatch.setattr(master, "_WORTH_MERGING", 1)
         monkeypatch.setattr(master, "_MOST_CUTS", 60)
-        monkeypatch.setattr("bundleopt.models._integer.stages.Stages.entries", 1)
+        monkeypatch.setattr("bundleopt.models._stage_search.stages.Stages.entries", 1)
     model = plants_in_whole_units(11)
     search = model.problem()._runner(rtol=1e-7)
     assert_proves(search.run(), highs_optimum(model.extensive_form()), 1e-7)

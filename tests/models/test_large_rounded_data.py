@@ -8,8 +8,9 @@ import shaped_models as shaped
 from scipy import sparse
 from scipy.optimize import LinearConstraint
 
-from bundleopt._subproblems.reading import MOST_ENTRIES
-from bundleopt.models import Benders, Lagrangian, LinearModel, Scenario, TwoStage, _rounded_stages
+from bundleopt._rounded.reading import MOST_ENTRIES
+from bundleopt.models import Benders, Lagrangian, LinearModel, Scenario, TwoStage
+from bundleopt.models._presolve import rounded_stages as _rounded_stages
 
 INF = np.inf
 

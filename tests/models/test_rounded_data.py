@@ -10,8 +10,8 @@ from scipy.optimize import LinearConstraint
 from scipy.stats import poisson
 
 import bundleopt as bo
-from bundleopt._subproblems import circuits, reading
-from bundleopt._subproblems.rounded_zeros import ZeroLimits
+from bundleopt._rounded import circuits, reading
+from bundleopt._rounded.zeros import ZeroLimits
 from bundleopt.models import Benders, Lagrangian, LinearModel, Scenario, TwoStage
 
 DUST = np.cos(np.pi / 2)

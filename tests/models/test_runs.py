@@ -65,7 +65,9 @@ def test_the_terms_can_be_driven_by_hand(model_and_optimum):
 @pytest.mark.parametrize("kind", ["mean", "cvar", "benders"])
 @pytest.mark.parametrize("complete", [True, False])
 def test_highs_takes_the_scenarios_that_the_simplex_does_not(kind, complete, monkeypatch):
-    monkeypatch.setattr("bundleopt.models._share.suits_simplex", lambda W: W.shape[1] % 2 == 1)
+    monkeypatch.setattr(
+        "bundleopt.models._stages.chunk.suits_simplex", lambda W: W.shape[1] % 2 == 1
+    )
     model = TwoStage(*random_stages(4, 50, complete=complete), cvar=0.7 * (kind == "cvar"))
     whole = model.extensive_form()
     solves, solve = [], linear.Highs.run
@@ -83,7 +85,7 @@ ENDLESS = """
 import signal, sys
 import numpy as np
 from bundleopt.models import LinearModel, Scenario, TwoStage
-from bundleopt.models._table import ScenarioTable, Template, Variation, Outcomes
+from bundleopt.models._model.table import ScenarioTable, Template, Variation, Outcomes
 
 signal.signal(signal.SIGINT, signal.default_int_handler)
 rng, size = np.random.default_rng(0), 150

@@ -10,7 +10,7 @@ from stored_runs import RUNS
 from support import FIXTURES, highs_optimum
 
 from bundleopt import InputError, Solver
-from bundleopt.models._integer.storage import SearchCheckpoint
+from bundleopt.models._stage_search.checkpoint import SearchCheckpoint
 
 pytest.importorskip("highspy")
 

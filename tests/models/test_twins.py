@@ -9,7 +9,7 @@ from scipy import sparse
 from support import FIXTURES, highs_optimum
 
 from bundleopt.models import Lagrangian, LinearModel
-from bundleopt.models._blocks import Block
+from bundleopt.models._lagrange.pricing import Block
 
 pytest.importorskip("highspy")
 

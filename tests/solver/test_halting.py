@@ -14,7 +14,7 @@ from sample_models import market_split, newsvendor
 from support import ROOT, run_script
 
 import bundleopt as bo
-from bundleopt._base import halting
+from bundleopt._base import deadline as halting
 from bundleopt._errors import DeadlinePassed
 from bundleopt.models import Lagrangian
 
@@ -155,7 +155,7 @@ def test_a_worker_forked_during_a_run_keeps_neither_our_handler_nor_our_deadline
         import multiprocessing, signal, sys, numpy as np
         from concurrent.futures import ProcessPoolExecutor
         import bundleopt as bo
-        from bundleopt._base.halting import current_halt
+        from bundleopt._base.deadline import current_halt
 
         def state():
             return signal.getsignal(signal.SIGTERM).name, current_halt().deadline

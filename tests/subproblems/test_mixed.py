@@ -5,7 +5,7 @@ import pytest
 from scipy import sparse
 from support import highs_optimum
 
-from bundleopt._subproblems import mixed
+from bundleopt._subproblems import block_solver as mixed
 from bundleopt._subproblems.data import Conflict, Data, Ray
 from bundleopt._subproblems.highs import Highs
 from bundleopt._subproblems.integer import Limits

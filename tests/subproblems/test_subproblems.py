@@ -9,11 +9,12 @@ from scipy import sparse
 from support import highs_optimum
 
 import bundleopt as bo
-from bundleopt._subproblems import integer, linear, mixed
+from bundleopt._subproblems import block_solver as mixed
+from bundleopt._subproblems import integer, linear
 from bundleopt._subproblems.data import Data
 from bundleopt._subproblems.highs import Highs
 from bundleopt.models import Benders, Lagrangian, LinearModel, Scenario, TwoStage
-from bundleopt.models._recourse import SecondOpinion
+from bundleopt.models._stages.recourse import SecondOpinion
 
 highspy = pytest.importorskip("highspy")
 

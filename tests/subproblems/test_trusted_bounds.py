@@ -10,7 +10,8 @@ from scipy import sparse
 from bundleopt._subproblems import integer
 from bundleopt._subproblems.data import Data
 from bundleopt.models import LinearModel, Scenario, TwoStage
-from bundleopt.models._integer import tree, whole
+from bundleopt.models._stage_search import extensive_form as whole
+from bundleopt.models._stage_search import strategy as tree
 
 pytest.importorskip("highspy")
 

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any, Self
 
-from bundleopt._base.halting import Halt, current_halt, halting, on_own_thread
+from bundleopt._base.deadline import Halt, current_halt, halting, on_own_thread
 from bundleopt._errors import name_term
 from bundleopt._functions.answers import Normal, Oracle, normalise
 from bundleopt._functions.bulk import BulkWork, Chunk, Request

@@ -16,7 +16,7 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Any
 
-from bundleopt._base.halting import Halt, current_halt
+from bundleopt._base.deadline import Halt, current_halt
 from bundleopt._functions.bulk import Request, Work
 from bundleopt._solver.parallel.chunks import Evaluator, pack
 

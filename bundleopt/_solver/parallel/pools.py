@@ -10,7 +10,7 @@ from collections.abc import Callable
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from typing import Any, TypeVar
 
-from bundleopt._base.halting import Halt, claim_thread, current_halt
+from bundleopt._base.deadline import Halt, claim_thread, current_halt
 from bundleopt._functions.bulk import Chunk, Request, Work
 from bundleopt._solver.parallel.chunks import Evaluator, pack
 

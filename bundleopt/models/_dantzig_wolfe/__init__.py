@@ -1,0 +1,1 @@
+"""Solutions of a model from its Lagrangian dual, whose master is that of Dantzig and Wolfe."""

@@ -1,0 +1,1 @@
+"""The hashes by which a checkpoint knows its model."""

@@ -1,1 +1,0 @@
-"""Two-stage models with integer variables. Everything in here is as minimised."""

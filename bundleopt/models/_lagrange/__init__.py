@@ -1,0 +1,1 @@
+"""Linking rows: the Lagrangian dual as a function of their multipliers."""

@@ -1,0 +1,28 @@
+"""A good start for a model, from a linear program that is cheap beside it."""
+
+from __future__ import annotations
+
+from bundleopt._base.deadline import on_own_thread, preparing
+from bundleopt._errors import DeadlinePassed
+from bundleopt._subproblems.data import Conflict, Data, Optimum, Undecided
+from bundleopt._subproblems.linear import LinearProgram
+from bundleopt.models._linear import LinearModel
+
+_MOST_SECONDS = 10.0
+
+
+def solve_relaxation(model: LinearModel) -> Optimum | str:
+    """The linear relaxation's optimum, as minimised, or else why there is none."""
+    sign = -1.0 if model.maximize else 1.0
+    data = Data(sign * model.costs, (model.row_lower, model.row_upper), (model.lower, model.upper))
+    program = LinearProgram(model.A, native=True)
+    try:
+        with preparing(_MOST_SECONDS):
+            found = on_own_thread(lambda: program.solve(data))
+    except DeadlinePassed:
+        return "took too long"
+    except Undecided:
+        return "could not be solved"
+    if isinstance(found, Optimum):
+        return found
+    return "is infeasible" if isinstance(found, Conflict) else "is unbounded"

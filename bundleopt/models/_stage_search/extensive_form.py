@@ -1,0 +1,77 @@
+"""What is asked of all scenarios at once, in a model that is small enough for that."""
+
+from __future__ import annotations
+
+import contextlib
+import functools
+import math
+
+import numpy as np
+
+from bundleopt._base.types import Sides, Vector
+from bundleopt._subproblems.block_solver import MixedProgram
+from bundleopt._subproblems.data import Conflict, Data, Optimum, Undecided
+from bundleopt._subproblems.integer import IntegerProgram, Limits
+from bundleopt._subproblems.linear import LinearProgram
+from bundleopt.models._linear import LinearModel, whole_bounds
+from bundleopt.models._model.extensive_form import add_risk, join_stages
+from bundleopt.models._stage_search.stages import Stages
+
+# Of a model that is solved as a linear program, and of one that is searched.
+_MOST_ENTRIES, _MOST_SEARCHED = 500_000, 3000
+# HiGHS gets one of so many times that size.
+_WITH_HIGHS = 3
+
+
+class Whole:
+    def __init__(self, stages: Stages) -> None:
+        self._stages, self._width = stages, stages.costs.size
+
+    @functools.cached_property
+    def _model(self) -> LinearModel:
+        stages, scenarios = self._stages, list(self._stages.table)
+        whole = join_stages(stages.first, scenarios)
+        return whole if stages.risk is None else add_risk(whole, scenarios, stages.risk)
+
+    @functools.cached_property
+    def _linear(self) -> LinearProgram:
+        return LinearProgram(self._model.A, native=True)
+
+    def _data(self, box: Sides) -> Data:
+        model = self._model
+        return Data(self._stages.sign * model.costs, (model.row_lower, model.row_upper), box)
+
+    def polish(self, x: Vector, responses: list[Vector]) -> Vector | None:
+        """The decision that is best if all integers of both stages stay as they are."""
+        stages = self._stages
+        if stages.entries > _MOST_ENTRIES or stages.first.integer[stages.is_linking].all():
+            return None
+        model, given = self._model, np.round(np.concatenate([x, *responses]))
+        values = np.pad(given, (0, model.costs.size - given.size))
+        lower, upper = (np.where(model.integer, values, side) for side in whole_bounds(model))
+        with contextlib.suppress(Undecided):
+            if isinstance(found := self._linear.solve(self._data((lower, upper))), Optimum):
+                return found.point[: self._width]
+        return None
+
+    def solve(self, gap: float, seconds: float) -> tuple[float, Vector | None]:
+        """The same as ``search`` gives, for a somewhat larger model and with HiGHS's help."""
+        if self._stages.entries > _WITH_HIGHS * _MOST_SEARCHED:
+            return -math.inf, None
+        model = self._model
+        program = IntegerProgram(model.A, model.integer, Limits(gap, seconds))
+        with contextlib.suppress(Undecided):
+            found = program.solve(self._data(whole_bounds(model)))
+            if isinstance(found, Optimum):
+                return found.lower + self._stages.offset, found.point[: self._width]
+            return math.inf if isinstance(found, Conflict) else -math.inf, None
+        return -math.inf, None
+
+    def search(self) -> tuple[float, Vector | None]:
+        """A bound and a decision, from a search of some tenths of a second at most."""
+        if self._stages.entries > _MOST_SEARCHED:
+            return -math.inf, None
+        model = self._model
+        program = MixedProgram(model.A, model.integer, Limits())
+        bound, found, _ = program.glance(self._data(whole_bounds(model)), is_brief=False)
+        return bound + self._stages.offset, None if found is None else found.point[: self._width]

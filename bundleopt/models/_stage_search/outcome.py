@@ -1,0 +1,82 @@
+"""A search's result, with the model's signs and a message."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from bundleopt._base.types import Array, Vector
+from bundleopt._result import Multipliers, Record, Result, Status
+from bundleopt._solver.checkpoint_file import TRACE
+from bundleopt._solver.messages import looser_tolerance
+from bundleopt.models._stage_search.stages import Stages
+from bundleopt.models._stage_search.state import Entry, Ledger
+
+
+def as_record(entry: Entry, nit: int, sign: float, x: Vector) -> Record:
+    """A search has no steps, so what describes them is NaN."""
+    values = sign * entry.fun, sign * entry.bound, sign * entry.value
+    steps = math.nan, math.nan, math.nan
+    return Record(nit, entry.nfev, *values, *steps, entry.serious, entry.bundle_size, entry.time, x)
+
+
+def build_result(stages: Stages, ledger: Ledger, status: Status, cause: str) -> Result:
+    plan, sign, count = ledger.best or ledger.makeshift, stages.sign, len(stages.table)
+    x, cost = (
+        (np.full(stages.costs.size, np.nan), math.inf) if plan is None else (plan.x, plan.cost)
+    )
+    bound = min(ledger.bound, cost)
+    records = [as_record(entry, 0, sign, x)._asdict() for entry in ledger.entries]
+    trace: dict[str, Array] = {
+        name: np.array([own[name] for own in records], kind) for name, kind in TRACE.items()
+    }
+    trace["nodes"] = np.array([entry.nodes for entry in ledger.entries], np.int64)
+    message = _explain(status, ledger, cost - bound, sign * cost, cause)
+    if ledger.best is None and plan is not None:
+        message += " The scenarios were not all solved at x, which may cost less than fun."
+    return Result(
+        x=x.copy(),
+        fun=sign * cost + 0.0,
+        bound=sign * bound + 0.0,
+        status=status,
+        message=message,
+        nit=len(records),
+        nfev=ledger.calls,
+        n_serious=sum(entry.serious for entry in ledger.entries),
+        primal=list(plan.responses) if plan and plan.responses else [None] * count,
+        atoms=[None] * count,
+        multipliers=Multipliers(np.full(x.size, np.nan), np.full(stages.first.A.shape[0], np.nan)),
+        oracle_time=ledger.oracle_time,
+        solver_time=max(ledger.elapsed() - ledger.oracle_time, 0.0),
+        trace=trace,
+    )
+
+
+def _explain(status: Status, ledger: Ledger, gap: float, fun: float, cause: str) -> str:
+    settings, tolerance = ledger.settings, ledger.tolerance(fun)
+    standing = f"the proven gap is {gap:.2e} against a tolerance of {tolerance:.2e}"
+    if math.isinf(fun):
+        standing = "no feasible decision has been found"
+    elif math.isinf(gap):
+        standing = "no bound is proven"
+    match status:
+        case Status.OPTIMAL:
+            return f"The proven gap {gap:.2e} is within the tolerance {tolerance:.2e}."
+        case Status.TARGET_REACHED:
+            return f"The value {fun:.10g} reached the target {settings.target:.10g}."
+        case Status.CALL_LIMIT:
+            return f"Reached max_calls={settings.max_calls}: {standing}. Raise it to go on."
+        case Status.TIME_LIMIT:
+            return f"Reached time_limit={settings.time_limit:g} s: {standing}. Raise it to go on."
+        case Status.STALLED:
+            remedies = "".join(f", or {own}" for own in looser_tolerance(gap, fun))
+            return f"A gap is left open: {standing}, and {cause}{remedies}."
+        case Status.UNBOUNDED:
+            return (
+                "The linear relaxation is taken to be unbounded, so the model is unbounded if it "
+                "is feasible. Check its sign, or add bounds."
+            )
+        case Status.INFEASIBLE:
+            return cause
+    return f"Stopped by {cause}: {standing}."

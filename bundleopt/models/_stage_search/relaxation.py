@@ -1,0 +1,147 @@
+"""The scenarios without their integers, as the source of the master's cuts."""
+
+from __future__ import annotations
+
+import contextlib
+import copy
+import functools
+import math
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from bundleopt._base.deadline import current_halt
+from bundleopt._base.types import Sides, Vector
+from bundleopt._errors import unname_term
+from bundleopt._functions.answers import Normal
+from bundleopt._functions.bulk import Request
+from bundleopt._functions.smooth import Quadratic
+from bundleopt._functions.sum import Sum
+from bundleopt._result import Record, Result
+from bundleopt._solver.domain import constraints_as_meant
+from bundleopt._solver.parallel.choice import ExecutorLike, on_executor
+from bundleopt._solver.parallel.chunks import InPlace
+from bundleopt._solver.solver import Solver
+from bundleopt.models._stage_search.cuts import Cuts
+from bundleopt.models._stage_search.master import Master
+from bundleopt.models._stage_search.stages import Stages
+from bundleopt.models._stage_search.state import Ledger
+from bundleopt.models._stages.chunk import Findings
+
+# Each group adds a column to the master, and a row with each call.
+_MOST_GROUPS, _MOST_NUMBERS = 64, 2**20
+_CALLS_OF_A_DESCENT = 300
+
+
+class Sample(NamedTuple):
+    """The relaxed second stage at one x."""
+
+    cuts: Cuts
+    # By group; empty where a scenario has no answer.
+    uppers: Vector
+    # By scenario, its cost.
+    values: Vector
+
+    @property
+    def cost(self) -> float:
+        return float(self.uppers.sum()) if self.uppers.size else math.inf
+
+
+def as_sum(count: int, evaluate: Callable[[Vector], list[Normal]]) -> Sum:
+    """Terms whose answers at a point are all computed when the first is asked for."""
+    last: dict[bytes, list[Normal]] = {}
+
+    def answer(term: int, x: Vector) -> Normal:
+        if (key := x.tobytes()) not in last:
+            last.clear()
+            last[key] = evaluate(x)
+        return last[key][term]
+
+    return Sum([functools.partial(answer, term) for term in range(count)], groups=count)
+
+
+def run_bundle(
+    f: Sum, start: Vector, options: Mapping[str, Any], ledger: Ledger, **own: Any
+) -> Result:
+    """A run inside the search, and within its time."""
+    seconds = max(current_halt().remaining(), 0.0)
+    rtol = min(max(0.1 * ledger.settings.rtol, 1e-9), 1e-5)
+    solver = Solver(
+        f, start, rtol=rtol, atol=ledger.settings.atol, time_limit=seconds, **{**options, **own}
+    )
+    try:
+        result = solver.run()
+    except Exception as error:
+        unname_term(error)
+        raise
+    ledger.check()
+    return result
+
+
+class Relaxation:
+    def __init__(
+        self,
+        stages: Stages,
+        ledger: Ledger,
+        workers: tuple[int, ExecutorLike],
+        tuning: Mapping[str, Any],
+    ) -> None:
+        self._stages, self._ledger, self._tuning = stages, ledger, tuning
+        second, (threads, executor) = copy.copy(stages.second), workers
+        second._keeps_values |= stages.has_integer_recourse
+        self.groups = min(second._count, _MOST_GROUPS, max(1, _MOST_NUMBERS // stages.costs.size))
+        self.master = Master(stages, self.groups)
+        self._work = second._work(self.groups, threads if executor is None else None)
+        self._evaluator = on_executor(self._work, *workers) or InPlace(self._work, threads)
+        # The scenarios that have refused some x.
+        self.refusers: set[int] = set()
+
+    def enter(self, stack: contextlib.ExitStack) -> None:
+        stack.enter_context(self._evaluator)
+
+    def evaluate(self, x: Vector) -> Sample:
+        passes: list[list[Findings]] = []
+
+        def ask(request: Request) -> list[Findings]:
+            passes.append(self._evaluator(request))
+            return passes[-1]
+
+        with self._ledger.calling():
+            totals = self._work.gather(ask, Request(x, list(range(self._work.parts))))
+        cuts = Cuts.at(x, totals, self._ledger.calls)
+        values = np.concatenate([own.values for own in passes[0]])
+        self.master.add(cuts)
+        self._ledger.cuts = self.master.size
+        self.refusers.update(refusal[0] for refusal in totals.refusals)
+        return Sample(cuts, np.empty(0) if totals.refusals else totals.upper, values)
+
+    def descend(self, box: Sides, start: Vector, on_step: Callable[[Record], None]) -> Result:
+        """Minimises within the box by the bundle method, which leaves cuts where they matter."""
+        from scipy.optimize import Bounds
+
+        def answers(x: Vector) -> list[Normal]:
+            (groups, _, levels, slopes), uppers, _ = self.evaluate(x)
+            if uppers.size:
+                lowers = np.minimum(levels + slopes @ x, uppers).tolist()
+                own = zip(uppers.tolist(), lowers, slopes, strict=True)
+                return [Normal(upper, [(lower, slope, None)]) for upper, lower, slope in own]
+            refusals = [(-levels[at], slopes[at], None) for at in np.flatnonzero(groups < 0)]
+            return [Normal(None, [refusals[at % len(refusals)]]) for at in range(self.groups)]
+
+        def watch(record: Record) -> None:
+            on_step(record)
+            self._ledger.note()
+
+        first = self._stages.first
+        return run_bundle(
+            as_sum(self.groups, answers),
+            start,
+            self._tuning,
+            self._ledger,
+            g=Quadratic(0.0, self._stages.costs),
+            bounds=Bounds(*box),
+            constraints=constraints_as_meant(first.A, first.row_lower, first.row_upper),
+            max_calls=_CALLS_OF_A_DESCENT + 10 * start.size,
+            callback=watch,
+        )

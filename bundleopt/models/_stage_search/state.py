@@ -1,0 +1,111 @@
+"""A search's best decision, its bound and its history; and the limits that end it."""
+
+from __future__ import annotations
+
+import contextlib
+import math
+import time
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+from bundleopt._base.deadline import current_halt
+from bundleopt._base.types import Vector
+from bundleopt._result import Status
+from bundleopt._solver.specs import Settings
+
+
+class Ended(Exception):
+    """Unwinds a search, which must be in a state to report at any time."""
+
+    def __init__(self, status: Status) -> None:
+        self.status = status
+
+
+class Plan(NamedTuple):
+    """A checked decision and its cost; with integer recourse, also each scenario's answer to it."""
+
+    x: Vector
+    cost: float
+    responses: list[Vector] | None = None
+
+
+class Entry(NamedTuple):
+    nfev: int
+    fun: float
+    bound: float
+    value: float
+    serious: bool
+    bundle_size: int
+    time: float
+    nodes: int
+
+
+class Ledger:
+    def __init__(self, settings: Settings, sign: float, on_entry: Callable[[Entry], None]) -> None:
+        self.settings, self._sign, self._on_entry = settings, sign, on_entry
+        self.best: Plan | None = None
+        # One whose scenarios have answers that are feasible, but not known to be their best.
+        self.makeshift: Plan | None = None
+        self.bound = -math.inf
+        self.calls = self.nodes = self.cuts = 0
+        self.oracle_time = 0.0
+        self.entries: list[Entry] = []
+        self._began, self._calls_before, self._value = time.monotonic(), 0, math.inf
+
+    def begin(self) -> None:
+        """Limits count from here, and the clock goes on from the last entry."""
+        self._began = time.monotonic() - (self.entries[-1].time if self.entries else 0.0)
+        self._calls_before = self.calls
+
+    def elapsed(self) -> float:
+        return time.monotonic() - self._began
+
+    @property
+    def cost(self) -> float:
+        return math.inf if self.best is None else self.best.cost
+
+    def tolerance(self, value: float) -> float:
+        return self.settings.atol + self.settings.rtol * abs(value)
+
+    def cutoff(self) -> float:
+        """The least bound that leaves nothing worth finding."""
+        return math.inf if self.best is None else self.cost - 0.999 * self.tolerance(self.cost)
+
+    def offer(self, plan: Plan) -> None:
+        self._value = plan.cost
+        if plan.cost < self.cost:
+            self.best = plan
+
+    def offer_makeshift(self, plan: Plan) -> None:
+        if self.makeshift is None or plan.cost < self.makeshift.cost:
+            self.makeshift = plan
+
+    @contextlib.contextmanager
+    def calling(self, *, counts: bool = True) -> Iterator[None]:
+        """Around a pass over the scenarios."""
+        self.check()
+        limit = self.settings.max_calls
+        if counts and limit is not None and self.calls - self._calls_before >= limit:
+            raise Ended(Status.CALL_LIMIT)
+        began = time.monotonic()
+        try:
+            yield
+        finally:
+            self.oracle_time += time.monotonic() - began
+        self.calls += counts
+
+    def check(self) -> None:
+        if self.best is not None and self.bound >= self.cutoff():
+            raise Ended(Status.OPTIMAL)
+        if self.settings.target is not None and self.cost <= self._sign * self.settings.target:
+            raise Ended(Status.TARGET_REACHED)
+        if current_halt().remaining() <= 0:
+            raise Ended(Status.TIME_LIMIT)
+
+    def note(self, *, tells: bool = True) -> None:
+        is_better = self.cost < (self.entries[-1].fun if self.entries else math.inf)
+        figures = self.cost, min(self.bound, self.cost), self._value, is_better, self.cuts
+        self.entries.append(Entry(self.calls, *figures, self.elapsed(), self.nodes))
+        self._value = math.inf
+        if tells:
+            self._on_entry(self.entries[-1])

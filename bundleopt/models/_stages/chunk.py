@@ -1,0 +1,175 @@
+"""Neighbouring scenarios in the native oracle, with HiGHS for those that it leaves undecided."""
+
+from __future__ import annotations
+
+import dataclasses
+from bisect import bisect_right
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from bundleopt._base.deadline import Halt, halting
+from bundleopt._base.types import Sides, Vector
+from bundleopt._core import NativeRecourse
+from bundleopt._functions.answers import Normal
+from bundleopt._functions.bulk import Request, Totals
+from bundleopt._solver.parallel.chunks import Terms, within
+from bundleopt._solver.parallel.pools import OnThreads
+from bundleopt._subproblems.data import Compressed, compress
+from bundleopt._subproblems.linear import suits_simplex
+from bundleopt.models._model.table import Numbers, ScenarioTable, Template
+from bundleopt.models._stages.recourse import (
+    MOST_INSTANCES,
+    Naming,
+    SecondOpinion,
+    Workspace,
+    Workspaces,
+)
+
+# Second opinions keep their scenario and its basis, but not without limit.
+_MOST_KEPT = 10_000
+
+
+class _TemplateSpec(NamedTuple):
+    matrix: Compressed
+    links: Compressed
+    costs: Vector
+    rows: Sides
+    box: Sides
+    variations: list[tuple[str, Numbers, Vector, int, Numbers]]
+    is_native: bool
+    is_exact: bool
+
+    @classmethod
+    def of(cls, template: Template, sign: float, *, is_exact: bool) -> _TemplateSpec:
+        base, variations = template.base, []
+        for own in template.variations:
+            table = sign * own.table if own.part == "costs" else own.table
+            choice = own.outcomes.stride, own.outcomes.listed
+            variations.append((own.part, own.positions, table.ravel(), *choice))
+        sides = (base.row_lower, base.row_upper), (base.lower, base.upper)
+        matrices = compress(base.W), compress(base.T)
+        return cls(
+            *matrices, sign * base.costs, *sides, variations, suits_simplex(base.W), is_exact
+        )
+
+
+class Findings(NamedTuple):
+    totals: Totals
+    # By scenario, its least cost as minimised, where a share ``keeps_values``.
+    values: Vector
+
+
+@dataclass
+class Share:
+    """Its scenarios, groups and lanes are numbered from 0 inside, and from ``firsts`` outside."""
+
+    table: ScenarioTable
+    sign: float
+    naming: Naming
+    # From 0: the scenario after each group's last, and the group after each lane's last.
+    group_ends: list[int]
+    lane_ends: list[int]
+    firsts: tuple[int, int, int] = (0, 0, 0)
+    threads: int = 1
+    keeps_values: bool = False
+    _native: NativeRecourse | None = field(default=None, init=False)
+    _opinions: dict[int, SecondOpinion] = field(default_factory=dict, init=False)
+    _workspaces: Workspaces = field(default_factory=Workspaces, init=False)
+
+    @property
+    def span(self) -> range:
+        return range(self.firsts[0], self.firsts[0] + len(self.table))
+
+    def __getstate__(self) -> dict[str, object]:
+        return {**self.__dict__, "_native": None, "_opinions": {}}
+
+    def part(self, first: int, last: int) -> Share:
+        """These lanes of a whole."""
+        lane_ends = self.lane_ends[first : last + 1]
+        group_ends = self.group_ends[lane_ends[0] : lane_ends[-1] + 1]
+        return dataclasses.replace(
+            self,
+            table=self.table.take(np.arange(group_ends[0], group_ends[-1])),
+            group_ends=[end - group_ends[0] for end in group_ends],
+            lane_ends=[end - lane_ends[0] for end in lane_ends],
+            firsts=(group_ends[0], lane_ends[0], first),
+        )
+
+    def _oracle(self) -> NativeRecourse:
+        if self._native is None:
+            table = self.table
+            templates = [
+                _TemplateSpec.of(own, self.sign, is_exact=table.is_exact) for own in table.templates
+            ]
+            self._native = NativeRecourse(
+                templates, (table.owners, table.members), table.probabilities,
+                self.group_ends, self.lane_ends, self.threads,
+            )  # fmt: skip
+        return self._native
+
+    def evaluate(self, request: Request, halt: Halt) -> list[Findings]:
+        first, first_group, first_lane = self.firsts
+        own = range(first_lane, first_lane + len(self.lane_ends) - 1)
+        lanes = [lane - first_lane for lane in within(request.parts, own)]
+        weights = None if request.weights is None else request.weights[first : self.span.stop]
+        keeps_values = self.keeps_values and weights is None
+        with halting(halt):
+            found = self._oracle().evaluate(request.x, lanes, weights, keeps_values, False)
+            answers = self._ask_highs(request.x, found["undecided"])
+        groups, lower, upper = found["groups"], found["lower"], found["upper"]
+        slopes, refusals = found["slopes"].reshape(-1, request.x.size), found["refusals"]
+        for scenario, (value, ((at_x, slope, _),)) in answers.items():
+            if value is None:
+                refusals.append((scenario, at_x, slope))
+                continue
+            weight = (self.table.probabilities if weights is None else weights)[scenario]
+            at = bisect_right(groups, self._group_of(scenario)) - 1
+            lower[at] += weight * at_x
+            upper[at] += weight * value
+            slopes[at] += weight * slope
+            if keeps_values:
+                found["values"][scenario] = value
+        # A group's sum is no cut while one of its scenarios is missing.
+        whole = np.ones(len(groups), bool)
+        whole[[bisect_right(groups, self._group_of(own[0])) - 1 for own in refusals]] = False
+        models = (np.array(groups, np.intp)[whole] + first_group).tolist()
+        refusals = [(first + scenario, limit, normal) for scenario, limit, normal in refusals]
+        totals = Totals(models, lower[whole], upper[whole], slopes[whole], refusals)
+        return [Findings(totals, found["values"])]
+
+    def _group_of(self, scenario: int) -> int:
+        return bisect_right(self.group_ends, scenario) - 1
+
+    def solutions(self, x: Vector) -> Vector | None:
+        """Every scenario's y, one after another; None if one has none."""
+        lanes = list(range(len(self.lane_ends) - 1))
+        found = self._oracle().evaluate(x, lanes, None, False, True)
+        answers = self._ask_highs(x, found["undecided"])
+        if found["refusals"] or any(answer.value is None for answer in answers.values()):
+            return None
+        widths = self.table.widths()
+        is_native = np.repeat(~np.isin(np.arange(widths.size), list(answers)), widths)
+        points = np.empty(is_native.size)
+        points[is_native] = found["points"]
+        points[~is_native] = np.concatenate([[], *(own.cuts[0][2] for own in answers.values())])
+        return points
+
+    def _ask_highs(self, x: Vector, scenarios: list[int]) -> dict[int, Normal]:
+        if not scenarios:
+            return {}
+        terms = Terms(tuple(map(self._opinion, scenarios)), 1.0)
+        with OnThreads(terms, self.threads, None) as evaluate:
+            answers = evaluate(Request(x, list(range(len(scenarios)))))
+        return dict(zip(scenarios, answers, strict=True))
+
+    def _opinion(self, scenario: int) -> SecondOpinion:
+        opinion = self._opinions.get(scenario)
+        if opinion is None:
+            place = Workspace() if len(self._opinions) < MOST_INSTANCES else self._workspaces
+            index = self.firsts[0] + scenario
+            opinion = SecondOpinion(self.naming, index, self.table[scenario], self.sign, 0.0, place)
+            if len(self._opinions) < _MOST_KEPT:
+                self._opinions[scenario] = opinion
+        return opinion

@@ -1,0 +1,104 @@
+"""The second stage counted by a mix of its mean and its conditional value at risk (CVaR).
+
+The CVaR is the largest mean under weights of at most ``probability / (1 - level)``. So any such
+weights make a cut from the scenarios' cuts, and those on the worst outcomes make one that touches.
+"""
+
+from __future__ import annotations
+
+import threading
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from bundleopt._base import validate as check
+from bundleopt._base.types import Vector
+from bundleopt._functions.answers import Answer, Evaluation, Infeasible, Oracle
+from bundleopt._functions.bulk import BulkWork, Chunk, Request, Totals
+from bundleopt._solver.parallel.chunks import InPlace
+from bundleopt.models._model.risk import Risk
+from bundleopt.models._model.table import ScenarioTable
+from bundleopt.models._stages.chunk import Findings
+from bundleopt.models._stages.recourse import Naming
+from bundleopt.models._stages.second_stage import Lanes, SecondStage, join
+
+
+@dataclass(frozen=True)
+class _TwoPasses:
+    """The first finds the mean and the worst outcomes, and the second their slopes."""
+
+    lanes: Lanes
+    risk: Risk
+    is_ours = True
+    separate_parts = 1
+
+    @property
+    def parts(self) -> int:
+        return self.lanes.parts
+
+    def whole(self, threads: int) -> Chunk:
+        return self.lanes.whole(threads)
+
+    def split(self, count: int) -> list[Chunk]:
+        return self.lanes.split(count)
+
+    def gather(self, evaluate: Callable[[Request], list[Findings]], request: Request) -> Totals:
+        request = request._replace(parts=list(range(self.parts)))
+        found = evaluate(request)
+        mean = tail = join([own.totals for own in found])
+        costs = np.concatenate([own.values for own in found])
+        if not mean.refusals:
+            weights = self.risk.tail(costs, self.lanes.share.table.probabilities)
+            tail = join([own.totals for own in evaluate(request._replace(weights=weights))])
+        if tail.refusals:
+            return Totals(
+                [], np.empty(0), np.empty(0), np.empty((0, request.x.size)), tail.refusals
+            )
+        share, offset = self.risk.weight, self.lanes.offset
+        lower = offset + (1 - share) * mean.lower.sum() + share * tail.lower.sum()
+        upper = offset + (1 - share) * mean.upper.sum() + share * (weights * costs).sum()
+        slope = (1 - share) * mean.slopes.sum(axis=0) + share * tail.slopes.sum(axis=0)
+        return Totals([0], np.array([lower]), np.array([max(lower, upper)]), slope[None], [])
+
+
+class RiskAverse(SecondStage):
+    """A sum of one term, since the weight of a scenario depends on all the others."""
+
+    _keeps_values = True
+
+    def __init__(
+        self, table: ScenarioTable, sign: float, offset: float, naming: Naming, risk: Risk
+    ) -> None:
+        super().__init__(table, sign, offset, naming)
+        self._risk, self.partial = risk, False
+
+    @property
+    def _count(self) -> int:
+        return 1
+
+    def _sources(self, terms: range) -> range:
+        return range(len(self._table))
+
+    def _make_terms(self) -> tuple[Oracle, ...]:
+        return (_Term(self._work(1, 1), self._sign),)
+
+    def _work(self, models: int, threads: int | None) -> BulkWork:
+        return _TwoPasses(self._lanes(None, threads), self._risk)
+
+
+class _Term:
+    def __init__(self, work: BulkWork, sign: float) -> None:
+        self._work, self._sign, self._lock = work, sign, threading.Lock()
+        self._evaluate = InPlace(work, 1)
+
+    def __reduce__(self) -> tuple[type[_Term], tuple[BulkWork, float]]:
+        return _Term, (self._work, self._sign)
+
+    def __call__(self, x: Vector) -> Answer:
+        with self._lock:
+            totals = self._work.gather(self._evaluate, Request(check.vector("x", x), [0]))
+        if totals.refusals:
+            return Infeasible(totals.refusals[0][2], totals.refusals[0][1])
+        cut = self._sign * totals.lower[0], self._sign * totals.slopes[0]
+        return Evaluation(self._sign * totals.upper[0], [cut])

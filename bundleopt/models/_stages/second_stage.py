@@ -1,0 +1,114 @@
+"""The second stages of all scenarios together, as the function that the solver is given."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Callable
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from bundleopt._base import validate as check
+from bundleopt._base.types import Vector
+from bundleopt._functions.answers import Oracle
+from bundleopt._functions.bulk import BulkSum, BulkWork, Chunk, Request, Totals
+from bundleopt._solver.parallel.chunks import even_ends
+from bundleopt.models._model.table import ScenarioTable
+from bundleopt.models._stages.chunk import Findings, Share
+from bundleopt.models._stages.recourse import MOST_INSTANCES, Naming, Recourse, Workspaces
+
+# A lane is what a thread takes at a time. Each has a work space of its own, and its first
+# scenario no neighbour to start from, so there are many only where there are many threads.
+_FEWEST_LANES, _LANES_A_THREAD, _MOST_LANES = 32, 8, 512
+
+
+@dataclass(frozen=True)
+class Lanes:
+    """One run's way through the scenarios."""
+
+    share: Share
+    # As minimised. It counts with the first group.
+    offset: float
+    is_ours = True
+
+    @property
+    def parts(self) -> int:
+        return len(self.share.lane_ends) - 1
+
+    @property
+    def separate_parts(self) -> int:
+        return self.parts
+
+    def whole(self, threads: int) -> Share:
+        return dataclasses.replace(self.share, threads=threads)
+
+    def split(self, count: int) -> list[Chunk]:
+        return [self.share.part(*ends) for ends in pairwise(even_ends(self.parts, count))]
+
+    def gather(self, evaluate: Callable[[Request], list[Findings]], request: Request) -> Totals:
+        totals = join([own.totals for own in evaluate(request)])
+        if totals.models[:1] == [0]:
+            totals.lower[0] += self.offset
+            totals.upper[0] += self.offset
+        return totals
+
+
+def join(parts: list[Totals]) -> Totals:
+    if len(parts) == 1:
+        return parts[0]
+    return Totals(
+        [model for own in parts for model in own.models],
+        np.concatenate([own.lower for own in parts]),
+        np.concatenate([own.upper for own in parts]),
+        np.concatenate([own.slopes for own in parts]),
+        [refusal for own in parts for refusal in own.refusals],
+    )
+
+
+class SecondStage(BulkSum):
+    """The sum of each scenario's probability times its optimum, plus ``offset``."""
+
+    _keeps_values = False
+
+    def __init__(self, table: ScenarioTable, sign: float, offset: float, naming: Naming) -> None:
+        super().__init__(partial=True)
+        self._table, self._sign, self._offset, self._naming = table, sign, offset, naming
+        self._unmet = naming.unmet
+
+    @property
+    def _count(self) -> int:
+        return len(self._table)
+
+    def _name(self, source: int) -> str:
+        return self._naming.of(source)
+
+    def _make_terms(self) -> tuple[Oracle, ...]:
+        shared = Workspaces() if self._count > MOST_INSTANCES else None
+        return tuple(
+            Recourse(
+                self._naming,
+                index,
+                scenario,
+                self._sign,
+                0.0 if index else self._offset,
+                shared or Workspaces(),
+            )
+            for index, scenario in enumerate(self._table)
+        )
+
+    def _lanes(self, groups: int | None, threads: int | None) -> Lanes:
+        """With no ``groups``, each lane is one."""
+        lanes = min(_MOST_LANES, max(_FEWEST_LANES, _LANES_A_THREAD * (threads or _MOST_LANES)))
+        group_ends = even_ends(len(self._table), groups or lanes)
+        lane_ends = even_ends(len(group_ends) - 1, lanes)
+        share = Share(self._table, self._sign, self._naming, group_ends, lane_ends)
+        share.keeps_values = self._keeps_values
+        return Lanes(share, self._sign * self._offset)
+
+    def _work(self, models: int, threads: int | None) -> BulkWork:
+        return self._lanes(models, threads)
+
+    def _solutions(self, x: Vector) -> Vector | None:
+        threads = check.available_cores()
+        return self._lanes(None, threads).whole(threads).solutions(x)

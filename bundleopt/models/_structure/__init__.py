@@ -1,0 +1,1 @@
+"""Which rows and columns link a model's blocks, and which blocks are identical."""
