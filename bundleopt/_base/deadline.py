@@ -29,15 +29,15 @@ _SECONDS_BETWEEN_LOOKS = 0.05
 _PATIENCE_SECONDS = 0.5
 
 
-class Halt:
+class Deadline:
     """When the subproblems of one call must end."""
 
     def __init__(self, seconds: float | None = None) -> None:
-        self.deadline = time.monotonic() + (math.inf if seconds is None else seconds)
+        self.at = time.monotonic() + (math.inf if seconds is None else seconds)
         self.is_abandoned = False
 
     def remaining(self) -> float:
-        return self.deadline - time.monotonic()
+        return self.at - time.monotonic()
 
     def is_due(self) -> bool:
         return self.is_abandoned or self.remaining() < -_GRACE_SECONDS
@@ -57,7 +57,7 @@ class Allowance:
 
 
 class _State(threading.local):
-    halt = Halt()
+    deadline = Deadline()
     allowance: Allowance | None = None
     is_own = False
 
@@ -67,17 +67,17 @@ _state = _State()
 _threads: set[threading.Thread] = set()
 
 
-def current_halt() -> Halt:
-    return _state.halt
+def current_deadline() -> Deadline:
+    return _state.deadline
 
 
 @contextlib.contextmanager
-def halting(halt: Halt) -> Iterator[None]:
-    outer, _state.halt = _state.halt, halt
+def under(deadline: Deadline) -> Iterator[None]:
+    outer, _state.deadline = _state.deadline, deadline
     try:
         yield
     finally:
-        _state.halt = outer
+        _state.deadline = outer
 
 
 @contextlib.contextmanager
@@ -94,7 +94,7 @@ def preparing(most_seconds: float) -> Iterator[Allowance]:
     """Gives subproblems up to half of the allowance, and charges it with their time."""
     allowance, began = _state.allowance or Allowance(), time.monotonic()
     try:
-        with halting(Halt(min(most_seconds, allowance.seconds / 2))):
+        with under(Deadline(min(most_seconds, allowance.seconds / 2))):
             yield allowance
     finally:
         allowance.spent += time.monotonic() - began
@@ -105,17 +105,17 @@ def claim_thread() -> None:
 
 
 def on_own_thread(work: Callable[[], T]) -> T:
-    """For work that looks at the current halt often."""
+    """For work that looks at the current deadline often."""
     return work() if _state.is_own else run_apart(work, _PATIENCE_SECONDS * 4)
 
 
 def run_apart(work: Callable[[], T], patience: float = _PATIENCE_SECONDS) -> T:
-    """Does the work on a new thread, whose halt is abandoned when this one stops waiting."""
-    outer, outcome = current_halt(), Future[T]()
-    inner = Halt(outer.remaining())
+    """Does the work on a new thread, whose deadline is abandoned when this one stops waiting."""
+    outer, outcome = current_deadline(), Future[T]()
+    inner = Deadline(outer.remaining())
 
     def perform() -> None:
-        _state.halt, _state.is_own = inner, True
+        _state.deadline, _state.is_own = inner, True
         try:
             outcome.set_result(work())
         except BaseException as error:
@@ -152,9 +152,9 @@ def _await_work_left_behind() -> None:
         os._exit(130)
 
 
-def _forget_the_parents_halt() -> None:
-    _state.halt = Halt()
+def _forget_the_parents_deadline() -> None:
+    _state.deadline = Deadline()
 
 
 if hasattr(os, "register_at_fork"):
-    os.register_at_fork(after_in_child=_forget_the_parents_halt)
+    os.register_at_fork(after_in_child=_forget_the_parents_deadline)

@@ -7,7 +7,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from typing import Any, NamedTuple, Protocol
 
-from bundleopt._base.deadline import Halt
+from bundleopt._base.deadline import Deadline
 from bundleopt._base.types import Vector
 from bundleopt._functions.answers import Oracle
 from bundleopt._functions.sum import Sum
@@ -31,7 +31,7 @@ class Chunk(Protocol):
     @property
     def span(self) -> range: ...
 
-    def evaluate(self, request: Request, halt: Halt) -> list[Any]: ...
+    def evaluate(self, request: Request, deadline: Deadline) -> list[Any]: ...
 
 
 class Work(Protocol):

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from bundleopt._base import validate as check
-from bundleopt._base.deadline import Halt, halting
+from bundleopt._base.deadline import Deadline, under
 from bundleopt._base.matrices import by_rows, dense
 from bundleopt._base.types import Matrix, MatrixLike, SparseRows, Vector
 from bundleopt._core import Data
@@ -113,7 +113,7 @@ class NativeFunction(ABC):
         Returns:
             The value and a subgradient.
         """
-        with halting(Halt()):
+        with under(Deadline()):
             return self._evaluate(check.vector("x", x, self.dimension))
 
     def _evaluate(self, point: Vector) -> tuple[float, Vector]:
@@ -127,8 +127,8 @@ class NativeFunction(ABC):
         return {name: value for name, value in self.__dict__.items() if name != "_local"}
 
 
-def haltable(term: Oracle) -> Oracle:
-    """A sum's term as the run calls it, so that a halt reaches a built-in one."""
+def interruptible(term: Oracle) -> Oracle:
+    """A sum's term as the run calls it, so that a deadline reaches a built-in one."""
     if isinstance(term, NativeFunction) and type(term).__call__ is NativeFunction.__call__:
         return term._evaluate
     return term

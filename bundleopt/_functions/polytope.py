@@ -14,7 +14,7 @@ from bundleopt._core import Native
 from bundleopt._functions.answers import Oracle
 from bundleopt._functions.native import Identity, NativeFunction, Usage, as_matrix
 from bundleopt._functions.subproblem import Subproblem
-from bundleopt._subproblems.data import Conflict, Data, Ray
+from bundleopt._subproblems.data import Data, FarkasCertificate, Ray
 from bundleopt._subproblems.linear import LinearProgram
 
 # A native pivot costs rows x (rows + columns) whatever the sparsity. HiGHS wins beyond this many
@@ -128,7 +128,7 @@ class _HighsOracle(Subproblem):
     def _answer(self, x: Vector) -> tuple[float, Vector]:
         objective = np.append(x, 1.0)
         found = self._program.solve(Data(-objective, self._rows, self._box))
-        if isinstance(found, Conflict):
+        if isinstance(found, FarkasCertificate):
             raise ValueError("the Polytope is empty: no z within its bounds has A z <= b")
         if isinstance(found, Ray):
             raise ValueError(

@@ -15,7 +15,7 @@ from bundleopt._base.types import Indices, Sides, Vector
 _LEAST_SCORE = 1e-6
 
 
-class Origin(NamedTuple):
+class Branching(NamedTuple):
     """How a node's box left its parent's relaxed point behind."""
 
     column: int
@@ -28,7 +28,7 @@ class Origin(NamedTuple):
 class Node:
     box: Sides
     bound: float = -math.inf
-    origin: Origin | None = None
+    branching: Branching | None = None
     # Those of the nearest ancestor that was decomposed.
     prices: Vector | None = None
     depth: int = 0
@@ -86,10 +86,10 @@ class PseudoCosts:
     def __init__(self, width: int) -> None:
         self._sums, self._counts = np.zeros((2, 2, width))
 
-    def record(self, origin: Origin, value: float) -> None:
-        if math.isfinite(rise := value - origin.value):
-            self._sums[int(origin.is_up), origin.column] += max(rise, 0) / origin.distance
-            self._counts[int(origin.is_up), origin.column] += 1
+    def record(self, branching: Branching, value: float) -> None:
+        if math.isfinite(rise := value - branching.value):
+            self._sums[int(branching.is_up), branching.column] += max(rise, 0) / branching.distance
+            self._counts[int(branching.is_up), branching.column] += 1
 
     def choose(self, columns: Indices, fractions: Vector) -> int:
         usual = self._sums.sum() / max(self._counts.sum(), 1) or 1.0

@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from bundleopt._base import validate as check
-from bundleopt._base.deadline import Halt, halting
+from bundleopt._base.deadline import Deadline, under
 from bundleopt._base.progress import ProgressLine
 from bundleopt._base.signals import raising_on_sigterm
 from bundleopt._base.types import FilePath, Vector
@@ -188,10 +188,10 @@ class Solver:
             stack.enter_context(self._keeping_work())
             if self._evaluator is not None:
                 stack.enter_context(self._evaluator)
-            stack.enter_context(halting(Halt(self._resume())))
+            stack.enter_context(under(Deadline(self._resume())))
             while (point := self._point_to_confirm()) is not None:
                 # No limit may leave a checkpoint half confirmed.
-                with halting(Halt()):
+                with under(Deadline()):
                     self._confirm(point, None)
             self._iterate(line)
             self._save()
@@ -223,7 +223,7 @@ class Solver:
         if self._checkpoint is not None:
             self._checkpoint.save_if_due(self._session)
         if self._callback is not None:
-            with halting(Halt()):
+            with under(Deadline()):
                 answer = self._callback(record)
             if answer is True or answer is np.True_:
                 self._session.stop()

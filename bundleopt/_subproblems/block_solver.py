@@ -8,10 +8,10 @@ import time
 
 import numpy as np
 
-from bundleopt._base.deadline import current_halt
+from bundleopt._base.deadline import current_deadline
 from bundleopt._base.types import Mask, SparseRows, Vector
 from bundleopt._core import BranchAndBound
-from bundleopt._subproblems.data import Conflict, Data, Optimum, Ray, compress
+from bundleopt._subproblems.data import Data, FarkasCertificate, Optimum, Ray, compress
 from bundleopt._subproblems.integer import IntegerProgram, Limits
 from bundleopt._subproblems.linear import suits_simplex
 
@@ -23,7 +23,7 @@ _MORE_IF_LEAKY = 20
 _NO_DUALS = np.empty(0)
 
 
-class MixedProgram:
+class BlockSolver:
     """One matrix, solved for changing data. Integer bounds must be whole."""
 
     def __init__(self, matrix: SparseRows, integer: Mask, limits: Limits) -> None:
@@ -35,8 +35,8 @@ class MixedProgram:
     def _fallback(self) -> IntegerProgram:
         return IntegerProgram(self._matrix, self._integer, self._limits)
 
-    def solve(self, data: Data) -> Optimum | Conflict | Ray:
-        current_halt().check()
+    def solve(self, data: Data) -> Optimum | FarkasCertificate | Ray:
+        current_deadline().check()
         began, limits = time.monotonic(), self._limits
         bound, point, is_finished = self._native.solve(data, limits.gap, self._work, limits.seconds)
         if self._work and not is_finished and self._fallback.has_leaky_gates(data):
@@ -53,9 +53,11 @@ class MixedProgram:
             self._native.remember(found.point)
         return found
 
-    def glance(self, data: Data, *, is_brief: bool = True) -> tuple[float, Optimum | None, bool]:
+    def solve_briefly(
+        self, data: Data, *, is_brief: bool = True
+    ) -> tuple[float, Optimum | None, bool]:
         """What the native search shows: a bound, perhaps a point, and whether that is all."""
-        current_halt().check()
+        current_deadline().check()
         work = min(self._work, _LEAST_WORK) if is_brief else self._work
         bound, point, is_finished = self._native.solve(data, self._limits.gap, work, math.inf)
         found = _answer(data, bound, point)
@@ -66,8 +68,8 @@ class MixedProgram:
         return self._native.recall(data, count)
 
 
-def _answer(data: Data, bound: float, point: Vector | None) -> Optimum | Conflict:
+def _answer(data: Data, bound: float, point: Vector | None) -> Optimum | FarkasCertificate:
     if point is None:
-        return Conflict.of_any_rows(data)
+        return FarkasCertificate.of_any_rows(data)
     cost = float((data.costs * point).sum())
     return Optimum(point, _NO_DUALS, min(bound, cost), cost)

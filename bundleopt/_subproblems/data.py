@@ -63,14 +63,14 @@ class Optimum(NamedTuple):
         return self.upper - self.lower <= 1e-12 * abs(self.upper)
 
 
-class Conflict(NamedTuple):
+class FarkasCertificate(NamedTuple):
     """The rows, weighted by ``duals``, fall short by ``violation`` everywhere in the box."""
 
     duals: Vector
     violation: float
 
     @classmethod
-    def of_any_rows(cls, data: Data) -> Conflict:
+    def of_any_rows(cls, data: Data) -> FarkasCertificate:
         """For a program that no change of its rows' sides is claimed to mend."""
         return cls(np.zeros(data.rows[0].size), 1.0)
 

@@ -10,7 +10,7 @@ from typing import Any, Literal, TypeAlias
 
 import numpy as np
 
-from bundleopt._base.deadline import current_halt, on_own_thread, run_apart
+from bundleopt._base.deadline import current_deadline, on_own_thread, run_apart
 from bundleopt._base.types import Mask, Sides, SparseRows, Vector
 from bundleopt._core import scale_sides
 from bundleopt._errors import import_extra
@@ -170,8 +170,8 @@ class Highs:
 
     def run(self, seconds: float = math.inf) -> Claim:
         """After an exception HiGHS may still be at work, and this object must not be used."""
-        halt, began = current_halt(), time.monotonic()
-        halt.check()
+        deadline, began = current_deadline(), time.monotonic()
+        deadline.check()
         most = _MOST_QUICK_ENTRIES if self._is_warm else SMALL
         claim: Claim = "limit"
         if not self._is_mixed and self._entries <= most:
@@ -179,7 +179,7 @@ class Highs:
         if claim == "limit":
             claim = run_apart(lambda: self._run_watched(began + seconds))
         if claim in ("limit", "unknown"):
-            halt.check()
+            deadline.check()
         self._is_warm = claim == "optimal"
         return claim
 
@@ -195,10 +195,10 @@ class Highs:
         return "limit" if is_cut_short and not self._is_mixed else claim
 
     def _run_watched(self, until: float) -> Claim:
-        highs, halt = self._highs, current_halt()
+        highs, deadline = self._highs, current_deadline()
 
         def look(event: Any) -> None:
-            event.data_in.user_interrupt = halt.is_due()
+            event.data_in.user_interrupt = deadline.is_due()
 
         events = [highs.cbSimplexInterrupt, highs.cbIpmInterrupt]
         events = [highs.cbMipInterrupt] if self._is_mixed else events
@@ -206,7 +206,7 @@ class Highs:
             event.subscribe(look)
         try:
             # Some of HiGHS's phases never call back, but all look at their time limit.
-            return self._run(min(until - time.monotonic(), halt.remaining() + 1))
+            return self._run(min(until - time.monotonic(), deadline.remaining() + 1))
         finally:
             for event in events:
                 event.unsubscribe(look)

@@ -14,12 +14,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bundleopt._base.deadline import current_halt
+from bundleopt._base.deadline import current_deadline
 from bundleopt._base.types import Mask, Sides, SparseRows, Vector
 from bundleopt._core import LP_TOLERANCE, ROUNDED_DATA
 from bundleopt._subproblems.data import (
-    Conflict,
     Data,
+    FarkasCertificate,
     Optimum,
     Ray,
     Undecided,
@@ -88,7 +88,7 @@ class IntegerProgram:
         point: Vector | None = None,
         bound: float = -math.inf,
         began: float | None = None,
-    ) -> Optimum | Conflict | Ray:
+    ) -> Optimum | FarkasCertificate | Ray:
         """Goes on from the checked point and the bound of a search that ``began`` earlier."""
         self._point = point
         try:
@@ -102,11 +102,11 @@ class IntegerProgram:
         self._measure(data)
         return bool(_RESOLUTION * self._leverage.max() ** 2 > 1)
 
-    def _solve(self, data: Data, bound: float, began: float) -> Optimum | Conflict | Ray:
+    def _solve(self, data: Data, bound: float, began: float) -> Optimum | FarkasCertificate | Ray:
         root = self._relaxation.solve(data)
         if not isinstance(root, Optimum):
             return root
-        until = min(began + self._limits.seconds, current_halt().deadline)
+        until = min(began + self._limits.seconds, current_deadline().at)
         bound = max(bound, root.lower)
         sizes = abs(root.point) / self._measure(data).columns
         self._least_tolerance = max(STRICT, _RESOLUTION * max(self._leverage.max(), sizes.max()))
@@ -121,7 +121,7 @@ class IntegerProgram:
         if self._point is None:
             if bound < math.inf:
                 raise Undecided("no point that HiGHS found meets its rows once rounded")
-            return Conflict.of_any_rows(data)
+            return FarkasCertificate.of_any_rows(data)
         upper = self._cost(data)
         return Optimum(self._point, np.empty(0), min(bound, upper), upper)
 
@@ -227,7 +227,7 @@ class IntegerProgram:
         found = self._relaxation.solve(data)
         if isinstance(found, Optimum):
             return _Node(found.lower, found.point)
-        return _Node(math.inf if isinstance(found, Conflict) else -math.inf)
+        return _Node(math.inf if isinstance(found, FarkasCertificate) else -math.inf)
 
     def _split(self, box: Sides, point: Vector) -> list[Sides]:
         """On the variable whose rounding moves a row most, or else on any that is not fixed."""

@@ -9,12 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bundleopt._base.deadline import current_halt
+from bundleopt._base.deadline import current_deadline
 from bundleopt._base.types import Sides, SparseRows, Vector
 from bundleopt._core import LP_TOLERANCE, ROUNDED_DATA, Checker, Simplex
 from bundleopt._subproblems.data import (
-    Conflict,
     Data,
+    FarkasCertificate,
     Optimum,
     Ray,
     Undecided,
@@ -125,21 +125,21 @@ class LinearProgram:
         if self._simplex is not None and old._simplex is not None:
             self._simplex.inherit(old._simplex, origins, data)
 
-    def solve(self, data: Data, basis: Basis | None = None) -> Optimum | Conflict | Ray:
-        current_halt().check()
+    def solve(self, data: Data, basis: Basis | None = None) -> Optimum | FarkasCertificate | Ray:
+        current_deadline().check()
         return self._solve_natively(data) or self._solve(data, basis, may_fail=True)
 
-    def _solve_natively(self, data: Data) -> Optimum | Conflict | Ray | None:
+    def _solve_natively(self, data: Data) -> Optimum | FarkasCertificate | Ray | None:
         match self._simplex and self._simplex.solve(data):
             case "optimum", point, duals, lower, upper:
                 return Optimum(point, duals, lower, upper)
             case "conflict", _, duals, violation, _:
-                return Conflict(duals, violation)
+                return FarkasCertificate(duals, violation)
             case "ray", direction, *_:
                 return Ray(direction)
         return None
 
-    def _take_over(self, data: Data) -> Optimum | Conflict | Ray | None:
+    def _take_over(self, data: Data) -> Optimum | FarkasCertificate | Ray | None:
         """Our simplex is slower on so large a program, but can refine what HiGHS cannot."""
         matrix = self._matrix
         if self._simplex or suits_simplex(matrix) or not suits_simplex(matrix, _IF_NEED_BE):
@@ -149,12 +149,12 @@ class LinearProgram:
 
     def _solve(
         self, data: Data, basis: Basis | None, *, may_fail: bool
-    ) -> Optimum | Conflict | Ray:
+    ) -> Optimum | FarkasCertificate | Ray:
         found = self._attempt(None, data, data, basis)
         if found is not None and found.holds(LP_TOLERANCE):
             return found.optimum
         if data.is_crossed():
-            return Conflict.of_any_rows(data)
+            return FarkasCertificate.of_any_rows(data)
         posed, candidates = data, [found]
         for count, attempt in enumerate(_RETRIES):
             if count == _RETRIES_BEFORE_SUSPICION and (own := self._take_over(data)) is not None:
@@ -227,12 +227,12 @@ class LinearProgram:
         )  # fmt: skip
         return self._highs
 
-    def _diagnose(self, data: Data) -> Conflict | Ray | Data:
+    def _diagnose(self, data: Data) -> FarkasCertificate | Ray | Data:
         """Why there is no optimum; or, if that is only rounding, data that have one."""
         units = Units(*self._checker.units(data))
         with contextlib.suppress(Undecided):
             met = self._meet_rows(data, units)
-            if isinstance(met, Conflict):
+            if isinstance(met, FarkasCertificate):
                 return met
             data, steepest = met, self._steepest_ray(met, units)
             if (ray := self._checker.ray(data, units, steepest.point)) is not None:
@@ -240,7 +240,7 @@ class LinearProgram:
             return _tilted(data, steepest.point)
         return data
 
-    def _meet_rows(self, data: Data, units: Units) -> Conflict | Data:
+    def _meet_rows(self, data: Data, units: Units) -> FarkasCertificate | Data:
         """The proof that there is no point, or the data with rows just wide enough for one."""
         if self._feasible[0] is data.rows and self._feasible[1] is data.box:
             return data
@@ -264,7 +264,7 @@ class LinearProgram:
         if defect > ROUNDED_DATA:
             if conflict is None:
                 raise Undecided("it has neither a point nor a proof that there is none")
-            return Conflict(*conflict)
+            return FarkasCertificate(*conflict)
         activity = self._matrix @ point
         below, above = np.maximum(lower - activity, 0), np.maximum(activity - upper, 0)
         return data._replace(rows=(lower - 1.5 * below, upper + 1.5 * above))

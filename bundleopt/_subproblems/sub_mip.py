@@ -10,7 +10,7 @@ import numpy as np
 
 from bundleopt._base.types import Mask, Sides, SparseRows, Vector
 from bundleopt._core import LP_TOLERANCE
-from bundleopt._subproblems.block_solver import MixedProgram
+from bundleopt._subproblems.block_solver import BlockSolver
 from bundleopt._subproblems.data import Data, Undecided
 from bundleopt._subproblems.highs import Options, Refused
 from bundleopt._subproblems.integer import STRICT, IntegerProgram, Limits
@@ -19,7 +19,7 @@ from bundleopt._subproblems.integer import STRICT, IntegerProgram, Limits
 _SMALL = 20_000
 
 
-class Prospector(IntegerProgram):
+class SubMip(IntegerProgram):
     """Every point is checked against ``data``, and ``on_better`` hears of each new best one."""
 
     def __init__(
@@ -32,7 +32,7 @@ class Prospector(IntegerProgram):
     ) -> None:
         super().__init__(matrix, integer, Limits(gap))
         self._data, self._on_better = data, on_better
-        self._native = MixedProgram(matrix, integer, Limits(gap)) if matrix.nnz <= _SMALL else None
+        self._native = BlockSolver(matrix, integer, Limits(gap)) if matrix.nnz <= _SMALL else None
         self._measure(data)
 
     @property
@@ -58,7 +58,7 @@ class Prospector(IntegerProgram):
         """Whether nothing better is left in the box, by the solver's word."""
         part = self._data._replace(box=box)
         if self._native is not None:
-            _, found, is_finished = self._native.glance(part)
+            _, found, is_finished = self._native.solve_briefly(part)
             if (found is None or self.offer(found.point)) and is_finished:
                 return True
         strict: Options = {"mip_feasibility_tolerance": STRICT}

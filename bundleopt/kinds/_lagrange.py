@@ -16,7 +16,7 @@ from bundleopt._formats.result import read_values
 from bundleopt._solver.problem import Problem
 from bundleopt.kinds._kind import Kind
 from bundleopt.kinds._start import START, read_start
-from bundleopt.models._dantzig_wolfe.primal_search import Seeker
+from bundleopt.models._dantzig_wolfe.primal_search import PrimalSearch
 from bundleopt.models._lagrangian import Lagrangian
 from bundleopt.models._linear import read_model
 from bundleopt.models._structure.selection import read_linking_rows
@@ -41,14 +41,14 @@ def load(
     names = [model.row_names[row] for row in dual._dual.linking]
     x0 = read_start(start, ("multipliers",), names, "linking rows")
     prices = None if x0 is None else dual._read_start(x0)
-    seeker = Seeker(dual._restate()) if incumbent else None
-    if seeker is not None and start is not None:
+    search = PrimalSearch(dual._restate()) if incumbent else None
+    if search is not None and start is not None:
         # The file need have no solution, and the model may have changed since.
         with contextlib.suppress(InputError):
             values = read_values(start, ("solution",), model.column_names)
             point = np.array([values.get(name, 0.0) for name in model.column_names])
-            seeker.rounding.prospector.offer(point, mends=False)
-    problem = dual._problem(prices, seeker)
+            search.rounding.prospector.offer(point, mends=False)
+    problem = dual._problem(prices, search)
     return dataclasses.replace(problem, files=files)
 
 

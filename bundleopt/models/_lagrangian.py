@@ -16,7 +16,7 @@ from bundleopt._result import Result
 from bundleopt._solver.problem import Problem, solve_in_time
 from bundleopt._subproblems.integer import Limits
 from bundleopt.models._dantzig_wolfe.bound import pose_dual
-from bundleopt.models._dantzig_wolfe.primal_search import Seeker
+from bundleopt.models._dantzig_wolfe.primal_search import PrimalSearch
 from bundleopt.models._identity.given import Given
 from bundleopt.models._lagrange.dual import Dual
 from bundleopt.models._linear import LinearModel
@@ -87,9 +87,9 @@ class Lagrangian:
         start = None if x0 is None else self._read_start(x0)
         return solve_in_time(lambda: self._problem(start), options)
 
-    def _problem(self, x0: Vector | None, seeker: Seeker | None = None) -> Problem:
-        """A ``seeker`` must be for the dual that ``_restate`` gave last."""
-        return pose_dual(self._dual if seeker else self._restate(), self._given().mark, x0, seeker)
+    def _problem(self, x0: Vector | None, search: PrimalSearch | None = None) -> Problem:
+        """A ``search`` must be for the dual that ``_restate`` gave last."""
+        return pose_dual(self._dual if search else self._restate(), self._given().mark, x0, search)
 
     def _restate(self) -> Dual:
         """The dual of the model as it now stands."""
@@ -159,13 +159,13 @@ class Lagrangian:
         dual = self._dual
         if (result.x.size, len(result.atoms or ())) != (dual.rows.size, len(dual.terms)):
             raise ValueError("result is from another model: its multipliers or blocks differ")
-        seeker = Seeker(dual)
+        search = PrimalSearch(dual)
         try:
-            seeker.seek(result, seconds)
+            search.seek(result, seconds)
         except BaseException as error:
-            vars(error)["partial_result"] = seeker.best()
+            vars(error)["partial_result"] = search.best()
             raise
-        return seeker.best()
+        return search.best()
 
     def _read_start(self, x0: ArrayLike | Mapping[str, float]) -> Vector:
         if not isinstance(x0, Mapping):

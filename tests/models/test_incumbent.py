@@ -45,7 +45,7 @@ def test_reference_solutions(data, name, optimum, tmp_path):
 
 
 def test_a_dive_packs_bins_without_a_milp(monkeypatch):
-    monkeypatch.setattr(_rounding.Prospector, "search", lambda *_: False)
+    monkeypatch.setattr(_rounding.SubMip, "search", lambda *_: False)
     sizes, bins = np.random.default_rng(0).integers(20, 100, 40), 24
     packs = sparse.block_diag([[[-150, *sizes]]] * bins)
     model = LinearModel(
@@ -131,7 +131,7 @@ def test_a_long_run_looks_for_a_solution_on_its_way(monkeypatch):
     monkeypatch.setattr(_dual_run, "_FIRST_LOOK", 0)
     monkeypatch.setattr(_dual_run, "_SHARE_OF_A_LOOK", 1e9)
     dual = Lagrangian(cutting_stock(), range(4))
-    problem = dual._problem(None, _dual_run.Seeker(dual._dual))
+    problem = dual._problem(None, _dual_run.PrimalSearch(dual._dual))
     seen = []
     problem.solve(callback=lambda _: seen.append(problem._decision().objective))
     assert seen[0] == 7

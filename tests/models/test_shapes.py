@@ -8,7 +8,7 @@ import shaped_models as shaped
 from scipy import sparse
 
 from bundleopt._subproblems import linear
-from bundleopt._subproblems.data import Conflict, Data, Optimum, Undecided
+from bundleopt._subproblems.data import Data, FarkasCertificate, Optimum, Undecided
 from bundleopt.models import Benders, Lagrangian, LinearModel, Scenario, TwoStage, read_model
 
 
@@ -76,12 +76,12 @@ def test_highs_in_random_extreme_units_gives_no_false_verdict(monkeypatch):
         except Undecided:
             continue
         verdicts.append(type(found))
-        assert isinstance(found, Conflict if optimum == np.inf else Optimum), seed
+        assert isinstance(found, FarkasCertificate if optimum == np.inf else Optimum), seed
         if optimum < np.inf:
             doubt = 1e-7 * (1 + optimum)
             assert found.lower - doubt <= optimum <= found.upper + doubt, seed
     assert verdicts.count(Optimum) >= 25
-    assert verdicts.count(Conflict) >= 3
+    assert verdicts.count(FarkasCertificate) >= 3
 
 
 def test_the_simplex_takes_over_a_large_block_that_highs_cannot_refine(monkeypatch):
@@ -99,7 +99,12 @@ def test_a_block_that_is_infeasible_by_a_hair_needs_no_second_solver(monkeypatch
     ], "csr")  # fmt: skip
     costs, box = rng.random(A.shape[1]), (np.zeros(A.shape[1]), np.ones(A.shape[1]))
     monkeypatch.delattr(linear, "Highs")
-    for shortfall, claim in (2e-14, Optimum), (1e-11, Optimum), (1e-9, Optimum), (1e-6, Conflict):
+    for shortfall, claim in (
+        (2e-14, Optimum),
+        (1e-11, Optimum),
+        (1e-9, Optimum),
+        (1e-6, FarkasCertificate),
+    ):
         capacities = np.full(sites, demands.sum() / sites * (1 - shortfall))
         rows = np.r_[np.ones(customers), np.zeros(sites)], np.r_[np.ones(customers), capacities]
         found = linear.LinearProgram(A, native=True).solve(Data(costs, rows, box))

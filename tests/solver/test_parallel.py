@@ -20,7 +20,7 @@ from support import (
 )
 
 import bundleopt as bo
-from bundleopt._base.deadline import Halt
+from bundleopt._base.deadline import Deadline
 from bundleopt._solver.parallel import cluster as on_cluster
 from bundleopt.models import Benders, Lagrangian, TwoStage
 
@@ -278,7 +278,7 @@ def test_a_users_term_that_has_begun_is_not_cut_off(parallel, tmp_path, monkeypa
             (tmp_path / "overdue").touch()
         return bool(looks)
 
-    monkeypatch.setattr(Halt, "is_due", is_due)
-    monkeypatch.setattr(Halt, "remaining", lambda _: 0.01)
+    monkeypatch.setattr(Deadline, "is_due", is_due)
+    monkeypatch.setattr(Deadline, "remaining", lambda _: 0.01)
     f = bo.Sum([functools.partial(outlast_the_limit, tmp_path)])
     assert bo.minimize(f, X0, max_calls=1, **parallel).fun == 8

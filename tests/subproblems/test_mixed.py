@@ -6,7 +6,7 @@ from scipy import sparse
 from support import highs_optimum
 
 from bundleopt._subproblems import block_solver as mixed
-from bundleopt._subproblems.data import Conflict, Data, Ray
+from bundleopt._subproblems.data import Data, FarkasCertificate, Ray
 from bundleopt._subproblems.highs import Highs
 from bundleopt._subproblems.integer import Limits
 from bundleopt.models import LinearModel
@@ -18,12 +18,12 @@ def solve_in_turn(models, units=1.0):
     """They share the first one's matrix. ``units`` restate the continuous columns."""
     first = models[0]
     units = np.where(first.integer, 1.0, units)
-    program = mixed.MixedProgram(sparse.csr_array(first.A * units), first.integer, Limits())
+    program = mixed.BlockSolver(sparse.csr_array(first.A * units), first.integer, Limits())
     for model in models:
         box = model.lower / units, model.upper / units
         found = program.solve(Data(model.costs * units, (model.row_lower, model.row_upper), box))
         if (optimum := highs_optimum(model)) is None:
-            assert isinstance(found, Conflict)
+            assert isinstance(found, FarkasCertificate)
             continue
         assert (found.lower, found.upper) == pytest.approx((optimum,) * 2, rel=1e-6, abs=1e-5)
         point = found.point * units
@@ -93,6 +93,6 @@ def test_assignments_with_a_penalty_for_overload(seed, without_highs):
 
 
 def test_an_unbounded_program_gives_its_ray():
-    program = mixed.MixedProgram(sparse.csr_array([[1.0, -1.0]]), np.ones(2, bool), Limits())
+    program = mixed.BlockSolver(sparse.csr_array([[1.0, -1.0]]), np.ones(2, bool), Limits())
     box = np.zeros(2), np.full(2, np.inf)
     assert isinstance(program.solve(Data(-np.ones(2), (np.zeros(1), np.ones(1)), box)), Ray)

@@ -14,7 +14,7 @@ from bundleopt._subproblems import integer, linear
 from bundleopt._subproblems.data import Data
 from bundleopt._subproblems.highs import Highs
 from bundleopt.models import Benders, Lagrangian, LinearModel, Scenario, TwoStage
-from bundleopt.models._stages.recourse import SecondOpinion
+from bundleopt.models._stages.recourse import Fallback
 
 highspy = pytest.importorskip("highspy")
 
@@ -191,11 +191,11 @@ def test_a_bound_above_a_known_point_is_not_believed(monkeypatch):
 
 
 def test_answers_that_contradict_each_other_do_not_blame_the_user(monkeypatch):
-    def answer(term, x, honest=SecondOpinion._answer):
+    def answer(term, x, honest=Fallback._answer):
         return (-(x[0] ** 2), np.array([9.0])) if term.name == "scenario 1" else honest(term, x)
 
     leave_all_to_highs(monkeypatch)
-    monkeypatch.setattr(SecondOpinion, "_answer", answer)
+    monkeypatch.setattr(Fallback, "_answer", answer)
     problem = newsvendor().problem()
     with pytest.raises(bo.OracleError, match=r"^the answers for scenario 1 contradict") as caught:
         problem.solve()

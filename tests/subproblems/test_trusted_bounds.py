@@ -71,8 +71,8 @@ def test_a_distant_bound_that_is_meant_still_holds(cap):
 
 def test_a_decision_refutes_a_bound_above_its_cost(monkeypatch):
     monkeypatch.setattr(tree, "_WORK_BEFORE_WHOLE", 0)
-    monkeypatch.setattr(whole.Whole, "solve", lambda *_: (math.inf, np.array([9.0, 9.0])))
-    monkeypatch.setattr(tree.Appraiser, "try_roundings", lambda *_: None)
+    monkeypatch.setattr(whole.ExtensiveForm, "solve", lambda *_: (math.inf, np.array([9.0, 9.0])))
+    monkeypatch.setattr(tree.DecisionEvaluation, "try_roundings", lambda *_: None)
     day = Scenario(1, [10], [[2, 3]], [[1]], row_lower=[7])
     result = TwoStage(LinearModel([3, 5], upper=9, integer=True), [day]).solve()
     assert (result.status, result.fun) == ("optimal", pytest.approx(11))

@@ -9,11 +9,11 @@ from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any, Self
 
-from bundleopt._base.deadline import Halt, current_halt, halting, on_own_thread
+from bundleopt._base.deadline import Deadline, current_deadline, on_own_thread, under
 from bundleopt._errors import name_term
 from bundleopt._functions.answers import Normal, Oracle, normalise
 from bundleopt._functions.bulk import BulkWork, Chunk, Request
-from bundleopt._functions.native import haltable
+from bundleopt._functions.native import interruptible
 from bundleopt._functions.subproblem import Subproblem, are_subproblems
 
 
@@ -43,22 +43,22 @@ class Terms:
             for first, last in pairwise(even_ends(len(self.terms), count))
         ]
 
-    def evaluate(self, request: Request, halt: Halt) -> list[Normal]:
+    def evaluate(self, request: Request, deadline: Deadline) -> list[Normal]:
         own = request._replace(parts=within(request.parts, self.span))
-        with halting(halt):
+        with under(deadline):
             if own.parts and self.is_ours:
                 # One thread for them all is far cheaper than one for each.
                 return on_own_thread(lambda: self._evaluate(own))
             return self._evaluate(own)
 
     def _evaluate(self, request: Request) -> list[Normal]:
-        answers, halt, x = [], current_halt(), request.x
+        answers, deadline, x = [], current_deadline(), request.x
         for index in request.parts:
-            if halt.is_abandoned:
+            if deadline.is_abandoned:
                 break
             term = self.terms[index - self.first]
             try:
-                answers.append(normalise(haltable(term)(x.copy()), x.size, self.sign))
+                answers.append(normalise(interruptible(term)(x.copy()), x.size, self.sign))
             except Exception as error:
                 if not isinstance(term, Subproblem):
                     name_term(error, index)
@@ -114,7 +114,7 @@ class InPlace(Evaluator):
         self._chunk, self.width = work.whole(threads), threads
 
     def __call__(self, request: Request) -> list[Any]:
-        return self._chunk.evaluate(request, current_halt())
+        return self._chunk.evaluate(request, current_deadline())
 
     def __exit__(self, *exception: object) -> None:
         pass

@@ -16,7 +16,7 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Any
 
-from bundleopt._base.deadline import Halt, current_halt
+from bundleopt._base.deadline import Deadline, current_deadline
 from bundleopt._functions.bulk import Request, Work
 from bundleopt._solver.parallel.chunks import Evaluator, pack
 
@@ -29,8 +29,8 @@ _MOST_LOSSES = 3
 # Sharing out again sends all data and loses the warm starts, so it waits for this much growth.
 _WORTHWHILE_GROWTH = 1.2
 
-# On a worker: the halts of the calls under way, each with its run's name.
-_running: dict[Halt, str] = {}
+# On a worker: the deadlines of the calls under way, each with its run's name.
+_running: dict[Deadline, str] = {}
 
 
 class _Resident:
@@ -43,25 +43,25 @@ class _Resident:
         # Dask may spill this to disk, and a solver's live state cannot be pickled.
         return _Resident, (self._packed,)
 
-    def evaluate(self, request: Request, halt: Halt) -> list[Any]:
+    def evaluate(self, request: Request, deadline: Deadline) -> list[Any]:
         # A task of an interrupted run may still be at work.
         with self._lock:
-            answers: list[Any] = self._chunk.evaluate(request, halt)
+            answers: list[Any] = self._chunk.evaluate(request, deadline)
         return answers
 
 
 def evaluate_terms(resident: _Resident, request: Request, run: str, seconds: float) -> _Answers:
-    halt = Halt(seconds)
-    _running[halt] = run
+    deadline = Deadline(seconds)
+    _running[deadline] = run
     try:
-        return _Answers(resident.evaluate(request, halt))
+        return _Answers(resident.evaluate(request, deadline))
     finally:
-        del _running[halt]
+        del _running[deadline]
 
 
 def _abandon(run: str) -> None:
-    for halt, name in _running.copy().items():
-        halt.is_abandoned |= name == run
+    for deadline, name in _running.copy().items():
+        deadline.is_abandoned |= name == run
 
 
 def _is_running(run: str) -> bool:
@@ -70,7 +70,7 @@ def _is_running(run: str) -> bool:
 
 def _seconds_left(most: float) -> float:
     """For one wait: no more than the time limit has left, and a moment to answer in."""
-    return min(most, max(current_halt().remaining(), 0.0) + 2 * _SECONDS_BETWEEN_CHECKS)
+    return min(most, max(current_deadline().remaining(), 0.0) + 2 * _SECONDS_BETWEEN_CHECKS)
 
 
 @dataclass
@@ -112,7 +112,7 @@ class OnCluster(Evaluator):
                     callback_timeout=_seconds_left(_SECONDS_FOR_A_WORKER)
                 )
             except TimeoutError:
-                current_halt().check()
+                current_deadline().check()
                 continue
             if workers:
                 return dict(workers)
@@ -122,13 +122,13 @@ class OnCluster(Evaluator):
         """An adaptive cluster grows only while a task is waiting."""
         is_adaptive = getattr(self._client.cluster, "_adaptive", None) is not None
         seconds = _SECONDS_FOR_A_FIRST_WORKER if is_adaptive else _SECONDS_FOR_A_WORKER
-        lure, patience = self._client.submit(int, pure=False), Halt(seconds)
+        lure, patience = self._client.submit(int, pure=False), Deadline(seconds)
         try:
             while patience.remaining() > 0:
                 with contextlib.suppress(TimeoutError):
                     lure.result(_SECONDS_BETWEEN_CHECKS)
                     return
-                current_halt().check()
+                current_deadline().check()
         finally:
             lure.release()
         raise RuntimeError(f"the Dask cluster has had no worker for {seconds} s")
@@ -142,7 +142,13 @@ class OnCluster(Evaluator):
         return self._client.submit(*call, workers=[placement.worker], pure=False)
 
     def _start(self, placement: _Placement, request: Request) -> None:
-        call = evaluate_terms, placement.resident, request, self._run, current_halt().remaining()
+        call = (
+            evaluate_terms,
+            placement.resident,
+            request,
+            self._run,
+            current_deadline().remaining(),
+        )
         placement.task = self._submit(placement, *call)
 
     def _share_out(self) -> None:
@@ -193,8 +199,8 @@ class OnCluster(Evaluator):
                 # The wait's own, unless a term raised one.
                 if was_done and placement.task.status == "error":
                     raise
-                if current_halt().is_due() and not self._must_finish(placement):
-                    current_halt().check()
+                if current_deadline().is_due() and not self._must_finish(placement):
+                    current_deadline().check()
             workers = self._live_workers()
             if killed or placement.worker not in workers:
                 losses += 1

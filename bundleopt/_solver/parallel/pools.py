@@ -10,7 +10,7 @@ from collections.abc import Callable
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from typing import Any, TypeVar
 
-from bundleopt._base.deadline import Halt, claim_thread, current_halt
+from bundleopt._base.deadline import Deadline, claim_thread, current_deadline
 from bundleopt._functions.bulk import Chunk, Request, Work
 from bundleopt._solver.parallel.chunks import Evaluator, pack
 
@@ -24,17 +24,17 @@ _SECONDS_BETWEEN_LOOKS = 0.05
 
 def _await(future: Future[T], must_finish: Callable[[], bool]) -> T:
     """The time limit holds while a task waits behind other jobs."""
-    halt, was_idle = current_halt(), False
+    deadline, was_idle = current_deadline(), False
     while True:
-        seconds = max(halt.remaining(), _SECONDS_BETWEEN_LOOKS)
+        seconds = max(deadline.remaining(), _SECONDS_BETWEEN_LOOKS)
         with contextlib.suppress(TimeoutError):
             future.exception(None if seconds > threading.TIMEOUT_MAX else seconds)
         if future.done():
             return future.result()
         # Twice, since one look may fall between two tasks of ours.
-        is_idle = halt.is_due() and not must_finish()
+        is_idle = deadline.is_due() and not must_finish()
         if is_idle and was_idle:
-            halt.check()
+            deadline.check()
         was_idle = is_idle
 
 
@@ -47,9 +47,11 @@ class OnThreads(Evaluator):
     def __call__(self, request: Request) -> list[Any]:
         if self._pool is None:
             self._pool = ThreadPoolExecutor(self._threads, "bundleopt", self._begin_thread)
-        halt, futures = Halt(current_halt().remaining()), []
+        deadline, futures = Deadline(current_deadline().remaining()), []
         try:
-            futures += [self._pool.submit(chunk.evaluate, request, halt) for chunk in self._chunks]
+            futures += [
+                self._pool.submit(chunk.evaluate, request, deadline) for chunk in self._chunks
+            ]
             # A term that is running must end first, or the next run would call it again meanwhile.
             return [
                 answer
@@ -57,7 +59,7 @@ class OnThreads(Evaluator):
                 for answer in _await(future, lambda: any(own.running() for own in futures))
             ]
         finally:
-            halt.is_abandoned = True
+            deadline.is_abandoned = True
             for future in futures:
                 future.cancel()
 
@@ -85,7 +87,7 @@ def _evaluate_received(
         _received.pop(stale, None)
     if packed is not None:
         chunks[index] = pickle.loads(packed)
-    return chunks[index].evaluate(request, Halt(seconds)) if index in chunks else None
+    return chunks[index].evaluate(request, Deadline(seconds)) if index in chunks else None
 
 
 class OnProcesses(Evaluator):
@@ -101,7 +103,7 @@ class OnProcesses(Evaluator):
 
     def __call__(self, request: Request) -> list[Any]:
         def submit(index: int, packed: bytes | None) -> Future[list[Any] | None]:
-            task = self._solve, index, packed, request, current_halt().remaining()
+            task = self._solve, index, packed, request, current_deadline().remaining()
             return self._executor.submit(_evaluate_received, *task)
 
         self._running = [submit(index, None) for index in range(len(self._packed))]

@@ -18,7 +18,7 @@ from bundleopt._result import Record, Result
 from bundleopt._solver.messages import describe_gap
 from bundleopt._solver.problem import Decision, Problem, Runner
 from bundleopt._solver.solver import Solver
-from bundleopt.models._dantzig_wolfe.primal_search import Seeker
+from bundleopt.models._dantzig_wolfe.primal_search import PrimalSearch
 from bundleopt.models._lagrange.aggregation import fold
 from bundleopt.models._lagrange.dual import Dual
 
@@ -30,17 +30,17 @@ _SHARE_OF_A_LOOK = 0.35
 
 
 def pose_dual(
-    dual: Dual, mark: Callable[[Problem], Problem], x0: Vector | None, seeker: Seeker | None
+    dual: Dual, mark: Callable[[Problem], Problem], x0: Vector | None, search: PrimalSearch | None
 ) -> Problem:
     problem, unfold = fold(dual, x0)
-    kinds, description = dual.twins.kinds(), dual.describe()
+    kinds, description = dual.identical.kinds(), dual.describe()
     if has_twins := kinds < dual.partition.count:
         description += f" of {kinds} kind{'s' * (kinds > 1)}"
 
     def details(result: Result) -> dict[str, object]:
-        if seeker is None:
+        if search is None:
             return dual.details(result)
-        best = seeker.best()
+        best = search.best()
         return {**dual.details(result), "solution": best and best[1]}
 
     return _DualProblem(
@@ -54,7 +54,7 @@ def pose_dual(
         dual=mark(problem),
         unfolded=(lambda: mark(dual.problem(x0))) if has_twins else None,
         unfold=unfold,
-        seeker=seeker,
+        search=search,
     )
 
 
@@ -65,22 +65,22 @@ class _DualProblem(Problem):
     dual: Problem
     unfolded: Callable[[], Problem] | None
     unfold: Callable[[Result], Result]
-    seeker: Seeker | None
+    search: PrimalSearch | None
 
     def _runner(self, **options: Any) -> Runner:
         return _DualRun(self, options)
 
     def _decision(self) -> Decision | None:
-        seeker = self.seeker
-        return None if seeker is None else Decision(seeker.rounding.objective, seeker.history)
+        search = self.search
+        return None if search is None else Decision(search.rounding.objective, search.history)
 
 
 class _DualRun:
     def __init__(self, problem: _DualProblem, options: dict[str, Any]) -> None:
-        self._seeker, self._unfold, self._head_start = problem.seeker, problem.unfold, 0.0
+        self._search, self._unfold, self._head_start = problem.search, problem.unfold, 0.0
         self._line = ProgressLine() if options.get("progress") else None
         self._callback = options.get("callback")
-        if self._seeker is not None:
+        if self._search is not None:
             options = {**options, "callback": self._after_iteration, "progress": False}
         self._solver: Solver = problem.dual.solver(**options)
         stored = self._solver._checkpoint
@@ -96,8 +96,8 @@ class _DualRun:
         self._began = time.monotonic() - self._head_start
         self._solver._head_start = self._head_start
         try:
-            seeker = self._seeker
-            result = self._solver.run() if seeker is None else self._run_and_seek(seeker)
+            search = self._search
+            result = self._solver.run() if search is None else self._run_and_seek(search)
             with self._solver._keeping_work():
                 return self._unfold(result)
         except BaseException as error:
@@ -105,7 +105,7 @@ class _DualRun:
                 vars(error)["partial_result"] = self._unfold(partial)
             raise
 
-    def _run_and_seek(self, seeker: Seeker) -> Result:
+    def _run_and_seek(self, search: PrimalSearch) -> Result:
         checkpoint = self._solver._checkpoint
         with contextlib.ExitStack() as stack:
             if self._line is not None:
@@ -113,40 +113,40 @@ class _DualRun:
             if checkpoint is not None:
                 stack.enter_context(raising_on_sigterm())
                 stored = checkpoint.incumbent
-                if stored is not None and stored.size == seeker.rounding.width:
-                    seeker.rounding.prospector.offer(stored, mends=False)
-            seeker.on_better = lambda: self._keep(seeker)
+                if stored is not None and stored.size == search.rounding.width:
+                    search.rounding.prospector.offer(stored, mends=False)
+            search.on_better = lambda: self._keep(search)
             result = self._solver.run()
             self._calls, self._bound = result.nfev, result.fun
             with self._solver._keeping_work():
-                seeker.seek(self._unfold(result), self._limit - self._elapsed())
-                self._note(seeker, force=True)
+                search.seek(self._unfold(result), self._limit - self._elapsed())
+                self._note(search, force=True)
         return result
 
     def _elapsed(self) -> float:
         return time.monotonic() - self._began
 
     def _after_iteration(self, record: Record) -> object:
-        seeker, now = self._seeker, self._elapsed()
-        assert seeker is not None
+        search, now = self._search, self._elapsed()
+        assert search is not None
         self._calls, self._bound = record.nfev, record.fun
-        self._note(seeker)
+        self._note(search)
         if now >= self._next_look and not self._solver._session.has_ended():
             seconds = min(_SHARE_OF_A_LOOK * now, self._limit - now)
-            seeker.seek(self._unfold(self._solver.result()), seconds)
+            search.seek(self._unfold(self._solver.result()), seconds)
             last = _SHARES_OF_LIMIT[1] * self._limit
             self._next_look = min(3 * now, last) if now < last else math.inf
         return None if self._callback is None else self._callback(record)
 
-    def _keep(self, seeker: Seeker) -> None:
-        self._note(seeker, force=True)
+    def _keep(self, search: PrimalSearch) -> None:
+        self._note(search, force=True)
         if (checkpoint := self._solver._checkpoint) is not None:
-            checkpoint.incumbent = seeker.rounding.prospector.point
+            checkpoint.incumbent = search.rounding.prospector.point
             self._solver._save()
 
-    def _note(self, seeker: Seeker, *, force: bool = False) -> None:
-        objective, now = seeker.rounding.objective, self._elapsed()
-        seeker.history.append((now, np.nan if objective is None else objective, self._bound))
+    def _note(self, search: PrimalSearch, *, force: bool = False) -> None:
+        objective, now = search.rounding.objective, self._elapsed()
+        search.history.append((now, np.nan if objective is None else objective, self._bound))
         if self._line is not None:
             standing = describe_gap(objective, self._bound)
             self._line.show(f"call {self._calls}  {standing}  {now:.1f} s", force=force)

@@ -16,14 +16,14 @@ from bundleopt._base.types import Indices, Mask, Sides, SparseRows, Vector
 from bundleopt._primal import Atom
 from bundleopt.models._linear import LinearModel, whole_bounds
 from bundleopt.models._structure.decomposition import Partition
-from bundleopt.models._structure.identical_blocks import Twins
+from bundleopt.models._structure.identical_blocks import IdenticalBlocks
 
 WHOLE = 1e-6
 # Of a twin, what an atom's weight may fall short by at the dual's tolerance.
 _NEARLY = 1e-3
 
 
-class Hints(NamedTuple):
+class DualSolution(NamedTuple):
     """What a dual's run knows. The bound and the costs are as minimised."""
 
     bound: float
@@ -33,23 +33,23 @@ class Hints(NamedTuple):
     # For each term, its columns and its atoms.
     atoms: list[tuple[Indices, list[Atom]]]
     blocks: Partition
-    twins: Twins
+    identical: IdenticalBlocks
     seconds: float
 
 
 def dive(
     model: LinearModel,
     linking: Indices,
-    hints: Hints,
-    solve: Callable[[LinearModel, Indices, Vector], Hints | None],
+    solved: DualSolution,
+    solve: Callable[[LinearModel, Indices, Vector], DualSolution | None],
     until: float,
-) -> Hints:
-    """The hints of the last residual model that had any."""
+) -> DualSolution:
+    """The dual solution of the last residual model that had any."""
     links, sides = model.A[linking], (model.row_lower[linking], model.row_upper[linking])
     box, is_linked = whole_bounds(model), abs(links).sum(axis=0) > 0
-    of_rows, of_columns = hints.blocks.of_rows, hints.blocks.of_columns
+    of_rows, of_columns = solved.blocks.of_rows, solved.blocks.of_columns
     while time.monotonic() < until:
-        values, is_given = _share_out(hints, is_linked)
+        values, is_given = _share_out(solved, is_linked)
         is_given &= model.integer & (box[0] < box[1]) & (abs(values - np.round(values)) <= WHOLE)
         if not is_given.any():
             break
@@ -65,32 +65,44 @@ def dive(
             lower=box[0], upper=box[1], integer=model.integer, offset=model.offset,
             maximize=model.maximize, column_names=model.column_names,
         )  # fmt: skip
-        if (found := solve(residual, np.searchsorted(rows, linking), hints.prices)) is None:
+        if (found := solve(residual, np.searchsorted(rows, linking), solved.prices)) is None:
             break
-        hints = found
-    return hints
+        solved = found
+    return solved
 
 
-def _share_out(hints: Hints, is_linked: Mask) -> tuple[Vector, Mask]:
+def _share_out(solved: DualSolution, is_linked: Mask) -> tuple[Vector, Mask]:
     """An atom that weighs 2.6 twins' worth goes to two of them. If none weighs a whole twin, the
     heaviest goes to one. Idle twins stay free, as rounding may need them."""
-    leaders, of_columns = hints.twins.leaders, hints.blocks.of_columns
+    representatives, of_columns = solved.identical.representatives, solved.blocks.of_columns
     order = np.argsort(of_columns, kind="stable")
-    columns_of = np.split(order, np.searchsorted(of_columns[order], np.arange(leaders.size)))[1:]
+    columns_of = np.split(
+        order, np.searchsorted(of_columns[order], np.arange(representatives.size))
+    )[1:]
     offers: list[tuple[float, int, Vector]] = []
-    sizes = np.bincount(leaders)
-    for columns, atoms in hints.atoms:
-        for leader in np.intersect1d(of_columns[columns], np.flatnonzero(sizes > 1)).tolist():
-            places = np.searchsorted(columns, columns_of[leader])
-            offers += [(atom.weight * sizes[leader], leader, atom.primal[places]) for atom in atoms]
+    sizes = np.bincount(representatives)
+    for columns, atoms in solved.atoms:
+        for representative in np.intersect1d(
+            of_columns[columns], np.flatnonzero(sizes > 1)
+        ).tolist():
+            places = np.searchsorted(columns, columns_of[representative])
+            offers += [
+                (atom.weight * sizes[representative], representative, atom.primal[places])
+                for atom in atoms
+            ]
     offers = [offer for offer in offers if offer[2][is_linked[columns_of[offer[1]]]].any()]
     offers.sort(key=lambda offer: -offer[0])
-    values, is_given = hints.primal.copy(), np.zeros(of_columns.size, bool)
-    waiting = {leader: np.flatnonzero(leaders == leader).tolist() for _, leader, _ in offers}
-    for rank, (weight, leader, atom) in enumerate(offers):
-        for _ in range(min(max(int(weight + _NEARLY), rank == 0), len(waiting[leader]))):
-            own = columns_of[waiting[leader].pop()]
-            values[own] = atom[np.searchsorted(columns_of[leader], hints.twins.counterparts[own])]
+    values, is_given = solved.primal.copy(), np.zeros(of_columns.size, bool)
+    waiting = {
+        representative: np.flatnonzero(representatives == representative).tolist()
+        for _, representative, _ in offers
+    }
+    for rank, (weight, representative, atom) in enumerate(offers):
+        for _ in range(min(max(int(weight + _NEARLY), rank == 0), len(waiting[representative]))):
+            own = columns_of[waiting[representative].pop()]
+            values[own] = atom[
+                np.searchsorted(columns_of[representative], solved.identical.counterparts[own])
+            ]
             is_given[own] = True
     return values, is_given
 

@@ -14,9 +14,9 @@ import numpy as np
 
 from bundleopt._base.types import Mask, Vector
 from bundleopt._subproblems.data import Data
-from bundleopt._subproblems.sub_mip import Prospector
+from bundleopt._subproblems.sub_mip import SubMip
 from bundleopt._subproblems.tightening import needs_tightening, tighten
-from bundleopt.models._dantzig_wolfe.diving import WHOLE, Hints
+from bundleopt.models._dantzig_wolfe.diving import WHOLE, DualSolution
 from bundleopt.models._dantzig_wolfe.neighbourhoods import Neighbourhoods
 from bundleopt.models._linear import LinearModel, whole_bounds
 from bundleopt.models._structure.decomposition import Partition
@@ -36,13 +36,13 @@ _PACES_OF_A_DIVE, _PACES_TO_IMPROVE = 60, 4
 
 
 class Rounding:
-    """``dive`` takes hints and a deadline, and gives hints with fewer twins in doubt."""
+    """``dive`` takes solved and a deadline, and gives solved with fewer twins in doubt."""
 
     def __init__(
         self,
         model: LinearModel,
         blocks: Partition,
-        dive: Callable[[Hints, float], Hints],
+        dive: Callable[[DualSolution, float], DualSolution],
         on_better: Callable[[], None],
     ) -> None:
         self._model, self._dive, self.width = model, dive, model.costs.size
@@ -51,7 +51,7 @@ class Rounding:
         if needs_tightening(matrix, rows, model.integer):
             matrix, rows = tighten(matrix, rows, self._box, model.integer)
         data = Data(self._sign * model.costs, rows, self._box)
-        self.prospector = Prospector(matrix, model.integer, data, _GAP, on_better)
+        self.prospector = SubMip(matrix, model.integer, data, _GAP, on_better)
         self._neighbourhoods = Neighbourhoods(model, blocks)
         # Of the present search.
         self._began, self._until, self._pace, self._least = 0.0, 0.0, 0.0, -math.inf
@@ -61,14 +61,14 @@ class Rounding:
         cost = self.prospector.cost
         return self._model.offset + self._sign * cost if cost < math.inf else None
 
-    def search(self, hints: Hints, seconds: float) -> None:
-        self._began, self._pace = time.monotonic(), max(_LEAST_PACE, _PACE * hints.seconds)
-        self._until, self._least = self._began + seconds, self._least_cost(hints.bound)
-        if self._is_over() or self._find(hints, min(seconds / 2, _PACES_OF_A_DIVE * self._pace)):
+    def search(self, solved: DualSolution, seconds: float) -> None:
+        self._began, self._pace = time.monotonic(), max(_LEAST_PACE, _PACE * solved.seconds)
+        self._until, self._least = self._began + seconds, self._least_cost(solved.bound)
+        if self._is_over() or self._find(solved, min(seconds / 2, _PACES_OF_A_DIVE * self._pace)):
             return
         if seconds == math.inf:
             self._until = time.monotonic() + _PACES_TO_IMPROVE * self._pace
-        self._improve(hints)
+        self._improve(solved)
 
     def _least_cost(self, bound: float) -> float:
         """Without the model's constant."""
@@ -92,11 +92,11 @@ class Rounding:
         until = min(self._until, now + self._pace)
         return self.prospector.search((lower, upper), _NODES, until)
 
-    def _find(self, hints: Hints, seconds_to_dive: float) -> bool:
+    def _find(self, solved: DualSolution, seconds_to_dive: float) -> bool:
         """Returns whether that has settled the whole model."""
         integer, guide = (
             self._model.integer,
-            self._dive(hints, self._began + seconds_to_dive).primal,
+            self._dive(solved, self._began + seconds_to_dive).primal,
         )
         is_unsure = integer & (abs(guide - np.round(guide)) > WHOLE)
         if not is_unsure.any() and self.prospector.offer(guide):
@@ -110,7 +110,7 @@ class Rounding:
                 break
         return False
 
-    def _improve(self, hints: Hints) -> None:
+    def _improve(self, solved: DualSolution) -> None:
         """Two kinds of neighbourhood share the time. Each grows while its MILPs are easy."""
         prospector, near, integer = self.prospector, self._neighbourhoods, self._model.integer
         shares, seconds, failures = [_FIRST_SHARE] * 2, [0.0, 0.0], [0, 0]
@@ -118,13 +118,13 @@ class Rounding:
             if not (hopeful := [kind for kind in (0, 1) if failures[kind] < _PATIENCE]):
                 return
             kind, began = min(hopeful, key=seconds.__getitem__), time.monotonic()
-            cost, shift = prospector.cost, point - hints.primal
+            cost, shift = prospector.cost, point - solved.primal
             if kind:
                 is_free = near.around_links(shares[kind])
             else:
-                is_free = near.dear_blocks(hints.reduced_costs * shift, shares[kind])
+                is_free = near.dear_blocks(solved.reduced_costs * shift, shares[kind])
                 # The primal of twins is an average, from which every one of them differs.
-                if hints.twins.kinds() == hints.twins.leaders.size:
+                if solved.identical.kinds() == solved.identical.representatives.size:
                     is_free |= abs(shift) > WHOLE
             is_settled = self._explore(point, is_free)
             if is_settled and is_free[integer].all():

@@ -70,7 +70,7 @@ def released_dual(model: LinearModel, linking: Indices, posed: Posed) -> Iterato
     dual = Dual(model, linking, Limits(0.0, math.inf))
     start = np.zeros(dual.rows.size)
     forms: list[tuple[Problem, Identity]] = [(dual.problem(start), [])]
-    if dual.twins.kinds() < dual.partition.count:
+    if dual.identical.kinds() < dual.partition.count:
         forms.append((fold(dual, start)[0], ["folded"]))
     for problem, marks in forms:
         assert isinstance(problem.f, Sum)

@@ -1,6 +1,6 @@
-"""A model with one block for each set of twins, whose costs and links count that many times.
+"""A model with one block for each class of identical ones, whose costs and links count that many times.
 
-It has the same Lagrangian dual, and each of its solutions is one for all the twins.
+It has the same Lagrangian dual, and each of its solutions is one for all the identical.
 """
 
 from __future__ import annotations
@@ -20,20 +20,20 @@ from bundleopt.models._linear import LinearModel
 
 def fold(dual: Dual, x0: Vector | None) -> tuple[Problem, Callable[[Result], Result]]:
     """The problem to run, and what gives its result the dual's own terms."""
-    if dual.twins.kinds() == dual.partition.count:
+    if dual.identical.kinds() == dual.partition.count:
         return dual.problem(x0), lambda result: result
     folding = _Folding(dual)
-    return folding.dual.problem(x0, (dual.twins.counterparts,)), folding.unfold
+    return folding.dual.problem(x0, (dual.identical.counterparts,)), folding.unfold
 
 
 class _Folding:
     def __init__(self, dual: Dual) -> None:
-        model, linking, blocks, twins = dual.model, dual.linking, dual.partition, dual.twins
+        model, linking, blocks, identical = dual.model, dual.linking, dual.partition, dual.identical
         columns, self._places, copies = np.unique(
-            twins.counterparts, return_inverse=True, return_counts=True
+            identical.counterparts, return_inverse=True, return_counts=True
         )
-        is_leader = np.append(twins.leaders == np.arange(blocks.count), True)
-        rows = np.flatnonzero(is_leader[blocks.of_rows])
+        is_representative = np.append(identical.representatives == np.arange(blocks.count), True)
+        rows = np.flatnonzero(is_representative[blocks.of_rows])
         matrix = model.A[rows][:, columns]
         is_link = np.repeat(np.isin(rows, linking), np.diff(matrix.indptr))
         matrix.data = matrix.data * np.where(is_link, copies[matrix.indices], 1)

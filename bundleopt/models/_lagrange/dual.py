@@ -23,7 +23,7 @@ from bundleopt.models._lagrange.pricing import Block, Columns, LooseColumns
 from bundleopt.models._linear import LinearModel, data_of
 from bundleopt.models._model.relaxation import solve_relaxation
 from bundleopt.models._structure.decomposition import Partition, find_blocks
-from bundleopt.models._structure.identical_blocks import Twins, find_twins
+from bundleopt.models._structure.identical_blocks import IdenticalBlocks, find_identical
 
 # Of a variable, in the units that a solver is given.
 _USUAL_VALUE = 16
@@ -63,8 +63,8 @@ class Dual:
         return self.partition.terms()
 
     @functools.cached_property
-    def twins(self) -> Twins:
-        return find_twins(self.model, self.linking, self.partition)
+    def identical(self) -> IdenticalBlocks:
+        return find_identical(self.model, self.linking, self.partition)
 
     def describe(self) -> str:
         return f"{self.linking.size} linking rows, {len(self.terms)} blocks"

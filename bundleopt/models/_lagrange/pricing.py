@@ -12,8 +12,8 @@ from bundleopt._base.types import Mask, Sides, SparseRows, Vector
 from bundleopt._core import LP_TOLERANCE
 from bundleopt._functions.answers import Answer, Evaluation, Infeasible, Normal
 from bundleopt._functions.subproblem import Subproblem
-from bundleopt._subproblems.block_solver import MixedProgram
-from bundleopt._subproblems.data import Conflict, Data, Ray
+from bundleopt._subproblems.block_solver import BlockSolver
+from bundleopt._subproblems.data import Data, FarkasCertificate, Ray
 from bundleopt._subproblems.integer import Limits
 from bundleopt._subproblems.linear import LinearProgram
 from bundleopt._subproblems.tightening import needs_tightening, tighten
@@ -145,28 +145,28 @@ class Block(Subproblem):
             matrix, rows = tighten(matrix, rows, columns.box, integer)
         self.name, self._columns, self._matrix, self._rows = name, columns, matrix, rows
         self._integer, self._limits, self._solves = integer, limits, 0
-        self._program: LinearProgram | MixedProgram | None = None
+        self._program: LinearProgram | BlockSolver | None = None
 
     def __getstate__(self) -> dict[str, object]:
         return {**self.__dict__, "_program": None}
 
     def _answer(self, prices: Vector) -> Answer:
         if self._program is None and self._integer.any():
-            self._program = MixedProgram(self._matrix, self._integer, self._limits)
+            self._program = BlockSolver(self._matrix, self._integer, self._limits)
         elif self._program is None:
             self._program = LinearProgram(self._matrix, native=True)
         columns = self._columns
         reduced, sizes, doubt = columns.reduced_costs(prices)
         data = Data(reduced, self._rows, columns.box, sizes)
         found = self._program.solve(data)
-        if isinstance(found, Conflict):
+        if isinstance(found, FarkasCertificate):
             raise ValueError(f"the model is infeasible: {self.name} has no solution")
         if isinstance(found, Ray):
             limit, normal, ray = columns.ray_cut(found.direction)
             return Infeasible(normal, limit, ray)
         ends = None if found.is_exact() and not doubt else (found.lower - doubt, found.upper)
         self._solves, known = self._solves + 1, []
-        if isinstance(self._program, MixedProgram) and self._solves % _SOLVES_A_RECALL == 0:
+        if isinstance(self._program, BlockSolver) and self._solves % _SOLVES_A_RECALL == 0:
             known = self._program.recall(data, _RECALLED)
         others = [own for own in known if (reduced * own).sum() > found.upper]
         return columns.answer(reduced, found.point, ends, others)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from bundleopt._base.deadline import on_own_thread, preparing
 from bundleopt._errors import DeadlinePassed
-from bundleopt._subproblems.data import Conflict, Data, Optimum, Undecided
+from bundleopt._subproblems.data import Data, FarkasCertificate, Optimum, Undecided
 from bundleopt._subproblems.linear import LinearProgram
 from bundleopt.models._linear import LinearModel
 
@@ -25,4 +25,4 @@ def solve_relaxation(model: LinearModel) -> Optimum | str:
         return "could not be solved"
     if isinstance(found, Optimum):
         return found
-    return "is infeasible" if isinstance(found, Conflict) else "is unbounded"
+    return "is infeasible" if isinstance(found, FarkasCertificate) else "is unbounded"

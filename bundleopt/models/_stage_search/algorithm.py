@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from bundleopt._base import validate as check
-from bundleopt._base.deadline import Halt, halting
+from bundleopt._base.deadline import Deadline, under
 from bundleopt._base.progress import ProgressLine
 from bundleopt._base.signals import raising_on_sigterm
 from bundleopt._errors import DeadlinePassed
@@ -31,7 +31,7 @@ from bundleopt.models._stage_search.big_m import without_big_m
 from bundleopt.models._stage_search.checkpoint import SearchCheckpoint
 from bundleopt.models._stage_search.outcome import as_record, build_result
 from bundleopt.models._stage_search.stages import Stages
-from bundleopt.models._stage_search.state import Ended, Entry, Ledger
+from bundleopt.models._stage_search.state import Ended, Entry, SearchState
 from bundleopt.models._stage_search.strategy import Tree
 from bundleopt.models._stages.first_stage import read_decision
 from bundleopt.models._stages.second_stage import SecondStage
@@ -97,16 +97,16 @@ class _Search:
         tuning = {key: given[key] for key in given.keys() - {"g", "bounds", "constraints"}}
         # What is left is for the bundle runs inside, and is checked as for any run.
         Solver(None, self._start, callback=self._callback, **tuning)
-        self._ledger = Ledger(settings, self._stages.sign, self._after_entry)
-        self._tree = Tree(self._stages, self._ledger, (threads, executor), tuning)
+        self._state = SearchState(settings, self._stages.sign, self._after_entry)
+        self._tree = Tree(self._stages, self._state, (threads, executor), tuning)
         self._checkpoint = None
         if path is not None:
-            state = self._stages, self._ledger, self._tree
+            state = self._stages, self._state, self._tree
             self._checkpoint = SearchCheckpoint(path, _identify(stated), *state)
 
     def run(self) -> Result:
-        limit = self._ledger.settings.time_limit
-        self._ledger.begin()
+        limit = self._state.settings.time_limit
+        self._state.begin()
         with contextlib.ExitStack() as stack:
             if self._line is not None:
                 stack.callback(self._line.close)
@@ -114,7 +114,7 @@ class _Search:
                 stack.enter_context(raising_on_sigterm())
             self._tree.enter(stack)
             try:
-                with halting(Halt(None if limit is None else limit - self._head_start)):
+                with under(Deadline(None if limit is None else limit - self._head_start)):
                     status, cause = self._search()
                 result = self._end(status, cause)
                 _log.info("%s after %d calls: %s", result.status, result.nfev, result.message)
@@ -126,7 +126,7 @@ class _Search:
         return result
 
     def _search(self) -> tuple[Status, str]:
-        ledger = self._ledger
+        state = self._state
         try:
             self._tree.search(self._start, is_given=self._is_start_given)
         except DeadlinePassed:
@@ -134,25 +134,30 @@ class _Search:
         except Ended as ended:
             return ended.status, _SLOW if ended.status == Status.STALLED else "the callback"
         # The search itself ends as soon as it has proven a decision.
-        if ledger.bound < math.inf or ledger.makeshift is not None:
+        if state.bound < math.inf or state.provisional is not None:
             return Status.STALLED, _STUCK
         return Status.INFEASIBLE, self._explain_infeasible()
 
     def _explain_infeasible(self) -> str:
-        second, refusers = self._stages.second, sorted(self._tree.relaxation.refusers)
-        names = ", ".join(second._name(index) for index in refusers[:5])
+        second, infeasible_scenarios = (
+            self._stages.second,
+            sorted(self._tree.relaxation.infeasible_scenarios),
+        )
+        names = ", ".join(second._name(index) for index in infeasible_scenarios[:5])
         hint = (
-            f" Decisions were ruled out by {names}{', ...' * (len(refusers) > 5)}." if names else ""
+            f" Decisions were ruled out by {names}{', ...' * (len(infeasible_scenarios) > 5)}."
+            if names
+            else ""
         )
         return f"No decision meets the rows, bounds and integers of both stages.{hint}"
 
     def _end(self, status: Status, cause: str) -> Result:
         self._tree.update_bound()
-        self._ledger.note(tells=False)
-        self._show(self._ledger.entries[-1], force=True)
+        self._state.note(tells=False)
+        self._show(self._state.entries[-1], force=True)
         if self._checkpoint is not None:
             self._checkpoint.save()
-        return build_result(self._stages, self._ledger, status, cause)
+        return build_result(self._stages, self._state, status, cause)
 
     def _show(self, entry: Entry, *, force: bool = False) -> None:
         if self._line is None and not _log.isEnabledFor(logging.DEBUG):
@@ -169,11 +174,11 @@ class _Search:
         if self._checkpoint is not None and self._checkpoint.is_due():
             self._checkpoint.save()
         if self._callback is not None:
-            ledger = self._ledger
-            x = np.full(self._start.size, np.nan) if ledger.best is None else ledger.best.x
-            with halting(Halt()):
+            state = self._state
+            x = np.full(self._start.size, np.nan) if state.best is None else state.best.x
+            with under(Deadline()):
                 answer = self._callback(
-                    as_record(entry, len(ledger.entries), self._stages.sign, x.copy())
+                    as_record(entry, len(state.entries), self._stages.sign, x.copy())
                 )
             if answer is True or answer is np.True_:
                 raise Ended(Status.STOPPED)

@@ -9,13 +9,13 @@ import numpy as np
 
 from bundleopt._base.types import Indices, Vector
 from bundleopt._result import Record, Status
-from bundleopt._search.nodes import Node, Origin, PseudoCosts
-from bundleopt._subproblems.data import Conflict, Ray, Undecided
-from bundleopt.models._stage_search.evaluation import Appraiser
+from bundleopt._search.nodes import Branching, Node, PseudoCosts
+from bundleopt._subproblems.data import FarkasCertificate, Ray, Undecided
+from bundleopt.models._stage_search.evaluation import DecisionEvaluation
 from bundleopt.models._stage_search.master import Relaxed
 from bundleopt.models._stage_search.relaxation import Relaxation
 from bundleopt.models._stage_search.stages import Stages
-from bundleopt.models._stage_search.state import Ended, Ledger
+from bundleopt.models._stage_search.state import Ended, SearchState
 
 _NEARLY_WHOLE = 1e-6
 # Of the tolerance, what the master may leave out.
@@ -27,12 +27,16 @@ _MOST_ROUNDS, _MOST_RAYS = 1000, 16
 _ENTRIES_A_SOLVE = 5000
 
 
-class BendersStep:
+class BendersNodes:
     def __init__(
-        self, stages: Stages, ledger: Ledger, relaxation: Relaxation, appraiser: Appraiser
+        self,
+        stages: Stages,
+        state: SearchState,
+        relaxation: Relaxation,
+        evaluation: DecisionEvaluation,
     ) -> None:
-        self._stages, self._ledger, self._relaxation = stages, ledger, relaxation
-        self._appraiser, self._master = appraiser, relaxation.master
+        self._stages, self._state, self._relaxation = stages, state, relaxation
+        self._evaluation, self._master = evaluation, relaxation.master
         self._integers = np.flatnonzero(stages.first.integer)
         self._pseudo_costs = PseudoCosts(stages.costs.size)
         # Near the relaxation's optimum.
@@ -72,15 +76,15 @@ class BendersStep:
             if values[-1] < 5 * values[-2] < 25 * values[-3] < 0:
                 raise Ended(Status.UNBOUNDED)
             return None
-        value = math.inf if isinstance(found, Conflict) else found.bound
-        if node.origin is not None:
-            self._pseudo_costs.record(node.origin, value)
-        node.bound, node.origin = max(node.bound, value), None
-        return None if isinstance(found, Conflict) else found
+        value = math.inf if isinstance(found, FarkasCertificate) else found.bound
+        if node.branching is not None:
+            self._pseudo_costs.record(node.branching, value)
+        node.bound, node.branching = max(node.bound, value), None
+        return None if isinstance(found, FarkasCertificate) else found
 
     def _slack(self, node: Node) -> float:
         value = node.bound if math.isfinite(node.bound) else 0.0
-        return _SLACK * self._ledger.tolerance(min(abs(value), abs(self._ledger.cost)))
+        return _SLACK * self._state.tolerance(min(abs(value), abs(self._state.cost)))
 
     def take(self, node: Node, least_waiting: float) -> list[Node]:
         """The node's children, the more promising last. With none, its bound is all there is.
@@ -90,7 +94,7 @@ class BendersStep:
         has_cut_fraction = has_asked_again = False
         for rounds in range(1, _MOST_ROUNDS):
             relaxed = self.relax(node)
-            if node.bound >= self._ledger.cutoff():
+            if node.bound >= self._state.cutoff():
                 return []
             if relaxed is None:
                 return self._isolate(
@@ -103,15 +107,15 @@ class BendersStep:
                     return self._branch(node, relaxed, self._integers[leaks > _NEARLY_WHOLE])
                 has_cut_fraction, self._credit = True, 0
                 self._relaxation.evaluate(x)
-                self._ledger.note()
+                self._state.note()
                 continue
-            if (whole := self._appraiser.decisions.mend(x)) is None:
+            if (whole := self._evaluation.decisions.mend(x)) is None:
                 break
-            sample, is_new = self._appraiser.relax(whole)
+            sample, is_new = self._evaluation.relax(whole)
             self._credit = 0 if is_new else self._credit
             is_cut_off = self._master.is_cut_off(relaxed, sample.cuts, self._slack(node))
             if not is_cut_off or (not is_new and has_asked_again):
-                if node.bound > least_waiting and self._appraiser.may_wait(whole, sample.cost):
+                if node.bound > least_waiting and self._evaluation.may_wait(whole, sample.cost):
                     return [node]
                 return self._conclude(node, relaxed, whole, sample.cost)
             if not is_new:
@@ -127,13 +131,13 @@ class BendersStep:
         if not integer[self._stages.is_linking].all():
             lower, upper = (np.where(integer, x, side) for side in node.box)
             result = self._relaxation.descend((lower, upper), x, lambda _: None)
-            if (best := self._appraiser.decisions.admit(result.x)) is not None:
-                self._appraiser.relax(best)
+            if (best := self._evaluation.decisions.admit(result.x)) is not None:
+                self._evaluation.relax(best)
 
     def _conclude(self, node: Node, relaxed: Relaxed, x: Vector, relaxed_cost: float) -> list[Node]:
         """For a whole point that the cuts know all about."""
         stages, columns = self._stages, self._integers
-        lower = self._appraiser.appraise(x)
+        lower = self._evaluation.evaluate(x)
         if stages.has_integer_recourse:
             is_open = stages.is_linking & (node.box[0] < node.box[1])
             if is_open.any():
@@ -145,7 +149,7 @@ class BendersStep:
             else:
                 # All of the node has this second stage, which the master put at no more than that.
                 node.bound = max(node.bound, relaxed.bound - relaxed_cost + lower)
-        if node.bound >= self._ledger.cutoff():
+        if node.bound >= self._state.cutoff():
             return []
         return self._isolate(node, relaxed.x, columns)
 
@@ -154,8 +158,8 @@ class BendersStep:
         column = self._pseudo_costs.choose(columns, x[columns] % 1)
         fraction, below = x[column] % 1, math.floor(x[column])
         down, up = node.split(column, below, below + 1)
-        down.origin = Origin(column, False, fraction, relaxed.bound)
-        up.origin = Origin(column, True, 1 - fraction, relaxed.bound)
+        down.branching = Branching(column, False, fraction, relaxed.bound)
+        up.branching = Branching(column, True, 1 - fraction, relaxed.bound)
         return [down, up] if fraction > 0.4 else [up, down]
 
     def _isolate(self, node: Node, x: Vector, columns: Indices) -> list[Node]:

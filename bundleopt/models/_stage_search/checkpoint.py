@@ -10,7 +10,7 @@ from bundleopt._solver.checkpoint_file import CheckpointFile, Entries, require_l
 from bundleopt._solver.identity import Fingerprint
 from bundleopt.models._stage_search.cuts import Cuts
 from bundleopt.models._stage_search.stages import Stages
-from bundleopt.models._stage_search.state import Entry, Ledger, Plan
+from bundleopt.models._stage_search.state import Entry, SearchState, Solution
 from bundleopt.models._stage_search.strategy import Tree
 
 _VERDICTS = (None, False, True)
@@ -21,10 +21,15 @@ class SearchCheckpoint(CheckpointFile):
     """Its hash covers every number of the model, so nothing needs to be solved again."""
 
     def __init__(
-        self, path: FilePath, fingerprint: Fingerprint, stages: Stages, ledger: Ledger, tree: Tree
+        self,
+        path: FilePath,
+        fingerprint: Fingerprint,
+        stages: Stages,
+        state: SearchState,
+        tree: Tree,
     ) -> None:
         super().__init__(path, fingerprint)
-        self._stages, self._ledger, self._tree = stages, ledger, tree
+        self._stages, self._state, self._tree = stages, state, tree
         if self.path.exists():
             with self.reading() as (_, arrays):
                 if not self.has_same_layout:
@@ -36,23 +41,21 @@ class SearchCheckpoint(CheckpointFile):
         self.write(lambda: ({}, self._gather()))
 
     def _gather(self) -> Entries:
-        ledger, tree, width = self._ledger, self._tree, self._stages.costs.size
-        nodes = [node for node in tree.frontier.nodes() if node.bound < ledger.cost]
-        best, cuts = ledger.best, tree.relaxation.master.cuts()
+        state, tree, width = self._state, self._tree, self._stages.costs.size
+        nodes = [node for node in tree.frontier.nodes() if node.bound < state.cost]
+        best, cuts = state.best, tree.relaxation.master.cuts()
         verdict = _VERDICTS.index(tree.decomposing_pays)
         groups = tree.relaxation.groups, tree.relaxation.master.span
-        counts = ledger.calls, ledger.nodes, *groups, tree.has_root_cuts, verdict
-        plan = [] if best is None else [best.x, *(best.responses or ())]
+        counts = state.calls, state.nodes, *groups, tree.has_root_cuts, verdict
+        solution = [] if best is None else [best.x, *(best.responses or ())]
         # Siblings share their prices.
         prices = {id(node.prices): node.prices for node in nodes if node.prices is not None}
         places = {key: place for place, key in enumerate(prices)}
         return {
             "prices": np.reshape([*prices.values()], (len(prices), *self._stages.shape_of_prices)),
             "node_prices": np.array([places.get(id(node.prices), -1) for node in nodes], np.int64),
-            "incumbent": np.concatenate([[], *plan]),
-            "numbers": np.array(
-                [ledger.cost, ledger.bound, tree.frontier.stuck, ledger.oracle_time]
-            ),
+            "incumbent": np.concatenate([[], *solution]),
+            "numbers": np.array([state.cost, state.bound, tree.frontier.stuck, state.oracle_time]),
             "counts": np.array(counts, np.int64),
             "centre": tree.by_cuts.centre,
             "node_boxes": np.reshape([node.box for node in nodes], (len(nodes), 2, width)),
@@ -61,19 +64,19 @@ class SearchCheckpoint(CheckpointFile):
             "cut_calls": cuts.calls.astype(np.int64),
             "cut_levels": cuts.levels,
             "cut_slopes": cuts.slopes,
-            "trace": np.array(ledger.entries, np.float64).reshape(-1, len(Entry._fields)),
+            "trace": np.array(state.entries, np.float64).reshape(-1, len(Entry._fields)),
         }
 
     def _restore(self, arrays: Entries) -> None:
-        stages, ledger, tree = self._stages, self._ledger, self._tree
+        stages, state, tree = self._stages, self._state, self._tree
         widths = stages.table.widths() if stages.has_integer_recourse else np.empty(0, np.intp)
         _validate(arrays, stages, int(widths.sum()))
-        cost, ledger.bound, tree.frontier.stuck, ledger.oracle_time = arrays["numbers"].tolist()
-        ledger.calls, ledger.nodes, groups, span, has_root_cuts, verdict = arrays["counts"].tolist()
+        cost, state.bound, tree.frontier.stuck, state.oracle_time = arrays["numbers"].tolist()
+        state.calls, state.nodes, groups, span, has_root_cuts, verdict = arrays["counts"].tolist()
         if arrays["incumbent"].size:
             ends = np.cumsum([stages.costs.size, *widths])[:-1]
             x, *responses = np.split(arrays["incumbent"], ends)
-            ledger.best = Plan(x, cost, responses or None)
+            state.best = Solution(x, cost, responses or None)
         tree.by_cuts.centre, tree.decomposing_pays = arrays["centre"], _VERDICTS[verdict]
         # Cuts of other groups would be false for ours; the nodes hold without them.
         if groups == tree.relaxation.groups:
@@ -91,7 +94,7 @@ class SearchCheckpoint(CheckpointFile):
                 tree.frontier.push(Node(box, bound, None, prices[place]))
         if not has_root_cuts and tree.frontier.nodes():
             tree.frontier.take_least()
-        ledger.entries = [
+        state.entries = [
             Entry(int(calls), fun, bound, value, bool(serious), int(cuts), time, int(nodes))
             for calls, fun, bound, value, serious, cuts, time, nodes in arrays["trace"].tolist()
         ]

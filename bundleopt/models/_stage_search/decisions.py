@@ -10,7 +10,7 @@ import numpy as np
 from bundleopt._base.matrices import by_rows
 from bundleopt._base.types import SparseRows, Vector
 from bundleopt._core import LP_TOLERANCE
-from bundleopt._subproblems.block_solver import MixedProgram
+from bundleopt._subproblems.block_solver import BlockSolver
 from bundleopt._subproblems.data import Data, Units, build_checker
 from bundleopt._subproblems.integer import Limits
 from bundleopt.models._stage_search.stages import Stages
@@ -47,25 +47,25 @@ class Decisions:
             (np.append(rows[0], target), np.append(rows[1], target)),
             (np.append(lower, np.zeros(2 * width)), np.append(upper, np.full(2 * width, np.inf))),
         )
-        found = self._projector.glance(data)[1]
+        found = self._projector.solve_briefly(data)[1]
         return None if found is None else self._complete(found.point[:width])
 
     def _complete(self, x: Vector) -> Vector | None:
         stages = self._stages
         lower, upper = (np.where(stages.is_linking, x, side) for side in stages.box)
-        found = self._completer.glance(stages.first_data((lower, upper)))[1]
+        found = self._completer.solve_briefly(stages.first_data((lower, upper)))[1]
         return self.admit(x if found is None else found.point)
 
     @functools.cached_property
-    def _completer(self) -> MixedProgram:
-        return MixedProgram(self._stages.first.A, self._stages.first.integer, Limits())
+    def _completer(self) -> BlockSolver:
+        return BlockSolver(self._stages.first.A, self._stages.first.integer, Limits())
 
     @functools.cached_property
-    def _projector(self) -> MixedProgram:
+    def _projector(self) -> BlockSolver:
         from scipy import sparse
 
         first = self._stages.first
         same = sparse.eye_array(first.costs.size)
         matrix = sparse.block_array([[first.A, None, None], [same, same, -same]], format="csr")
         integer = np.append(first.integer, np.zeros(2 * first.costs.size, bool))
-        return MixedProgram(by_rows(cast("SparseRows", matrix)), integer, Limits())
+        return BlockSolver(by_rows(cast("SparseRows", matrix)), integer, Limits())

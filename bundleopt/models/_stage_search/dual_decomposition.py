@@ -19,10 +19,10 @@ from bundleopt._functions.answers import Normal
 from bundleopt._functions.bulk import Request
 from bundleopt._result import Record, Status
 from bundleopt._solver.parallel.chunks import Evaluator, even_ends
-from bundleopt.models._stage_search.programs import Decide, Finding
+from bundleopt.models._stage_search.programs import Decide, ScenarioAnswer
 from bundleopt.models._stage_search.relaxation import as_sum, run_bundle
 from bundleopt.models._stage_search.stages import Stages
-from bundleopt.models._stage_search.state import Ledger
+from bundleopt.models._stage_search.state import SearchState
 
 _MOST_MODELS, _NUMBERS_A_CALL = 1000, 2**22
 # Beyond this many prices, the master of the bundle method would not finish.
@@ -35,7 +35,7 @@ _RECENT = 5
 _SOARING, _CLEAR = 1e4, 1e-6
 
 
-class Opinions(NamedTuple):
+class ScenarioSolutions(NamedTuple):
     """The scenarios' own best decisions and responses at some prices, and the bound from them."""
 
     bound: float
@@ -63,11 +63,11 @@ class _Empty(Exception):
     """The scenarios have no common decision in the box."""
 
 
-class Decomposition:
+class DualDecomposition:
     def __init__(
-        self, stages: Stages, ledger: Ledger, programs: Evaluator, tuning: Mapping[str, Any]
+        self, stages: Stages, state: SearchState, programs: Evaluator, tuning: Mapping[str, Any]
     ) -> None:
-        self._stages, self._ledger, self._programs, self._tuning = stages, ledger, programs, tuning
+        self._stages, self._state, self._programs, self._tuning = stages, state, programs, tuning
         self._chances, self._offset = stages.table.probabilities, stages.offset
         self.shares = self._chances / self._chances.sum()
         self.priced, self._shape = stages.priced, stages.shape_of_prices
@@ -76,13 +76,17 @@ class Decomposition:
         self._ends = even_ends(self._chances.size, models)
 
     def solve(
-        self, box: Sides, prices: Vector | None, calls: int, on_better: Callable[[Opinions], None]
-    ) -> Opinions | float:
-        """The opinions at the best prices; or only a bound, where no prices gave any."""
+        self,
+        box: Sides,
+        prices: Vector | None,
+        calls: int,
+        on_better: Callable[[ScenarioSolutions], None],
+    ) -> ScenarioSolutions | float:
+        """The solutions at the best prices; or only a bound, where no prices gave any."""
         from scipy import sparse
         from scipy.optimize import Bounds, LinearConstraint
 
-        ledger, first, best, slow_steps = self._ledger, None, None, 0
+        state, first, best, slow_steps = self._state, None, None, 0
         recent: collections.deque[Vector] = collections.deque(maxlen=_RECENT)
 
         def answers(flat: Vector) -> list[Normal]:
@@ -95,7 +99,7 @@ class Decomposition:
             recent.append(found.decisions)
             first, bound = first or found, self._offset + self._total(balanced, found)
             if best is None or bound > best.bound:
-                best = Opinions(bound, balanced, found.decisions, found.responses)
+                best = ScenarioSolutions(bound, balanced, found.decisions, found.responses)
                 on_better(best)
             # Slopes may be taken from any origin while the prices add up to zero.
             return self._cuts(given, found, np.median(first.slopes, axis=0))
@@ -107,8 +111,8 @@ class Decomposition:
 
         def watch(record: Record) -> bool:
             nonlocal slow_steps
-            ledger.note()
-            gap = math.inf if best is None else ledger.cutoff() - best.bound
+            state.note()
+            gap = math.inf if best is None else state.cutoff() - best.bound
             is_slow = record.nit > 1 and record.predicted_decrease < _SLOW * gap < math.inf
             slow_steps = slow_steps + 1 if is_slow else 0
             return gap <= 0 or slow_steps == _MOST_SLOW_STEPS or has_soared()
@@ -119,7 +123,7 @@ class Decomposition:
                 as_sum(len(self._ends) - 1, answers),
                 np.zeros(self.size) if prices is None else prices.ravel(),
                 self._tuning,
-                ledger,
+                state,
                 bounds=Bounds(*self._limits()),
                 constraints=LinearConstraint(sums, 0, 0),
                 max_calls=calls,
@@ -156,9 +160,9 @@ class Decomposition:
         sizes[:, self.priced] += abs(own) + 1e-3 * abs(own).max(axis=0)
         if stages.risk is not None:
             weights = np.maximum(weights + prices[:, -1], 0)
-        with self._ledger.calling():
+        with self._state.calling():
             everyone, task = list(range(weights.size)), Decide(box, sizes)
-            findings: list[Finding] = self._programs(
+            findings: list[ScenarioAnswer] = self._programs(
                 Request(costs, everyone, has_costs * weights, task)
             )
         points = [found.point for found in findings if found.point is not None]

@@ -10,11 +10,11 @@ import numpy as np
 
 from bundleopt._base.types import Vector
 from bundleopt._search.nodes import Node
-from bundleopt.models._stage_search.dual_decomposition import Decomposition, Opinions
-from bundleopt.models._stage_search.evaluation import Appraiser
-from bundleopt.models._stage_search.extensive_form import Whole
+from bundleopt.models._stage_search.dual_decomposition import DualDecomposition, ScenarioSolutions
+from bundleopt.models._stage_search.evaluation import DecisionEvaluation
+from bundleopt.models._stage_search.extensive_form import ExtensiveForm
 from bundleopt.models._stage_search.stages import Stages
-from bundleopt.models._stage_search.state import Ledger
+from bundleopt.models._stage_search.state import SearchState
 
 # Calls from no prices, and from an ancestor's.
 _COLD_CALLS, _WARM_CALLS = 150, 15
@@ -24,50 +24,50 @@ _COLD_TRIES, _WARM_TRIES = 12, 2
 _NARROWEST = 1e-8
 
 
-class DecompositionStep:
+class DualNodes:
     def __init__(
         self,
         stages: Stages,
-        ledger: Ledger,
-        decomposition: Decomposition,
-        appraiser: Appraiser,
-        whole: Whole,
+        state: SearchState,
+        decomposition: DualDecomposition,
+        evaluation: DecisionEvaluation,
+        whole: ExtensiveForm,
     ) -> None:
-        self._stages, self._ledger = stages, ledger
-        self._decomposition, self._appraiser = decomposition, appraiser
-        self._whole = whole
+        self._stages, self._state = stages, state
+        self._decomposition, self._evaluation = decomposition, evaluation
+        self._extensive_form = whole
         # By variable, how far the scenarios were ever apart.
         self._spans = np.zeros(stages.costs.size)
 
     def take(self, node: Node, on_bound: Callable[[float], None]) -> list[Node] | None:
-        """As for ``BendersStep``; None where it finds nothing to divide by."""
-        is_cold, due = node.prices is None, [self._ledger.calls + 8]
+        """As for ``BendersNodes``; None where it finds nothing to divide by."""
+        is_cold, due = node.prices is None, [self._state.calls + 8]
 
-        def on_better(opinions: Opinions) -> None:
-            on_bound(opinions.bound)
-            node.prices = opinions.prices
-            if is_cold and self._ledger.calls >= due[0]:
-                self._try(opinions, 1)
-                due[0] = self._ledger.calls + 16
+        def on_better(solutions: ScenarioSolutions) -> None:
+            on_bound(solutions.bound)
+            node.prices = solutions.prices
+            if is_cold and self._state.calls >= due[0]:
+                self._try(solutions, 1)
+                due[0] = self._state.calls + 16
 
         calls = _COLD_CALLS if is_cold else _WARM_CALLS
         found = self._decomposition.solve(node.box, node.prices, calls, on_better)
-        if not isinstance(found, Opinions):
+        if not isinstance(found, ScenarioSolutions):
             on_bound(found)
             return [] if found == math.inf else None
         node.prices = found.prices
-        if node.bound < self._ledger.cutoff():
+        if node.bound < self._state.cutoff():
             self._try(found, _COLD_TRIES if is_cold else _WARM_TRIES)
-        if node.bound >= self._ledger.cutoff():
+        if node.bound >= self._state.cutoff():
             return []
         # Scenarios that agree at the best prices may still be torn between several decisions.
         every = np.vstack([found.decisions, *found.recent])
         return self._divide(node, found.decisions) or self._divide(node, every)
 
-    def _try(self, opinions: Opinions, count: int) -> None:
+    def _try(self, solutions: ScenarioSolutions, count: int) -> None:
         """The mean decision, those nearest to it, and what an LP makes of their integers."""
-        appraiser, ledger, before = self._appraiser, self._ledger, self._ledger.best
-        decisions, linking = opinions.decisions, self._stages.is_linking
+        evaluation, state, before = self._evaluation, self._state, self._state.best
+        decisions, linking = solutions.decisions, self._stages.is_linking
         mean, spread = self._decomposition.shares @ decisions, np.ptp(decisions, axis=0)
         self._spans = np.maximum(self._spans, spread)
         firsts = np.unique(decisions[:, linking], axis=0, return_index=True)[1]
@@ -78,15 +78,15 @@ class DecompositionStep:
             np.median(decisions, axis=0),
             *nearest,
         ):
-            appraiser.try_near(target)
-        self._polish(nearest[0], opinions.responses)
-        while (best := ledger.best) is not before and best and best.responses is not None:
+            evaluation.try_near(target)
+        self._polish(nearest[0], solutions.responses)
+        while (best := state.best) is not before and best and best.responses is not None:
             before = best
             self._polish(best.x, best.responses)
 
     def _polish(self, x: Vector, responses: list[Vector]) -> None:
-        if (better := self._whole.polish(x, responses)) is not None:
-            self._appraiser.try_near(better)
+        if (better := self._extensive_form.polish(x, responses)) is not None:
+            self._evaluation.try_near(better)
 
     def _divide(self, node: Node, decisions: Vector) -> list[Node] | None:
         stages, priced = self._stages, self._decomposition.priced

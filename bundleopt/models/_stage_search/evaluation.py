@@ -6,16 +6,16 @@ import math
 
 import numpy as np
 
-from bundleopt._base.deadline import current_halt
+from bundleopt._base.deadline import current_deadline
 from bundleopt._base.types import Vector
 from bundleopt._core import LP_TOLERANCE
 from bundleopt._functions.bulk import Request
 from bundleopt._solver.parallel.chunks import Evaluator
 from bundleopt.models._stage_search.decisions import Decisions
-from bundleopt.models._stage_search.programs import Finding, Respond
+from bundleopt.models._stage_search.programs import Respond, ScenarioAnswer
 from bundleopt.models._stage_search.relaxation import Relaxation, Sample
 from bundleopt.models._stage_search.stages import Stages
-from bundleopt.models._stage_search.state import Ledger, Plan
+from bundleopt.models._stage_search.state import SearchState, Solution
 
 # A decision's scenarios are solved in so many rounds, after each of which it may be rejected.
 _ROUNDS, _JOURNEYS, _LEAST_ROUND = 16, 3, 8
@@ -25,11 +25,11 @@ _THRESHOLDS = (0.5, 0.3, 0.1)
 _MOST_KEPT = 2**23
 
 
-class Appraiser:
+class DecisionEvaluation:
     def __init__(
-        self, stages: Stages, ledger: Ledger, relaxation: Relaxation, programs: Evaluator | None
+        self, stages: Stages, state: SearchState, relaxation: Relaxation, programs: Evaluator | None
     ) -> None:
-        self._stages, self._ledger, self._relaxation = stages, ledger, relaxation
+        self._stages, self._state, self._relaxation = stages, state, relaxation
         self._programs, self.decisions = programs, Decisions(stages)
         self._samples: dict[bytes, Sample] = {}
         self._lowers: dict[bytes, float] = {}
@@ -51,56 +51,56 @@ class Appraiser:
                 self._samples.clear()
             self._samples[key] = sample
         if self._programs is None and sample.cost < math.inf:
-            self._ledger.offer(Plan(x, float(self._stages.costs @ x) + sample.cost))
+            self._state.offer(Solution(x, float(self._stages.costs @ x) + sample.cost))
         if is_new:
-            self._ledger.note()
+            self._state.note()
         return sample, is_new
 
-    def appraise(self, x: Vector) -> float:
+    def evaluate(self, x: Vector) -> float:
         """Offers an admitted point, and returns a proven lower value of its second stage.
 
         That is its true value, unless it is seen early not to beat the best decision.
         """
         first_cost, known = float(self._stages.costs @ x), self._lowers.get(self._key(x))
-        if known is not None and first_cost + known >= self._ledger.cutoff():
+        if known is not None and first_cost + known >= self._state.cutoff():
             return known
         sample, _ = self.relax(x)
         if self._programs is None or sample.cost == math.inf:
             return math.inf if sample.cost == math.inf else -math.inf
-        self.count, self._calls_at_last = self.count + 1, self._ledger.calls
-        with self._ledger.calling(counts=False):
+        self.count, self._calls_at_last = self.count + 1, self._state.calls
+        with self._state.calling(counts=False):
             lower = self._respond(self._programs, x, first_cost, sample.values)
         self._lowers[self._key(x)] = lower
-        self._ledger.note()
+        self._state.note()
         return lower
 
     def may_wait(self, x: Vector, relaxed_cost: float) -> bool:
         """Notes a decision that a better one may yet save the integer programs for."""
-        if self._programs is None or self._ledger.best is None or self._key(x) in self._lowers:
+        if self._programs is None or self._state.best is None or self._key(x) in self._lowers:
             return False
         own = float(self._stages.costs @ x) + relaxed_cost, x
         self.waiting = min(self.waiting, own, key=lambda pair: pair[0])
         return True
 
-    def appraise_if_due(self) -> None:
+    def evaluate_if_due(self) -> None:
         """The best that waits, whenever the calls have doubled: a run may be ended at any time."""
-        if (x := self.waiting[1]) is not None and self._ledger.calls >= 2 * self._calls_at_last:
+        if (x := self.waiting[1]) is not None and self._state.calls >= 2 * self._calls_at_last:
             self.waiting = math.inf, None
-            self.appraise(x)
+            self.evaluate(x)
 
     def _respond(self, programs: Evaluator, x: Vector, first_cost: float, relaxed: Vector) -> float:
         """All scenarios get a brief search first, since a few hard ones may not be needed."""
-        stages, ledger, count = self._stages, self._ledger, relaxed.size
+        stages, state, count = self._stages, self._state, relaxed.size
         # These values are attained, and proven only to the tolerance of their check.
         lowers = relaxed - 100 * LP_TOLERANCE * abs(relaxed)
-        findings: dict[int, Finding] = {}
+        findings: dict[int, ScenarioAnswer] = {}
         left = np.random.default_rng(0).permutation(count).tolist()
         size = max(
             _LEAST_ROUND, programs.width, count // (_JOURNEYS if programs.is_remote else _ROUNDS)
         )
         for is_brief in (True, False):
             for begin in range(0, len(left), size):
-                if first_cost + (lower := stages.recourse(lowers)) >= ledger.cutoff():
+                if first_cost + (lower := stages.recourse(lowers)) >= state.cutoff():
                     return lower
                 parts = sorted(left[begin : begin + size])
                 answers = programs(Request(x, parts, task=Respond(is_brief)))
@@ -113,23 +113,23 @@ class Appraiser:
             responses = [own.point for own in ordered if own.point is not None]
             if len(responses) == count:
                 cost = first_cost + stages.recourse(np.array([own.upper for own in ordered]))
-                plan = Plan(x, cost, responses)
-                is_cut_short = not is_brief and current_halt().remaining() <= 0
-                (ledger.offer_makeshift if left or is_cut_short else ledger.offer)(plan)
+                solution = Solution(x, cost, responses)
+                is_cut_short = not is_brief and current_deadline().remaining() <= 0
+                (state.offer_provisional if left or is_cut_short else state.offer)(solution)
             if not left:
                 break
         return stages.recourse(lowers)
 
     def try_roundings(self, relaxed: Vector) -> None:
-        """Of some ways to round, only the one with the best relaxation is appraised."""
+        """Of some ways to round, only the one with the best relaxation is evaluated."""
         stages, found = self._stages, []
         for threshold in _THRESHOLDS:
             target = np.where(stages.first.integer, np.ceil(relaxed - threshold), relaxed)
             if (x := self.decisions.nearest(target)) is not None:
                 found.append((float(stages.costs @ x) + self.relax(x)[0].cost, x))
         if found:
-            self.appraise(min(found, key=lambda own: own[0])[1])
+            self.evaluate(min(found, key=lambda own: own[0])[1])
 
     def try_near(self, target: Vector) -> None:
         if (x := self.decisions.nearest(target)) is not None:
-            self.appraise(x)
+            self.evaluate(x)

@@ -9,8 +9,8 @@ import math
 import numpy as np
 
 from bundleopt._base.types import Sides, Vector
-from bundleopt._subproblems.block_solver import MixedProgram
-from bundleopt._subproblems.data import Conflict, Data, Optimum, Undecided
+from bundleopt._subproblems.block_solver import BlockSolver
+from bundleopt._subproblems.data import Data, FarkasCertificate, Optimum, Undecided
 from bundleopt._subproblems.integer import IntegerProgram, Limits
 from bundleopt._subproblems.linear import LinearProgram
 from bundleopt.models._linear import LinearModel, whole_bounds
@@ -23,7 +23,7 @@ _MOST_ENTRIES, _MOST_SEARCHED = 500_000, 3000
 _WITH_HIGHS = 3
 
 
-class Whole:
+class ExtensiveForm:
     def __init__(self, stages: Stages) -> None:
         self._stages, self._width = stages, stages.costs.size
 
@@ -64,7 +64,7 @@ class Whole:
             found = program.solve(self._data(whole_bounds(model)))
             if isinstance(found, Optimum):
                 return found.lower + self._stages.offset, found.point[: self._width]
-            return math.inf if isinstance(found, Conflict) else -math.inf, None
+            return math.inf if isinstance(found, FarkasCertificate) else -math.inf, None
         return -math.inf, None
 
     def search(self) -> tuple[float, Vector | None]:
@@ -72,6 +72,6 @@ class Whole:
         if self._stages.entries > _MOST_SEARCHED:
             return -math.inf, None
         model = self._model
-        program = MixedProgram(model.A, model.integer, Limits())
-        bound, found, _ = program.glance(self._data(whole_bounds(model)), is_brief=False)
+        program = BlockSolver(model.A, model.integer, Limits())
+        bound, found, _ = program.solve_briefly(self._data(whole_bounds(model)), is_brief=False)
         return bound + self._stages.offset, None if found is None else found.point[: self._width]

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bundleopt._base.types import Indices, Sides, Vector
-from bundleopt._subproblems.data import Conflict, Data, Optimum, Ray
+from bundleopt._subproblems.data import Data, FarkasCertificate, Optimum, Ray
 from bundleopt._subproblems.linear import LinearProgram
 from bundleopt.models._stage_search.cuts import Cuts
 from bundleopt.models._stage_search.stages import Stages
@@ -76,7 +76,7 @@ class Master:
             self._used = np.append(self._used, np.full(added, self._solves))
         return self._cuts
 
-    def solve(self, box: Sides, slack: float) -> Relaxed | Conflict | Ray:
+    def solve(self, box: Sides, slack: float) -> Relaxed | FarkasCertificate | Ray:
         """The cuts that are left out may be violated by ``slack`` in all."""
         self._merge_if_slow()
         self._take_in(box)

@@ -11,7 +11,7 @@ from bundleopt._result import Multipliers, Record, Result, Status
 from bundleopt._solver.checkpoint_file import TRACE
 from bundleopt._solver.messages import looser_tolerance
 from bundleopt.models._stage_search.stages import Stages
-from bundleopt.models._stage_search.state import Entry, Ledger
+from bundleopt.models._stage_search.state import Entry, SearchState
 
 
 def as_record(entry: Entry, nit: int, sign: float, x: Vector) -> Record:
@@ -21,19 +21,21 @@ def as_record(entry: Entry, nit: int, sign: float, x: Vector) -> Record:
     return Record(nit, entry.nfev, *values, *steps, entry.serious, entry.bundle_size, entry.time, x)
 
 
-def build_result(stages: Stages, ledger: Ledger, status: Status, cause: str) -> Result:
-    plan, sign, count = ledger.best or ledger.makeshift, stages.sign, len(stages.table)
+def build_result(stages: Stages, state: SearchState, status: Status, cause: str) -> Result:
+    solution, sign, count = state.best or state.provisional, stages.sign, len(stages.table)
     x, cost = (
-        (np.full(stages.costs.size, np.nan), math.inf) if plan is None else (plan.x, plan.cost)
+        (np.full(stages.costs.size, np.nan), math.inf)
+        if solution is None
+        else (solution.x, solution.cost)
     )
-    bound = min(ledger.bound, cost)
-    records = [as_record(entry, 0, sign, x)._asdict() for entry in ledger.entries]
+    bound = min(state.bound, cost)
+    records = [as_record(entry, 0, sign, x)._asdict() for entry in state.entries]
     trace: dict[str, Array] = {
         name: np.array([own[name] for own in records], kind) for name, kind in TRACE.items()
     }
-    trace["nodes"] = np.array([entry.nodes for entry in ledger.entries], np.int64)
-    message = _explain(status, ledger, cost - bound, sign * cost, cause)
-    if ledger.best is None and plan is not None:
+    trace["nodes"] = np.array([entry.nodes for entry in state.entries], np.int64)
+    message = _explain(status, state, cost - bound, sign * cost, cause)
+    if state.best is None and solution is not None:
         message += " The scenarios were not all solved at x, which may cost less than fun."
     return Result(
         x=x.copy(),
@@ -42,19 +44,19 @@ def build_result(stages: Stages, ledger: Ledger, status: Status, cause: str) -> 
         status=status,
         message=message,
         nit=len(records),
-        nfev=ledger.calls,
-        n_serious=sum(entry.serious for entry in ledger.entries),
-        primal=list(plan.responses) if plan and plan.responses else [None] * count,
+        nfev=state.calls,
+        n_serious=sum(entry.serious for entry in state.entries),
+        primal=list(solution.responses) if solution and solution.responses else [None] * count,
         atoms=[None] * count,
         multipliers=Multipliers(np.full(x.size, np.nan), np.full(stages.first.A.shape[0], np.nan)),
-        oracle_time=ledger.oracle_time,
-        solver_time=max(ledger.elapsed() - ledger.oracle_time, 0.0),
+        oracle_time=state.oracle_time,
+        solver_time=max(state.elapsed() - state.oracle_time, 0.0),
         trace=trace,
     )
 
 
-def _explain(status: Status, ledger: Ledger, gap: float, fun: float, cause: str) -> str:
-    settings, tolerance = ledger.settings, ledger.tolerance(fun)
+def _explain(status: Status, state: SearchState, gap: float, fun: float, cause: str) -> str:
+    settings, tolerance = state.settings, state.tolerance(fun)
     standing = f"the proven gap is {gap:.2e} against a tolerance of {tolerance:.2e}"
     if math.isinf(fun):
         standing = "no feasible decision has been found"

@@ -10,15 +10,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bundleopt._base.deadline import Halt, halting, on_own_thread
+from bundleopt._base.deadline import Deadline, on_own_thread, under
 from bundleopt._base.matrices import by_rows, times
 from bundleopt._base.types import Sides, Vector
 from bundleopt._errors import OracleError
 from bundleopt._functions.bulk import Chunk, Request
 from bundleopt._functions.subproblem import ADVICE
 from bundleopt._solver.parallel.chunks import even_ends, within
-from bundleopt._subproblems.block_solver import MixedProgram
-from bundleopt._subproblems.data import Conflict, Data, Optimum, Ray, Undecided
+from bundleopt._subproblems.block_solver import BlockSolver
+from bundleopt._subproblems.data import Data, FarkasCertificate, Optimum, Ray, Undecided
 from bundleopt._subproblems.integer import Limits
 from bundleopt.models._linear import LinearModel, whole_bounds
 from bundleopt.models._model.table import ScenarioTable
@@ -43,7 +43,7 @@ class Decide(NamedTuple):
     sizes: Vector
 
 
-class Finding(NamedTuple):
+class ScenarioAnswer(NamedTuple):
     """``lower`` is infinite where there is no point, and minus that where ``point`` is a ray."""
 
     lower: float
@@ -60,29 +60,29 @@ class _Solvers:
         # A scenario that cannot occur still limits x, but its cost counts for nothing.
         self._costs = sign * (scenario.probability > 0) * scenario.costs
         self._link_sizes = abs(scenario.T)
-        self._own: MixedProgram | None = None
-        self._joint: MixedProgram | None = None
+        self._own: BlockSolver | None = None
+        self._joint: BlockSolver | None = None
 
-    def respond(self, x: Vector, task: Respond) -> Finding:
+    def respond(self, x: Vector, task: Respond) -> ScenarioAnswer:
         scenario = self._scenario
         if self._own is None:
-            self._own = MixedProgram(scenario.W, scenario.integer, Limits())
+            self._own = BlockSolver(scenario.W, scenario.integer, Limits())
         shift = scenario.T @ x
         rows = scenario.row_lower - shift, scenario.row_upper - shift
         data = Data(self._costs, rows, self._box, side_sizes=times(self._link_sizes, abs(x)))
         if task.is_brief:
-            lower, best, is_finished = self._own.glance(data)
+            lower, best, is_finished = self._own.solve_briefly(data)
             if best is None:
-                return Finding(lower, math.inf, is_finished=is_finished)
-            return Finding(best.lower, best.upper, best.point, is_finished=is_finished)
+                return ScenarioAnswer(lower, math.inf, is_finished=is_finished)
+            return ScenarioAnswer(best.lower, best.upper, best.point, is_finished=is_finished)
         found = self._own.solve(data)
         if isinstance(found, Ray):
             raise Undecided("it is unbounded, though its relaxation was not")
-        if isinstance(found, Conflict):
-            return Finding(math.inf, math.inf)
-        return Finding(found.lower, found.upper, found.point)
+        if isinstance(found, FarkasCertificate):
+            return ScenarioAnswer(math.inf, math.inf)
+        return ScenarioAnswer(found.lower, found.upper, found.point)
 
-    def decide(self, costs: Vector, sizes: Vector, weight: float, box: Sides) -> Finding:
+    def decide(self, costs: Vector, sizes: Vector, weight: float, box: Sides) -> ScenarioAnswer:
         program = self._joint or self._join()
         data = Data(
             np.concatenate([costs, weight * self._costs]),
@@ -91,15 +91,15 @@ class _Solvers:
             np.concatenate([sizes, abs(weight * self._costs)]),
         )
         found = program.solve(data)
-        if isinstance(found, Conflict):
-            return Finding(math.inf, math.inf)
+        if isinstance(found, FarkasCertificate):
+            return ScenarioAnswer(math.inf, math.inf)
         if isinstance(found, Optimum):
             ends, point = found[2:], found.point
         else:
             ends, point = (-math.inf, -math.inf), found.direction
-        return Finding(*ends, point, float(self._costs @ point[costs.size :]))
+        return ScenarioAnswer(*ends, point, float(self._costs @ point[costs.size :]))
 
-    def _join(self) -> MixedProgram:
+    def _join(self) -> BlockSolver:
         from scipy import sparse
 
         first, scenario = self._first, self._scenario
@@ -110,7 +110,7 @@ class _Solvers:
             np.append(first.row_upper, scenario.row_upper),
         )
         integer = np.append(first.integer, scenario.integer)
-        self._joint = MixedProgram(by_rows(matrix), integer, Limits())
+        self._joint = BlockSolver(by_rows(matrix), integer, Limits())
         return self._joint
 
 
@@ -124,7 +124,7 @@ class Programs:
     sign: float
     naming: Naming
     # Every so many scenarios, one keeps its solvers between requests.
-    stride: int
+    keeps_every: int
     begin: int = 0
     is_ours = True
     _kept: dict[int, _Solvers] = field(default_factory=dict, init=False)
@@ -153,14 +153,14 @@ class Programs:
             for begin, end in pairwise(even_ends(self.parts, count))
         ]
 
-    def evaluate(self, request: Request, halt: Halt) -> list[Finding]:
+    def evaluate(self, request: Request, deadline: Deadline) -> list[ScenarioAnswer]:
         parts = within(request.parts, self.span)
-        with halting(halt):
+        with under(deadline):
             return (
                 on_own_thread(lambda: [self._answer(at, request) for at in parts]) if parts else []
             )
 
-    def _answer(self, index: int, request: Request) -> Finding:
+    def _answer(self, index: int, request: Request) -> ScenarioAnswer:
         # Taken out while at work, since an abandoned request may still be running.
         solvers = self._kept.pop(index, None)
         solvers = solvers or _Solvers(self.table[index - self.begin], self.first, self.sign)
@@ -175,6 +175,6 @@ class Programs:
         except OracleError as error:
             name = self.naming.of(index)
             raise OracleError(f"{name} could not be solved: {error}. {ADVICE}") from None
-        if index % self.stride == 0:
+        if index % self.keeps_every == 0:
             self._kept[index] = solvers
         return found

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bundleopt._base.deadline import current_halt
+from bundleopt._base.deadline import current_deadline
 from bundleopt._base.types import Sides, Vector
 from bundleopt._errors import unname_term
 from bundleopt._functions.answers import Normal
@@ -26,8 +26,8 @@ from bundleopt._solver.solver import Solver
 from bundleopt.models._stage_search.cuts import Cuts
 from bundleopt.models._stage_search.master import Master
 from bundleopt.models._stage_search.stages import Stages
-from bundleopt.models._stage_search.state import Ledger
-from bundleopt.models._stages.chunk import Findings
+from bundleopt.models._stage_search.state import SearchState
+from bundleopt.models._stages.chunk import ChunkTotals
 
 # Each group adds a column to the master, and a row with each call.
 _MOST_GROUPS, _MOST_NUMBERS = 64, 2**20
@@ -62,20 +62,20 @@ def as_sum(count: int, evaluate: Callable[[Vector], list[Normal]]) -> Sum:
 
 
 def run_bundle(
-    f: Sum, start: Vector, options: Mapping[str, Any], ledger: Ledger, **own: Any
+    f: Sum, start: Vector, options: Mapping[str, Any], state: SearchState, **own: Any
 ) -> Result:
     """A run inside the search, and within its time."""
-    seconds = max(current_halt().remaining(), 0.0)
-    rtol = min(max(0.1 * ledger.settings.rtol, 1e-9), 1e-5)
+    seconds = max(current_deadline().remaining(), 0.0)
+    rtol = min(max(0.1 * state.settings.rtol, 1e-9), 1e-5)
     solver = Solver(
-        f, start, rtol=rtol, atol=ledger.settings.atol, time_limit=seconds, **{**options, **own}
+        f, start, rtol=rtol, atol=state.settings.atol, time_limit=seconds, **{**options, **own}
     )
     try:
         result = solver.run()
     except Exception as error:
         unname_term(error)
         raise
-    ledger.check()
+    state.check()
     return result
 
 
@@ -83,11 +83,11 @@ class Relaxation:
     def __init__(
         self,
         stages: Stages,
-        ledger: Ledger,
+        state: SearchState,
         workers: tuple[int, ExecutorLike],
         tuning: Mapping[str, Any],
     ) -> None:
-        self._stages, self._ledger, self._tuning = stages, ledger, tuning
+        self._stages, self._state, self._tuning = stages, state, tuning
         second, (threads, executor) = copy.copy(stages.second), workers
         second._keeps_values |= stages.has_integer_recourse
         self.groups = min(second._count, _MOST_GROUPS, max(1, _MOST_NUMBERS // stages.costs.size))
@@ -95,25 +95,25 @@ class Relaxation:
         self._work = second._work(self.groups, threads if executor is None else None)
         self._evaluator = on_executor(self._work, *workers) or InPlace(self._work, threads)
         # The scenarios that have refused some x.
-        self.refusers: set[int] = set()
+        self.infeasible_scenarios: set[int] = set()
 
     def enter(self, stack: contextlib.ExitStack) -> None:
         stack.enter_context(self._evaluator)
 
     def evaluate(self, x: Vector) -> Sample:
-        passes: list[list[Findings]] = []
+        passes: list[list[ChunkTotals]] = []
 
-        def ask(request: Request) -> list[Findings]:
+        def ask(request: Request) -> list[ChunkTotals]:
             passes.append(self._evaluator(request))
             return passes[-1]
 
-        with self._ledger.calling():
+        with self._state.calling():
             totals = self._work.gather(ask, Request(x, list(range(self._work.parts))))
-        cuts = Cuts.at(x, totals, self._ledger.calls)
+        cuts = Cuts.at(x, totals, self._state.calls)
         values = np.concatenate([own.values for own in passes[0]])
         self.master.add(cuts)
-        self._ledger.cuts = self.master.size
-        self.refusers.update(refusal[0] for refusal in totals.refusals)
+        self._state.cuts = self.master.size
+        self.infeasible_scenarios.update(refusal[0] for refusal in totals.refusals)
         return Sample(cuts, np.empty(0) if totals.refusals else totals.upper, values)
 
     def descend(self, box: Sides, start: Vector, on_step: Callable[[Record], None]) -> Result:
@@ -131,14 +131,14 @@ class Relaxation:
 
         def watch(record: Record) -> None:
             on_step(record)
-            self._ledger.note()
+            self._state.note()
 
         first = self._stages.first
         return run_bundle(
             as_sum(self.groups, answers),
             start,
             self._tuning,
-            self._ledger,
+            self._state,
             g=Quadratic(0.0, self._stages.costs),
             bounds=Bounds(*box),
             constraints=constraints_as_meant(first.A, first.row_lower, first.row_upper),

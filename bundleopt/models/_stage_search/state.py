@@ -8,7 +8,7 @@ import time
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
-from bundleopt._base.deadline import current_halt
+from bundleopt._base.deadline import current_deadline
 from bundleopt._base.types import Vector
 from bundleopt._result import Status
 from bundleopt._solver.specs import Settings
@@ -21,7 +21,7 @@ class Ended(Exception):
         self.status = status
 
 
-class Plan(NamedTuple):
+class Solution(NamedTuple):
     """A checked decision and its cost; with integer recourse, also each scenario's answer to it."""
 
     x: Vector
@@ -40,12 +40,12 @@ class Entry(NamedTuple):
     nodes: int
 
 
-class Ledger:
+class SearchState:
     def __init__(self, settings: Settings, sign: float, on_entry: Callable[[Entry], None]) -> None:
         self.settings, self._sign, self._on_entry = settings, sign, on_entry
-        self.best: Plan | None = None
+        self.best: Solution | None = None
         # One whose scenarios have answers that are feasible, but not known to be their best.
-        self.makeshift: Plan | None = None
+        self.provisional: Solution | None = None
         self.bound = -math.inf
         self.calls = self.nodes = self.cuts = 0
         self.oracle_time = 0.0
@@ -71,14 +71,14 @@ class Ledger:
         """The least bound that leaves nothing worth finding."""
         return math.inf if self.best is None else self.cost - 0.999 * self.tolerance(self.cost)
 
-    def offer(self, plan: Plan) -> None:
-        self._value = plan.cost
-        if plan.cost < self.cost:
-            self.best = plan
+    def offer(self, solution: Solution) -> None:
+        self._value = solution.cost
+        if solution.cost < self.cost:
+            self.best = solution
 
-    def offer_makeshift(self, plan: Plan) -> None:
-        if self.makeshift is None or plan.cost < self.makeshift.cost:
-            self.makeshift = plan
+    def offer_provisional(self, solution: Solution) -> None:
+        if self.provisional is None or solution.cost < self.provisional.cost:
+            self.provisional = solution
 
     @contextlib.contextmanager
     def calling(self, *, counts: bool = True) -> Iterator[None]:
@@ -99,7 +99,7 @@ class Ledger:
             raise Ended(Status.OPTIMAL)
         if self.settings.target is not None and self.cost <= self._sign * self.settings.target:
             raise Ended(Status.TARGET_REACHED)
-        if current_halt().remaining() <= 0:
+        if current_deadline().remaining() <= 0:
             raise Ended(Status.TIME_LIMIT)
 
     def note(self, *, tells: bool = True) -> None:

@@ -10,21 +10,21 @@ from typing import Any
 
 import numpy as np
 
-from bundleopt._base.deadline import current_halt
+from bundleopt._base.deadline import current_deadline
 from bundleopt._base.types import Vector
 from bundleopt._result import Status
 from bundleopt._search.nodes import Frontier, Node
 from bundleopt._solver.parallel.choice import ExecutorLike, on_executor
 from bundleopt._solver.parallel.pools import OnThreads
-from bundleopt.models._stage_search.benders_nodes import BendersStep
-from bundleopt.models._stage_search.dual_decomposition import MOST_PRICES, Decomposition
-from bundleopt.models._stage_search.dual_nodes import DecompositionStep
-from bundleopt.models._stage_search.evaluation import Appraiser
-from bundleopt.models._stage_search.extensive_form import Whole
+from bundleopt.models._stage_search.benders_nodes import BendersNodes
+from bundleopt.models._stage_search.dual_decomposition import MOST_PRICES, DualDecomposition
+from bundleopt.models._stage_search.dual_nodes import DualNodes
+from bundleopt.models._stage_search.evaluation import DecisionEvaluation
+from bundleopt.models._stage_search.extensive_form import ExtensiveForm
 from bundleopt.models._stage_search.programs import Programs
 from bundleopt.models._stage_search.relaxation import Relaxation
 from bundleopt.models._stage_search.stages import Stages
-from bundleopt.models._stage_search.state import Ended, Ledger
+from bundleopt.models._stage_search.state import Ended, SearchState
 
 # Once the relaxation has let this many decisions through, decomposing may be cheaper than that.
 _DECISIONS_BEFORE_TRIAL = 60
@@ -51,25 +51,25 @@ class Tree:
     def __init__(
         self,
         stages: Stages,
-        ledger: Ledger,
+        state: SearchState,
         workers: tuple[int, ExecutorLike],
         tuning: Mapping[str, Any],
     ) -> None:
-        self._stages, self._ledger, self.frontier = stages, ledger, Frontier()
-        self.relaxation, self._programs = Relaxation(stages, ledger, workers, tuning), None
+        self._stages, self._state, self.frontier = stages, state, Frontier()
+        self.relaxation, self._programs = Relaxation(stages, state, workers, tuning), None
         if stages.has_integer_recourse:
             naming = stages.second._naming
             work = Programs.of(stages.table, stages.first, stages.sign, naming, stages.entries)
             self._programs = on_executor(work, *workers) or OnThreads(work, workers[0], None)
-        self._appraiser = Appraiser(stages, ledger, self.relaxation, self._programs)
-        self.by_cuts = BendersStep(stages, ledger, self.relaxation, self._appraiser)
-        self._whole, self._work_before_whole = Whole(stages), _WORK_BEFORE_WHOLE
-        self._by_scenarios: DecompositionStep | None = None
+        self._evaluation = DecisionEvaluation(stages, state, self.relaxation, self._programs)
+        self.by_cuts = BendersNodes(stages, state, self.relaxation, self._evaluation)
+        self._extensive_form, self._work_before_whole = ExtensiveForm(stages), _WORK_BEFORE_WHOLE
+        self._by_scenarios: DualNodes | None = None
         if self._programs is not None:
-            decomposition = Decomposition(stages, ledger, self._programs, tuning)
+            decomposition = DualDecomposition(stages, state, self._programs, tuning)
             if 0 < decomposition.size <= MOST_PRICES:
-                self._by_scenarios = DecompositionStep(
-                    stages, ledger, decomposition, self._appraiser, self._whole
+                self._by_scenarios = DualNodes(
+                    stages, state, decomposition, self._evaluation, self._extensive_form
                 )
         self.frontier.restart(root := Node(stages.box))
         if self._programs is not None and self._count_decisions(root) == math.inf:
@@ -86,45 +86,47 @@ class Tree:
 
     def search(self, start: Vector, *, is_given: bool) -> None:
         """Until no node is worth a turn. Anything else that ends it is raised."""
-        ledger, frontier, box = self._ledger, self.frontier, self._stages.box
-        was_begun = ledger.calls > 0
+        state, frontier, box = self._state, self.frontier, self._stages.box
+        was_begun = state.calls > 0
         if (box[0] > box[1]).any():
             frontier.current = None
         elif is_given:
-            self._appraiser.try_near(start)
+            self._evaluation.try_near(start)
         if not self.has_root_cuts and frontier.current is not None:
-            if ledger.calls < _CALLS_AT_THE_ROOT:
+            if state.calls < _CALLS_AT_THE_ROOT:
                 begin = self.by_cuts.centre if was_begun else start
                 self.by_cuts.descend(frontier.current, begin, self._raise_bound)
             self.has_root_cuts = True
-            self._appraiser.try_roundings(self.by_cuts.centre)
+            self._evaluation.try_roundings(self.by_cuts.centre)
         while True:
             self.update_bound()
-            ledger.check()
+            state.check()
             if frontier.current is None:
-                if frontier.least_waiting() >= ledger.cutoff():
+                if frontier.least_waiting() >= state.cutoff():
                     return
                 frontier.take_least()
-            if ledger.calls + ledger.nodes >= self._work_before_whole:
-                self._work_before_whole = 4 * (ledger.calls + ledger.nodes)
-                seconds = max(_LEAST_SECONDS_FOR_WHOLE, ledger.elapsed() / 2)
-                self._learn_from_whole(*self._whole.solve(ledger.settings.rtol / 2, seconds))
+            if state.calls + state.nodes >= self._work_before_whole:
+                self._work_before_whole = 4 * (state.calls + state.nodes)
+                seconds = max(_LEAST_SECONDS_FOR_WHOLE, state.elapsed() / 2)
+                self._learn_from_whole(
+                    *self._extensive_form.solve(state.settings.rtol / 2, seconds)
+                )
                 continue
-            self._appraiser.appraise_if_due()
+            self._evaluation.evaluate_if_due()
             self._consider_decomposing()
             self._advance()
 
     def _learn_from_whole(self, bound: float, x: Vector | None) -> None:
         if x is not None:
-            self._appraiser.try_near(x)
+            self._evaluation.try_near(x)
         # HiGHS's bound is a claim, which a cheaper decision refutes.
-        ledger = self._ledger
-        if ledger.best is None or bound <= ledger.cost + ledger.tolerance(ledger.cost):
+        state = self._state
+        if state.best is None or bound <= state.cost + state.tolerance(state.cost):
             self.frontier.raise_all(bound)
         self.update_bound()
 
     def update_bound(self) -> None:
-        self._ledger.bound = max(self._ledger.bound, min(self.frontier.bound(), self._ledger.cost))
+        self._state.bound = max(self._state.bound, min(self.frontier.bound(), self._state.cost))
 
     def _raise_bound(self, bound: float) -> None:
         if (node := self.frontier.current) is not None:
@@ -132,16 +134,16 @@ class Tree:
             self.update_bound()
 
     def _advance(self) -> None:
-        ledger, frontier, node = self._ledger, self.frontier, self.frontier.current
+        state, frontier, node = self._state, self.frontier, self.frontier.current
         assert node is not None
         children = self._take(node)
-        ledger.nodes += 1
-        if not children and node.bound < ledger.cutoff():
+        state.nodes += 1
+        if not children and node.bound < state.cutoff():
             frontier.stuck = min(frontier.stuck, node.bound)
-        elif not children and node.bound < ledger.cost:
+        elif not children and node.bound < state.cost:
             frontier.push(node)
-        hoped = min(ledger.cost, self._appraiser.waiting[0])
-        reach = ledger.bound + _PLUNGE * (hoped - ledger.bound)
+        hoped = min(state.cost, self._evaluation.waiting[0])
+        reach = state.bound + _PLUNGE * (hoped - state.bound)
         plunges = children and children[-1] is not node
         plunges = plunges and node.prices is None and not node.bound > reach
         # Unbounded integers have branches without end.
@@ -152,9 +154,9 @@ class Tree:
         for child in children:
             frontier.push(child)
         frontier.current = following
-        if ledger.nodes % _NODES_AN_ENTRY == 0:
+        if state.nodes % _NODES_AN_ENTRY == 0:
             self.update_bound()
-            ledger.note()
+            state.note()
 
     def _take(self, node: Node) -> list[Node]:
         decisions = self._count_decisions(node)
@@ -162,10 +164,10 @@ class Tree:
         if self._by_scenarios is None or not is_due:
             return self.by_cuts.take(node, self.frontier.least_waiting())
         self.by_cuts.relax(node)
-        if self._ledger.nodes == 0:
+        if self._state.nodes == 0:
             # A very small model is closed sooner so than by dividing continuous variables.
-            self._learn_from_whole(*self._whole.search())
-        if node.bound >= self._ledger.cutoff():
+            self._learn_from_whole(*self._extensive_form.search())
+        if node.bound >= self._state.cutoff():
             return []
         self._require_progress()
         children = self._by_scenarios.take(node, self._raise_bound)
@@ -181,33 +183,33 @@ class Tree:
 
     def _consider_decomposing(self) -> None:
         """Tries it once on the whole box, and starts again from there if it beats the tree."""
-        ledger, root = self._ledger, Node(self._stages.box)
+        state, root = self._state, Node(self._stages.box)
         if (
             self._by_scenarios is None
             or self.decomposing_pays is not None
-            or self._appraiser.count < _DECISIONS_BEFORE_TRIAL
+            or self._evaluation.count < _DECISIONS_BEFORE_TRIAL
             or not _FEW_DECISIONS < self._count_decisions(root) < math.inf
         ):
             return
-        before = ledger.bound
+        before = state.bound
 
         def raise_bound(bound: float) -> None:
             root.bound = max(root.bound, bound)
-            ledger.bound = max(ledger.bound, min(bound, ledger.cost))
+            state.bound = max(state.bound, min(bound, state.cost))
 
         self._by_scenarios.take(root, raise_bound)
-        gain, gap = root.bound - before, ledger.cost - before
-        self.decomposing_pays = ledger.best is None or gain >= _WORTH_A_RESTART * gap
+        gain, gap = root.bound - before, state.cost - before
+        self.decomposing_pays = state.best is None or gain >= _WORTH_A_RESTART * gap
         if self.decomposing_pays:
             self.frontier.restart(root)
 
     def _require_progress(self) -> None:
         """Dividing continuous variables need never end."""
-        ledger, gaps = self._ledger, self._gaps
-        gaps.append(ledger.cost - ledger.bound)
+        state, gaps = self._state, self._gaps
+        gaps.append(state.cost - state.bound)
         is_slow = len(gaps) == _PATIENCE and gaps[-1] >= (1 - _LEAST_PROGRESS) * gaps[0]
         if is_slow and not self._has_limit():
             raise Ended(Status.STALLED)
 
     def _has_limit(self) -> bool:
-        return current_halt().remaining() < math.inf
+        return current_deadline().remaining() < math.inf

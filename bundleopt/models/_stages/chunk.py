@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bundleopt._base.deadline import Halt, halting
+from bundleopt._base.deadline import Deadline, under
 from bundleopt._base.types import Sides, Vector
 from bundleopt._core import NativeRecourse
 from bundleopt._functions.answers import Normal
@@ -21,13 +21,13 @@ from bundleopt._subproblems.linear import suits_simplex
 from bundleopt.models._model.table import Numbers, ScenarioTable, Template
 from bundleopt.models._stages.recourse import (
     MOST_INSTANCES,
+    Fallback,
     Naming,
-    SecondOpinion,
     Workspace,
     Workspaces,
 )
 
-# Second opinions keep their scenario and its basis, but not without limit.
+# Fallbacks keep their scenario and its basis, but not without limit.
 _MOST_KEPT = 10_000
 
 
@@ -55,14 +55,14 @@ class _TemplateSpec(NamedTuple):
         )
 
 
-class Findings(NamedTuple):
+class ChunkTotals(NamedTuple):
     totals: Totals
-    # By scenario, its least cost as minimised, where a share ``keeps_values``.
+    # By scenario, its least cost as minimised, where a chunk ``keeps_values``.
     values: Vector
 
 
 @dataclass
-class Share:
+class ScenarioChunk:
     """Its scenarios, groups and lanes are numbered from 0 inside, and from ``firsts`` outside."""
 
     table: ScenarioTable
@@ -75,7 +75,7 @@ class Share:
     threads: int = 1
     keeps_values: bool = False
     _native: NativeRecourse | None = field(default=None, init=False)
-    _opinions: dict[int, SecondOpinion] = field(default_factory=dict, init=False)
+    _fallbacks: dict[int, Fallback] = field(default_factory=dict, init=False)
     _workspaces: Workspaces = field(default_factory=Workspaces, init=False)
 
     @property
@@ -83,9 +83,9 @@ class Share:
         return range(self.firsts[0], self.firsts[0] + len(self.table))
 
     def __getstate__(self) -> dict[str, object]:
-        return {**self.__dict__, "_native": None, "_opinions": {}}
+        return {**self.__dict__, "_native": None, "_fallbacks": {}}
 
-    def part(self, first: int, last: int) -> Share:
+    def part(self, first: int, last: int) -> ScenarioChunk:
         """These lanes of a whole."""
         lane_ends = self.lane_ends[first : last + 1]
         group_ends = self.group_ends[lane_ends[0] : lane_ends[-1] + 1]
@@ -109,13 +109,13 @@ class Share:
             )  # fmt: skip
         return self._native
 
-    def evaluate(self, request: Request, halt: Halt) -> list[Findings]:
+    def evaluate(self, request: Request, deadline: Deadline) -> list[ChunkTotals]:
         first, first_group, first_lane = self.firsts
         own = range(first_lane, first_lane + len(self.lane_ends) - 1)
         lanes = [lane - first_lane for lane in within(request.parts, own)]
         weights = None if request.weights is None else request.weights[first : self.span.stop]
         keeps_values = self.keeps_values and weights is None
-        with halting(halt):
+        with under(deadline):
             found = self._oracle().evaluate(request.x, lanes, weights, keeps_values, False)
             answers = self._ask_highs(request.x, found["undecided"])
         groups, lower, upper = found["groups"], found["lower"], found["upper"]
@@ -137,7 +137,7 @@ class Share:
         models = (np.array(groups, np.intp)[whole] + first_group).tolist()
         refusals = [(first + scenario, limit, normal) for scenario, limit, normal in refusals]
         totals = Totals(models, lower[whole], upper[whole], slopes[whole], refusals)
-        return [Findings(totals, found["values"])]
+        return [ChunkTotals(totals, found["values"])]
 
     def _group_of(self, scenario: int) -> int:
         return bisect_right(self.group_ends, scenario) - 1
@@ -159,17 +159,17 @@ class Share:
     def _ask_highs(self, x: Vector, scenarios: list[int]) -> dict[int, Normal]:
         if not scenarios:
             return {}
-        terms = Terms(tuple(map(self._opinion, scenarios)), 1.0)
+        terms = Terms(tuple(map(self._fallback, scenarios)), 1.0)
         with OnThreads(terms, self.threads, None) as evaluate:
             answers = evaluate(Request(x, list(range(len(scenarios)))))
         return dict(zip(scenarios, answers, strict=True))
 
-    def _opinion(self, scenario: int) -> SecondOpinion:
-        opinion = self._opinions.get(scenario)
-        if opinion is None:
-            place = Workspace() if len(self._opinions) < MOST_INSTANCES else self._workspaces
+    def _fallback(self, scenario: int) -> Fallback:
+        fallback = self._fallbacks.get(scenario)
+        if fallback is None:
+            place = Workspace() if len(self._fallbacks) < MOST_INSTANCES else self._workspaces
             index = self.firsts[0] + scenario
-            opinion = SecondOpinion(self.naming, index, self.table[scenario], self.sign, 0.0, place)
-            if len(self._opinions) < _MOST_KEPT:
-                self._opinions[scenario] = opinion
-        return opinion
+            fallback = Fallback(self.naming, index, self.table[scenario], self.sign, 0.0, place)
+            if len(self._fallbacks) < _MOST_KEPT:
+                self._fallbacks[scenario] = fallback
+        return fallback

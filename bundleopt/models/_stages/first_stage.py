@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from bundleopt._base import validate as check
-from bundleopt._base.deadline import current_halt, preparing
+from bundleopt._base.deadline import current_deadline, preparing
 from bundleopt._base.types import Vector
 from bundleopt._errors import DeadlinePassed, OracleError
 from bundleopt._formats.names import NameIndex
@@ -112,7 +112,7 @@ def _start_from_sample(
     with preparing(_MOST_SECONDS) as allowance, contextlib.suppress(*faults):
         result = Problem(f, start, arguments, first.maximize).solve(
             threads=allowance.threads or check.available_cores(),
-            time_limit=max(current_halt().remaining(), 0.0),
+            time_limit=max(current_deadline().remaining(), 0.0),
             max_calls=_MOST_CALLS,
         )
         if np.isfinite(result.fun) and result.status != Status.UNBOUNDED:

@@ -13,7 +13,7 @@ from bundleopt._base.types import Vector
 from bundleopt._core import ROUNDED_DATA, ROUNDED_LINKS
 from bundleopt._functions.answers import Answer, Evaluation, Infeasible, Normal
 from bundleopt._functions.subproblem import Subproblem
-from bundleopt._subproblems.data import Conflict, Data, Optimum, Ray
+from bundleopt._subproblems.data import Data, FarkasCertificate, Optimum, Ray
 from bundleopt._subproblems.highs import Basis
 from bundleopt._subproblems.linear import LinearProgram
 from bundleopt.models._scenario import Scenario
@@ -101,17 +101,17 @@ class Recourse(Subproblem):
         box, sizes = (scenario.lower, scenario.upper), workspace.link_sizes @ np.abs(x)
         data = Data(workspace.costs, rows, box, side_sizes=sizes)
         found = workspace.program.solve(data, basis)
-        if isinstance(found, Conflict) and self._is_rounding_of_links(found, sizes):
+        if isinstance(found, FarkasCertificate) and self._is_rounding_of_links(found, sizes):
             found = workspace.program.solve(data._replace(side_sizes=ROUNDED_LINKS * sizes))
         if isinstance(found, Ray):
             raise ValueError(self._explain_ray())
         slope = -times(scenario.transposed, found.duals)
-        if isinstance(found, Conflict):
+        if isinstance(found, FarkasCertificate):
             return Infeasible(slope, float((slope * x).sum()) - found.violation)
         self._basis = workspace.program.basis()
         return self._report(found, slope)
 
-    def _is_rounding_of_links(self, conflict: Conflict, sizes: Vector) -> bool:
+    def _is_rounding_of_links(self, conflict: FarkasCertificate, sizes: Vector) -> bool:
         """Whether it is within the rounding of terms in x that cancel, so no x could mend it."""
         links, weights = self._scenario.transposed, abs(conflict.duals)
         return conflict.violation <= ROUNDED_DATA * float(weights @ sizes) and bool(
@@ -131,7 +131,7 @@ class Recourse(Subproblem):
         return cut if found.is_exact() else Evaluation(self._offset + weight * found.upper, [cut])
 
 
-class SecondOpinion(Recourse):
+class Fallback(Recourse):
     """From HiGHS alone: the cost as minimised, not weighted, and the solution as the primal."""
 
     _IS_NATIVE = False

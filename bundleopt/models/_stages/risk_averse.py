@@ -19,7 +19,7 @@ from bundleopt._functions.bulk import BulkWork, Chunk, Request, Totals
 from bundleopt._solver.parallel.chunks import InPlace
 from bundleopt.models._model.risk import Risk
 from bundleopt.models._model.table import ScenarioTable
-from bundleopt.models._stages.chunk import Findings
+from bundleopt.models._stages.chunk import ChunkTotals
 from bundleopt.models._stages.recourse import Naming
 from bundleopt.models._stages.second_stage import Lanes, SecondStage, join
 
@@ -43,13 +43,13 @@ class _TwoPasses:
     def split(self, count: int) -> list[Chunk]:
         return self.lanes.split(count)
 
-    def gather(self, evaluate: Callable[[Request], list[Findings]], request: Request) -> Totals:
+    def gather(self, evaluate: Callable[[Request], list[ChunkTotals]], request: Request) -> Totals:
         request = request._replace(parts=list(range(self.parts)))
         found = evaluate(request)
         mean = tail = join([own.totals for own in found])
         costs = np.concatenate([own.values for own in found])
         if not mean.refusals:
-            weights = self.risk.tail(costs, self.lanes.share.table.probabilities)
+            weights = self.risk.tail(costs, self.lanes.chunk.table.probabilities)
             tail = join([own.totals for own in evaluate(request._replace(weights=weights))])
         if tail.refusals:
             return Totals(

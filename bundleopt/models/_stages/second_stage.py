@@ -15,7 +15,7 @@ from bundleopt._functions.answers import Oracle
 from bundleopt._functions.bulk import BulkSum, BulkWork, Chunk, Request, Totals
 from bundleopt._solver.parallel.chunks import even_ends
 from bundleopt.models._model.table import ScenarioTable
-from bundleopt.models._stages.chunk import Findings, Share
+from bundleopt.models._stages.chunk import ChunkTotals, ScenarioChunk
 from bundleopt.models._stages.recourse import MOST_INSTANCES, Naming, Recourse, Workspaces
 
 # A lane is what a thread takes at a time. Each has a work space of its own, and its first
@@ -27,26 +27,26 @@ _FEWEST_LANES, _LANES_A_THREAD, _MOST_LANES = 32, 8, 512
 class Lanes:
     """One run's way through the scenarios."""
 
-    share: Share
+    chunk: ScenarioChunk
     # As minimised. It counts with the first group.
     offset: float
     is_ours = True
 
     @property
     def parts(self) -> int:
-        return len(self.share.lane_ends) - 1
+        return len(self.chunk.lane_ends) - 1
 
     @property
     def separate_parts(self) -> int:
         return self.parts
 
-    def whole(self, threads: int) -> Share:
-        return dataclasses.replace(self.share, threads=threads)
+    def whole(self, threads: int) -> ScenarioChunk:
+        return dataclasses.replace(self.chunk, threads=threads)
 
     def split(self, count: int) -> list[Chunk]:
-        return [self.share.part(*ends) for ends in pairwise(even_ends(self.parts, count))]
+        return [self.chunk.part(*ends) for ends in pairwise(even_ends(self.parts, count))]
 
-    def gather(self, evaluate: Callable[[Request], list[Findings]], request: Request) -> Totals:
+    def gather(self, evaluate: Callable[[Request], list[ChunkTotals]], request: Request) -> Totals:
         totals = join([own.totals for own in evaluate(request)])
         if totals.models[:1] == [0]:
             totals.lower[0] += self.offset
@@ -102,9 +102,9 @@ class SecondStage(BulkSum):
         lanes = min(_MOST_LANES, max(_FEWEST_LANES, _LANES_A_THREAD * (threads or _MOST_LANES)))
         group_ends = even_ends(len(self._table), groups or lanes)
         lane_ends = even_ends(len(group_ends) - 1, lanes)
-        share = Share(self._table, self._sign, self._naming, group_ends, lane_ends)
-        share.keeps_values = self._keeps_values
-        return Lanes(share, self._sign * self._offset)
+        chunk = ScenarioChunk(self._table, self._sign, self._naming, group_ends, lane_ends)
+        chunk.keeps_values = self._keeps_values
+        return Lanes(chunk, self._sign * self._offset)
 
     def _work(self, models: int, threads: int | None) -> BulkWork:
         return self._lanes(models, threads)

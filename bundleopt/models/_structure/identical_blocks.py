@@ -1,7 +1,7 @@
 """Finding blocks that are the same but for the order of their rows and columns.
 
 Rows and columns are put in order by hashes of their numbers and their neighbours' (colour
-refinement). Twins must then be equal in all their numbers, so that a hash proves nothing.
+refinement). Blocks must then be equal in all their numbers, so that a hash proves nothing.
 """
 
 from __future__ import annotations
@@ -18,35 +18,35 @@ from bundleopt.models._structure.decomposition import Partition
 
 Hashes: TypeAlias = NDArray[np.uint64]
 
-# Of entries that are hashed in all. Twins that are missed cost time, and nothing else.
+# Of entries that are hashed in all. Identical blocks that are missed cost time, and nothing else.
 _MOST_WORK = 10**8
 
 
-class Twins(NamedTuple):
+class IdenticalBlocks(NamedTuple):
     # By block, the first that is like it; and by column, its counterpart in that one.
-    leaders: Indices
+    representatives: Indices
     counterparts: Indices
 
     def kinds(self) -> int:
-        return np.unique(self.leaders).size
+        return np.unique(self.representatives).size
 
 
-def find_twins(model: LinearModel, linking: Indices, blocks: Partition) -> Twins:
-    twins = Twins(np.arange(blocks.count), np.arange(model.costs.size))
+def find_identical(model: LinearModel, linking: Indices, blocks: Partition) -> IdenticalBlocks:
+    identical = IdenticalBlocks(np.arange(blocks.count), np.arange(model.costs.size))
     if blocks.count < 2:
-        return twins
+        return identical
     graph = _Graph(model, linking, blocks, np.ones(blocks.count, bool))
     _, kinds, counts = np.unique(graph.signatures(), return_inverse=True, return_counts=True)
     if counts.max() == 1:
-        return twins
+        return identical
     graph = _Graph(model, linking, blocks, counts[kinds] > 1)
     graph.refine()
     likely = np.unique(graph.signatures()[graph.blocks]).size
-    if graph.match(twins) > likely:
+    if graph.match(identical) > likely:
         while graph.break_a_tie():
             graph.refine()
-        graph.match(twins)
-    return twins
+        graph.match(identical)
+    return identical
 
 
 def _mix(*parts: Vector | Indices | Hashes) -> Hashes:
@@ -128,7 +128,7 @@ class _Graph:
         self._colours[order[tied[np.unique(owners[tied], return_index=True)[1]]]] += np.uint64(1)
         return tied.size > 0 and self._work < _MOST_WORK
 
-    def match(self, twins: Twins) -> int:
+    def match(self, identical: IdenticalBlocks) -> int:
         """Writes which blocks are equal in the present order, and returns how many kinds."""
         width, columns = self._columns.size, self._column_order()
         rows = np.lexsort((self._colours[width:], self._owners[width:]))
@@ -145,7 +145,7 @@ class _Graph:
             key = numbers[left:right].tobytes(), sides[top:bottom].tobytes()
             entries = *_spell(matrix, top, bottom, left), *_spell(links, left, right, 0)
             own = self._columns[columns[left:right]]
-            twins.leaders[block], twins.counterparts[own] = known.setdefault(
+            identical.representatives[block], identical.counterparts[own] = known.setdefault(
                 key + entries, (block, own)
             )
         return len(known)

@@ -89,8 +89,8 @@ pub fn poll_signals() -> Result<()> {
 pub fn poll_halt() -> Result<()> {
     poll_signals()?;
     let check = |py: Python| {
-        let halt = py.import("bundleopt._base.deadline")?.call_method0("current_halt")?;
-        halt.call_method0("check").map(drop)
+        let deadline = py.import("bundleopt._base.deadline")?.call_method0("current_deadline")?;
+        deadline.call_method0("check").map(drop)
     };
     Python::try_attach(|py| check(py).map_err(from_python)).unwrap_or(Ok(()))
 }

@@ -14,7 +14,7 @@ from sample_models import market_split, newsvendor
 from support import ROOT, run_script
 
 import bundleopt as bo
-from bundleopt._base import deadline as halting
+from bundleopt._base import deadline
 from bundleopt._errors import DeadlinePassed
 from bundleopt.models import Lagrangian
 
@@ -32,14 +32,14 @@ def test_a_time_limit_ends_a_running_subproblem_with_a_true_bound(threads):
 
 def test_no_linear_program_starts_long_after_the_deadline():
     term = newsvendor().problem().f.terms[0]
-    with halting.halting(halting.Halt(-9)), pytest.raises(DeadlinePassed):
+    with deadline.under(deadline.Deadline(-9)), pytest.raises(DeadlinePassed):
         term(np.ones(1))
     assert term(np.ones(1))[0] == pytest.approx(-1.5)
 
 
 def test_a_deadline_does_not_reach_into_the_users_own_code():
     f = bo.Polytope([[1, 1]], [1], 0, 2, solver="highs")
-    with halting.halting(halting.Halt(-9)):
+    with deadline.under(deadline.Deadline(-9)):
         assert f([3.0])[0] == pytest.approx(3)
 
 
@@ -155,10 +155,10 @@ def test_a_worker_forked_during_a_run_keeps_neither_our_handler_nor_our_deadline
         import multiprocessing, signal, sys, numpy as np
         from concurrent.futures import ProcessPoolExecutor
         import bundleopt as bo
-        from bundleopt._base.deadline import current_halt
+        from bundleopt._base.deadline import current_deadline
 
         def state():
-            return signal.getsignal(signal.SIGTERM).name, current_halt().deadline
+            return signal.getsignal(signal.SIGTERM).name, current_deadline().at
 
         f = bo.Sum([bo.MaxAffine([[1], [-1]], [0, 0])] * 2)
         with ProcessPoolExecutor(1, multiprocessing.get_context("fork")) as pool:
