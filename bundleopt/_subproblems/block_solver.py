@@ -63,10 +63,6 @@ class BlockSolver:
         found = _answer(data, bound, point)
         return bound, found if isinstance(found, Optimum) else None, is_finished
 
-    def recall(self, data: Data, count: int) -> list[Vector]:
-        """The cheapest of its earlier solutions that hold for this data too."""
-        return self._native.recall(data, count)
-
 
 def _answer(data: Data, bound: float, point: Vector | None) -> Optimum | FarkasCertificate:
     if point is None:

@@ -1,4 +1,4 @@
-"""A model with one block for each class of identical ones, whose costs and links count that many times.
+"""A model with one block for each identical class, whose costs and links count that many times.
 
 It has the same Lagrangian dual, and each of its solutions is one for all the identical.
 """

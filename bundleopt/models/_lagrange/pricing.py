@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -21,9 +20,6 @@ from bundleopt._subproblems.tightening import needs_tightening, tighten
 # A price this many times a modest one is no longer ordinary.
 _FAR_ABOVE = 1e4
 _ROUNDING = 1e-14
-# Now and then, the earlier solutions that are best at the present prices are given as cuts again,
-# since the bundle may have dropped them.
-_RECALLED, _SOLVES_A_RECALL = 4, 5
 
 
 @dataclass
@@ -63,23 +59,13 @@ class Columns:
         doubt = 10 * _ROUNDING * float((excess * self.usual_values).sum())
         return self.sign * (self.costs - self.links @ prices), sizes, doubt
 
-    def answer(
-        self,
-        reduced: Vector,
-        point: Vector,
-        ends: tuple[float, float] | None,
-        others: Sequence[Vector] = (),
-    ) -> Answer:
-        """``ends`` enclose the least cost, where that may not be the point's own. The ``others``
-        are dearer solutions, which give cuts too."""
-        cut, *more = (
-            (self.offset + self.sign * float((reduced * own).sum()), -self._priced(own), own)
-            for own in (point, *others)
-        )
+    def answer(self, reduced: Vector, point: Vector, ends: tuple[float, float] | None) -> Answer:
+        """``ends`` enclose the least cost, where that may not be the point's own."""
+        slope = -self._priced(point)
         if ends is None:
-            return Evaluation(cut[0], [cut, *more]) if more else cut
+            return self.offset + self.sign * float((reduced * point).sum()), slope, point
         proven, attained = (self.offset + self.sign * end for end in ends)
-        return Evaluation(proven, [(attained, *cut[1:]), *more])
+        return Evaluation(proven, [(attained, slope, point)])
 
     def _priced(self, point: Vector) -> Vector:
         """By multiplier, the point's activity in its row.
@@ -144,7 +130,7 @@ class Block(Subproblem):
         if needs_tightening(matrix, rows, integer):
             matrix, rows = tighten(matrix, rows, columns.box, integer)
         self.name, self._columns, self._matrix, self._rows = name, columns, matrix, rows
-        self._integer, self._limits, self._solves = integer, limits, 0
+        self._integer, self._limits = integer, limits
         self._program: LinearProgram | BlockSolver | None = None
 
     def __getstate__(self) -> dict[str, object]:
@@ -165,8 +151,4 @@ class Block(Subproblem):
             limit, normal, ray = columns.ray_cut(found.direction)
             return Infeasible(normal, limit, ray)
         ends = None if found.is_exact() and not doubt else (found.lower - doubt, found.upper)
-        self._solves, known = self._solves + 1, []
-        if isinstance(self._program, BlockSolver) and self._solves % _SOLVES_A_RECALL == 0:
-            known = self._program.recall(data, _RECALLED)
-        others = [own for own in known if (reduced * own).sum() > found.upper]
-        return columns.answer(reduced, found.point, ends, others)
+        return columns.answer(reduced, found.point, ends)

@@ -57,14 +57,4 @@ impl BranchAndBound {
         lock(&self.solver)?.remember(point.as_slice()?);
         Ok(())
     }
-
-    fn recall<'py>(
-        &self,
-        py: Python<'py>,
-        data: DataSpec,
-        count: usize,
-    ) -> PyResult<Vec<Array<'py>>> {
-        let points = lock(&self.solver)?.recall(&data.program(&self.matrix, &self.integer)?, count);
-        Ok(points.into_iter().map(|own| PyArray1::from_vec(py, own)).collect())
-    }
 }

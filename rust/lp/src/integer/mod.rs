@@ -77,8 +77,8 @@ impl IntegerSolver {
     /// It may stop at this relative `gap`.
     pub fn solve(&mut self, program: &Program, gap: f64, budget: &mut Budget) -> Outcome {
         let mut best = Incumbent::none(gap);
-        if let Some(point) = self.recall(program, 1).first() {
-            best.offer(program, point);
+        if let Some(point) = self.recall(program) {
+            best.offer(program, &point);
         }
         let outcome = self.engine.search(program, best, budget);
         outcome.point.iter().for_each(|point| self.remember(point));
@@ -93,16 +93,15 @@ impl IntegerSolver {
         self.remembered.push(point.to_vec());
     }
 
-    /// Up to `count` earlier solutions that are points of this program too, the cheapest first.
-    pub fn recall(&self, program: &Program, count: usize) -> Vec<Vec<f64>> {
+    /// The cheapest earlier solution that is a point of this program too.
+    fn recall(&self, program: &Program) -> Option<Vec<f64>> {
         let cost = |point: &[f64]| point.iter().zip(program.costs).map(|(a, b)| a * b).sum::<f64>();
         let mut ranked: Vec<_> = self.remembered.iter().map(|own| (cost(own), own)).collect();
         ranked.sort_by(|a, b| a.0.total_cmp(&b.0));
-        let checked = ranked.into_iter().filter_map(|(_, point)| {
+        ranked.into_iter().find_map(|(_, point)| {
             let mut own = point.clone();
             (program.check_point(&mut own) <= TOLERANCE && own == *point).then_some(own)
-        });
-        checked.take(count).collect()
+        })
     }
 }
 
