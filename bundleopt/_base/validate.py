@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 import numbers
-import os
 import reprlib
 import sys
 from typing import Any, TypeGuard
@@ -104,9 +103,3 @@ def limits(name: str, value: object, length: int, absent: float) -> Vector:
         array = np.full(length, array.item())
     array = vector(name, array, length, allow_infinite=True)
     return np.where(np.abs(array) >= 1e20, np.copysign(np.inf, array), array)
-
-
-def available_cores() -> int:
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1

@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 from bundleopt._base import validate as check
 from bundleopt._base.deadline import Deadline, under
 from bundleopt._base.matrices import by_rows, dense
+from bundleopt._base.threads import available_threads
 from bundleopt._base.types import Matrix, MatrixLike, SparseRows, Vector
 from bundleopt._core import Data
 from bundleopt._functions.answers import Oracle
@@ -33,7 +34,7 @@ def as_matrix(name: str, value: MatrixLike, *, allow_no_rows: bool = False) -> M
         matrix = _as_csr(name, matrix)
     elif matrix.dtype not in (np.float64, np.float32) or not matrix.flags.aligned:
         matrix = matrix.astype(np.float64)
-    row = borrow(matrix).first_non_finite_row(check.available_cores())
+    row = borrow(matrix).first_non_finite_row(available_threads())
     if row is not None:
         entries = dense(matrix[[row]])[0]
         column = int(np.argmax(~np.isfinite(entries)))
@@ -119,7 +120,7 @@ class NativeFunction(ABC):
     def _evaluate(self, point: Vector) -> tuple[float, Vector]:
         local = self.__dict__.setdefault("_local", threading.local())
         if not hasattr(local, "oracle"):
-            local.oracle = self._oracle(Usage(threads=check.available_cores()))
+            local.oracle = self._oracle(Usage(threads=available_threads()))
         value, subgradient = local.oracle(point)
         return value, subgradient
 

@@ -16,6 +16,7 @@ from bundleopt._base import validate as check
 from bundleopt._base.deadline import Deadline, under
 from bundleopt._base.progress import ProgressLine
 from bundleopt._base.signals import raising_on_sigterm
+from bundleopt._base.threads import available_threads
 from bundleopt._base.types import FilePath, Vector
 from bundleopt._core import Session
 from bundleopt._functions.native import Usage
@@ -129,7 +130,7 @@ class Solver:
         self, threads: int | None, executor: ExecutorLike, snapshot: Snapshot | None
     ) -> specs.FunctionSpec:
         parts = None if snapshot is None else snapshot["levels"].size or None
-        cores, settings = threads or check.available_cores(), self._settings
+        cores, settings = threads or available_threads(), self._settings
         usage = Usage(cores, not settings.literal, settings.max_cuts, parts)
         function, self._evaluator = share_out(self._objective, usage, threads, executor)
         return function
@@ -199,12 +200,12 @@ class Solver:
             _log.info("%s after %d calls: %s", result.status, result.nfev, result.message)
         return result
 
-    def _resume(self) -> float | None:
+    def _resume(self) -> float:
         """Starts the limits afresh, and returns the seconds that there are."""
         spent = self._head_start
         self._session.resume(spent, self._calls_spent)
         self._head_start, self._calls_spent = 0.0, 0
-        return None if self._settings.time_limit is None else self._settings.time_limit - spent
+        return math.inf if self._settings.time_limit is None else self._settings.time_limit - spent
 
     def _iterate(self, line: ProgressLine | None) -> None:
         each = self._callback is not None or _log.isEnabledFor(logging.DEBUG)

@@ -11,8 +11,8 @@ from typing import Any, cast
 
 import numpy as np
 
-from bundleopt._base.deadline import run_apart
 from bundleopt._base.matrices import by_rows
+from bundleopt._base.threads import run_apart
 from bundleopt._base.types import Sides, SparseRows, Vector
 from bundleopt._core import Simplex
 from bundleopt._subproblems.data import Data, build_checker, compress

@@ -10,7 +10,8 @@ from typing import Any, Literal, TypeAlias
 
 import numpy as np
 
-from bundleopt._base.deadline import current_deadline, on_own_thread, run_apart
+from bundleopt._base.deadline import current_deadline
+from bundleopt._base.threads import on_own_thread, run_apart
 from bundleopt._base.types import Mask, Sides, SparseRows, Vector
 from bundleopt._core import scale_sides
 from bundleopt._errors import import_extra

@@ -106,7 +106,7 @@ class IntegerProgram:
         root = self._relaxation.solve(data)
         if not isinstance(root, Optimum):
             return root
-        until = min(began + self._limits.seconds, current_deadline().at)
+        until = min(began + self._limits.seconds, time.monotonic() + current_deadline().remaining())
         bound = max(bound, root.lower)
         sizes = abs(root.point) / self._measure(data).columns
         self._least_tolerance = max(STRICT, _RESOLUTION * max(self._leverage.max(), sizes.max()))

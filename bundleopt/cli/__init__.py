@@ -12,8 +12,8 @@ from typing import Any
 
 import click
 
-from bundleopt._base.deadline import has_work_left_behind
 from bundleopt._base.signals import exiting_on_second_sigint, raising_on_sigterm
+from bundleopt._base.threads import has_work_left_behind
 from bundleopt._core import __version__
 from bundleopt._solver import hooks
 from bundleopt.cli._experiment import experiment

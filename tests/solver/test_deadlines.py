@@ -158,7 +158,7 @@ def test_a_worker_forked_during_a_run_keeps_neither_our_handler_nor_our_deadline
         from bundleopt._base.deadline import current_deadline
 
         def state():
-            return signal.getsignal(signal.SIGTERM).name, current_deadline().at
+            return signal.getsignal(signal.SIGTERM).name, current_deadline().remaining()
 
         f = bo.Sum([bo.MaxAffine([[1], [-1]], [0, 0])] * 2)
         with ProcessPoolExecutor(1, multiprocessing.get_context("fork")) as pool:

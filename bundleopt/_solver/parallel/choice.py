@@ -9,6 +9,7 @@ from concurrent.futures import Executor, ThreadPoolExecutor
 from typing import TYPE_CHECKING, TypeAlias
 
 from bundleopt._base import validate as check
+from bundleopt._base.threads import available_threads
 from bundleopt._base.types import Vector
 from bundleopt._functions.answers import Normal
 from bundleopt._functions.bulk import BulkSum, BulkWork, Request, Totals, Work
@@ -93,7 +94,7 @@ def on_executor(work: Work, threads: int | None, executor: ExecutorLike) -> Eval
         from bundleopt._solver.parallel.cluster import OnCluster
 
         return OnCluster(work, executor)
-    workers = getattr(executor, "_max_workers", threads or check.available_cores())
+    workers = getattr(executor, "_max_workers", threads or available_threads())
     if isinstance(executor, ThreadPoolExecutor):
         return OnThreads(work, workers, executor)
     return OnProcesses(work, workers, executor)

@@ -9,7 +9,8 @@ from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any, Self
 
-from bundleopt._base.deadline import Deadline, current_deadline, on_own_thread, under
+from bundleopt._base.deadline import Deadline, current_deadline, under
+from bundleopt._base.threads import on_own_thread
 from bundleopt._errors import name_term
 from bundleopt._functions.answers import Normal, Oracle, normalise
 from bundleopt._functions.bulk import BulkWork, Chunk, Request
@@ -54,7 +55,7 @@ class Terms:
     def _evaluate(self, request: Request) -> list[Normal]:
         answers, deadline, x = [], current_deadline(), request.x
         for index in request.parts:
-            if deadline.is_abandoned:
+            if deadline.is_abandoned():
                 break
             term = self.terms[index - self.first]
             try:

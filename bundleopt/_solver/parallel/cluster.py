@@ -61,7 +61,8 @@ def evaluate_terms(resident: _Resident, request: Request, run: str, seconds: flo
 
 def _abandon(run: str) -> None:
     for deadline, name in _running.copy().items():
-        deadline.is_abandoned |= name == run
+        if name == run:
+            deadline.abandon()
 
 
 def _is_running(run: str) -> bool:
@@ -124,7 +125,7 @@ class OnCluster(Evaluator):
         seconds = _SECONDS_FOR_A_FIRST_WORKER if is_adaptive else _SECONDS_FOR_A_WORKER
         lure, patience = self._client.submit(int, pure=False), Deadline(seconds)
         try:
-            while patience.remaining() > 0:
+            while not patience.has_passed():
                 with contextlib.suppress(TimeoutError):
                     lure.result(_SECONDS_BETWEEN_CHECKS)
                     return

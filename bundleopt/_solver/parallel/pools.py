@@ -10,7 +10,8 @@ from collections.abc import Callable
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from typing import Any, TypeVar
 
-from bundleopt._base.deadline import Deadline, claim_thread, current_deadline
+from bundleopt._base.deadline import Deadline, current_deadline
+from bundleopt._base.threads import SECONDS_BETWEEN_LOOKS, begin_worker
 from bundleopt._functions.bulk import Chunk, Request, Work
 from bundleopt._solver.parallel.chunks import Evaluator, pack
 
@@ -19,14 +20,13 @@ T = TypeVar("T")
 # More chunks than threads, so that a slow term does not leave the other threads idle.
 _CHUNKS_A_THREAD = 4
 _SOLVES_CACHED = 2
-_SECONDS_BETWEEN_LOOKS = 0.05
 
 
 def _await(future: Future[T], must_finish: Callable[[], bool]) -> T:
     """The time limit holds while a task waits behind other jobs."""
     deadline, was_idle = current_deadline(), False
     while True:
-        seconds = max(deadline.remaining(), _SECONDS_BETWEEN_LOOKS)
+        seconds = max(deadline.remaining(), SECONDS_BETWEEN_LOOKS)
         with contextlib.suppress(TimeoutError):
             future.exception(None if seconds > threading.TIMEOUT_MAX else seconds)
         if future.done():
@@ -47,7 +47,7 @@ class OnThreads(Evaluator):
     def __call__(self, request: Request) -> list[Any]:
         if self._pool is None:
             self._pool = ThreadPoolExecutor(self._threads, "bundleopt", self._begin_thread)
-        deadline, futures = Deadline(current_deadline().remaining()), []
+        deadline, futures = current_deadline().within(), []
         try:
             futures += [
                 self._pool.submit(chunk.evaluate, request, deadline) for chunk in self._chunks
@@ -59,14 +59,13 @@ class OnThreads(Evaluator):
                 for answer in _await(future, lambda: any(own.running() for own in futures))
             ]
         finally:
-            deadline.is_abandoned = True
+            deadline.abandon()
             for future in futures:
                 future.cancel()
 
     def _begin_thread(self) -> None:
         # A user's term might start HiGHS's scheduler here, with threads of its own.
-        if self._is_ours:
-            claim_thread()
+        begin_worker(max(1, self._threads // len(self._chunks)), is_own=self._is_ours)
 
     def __exit__(self, *exception: object) -> None:
         if self._owns_pool and self._pool is not None:

@@ -7,7 +7,7 @@ import warnings
 
 import numpy as np
 
-from bundleopt._base import validate as check
+from bundleopt._base.threads import available_threads
 from bundleopt._base.types import Indices, Mask, Sides, SparseRows, Vector
 from bundleopt._core import ROUNDED_DATA
 from bundleopt._functions.smooth import Quadratic
@@ -108,7 +108,7 @@ class Dual:
             {
                 "g": Quadratic(0.0, self._sides),
                 "bounds": bounds,
-                "threads": check.available_cores(),
+                "threads": available_threads(),
             },
             maximize=not self.model.maximize,
             description=self.describe(),

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from bundleopt._base.deadline import on_own_thread, preparing
+from bundleopt._base.deadline import preparing
+from bundleopt._base.threads import on_own_thread
 from bundleopt._errors import DeadlinePassed
 from bundleopt._subproblems.data import Data, FarkasCertificate, Optimum, Undecided
 from bundleopt._subproblems.linear import LinearProgram

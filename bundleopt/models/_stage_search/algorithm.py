@@ -16,6 +16,7 @@ from bundleopt._base import validate as check
 from bundleopt._base.deadline import Deadline, under
 from bundleopt._base.progress import ProgressLine
 from bundleopt._base.signals import raising_on_sigterm
+from bundleopt._base.threads import available_threads
 from bundleopt._errors import DeadlinePassed
 from bundleopt._functions.smooth import Quadratic
 from bundleopt._result import Record, Result, Status
@@ -91,7 +92,7 @@ class _Search:
         self._callback: Callable[[Record], object] | None = given.pop("callback", None)
         self._line = ProgressLine() if given.pop("progress", False) else None
         threads, executor = given.pop("threads"), given.pop("executor", None)
-        threads = check.available_cores() if threads is None else check.count("threads", threads)
+        threads = available_threads() if threads is None else check.count("threads", threads)
         check_executor(executor, problem.f)
         path = given.pop("checkpoint", None)
         tuning = {key: given[key] for key in given.keys() - {"g", "bounds", "constraints"}}
@@ -114,7 +115,7 @@ class _Search:
                 stack.enter_context(raising_on_sigterm())
             self._tree.enter(stack)
             try:
-                with under(Deadline(None if limit is None else limit - self._head_start)):
+                with under(Deadline(math.inf if limit is None else limit - self._head_start)):
                     status, cause = self._search()
                 result = self._end(status, cause)
                 _log.info("%s after %d calls: %s", result.status, result.nfev, result.message)

@@ -114,7 +114,7 @@ class DecisionEvaluation:
             if len(responses) == count:
                 cost = first_cost + stages.recourse(np.array([own.upper for own in ordered]))
                 solution = Solution(x, cost, responses)
-                is_cut_short = not is_brief and current_deadline().remaining() <= 0
+                is_cut_short = not is_brief and current_deadline().has_passed()
                 (state.offer_provisional if left or is_cut_short else state.offer)(solution)
             if not left:
                 break

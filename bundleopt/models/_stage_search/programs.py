@@ -10,8 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bundleopt._base.deadline import Deadline, on_own_thread, under
+from bundleopt._base.deadline import Deadline, under
 from bundleopt._base.matrices import by_rows, times
+from bundleopt._base.threads import on_own_thread
 from bundleopt._base.types import Sides, Vector
 from bundleopt._errors import OracleError
 from bundleopt._functions.bulk import Chunk, Request

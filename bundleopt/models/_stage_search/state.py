@@ -99,7 +99,7 @@ class SearchState:
             raise Ended(Status.OPTIMAL)
         if self.settings.target is not None and self.cost <= self._sign * self.settings.target:
             raise Ended(Status.TARGET_REACHED)
-        if current_deadline().remaining() <= 0:
+        if current_deadline().has_passed():
             raise Ended(Status.TIME_LIMIT)
 
     def note(self, *, tells: bool = True) -> None:

@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 
 from bundleopt._base import validate as check
 from bundleopt._base.deadline import current_deadline, preparing
+from bundleopt._base.threads import available_threads
 from bundleopt._base.types import Vector
 from bundleopt._errors import DeadlinePassed, OracleError
 from bundleopt._formats.names import NameIndex
@@ -47,7 +48,7 @@ def pose(first: LinearModel, f: SecondStage, x0: Vector | None) -> Problem:
         "g": Quadratic(0.0, first.costs),
         "bounds": (first.lower, first.upper),
         "constraints": constraints_as_meant(first.A, first.row_lower, first.row_upper),
-        "threads": check.available_cores(),
+        "threads": available_threads(),
     }
     f._usual_slopes = functools.partial(_usual_slopes, first, f._table)
     start = _start_from_sample(first, f._table, arguments) if x0 is None else x0
@@ -111,7 +112,7 @@ def _start_from_sample(
     faults = ValueError, OracleError, DeadlinePassed
     with preparing(_MOST_SECONDS) as allowance, contextlib.suppress(*faults):
         result = Problem(f, start, arguments, first.maximize).solve(
-            threads=allowance.threads or check.available_cores(),
+            threads=allowance.threads or available_threads(),
             time_limit=max(current_deadline().remaining(), 0.0),
             max_calls=_MOST_CALLS,
         )

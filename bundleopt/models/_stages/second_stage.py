@@ -9,7 +9,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from bundleopt._base import validate as check
+from bundleopt._base.threads import available_threads
 from bundleopt._base.types import Vector
 from bundleopt._functions.answers import Oracle
 from bundleopt._functions.bulk import BulkSum, BulkWork, Chunk, Request, Totals
@@ -110,5 +110,5 @@ class SecondStage(BulkSum):
         return self._lanes(models, threads)
 
     def _solutions(self, x: Vector) -> Vector | None:
-        threads = check.available_cores()
+        threads = available_threads()
         return self._lanes(None, threads).whole(threads).solutions(x)

@@ -27,22 +27,25 @@ fn to_python(text: &Bound<PyAny>, error: Error) -> PyErr {
 }
 
 /// Parses on another thread, while this one unpacks and decodes the next piece. It is always one
-/// piece ahead, so which of two faults is reported does not depend on timing.
+/// piece ahead, so which of two faults is reported does not depend on timing. Where only one thread
+/// may work, the two take turns.
 fn parse<T: Send>(
     text: &Bound<PyAny>,
     read: impl FnOnce(Lines) -> Result<T> + Send,
 ) -> PyResult<T> {
+    let threads = text.py().import("bundleopt._base.threads")?.call_method0("available_threads")?;
+    let in_turns = threads.extract::<usize>()? == 1;
     let (sender, receiver) = mpsc::sync_channel::<Option<PyBackedStr>>(0);
     let work = move || {
-        let mut source = |buffer: &mut String| match receiver.recv() {
-            Ok(piece) => Ok(piece.map(|piece| buffer.push_str(&piece)).is_some()),
-            Err(_) => Err(Error::of_file("its reading was broken off")),
+        let mut source = |buffer: &mut String| match receiver.iter().nth(in_turns.into()) {
+            Some(piece) => Ok(piece.map(|piece| buffer.push_str(&piece)).is_some()),
+            None => Err(Error::of_file("its reading was broken off")),
         };
         read(Lines::new(&mut source))
     };
     thread::scope(|scope| {
         let parser = thread::Builder::new().spawn_scoped(scope, work)?;
-        let fed = feed(text, sender);
+        let fed = feed(text, sender, in_turns);
         let parsed =
             text.py().detach(|| parser.join()).unwrap_or_else(|panic| resume_unwind(panic));
         fed.and_then(|()| parsed.map_err(|error| to_python(text, error)))
@@ -50,15 +53,24 @@ fn parse<T: Send>(
 }
 
 /// None marks the end of the text. Sending fails once the parser needs no more.
-fn feed(text: &Bound<PyAny>, sender: mpsc::SyncSender<Option<PyBackedStr>>) -> PyResult<()> {
-    let pieces = text.try_iter()?.map(|piece| piece?.extract().map(Some));
-    for piece in pieces.chain([Ok(None)]) {
-        let piece: Option<PyBackedStr> = piece?;
-        if text.py().detach(|| sender.send(piece)).is_err() {
-            break;
+fn feed(
+    text: &Bound<PyAny>,
+    sender: mpsc::SyncSender<Option<PyBackedStr>>,
+    in_turns: bool,
+) -> PyResult<()> {
+    let send = |piece| text.py().detach(|| sender.send(piece)).is_ok();
+    let mut pieces = text.try_iter()?;
+    loop {
+        if in_turns {
+            // This only waits until the parser asks for more, or has ended.
+            send(None);
+        }
+        let piece = pieces.next().map(|piece| piece?.extract::<PyBackedStr>()).transpose()?;
+        let is_last = piece.is_none();
+        if !send(piece) || is_last {
+            return Ok(());
         }
     }
-    Ok(())
 }
 
 fn array<T: Element>(py: Python<'_>, mut entries: Vec<T>) -> Array<'_, T> {
