@@ -187,38 +187,41 @@ class Result:
         Raises:
             ImportError: If matplotlib, the ``plot`` extra, is not installed.
         """
-        return self._draw(self._headline(), shown=True)
-
-    def _draw(self, title: str, *, shown: bool = False) -> Figure:
-        trace = self.trace
-        if "nodes" in trace:
-            return plot_gap(trace["time"], trace["fun"], trace["bound"], title, shown=shown)
-        return plot_run(trace, title, shown=shown)
-
-    def _headline(self) -> str:
-        return f"{self.status}, {self.fun:.10g}"
-
-    def _rows(self) -> list[tuple[str, str]]:
-        proven = math.isfinite(self.bound)
-        return [
-            ("status", str(self.status)),
-            ("message", self.message),
-            ("fun", f"{self.fun:.12g}"),
-            ("bound", f"{self.bound:.12g} (gap {self.gap:.2e})" if proven else "none proven"),
-            ("x", np.array2string(self.x, precision=6, threshold=6, max_line_width=1000)),
-            ("calls", f"{self.nfev} ({self.n_serious} serious steps)"),
-            ("time", f"{self.oracle_time:.3g} s in the oracle, {self.solver_time:.3g} s outside"),
-        ]
+        return draw(self, headline(self), shown=True)
 
     def __repr__(self) -> str:
-        return format_rows(self._rows())
+        return format_rows(summary_rows(self))
 
     def _repr_html_(self) -> str:
         cells = (
             f'<tr><th>{name}</th><td style="text-align: left">{html.escape(text)}</td></tr>'
-            for name, text in self._rows()
+            for name, text in summary_rows(self)
         )
         return f"<table>{''.join(cells)}</table>"
+
+
+def draw(result: Result, title: str, *, shown: bool = False) -> Figure:
+    trace = result.trace
+    if "nodes" in trace:
+        return plot_gap(trace["time"], trace["fun"], trace["bound"], title, shown=shown)
+    return plot_run(trace, title, shown=shown)
+
+
+def headline(result: Result) -> str:
+    return f"{result.status}, {result.fun:.10g}"
+
+
+def summary_rows(result: Result) -> list[tuple[str, str]]:
+    proven = math.isfinite(result.bound)
+    return [
+        ("status", str(result.status)),
+        ("message", result.message),
+        ("fun", f"{result.fun:.12g}"),
+        ("bound", f"{result.bound:.12g} (gap {result.gap:.2e})" if proven else "none proven"),
+        ("x", np.array2string(result.x, precision=6, threshold=6, max_line_width=1000)),
+        ("calls", f"{result.nfev} ({result.n_serious} serious steps)"),
+        ("time", f"{result.oracle_time:.3g} s in the oracle, {result.solver_time:.3g} s outside"),
+    ]
 
 
 def format_rows(rows: list[tuple[str, str]]) -> str:

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple, Protocol
 from bundleopt._base.deadline import Deadline
 from bundleopt._base.types import Vector
 from bundleopt._functions.answers import Oracle
-from bundleopt._functions.sum import Sum
+from bundleopt._functions.sum import ModelSum
 
 
 class Request(NamedTuple):
@@ -69,33 +69,33 @@ class BulkWork(Work, Protocol):
     def gather(self, evaluate: Callable[[Request], list[Any]], request: Request) -> Totals: ...
 
 
-class BulkSum(Sum, ABC):
+class BulkSum(ModelSum, ABC):
     """Its ``terms`` are made only if the user asks for them."""
 
     # What no point does, where the feasibility cuts of those named leave none.
-    _unmet: str
+    unmet: str
 
     def __init__(self, *, partial: bool) -> None:
         self.groups, self.partial = None, partial
 
     @property
     @abstractmethod
-    def _count(self) -> int: ...
+    def count(self) -> int: ...
 
     @functools.cached_property
     def terms(self) -> tuple[Oracle, ...]:  # type: ignore[override]
-        return self._make_terms()
+        return self.make_terms()
 
     @abstractmethod
-    def _make_terms(self) -> tuple[Oracle, ...]: ...
+    def make_terms(self) -> tuple[Oracle, ...]: ...
 
     @abstractmethod
-    def _name(self, source: int) -> str: ...
+    def name(self, source: int) -> str: ...
 
     @abstractmethod
-    def _work(self, models: int, threads: int | None) -> BulkWork:
+    def work(self, models: int, threads: int | None) -> BulkWork:
         """For so many threads; None where an executor has any number."""
 
-    def _sources(self, terms: range) -> range:
-        """What ``_name`` calls the subproblems behind these terms."""
+    def sources(self, terms: range) -> range:
+        """What ``name`` calls the subproblems behind these terms."""
         return terms

@@ -105,7 +105,6 @@ class NativeFunction(ABC):
         """The data that make this function what it is."""
 
     def __call__(self, x: ArrayLike) -> tuple[float, Vector]:
-        # A run's time limit does not reach into the user's own oracle or callback.
         """Evaluate the function.
 
         Args:
@@ -114,6 +113,7 @@ class NativeFunction(ABC):
         Returns:
             The value and a subgradient.
         """
+        # A run's time limit does not reach into the user's own oracle or callback.
         with under(Deadline()):
             return self._evaluate(check.vector("x", x, self.dimension))
 
@@ -131,5 +131,13 @@ class NativeFunction(ABC):
 def interruptible(term: Oracle) -> Oracle:
     """A sum's term as the run calls it, so that a deadline reaches a built-in one."""
     if isinstance(term, NativeFunction) and type(term).__call__ is NativeFunction.__call__:
-        return term._evaluate
+        return term._evaluate  # noqa: SLF001
     return term
+
+
+def build_oracle(f: NativeFunction, usage: Usage) -> Oracle:
+    return f._oracle(usage)  # noqa: SLF001
+
+
+def native_identity(f: NativeFunction) -> Identity:
+    return f._identity()  # noqa: SLF001

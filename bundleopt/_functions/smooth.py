@@ -12,6 +12,7 @@ from bundleopt._base.matrices import dense, times
 from bundleopt._base.types import Matrix, MatrixLike, Vector
 from bundleopt._functions.answers import value_and_gradient
 from bundleopt._functions.hessian import (
+    Evaluate,
     SmoothSpec,
     as_hessian,
     require_semidefinite,
@@ -71,7 +72,7 @@ class Quadratic:
     def _spec(self, dimension: int, sign: float, *, bounded: bool) -> SmoothSpec:
         hessian = sign * self._hessian
         if hessian.ndim == 2:
-            return with_hessian(_minimised(self, sign), hessian, sign, bounded=bounded)
+            return with_hessian(_minimised(self._evaluate, sign), hessian, sign, bounded=bounded)
         require_semidefinite(float(hessian.min()), 0.0, sign)
         linear = np.zeros(dimension) if self._linear is None else sign * self._linear
         curvature = np.broadcast_to(dense(hessian), dimension) + 0.0
@@ -135,7 +136,7 @@ class Smooth:
         return value_and_gradient("g", self._fun(point), point.size)
 
     def _spec(self, dimension: int, sign: float, *, bounded: bool) -> SmoothSpec:
-        return SmoothSpec(_minimised(self, sign), strong_convexity=self._modulus)
+        return SmoothSpec(_minimised(self._evaluate, sign), strong_convexity=self._modulus)
 
     def _identity(self) -> Identity:
         return ["Smooth", self._modulus]
@@ -241,9 +242,20 @@ class Logistic(_Loss):
         return float(losses.sum()), self._targets * np.expm1(-losses)
 
 
-def _minimised(g: Quadratic | Smooth, sign: float) -> Callable[[Vector], tuple[float, Vector]]:
+def _minimised(evaluate: Evaluate, sign: float) -> Evaluate:
     def negated(x: Vector) -> tuple[float, Vector]:
-        value, gradient = g._evaluate(x)
+        value, gradient = evaluate(x)
         return -value, -gradient
 
-    return g._evaluate if sign > 0 else negated
+    return evaluate if sign > 0 else negated
+
+
+def describe_smooth(
+    g: Quadratic | Smooth | None, dimension: int, sign: float, *, bounded: bool
+) -> SmoothSpec:
+    return SmoothSpec() if g is None else g._spec(dimension, sign, bounded=bounded)  # noqa: SLF001
+
+
+def smooth_identity(g: object) -> Identity:
+    """Nothing, for anything but a smooth part."""
+    return g._identity() if isinstance(g, Quadratic | Smooth) else []  # noqa: SLF001

@@ -44,14 +44,6 @@ class Sum:
     """
 
     partial = False
-    # For checkpoints, where it stands for a model: that one's ``Origin``, and which of its
-    # columns each term holds.
-    _origin: object = None
-    _layout: Sequence[Indices] = ()
-    # A slope within this share of its own terms is level, since the data were rounded.
-    _data_rounding = 0.0
-    # What the model's numbers make a usual size for each variable's slope.
-    _usual_slopes: Callable[[], Vector] | None = None
 
     def __init__(
         self, terms: Iterable[Oracle | Sum], *, groups: int | None = None, partial: bool = False
@@ -74,9 +66,25 @@ class Sum:
             raise TypeError(f"partial must be True or False, not {check.show(partial)}")
         self.partial = bool(partial)
 
+    def __repr__(self) -> str:
+        return f"<Sum of {count_terms(self)} terms>"
+
+
+class ModelSum(Sum):
+    """A Sum that stands for a model, with what the solver may know of that."""
+
+    # For checkpoints: the model's ``Origin``, and which of its columns each term holds.
+    origin: object = None
+    layout: Sequence[Indices] = ()
+    # A slope within this share of its own terms is level, since the data were rounded.
+    data_rounding = 0.0
+    # What the model's numbers make a usual size for each variable's slope.
+    usual_slopes: Callable[[], Vector] | None = None
+
     @property
-    def _count(self) -> int:
+    def count(self) -> int:
         return len(self.terms)
 
-    def __repr__(self) -> str:
-        return f"<Sum of {self._count} terms>"
+
+def count_terms(f: Sum) -> int:
+    return f.count if isinstance(f, ModelSum) else len(f.terms)

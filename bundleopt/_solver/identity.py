@@ -10,9 +10,9 @@ from typing import NamedTuple, TypeAlias
 
 from bundleopt._base.matrices import by_rows
 from bundleopt._base.types import Matrix, Sides, SparseRows, Vector
-from bundleopt._functions.native import Identity, NativeFunction, digest
-from bundleopt._functions.smooth import Quadratic, Smooth
-from bundleopt._functions.sum import Sum
+from bundleopt._functions.native import Identity, NativeFunction, digest, native_identity
+from bundleopt._functions.smooth import Quadratic, smooth_identity
+from bundleopt._functions.sum import ModelSum, count_terms
 from bundleopt._solver.domain import BoundsLike, ConstraintsLike, Domain, read_bounds, read_domain
 from bundleopt._solver.specs import Objective
 
@@ -67,7 +67,7 @@ class Origin:
         return digest(self.numbers())
 
     def identify(
-        self, f: Sum, sign: float, g: Identity, domain: Domain, *, is_search: bool = False
+        self, f: ModelSum, sign: float, g: Identity, domain: Domain, *, is_search: bool = False
     ) -> Fingerprint:
         box = domain.lower, domain.upper
         own = read_domain(read_bounds(self.bounds, box[0].size), self.constraints)
@@ -75,7 +75,7 @@ class Origin:
         posed = Posed(
             is_search,
             sign,
-            None if digest(g) == digest(self.g._identity()) else g,
+            None if digest(g) == digest(smooth_identity(self.g)) else g,
             None if digest([*box]) == digest([own.lower, own.upper]) else box,
             None if _hash_rows(rows) == _hash_rows(own_rows) else rows,
         )
@@ -88,17 +88,20 @@ class Origin:
 def identify(objective: Objective, domain: Domain) -> Fingerprint:
     """By all that can be known of a problem without calling its oracle."""
     f, g = objective.f, objective.g
-    if isinstance(f, Sum) and isinstance(f._origin, Origin):
-        return f._origin.identify(f, objective.sign, [] if g is None else g._identity(), domain)
+    if isinstance(f, ModelSum) and isinstance(f.origin, Origin):
+        return f.origin.identify(f, objective.sign, smooth_identity(g), domain)
     parts: Identity = [objective.sign, objective.count, *domain.identity()]
     for function in (*objective.terms, g):
-        if isinstance(function, NativeFunction | Quadratic | Smooth):
-            parts += function._identity()
+        parts += (
+            native_identity(function)
+            if isinstance(function, NativeFunction)
+            else smooth_identity(function)
+        )
     return Fingerprint(digest(parts))
 
 
-def layout_of(f: Sum) -> str:
-    return digest([f._count, *f._layout])
+def layout_of(f: ModelSum) -> str:
+    return digest([count_terms(f), *f.layout])
 
 
 def nonzeros(matrix: Matrix) -> SparseRows:

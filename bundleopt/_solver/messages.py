@@ -118,7 +118,7 @@ def excuse_user(error: BaseException, function: FunctionSpec) -> None:
     indices = range(term or 0, (term or 0) + 1)
     if model is not None and function.is_sum:
         indices = range(model * count // models, (model + 1) * count // models)
-        indices = indices if function.bulk is None else function.bulk._sources(indices)
+        indices = indices if function.bulk is None else function.bulk.sources(indices)
     if function.bulk or are_subproblems(function.terms[index] for index in indices):
         names = _name_terms(function, indices)
         error.args = (f"the answers for {names} contradict each other. {ADVICE}",)
@@ -179,7 +179,7 @@ def _explain_noise(summary: Summary) -> str:
 
 
 def _explain_infeasible(function: FunctionSpec, conflict: list[int]) -> str:
-    unmet = function.bulk._unmet if function.bulk else None
+    unmet = function.bulk.unmet if function.bulk else None
     terms = [function.terms[index] for index in conflict if function.terms]
     if terms and are_subproblems(terms) and isinstance(terms[0], Subproblem):
         unmet = terms[0].UNMET
@@ -199,7 +199,7 @@ def _explain_infeasible(function: FunctionSpec, conflict: list[int]) -> str:
 
 def _name_term(function: FunctionSpec, index: int) -> str:
     if function.bulk is not None:
-        return function.bulk._name(index)
+        return function.bulk.name(index)
     term = function.terms[index]
     return term.name if isinstance(term, Subproblem) else f"term {index}"
 

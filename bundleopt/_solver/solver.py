@@ -20,7 +20,8 @@ from bundleopt._base.threads import available_threads
 from bundleopt._base.types import FilePath, Vector
 from bundleopt._core import Session
 from bundleopt._functions.native import Usage
-from bundleopt._functions.sum import Sum
+from bundleopt._functions.smooth import describe_smooth
+from bundleopt._functions.sum import ModelSum
 from bundleopt._result import Record, Result
 from bundleopt._solver import specs
 from bundleopt._solver.domain import BoundsLike, ConstraintsLike, Domain, build_domain, read_bounds
@@ -106,7 +107,7 @@ class Solver:
             rtol, atol, target, max_calls, time_limit, max_cuts, literal=not is_auto
         )
         box = read_bounds(bounds, self._objective.start.size)
-        smooth = self._objective.describe_smooth(bounded=bounds is not None)
+        smooth = describe_smooth(g, box[0].size, self._objective.sign, bounded=bounds is not None)
         chosen = Rules(serious_test, bundle_policy, rho)
         rules = choose_rules(method, chosen, smooth)
         domain = build_domain(box, constraints, enclose=smooth.strong_convexity == 0)
@@ -115,7 +116,7 @@ class Solver:
         snapshot = self._open_checkpoint(checkpoint, domain)
         function = self._share_out_terms(threads, executor, snapshot)
         objective = self._objective
-        usual_slopes = f._usual_slopes if isinstance(f, Sum) else None
+        usual_slopes = f.usual_slopes if isinstance(f, ModelSum) else None
         self._spec = specs.ProblemSpec(
             objective.start, objective.sign, function, smooth, domain, usual_slopes
         )
@@ -146,8 +147,8 @@ class Solver:
 
     def _begin_session(self, rules: Rules, snapshot: Snapshot | None) -> None:
         self._session = Session(self._spec, rules, self._settings)
-        if isinstance(self._objective.f, Sum):
-            self._session.allow_rounded_data(self._objective.f._data_rounding)
+        if isinstance(self._objective.f, ModelSum):
+            self._session.allow_rounded_data(self._objective.f.data_rounding)
         if self._checkpoint is not None and snapshot is not None:
             if not self._checkpoint.has_same_layout:
                 snapshot["levels"] = np.zeros(self._spec.function.models)

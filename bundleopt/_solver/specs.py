@@ -15,10 +15,10 @@ from bundleopt._base.types import Vector
 from bundleopt._functions.answers import Normal, Oracle, normalise
 from bundleopt._functions.bulk import BulkSum, Totals
 from bundleopt._functions.hessian import SmoothSpec
-from bundleopt._functions.native import NativeFunction, Usage
+from bundleopt._functions.native import NativeFunction, Usage, build_oracle
 from bundleopt._functions.smooth import Quadratic, Smooth
 from bundleopt._functions.subproblem import are_subproblems
-from bundleopt._functions.sum import Sum
+from bundleopt._functions.sum import Sum, count_terms
 from bundleopt._solver.domain import Domain
 
 Function: TypeAlias = "Oracle | Sum"
@@ -130,7 +130,7 @@ def read_start(x0: ArrayLike | None, terms: tuple[Term, ...], g: SmoothPart | No
 
 
 def describe_single(f: Term, usage: Usage) -> FunctionSpec:
-    oracle = f._oracle(usage) if isinstance(f, NativeFunction) else f
+    oracle = build_oracle(f, usage) if isinstance(f, NativeFunction) else f
     models = getattr(oracle, "terms", 1) if isinstance(f, NativeFunction) else 1
     return FunctionSpec([oracle], None, models, is_sum=False)
 
@@ -139,14 +139,14 @@ def count_models(f: Sum, dimension: int, usage: Usage) -> int:
     models = f.groups or min(_MOST_MODELS, max(1, _NUMBERS_A_ROUND // dimension))
     if usage.max_cuts is not None:
         models = min(models, usage.max_cuts // 2)
-    return min(usage.parts or models, f._count)
+    return min(usage.parts or models, count_terms(f))
 
 
 def describe_sum(f: Sum, models: int, usage: Usage, batch: Batch | None) -> FunctionSpec:
     # Terms are too many to have a pool of threads each; they run in parallel as a batch instead.
     each = Usage(usage.threads if len(f.terms) <= _MOST_THREADED_TERMS else 1)
     oracles: list[Term] = [
-        term._oracle(each) if isinstance(term, NativeFunction) and batch is None else term
+        build_oracle(term, each) if isinstance(term, NativeFunction) and batch is None else term
         for term in f.terms
     ]
     return FunctionSpec(oracles, batch, models, True, len(oracles), models)
@@ -173,9 +173,4 @@ class Objective:
 
     @property
     def count(self) -> int:
-        return self.f._count if isinstance(self.f, Sum) else 1
-
-    def describe_smooth(self, *, bounded: bool) -> SmoothSpec:
-        if self.g is None:
-            return SmoothSpec()
-        return self.g._spec(self.start.size, self.sign, bounded=bounded)
+        return count_terms(self.f) if isinstance(self.f, Sum) else 1

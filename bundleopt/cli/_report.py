@@ -17,7 +17,7 @@ from bundleopt._base.signals import holding_signals
 from bundleopt._base.types import FilePath
 from bundleopt._errors import import_extra
 from bundleopt._formats.result import FORMAT, VERSION
-from bundleopt._result import Result, Status, format_rows, gap_between
+from bundleopt._result import Result, Status, draw, format_rows, gap_between, headline, summary_rows
 from bundleopt._solver.messages import NO_BOUND
 from bundleopt._solver.problem import Decision, Problem
 from bundleopt.cli._failures import complain, explain, printable
@@ -72,7 +72,7 @@ def _describe_incumbent(decision: Decision, bound: float) -> str:
 
 def _rows_of_a_bound(problem: Problem, result: Result) -> list[tuple[str, str]]:
     """Where ``fun`` is the bound that was asked for, and ``bound`` only limits how good it gets."""
-    rows = dict(result._rows())
+    rows = dict(summary_rows(result))
     side, better = ("lower", "higher") if problem.maximize else ("upper", "lower")
     found = f"{rows['fun']}, a valid bound on {problem.bound_on}"
     message = result.message.replace(f"{NO_BOUND}, and fun", "the bound")
@@ -148,7 +148,7 @@ class Report:
             click.echo(json.dumps(_plain(_scalars(problem, result)), allow_nan=False))
             return
         title = ", ".join(filter(None, [f"{self.kind} {self.file.name}", problem.description]))
-        rows = _rows_of_a_bound(problem, result) if problem.bound_on else result._rows()
+        rows = _rows_of_a_bound(problem, result) if problem.bound_on else summary_rows(result)
         if len(problem.files) > 1:
             rows.insert(0, ("files", ", ".join(map(self._beside_file, problem.files))))
         click.echo(printable(format_rows([("problem", title), *rows])))
@@ -175,9 +175,9 @@ class Report:
             raise _NoDetails(cause)
 
     def _draw(self, path: Path, problem: Problem, result: Result) -> None:
-        title = f"{printable(self.file.name)}: {result._headline()}"
+        title = f"{printable(self.file.name)}: {headline(result)}"
         if (decision := problem._decision()) is None:
-            figure = result._draw(title)
+            figure = draw(result, title)
         else:
             times, incumbents, bounds = np.reshape(decision.history, (-1, 3)).T
             figure = plot_gap(times, incumbents, bounds, title)

@@ -119,7 +119,7 @@ class Benders:
         naming = Naming(labels, "leaves {} feasible", "{} has no {} value")
         sign = -1.0 if self.model.maximize else 1.0
         f = SecondStage(split.blocks, sign, self.model.offset, naming)
-        f._layout = split.layout()
+        f.layout = split.layout()
         return f
 
     def _problem(self, x0: Vector | None, *, is_x_restated: bool = False) -> Problem:
@@ -198,7 +198,7 @@ class Benders:
 
     def _responses(self, split: Split, result: Result, x: Vector) -> Vector | None:
         if not split.blocks.has_integers():
-            return self._second_stage(split)._solutions(x)
+            return self._second_stage(split).solutions(x)
         widths = [0 if part is None else len(part) for part in result.primal]
         if widths != split.blocks.widths().tolist():
             raise ValueError("result is from another model: its blocks differ")

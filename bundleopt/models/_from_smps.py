@@ -15,7 +15,7 @@ from bundleopt._formats.smps_files import find_files
 from bundleopt.models._model.risk import Risk
 from bundleopt.models._model.smps_stages import Draws, split_into_stages
 from bundleopt.models._model.table import Outcomes
-from bundleopt.models._two_stage import TwoStage, judge_probabilities
+from bundleopt.models._two_stage import FromFiles, TwoStage, judge_probabilities
 
 if TYPE_CHECKING:
     from bundleopt._core import _FactorArrays as FactorArrays
@@ -65,7 +65,7 @@ def read_smps(
     samples = None if samples is None else check.count("samples", samples)
     if samples is not None and samples > MOST_SCENARIOS:
         raise ValueError(f"samples must be at most {MOST_SCENARIOS}, not {samples}")
-    risk = Risk.read(cvar, risk_weight)
+    Risk.read(cvar, risk_weight)
     files = find_files(path, core, time, stoch)
     smps = read_files(files)
     smps.model["integer"] = smps.model["integer"] & (not relax_integrality)
@@ -76,7 +76,7 @@ def read_smps(
     draws, probabilities = _realise(smps.factors, count, seed if samples else None)
     first, scenarios = split_into_stages(smps, draws, probabilities)
     first.maximize |= bool(maximize)
-    return TwoStage._from_files(first, scenarios, risk, files)
+    return TwoStage(first, FromFiles(scenarios, files), cvar, risk_weight)
 
 
 def _count_scenarios(path: FilePath, smps: Smps, samples: int | None) -> int:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 from bundleopt._base import validate as check
@@ -36,6 +36,17 @@ def judge_probabilities(total: float, what: str) -> str | None:
     if abs(total - 1) > _SLIGHTLY_OFF:
         warnings.warn(f"{cause}; they are used as written", stacklevel=3)
     return None
+
+
+@dataclasses.dataclass(frozen=True)
+class FromFiles:
+    """Scenarios that a reader has checked, with the probabilities of each of their factors."""
+
+    table: ScenarioTable
+    files: Sequence[FilePath]
+
+    def __iter__(self) -> Iterator[Scenario]:
+        return iter(self.table)
 
 
 class TwoStage:
@@ -81,7 +92,11 @@ class TwoStage:
         if not isinstance(first_stage, LinearModel):
             raise TypeError(f"first_stage must be a LinearModel, not {check.show(first_stage)}")
         self._risk = Risk.read(cvar, risk_weight)
-        self.first_stage, self.scenarios = first_stage, tuple(scenarios)
+        self.first_stage = first_stage
+        if isinstance(scenarios, FromFiles):
+            self._read, self._listed, self._files = scenarios.table, None, scenarios.files
+            return
+        self.scenarios = tuple(scenarios)
         for index, scenario in enumerate(self.scenarios):
             if not isinstance(scenario, Scenario):
                 raise TypeError(
@@ -95,20 +110,6 @@ class TwoStage:
         fault = judge_probabilities(sum(s.probability for s in self.scenarios), "the scenarios")
         if fault is not None:
             raise ValueError(fault)
-
-    @classmethod
-    def _from_files(
-        cls,
-        first_stage: LinearModel,
-        table: ScenarioTable,
-        risk: Risk | None,
-        files: Sequence[FilePath],
-    ) -> TwoStage:
-        """The reader has checked the scenarios, and judged each factor's probabilities."""
-        model = cls.__new__(cls)
-        model.first_stage, model._risk, model._files = first_stage, risk, files
-        model._read, model._listed = table, None
-        return model
 
     @property
     def scenarios(self) -> Sequence[Scenario]:

@@ -86,6 +86,7 @@ import signal, sys
 import numpy as np
 from bundleopt.models import LinearModel, Scenario, TwoStage
 from bundleopt.models._model.table import ScenarioTable, Template, Variation, Outcomes
+from bundleopt.models._two_stage import FromFiles
 
 signal.signal(signal.SIGINT, signal.default_int_handler)
 rng, size = np.random.default_rng(0), 150
@@ -93,7 +94,7 @@ base = Scenario(1, rng.random(size), np.ones((size, 1)), rng.random((size, size)
 sides = Variation("row_lower", np.arange(size, dtype="u4"), rng.random((999, size)), Outcomes(1))
 # A call would take days.
 table = ScenarioTable([Template(base, [sides])], np.full(10**7, 1e-7))
-model = TwoStage._from_files(LinearModel([1], upper=0.1), table, None, ())
+model = TwoStage(LinearModel([1], upper=0.1), FromFiles(table, ()))
 print("solving", flush=True)
 try:
     print(model.solve(x0=[0], threads=int(sys.argv[1]), time_limit=float(sys.argv[2])).status)

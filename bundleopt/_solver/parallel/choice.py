@@ -14,7 +14,7 @@ from bundleopt._base.types import Vector
 from bundleopt._functions.answers import Normal
 from bundleopt._functions.bulk import BulkSum, BulkWork, Request, Totals, Work
 from bundleopt._functions.native import Usage
-from bundleopt._functions.sum import Sum
+from bundleopt._functions.sum import Sum, count_terms
 from bundleopt._solver import specs
 from bundleopt._solver.parallel.chunks import Evaluator, InPlace, Terms
 from bundleopt._solver.parallel.pools import OnProcesses, OnThreads
@@ -53,11 +53,11 @@ def share_out(
     models = specs.count_models(f, dimension, usage)
     evaluator: Evaluator | None = None
     if isinstance(f, BulkSum):
-        work = f._work(models, usage.threads if executor is None else None)
+        work = f.work(models, usage.threads if executor is None else None)
         evaluator = on_executor(work, threads, executor) or InPlace(work, usage.threads)
         batch = functools.partial(_gather, work, evaluator)
         function = specs.FunctionSpec(
-            [], batch, models, True, f._count, work.separate_parts, bulk=f
+            [], batch, models, True, count_terms(f), work.separate_parts, bulk=f
         )
         return _in_rounds(function, f, evaluator, _LEAST_ROUND), evaluator
     terms = Terms(f.terms, objective.sign)

@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 
 from bundleopt._base.types import Indices, Vector
 from bundleopt._functions.native import Identity
-from bundleopt._functions.sum import Sum
+from bundleopt._functions.sum import ModelSum
 from bundleopt._solver.identity import Origin, Posed, Released, nonzeros
 from bundleopt._solver.problem import Problem
 from bundleopt.models._identity.released import released_benders, released_dual, released_stages
@@ -77,9 +77,9 @@ class Given:
 
     def mark(self, problem: Problem) -> Problem:
         """Ties the checkpoints of this problem, however it is run, to the model."""
-        assert isinstance(problem.f, Sum)
+        assert isinstance(problem.f, ModelSum)
         own = problem.arguments
-        problem.f._origin = Origin(
+        problem.f.origin = Origin(
             self._numbers, self._released, own["g"], own["bounds"], own.get("constraints")
         )
         return problem

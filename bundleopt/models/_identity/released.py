@@ -14,7 +14,8 @@ import numpy as np
 
 from bundleopt._base.types import Indices, Mask, Sides, SparseRows
 from bundleopt._functions.native import Identity, digest
-from bundleopt._functions.sum import Sum
+from bundleopt._functions.smooth import smooth_identity
+from bundleopt._functions.sum import ModelSum, count_terms
 from bundleopt._solver.identity import Posed, Released, layout_of
 from bundleopt._solver.problem import Problem
 from bundleopt._subproblems.integer import Limits
@@ -57,7 +58,7 @@ def released_stages(
 def released_benders(model: LinearModel, linking: Indices, posed: Posed) -> Iterator[Released]:
     split = split_at(model, linking)
     f = SecondStage(split.blocks, -1.0 if model.maximize else 1.0, model.offset, Naming())
-    f._layout = split.layout()
+    f.layout = split.layout()
     # The bounds that rows gave to integers were not made whole.
     relaxed = copy.copy(model)
     relaxed.integer = np.zeros_like(model.integer)
@@ -73,14 +74,16 @@ def released_dual(model: LinearModel, linking: Indices, posed: Posed) -> Iterato
     if dual.identical.kinds() < dual.partition.count:
         forms.append((fold(dual, start)[0], ["folded"]))
     for problem, marks in forms:
-        assert isinstance(problem.f, Sum)
+        assert isinstance(problem.f, ModelSum)
         box = posed.box or problem.arguments["bounds"]
         rows = posed.rows or (None, np.empty(0), np.empty(0))
-        yield _of_run(problem.f, posed, [*box, *rows, *marks], problem.arguments["g"]._identity())
+        yield _of_run(
+            problem.f, posed, [*box, *rows, *marks], smooth_identity(problem.arguments["g"])
+        )
 
 
-def _of_run(f: Sum, posed: Posed, domain: Identity, g: Identity) -> Released:
-    parts: Identity = [posed.sign, f._count, *domain, *(g if posed.g is None else posed.g)]
+def _of_run(f: ModelSum, posed: Posed, domain: Identity, g: Identity) -> Released:
+    parts: Identity = [posed.sign, count_terms(f), *domain, *(g if posed.g is None else posed.g)]
     return Released(digest(parts), layout_of(f), _MAY_HIDE_EDITS)
 
 
@@ -108,7 +111,7 @@ def _tighten(
 
 def _of_search(stages: Stages) -> str:
     first, table, risk = stages.first, stages.table, stages.risk
-    parts: Identity = ["search", stages.sign, stages.second._offset, first.costs, first.A]
+    parts: Identity = ["search", stages.sign, stages.second.offset, first.costs, first.A]
     parts += [first.row_lower, first.row_upper, first.lower, first.upper, first.integer]
     parts += [] if risk is None else [risk.level, risk.weight]
     parts += [table.probabilities, table.owners, table.members]

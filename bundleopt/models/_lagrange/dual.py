@@ -11,7 +11,7 @@ from bundleopt._base.threads import available_threads
 from bundleopt._base.types import Indices, Mask, Sides, SparseRows, Vector
 from bundleopt._core import ROUNDED_DATA
 from bundleopt._functions.smooth import Quadratic
-from bundleopt._functions.sum import Sum
+from bundleopt._functions.sum import ModelSum
 from bundleopt._result import Result
 from bundleopt._solver.problem import Problem
 from bundleopt._subproblems.data import Units, build_checker
@@ -86,7 +86,7 @@ class Dual:
 
         opened = without_loose_bounds(self.model, self._units)
 
-        def dual(box: Sides) -> Sum:
+        def dual(box: Sides) -> ModelSum:
             # Terms at loose bounds are so large that their rounding would hide real slopes.
             is_rounded = self.is_rounded and (opened is None or box is opened)
             rounding = ROUNDED_DATA if is_rounded else _EXACT_DATA
@@ -94,10 +94,10 @@ class Dual:
                 self._term(links, box, *block, rounding, first=not index)
                 for index, block in enumerate(self.terms)
             )
-            total = Sum(terms, partial=True)
-            total._layout = [*folding, *(columns for _, columns in self.terms)]
-            total._data_rounding = rounding
-            total._usual_slopes = functools.partial(_usual_slopes, self.model, self.rows)
+            total = ModelSum(terms, partial=True)
+            total.layout = [*folding, *(columns for _, columns in self.terms)]
+            total.data_rounding = rounding
+            total.usual_slopes = functools.partial(_usual_slopes, self.model, self.rows)
             return total
 
         bounds = np.where(self._signs > 0, 0, -np.inf), np.where(self._signs < 0, 0, np.inf)

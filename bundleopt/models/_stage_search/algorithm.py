@@ -18,7 +18,7 @@ from bundleopt._base.progress import ProgressLine
 from bundleopt._base.signals import raising_on_sigterm
 from bundleopt._base.threads import available_threads
 from bundleopt._errors import DeadlinePassed
-from bundleopt._functions.smooth import Quadratic
+from bundleopt._functions.smooth import Quadratic, smooth_identity
 from bundleopt._result import Record, Result, Status
 from bundleopt._solver.domain import Domain, build_domain, read_bounds
 from bundleopt._solver.identity import Fingerprint, Origin
@@ -73,7 +73,7 @@ class IntegerProblem(Problem):
 def with_integers(problem: Problem, first: LinearModel, *, is_start_given: bool) -> Problem:
     """The problem of a first stage and its ``SecondStage``, as a search if either has integers."""
     assert isinstance(problem.f, SecondStage)
-    if not first.integer.any() and not problem.f._table.has_integers():
+    if not first.integer.any() and not problem.f.table.has_integers():
         return problem
     return IntegerProblem(**vars(problem), first=first, is_start_given=is_start_given)
 
@@ -144,7 +144,7 @@ class _Search:
             self._stages.second,
             sorted(self._tree.relaxation.infeasible_scenarios),
         )
-        names = ", ".join(second._name(index) for index in infeasible_scenarios[:5])
+        names = ", ".join(second.name(index) for index in infeasible_scenarios[:5])
         hint = (
             f" Decisions were ruled out by {names}{', ...' * (len(infeasible_scenarios) > 5)}."
             if names
@@ -186,11 +186,11 @@ class _Search:
 
 
 def _identify(stages: Stages) -> Fingerprint:
-    first, origin = stages.first, stages.second._origin
+    first, origin = stages.first, stages.second.origin
     assert isinstance(origin, Origin)
     box = first.lower, first.upper
     domain = Domain(*box, first.A, first.row_lower, first.row_upper, box)
-    g = Quadratic(0.0, first.costs)._identity()
+    g = smooth_identity(Quadratic(0.0, first.costs))
     return origin.identify(stages.second, stages.sign, g, domain, is_search=True)
 
 

@@ -28,7 +28,7 @@ def without_big_m(stages: Stages, tighten: Tightening = tighten) -> Stages:
         first.A, sides = tighten(first.A, sides, (first.lower, first.upper), first.integer)
         first.row_lower, first.row_upper = sides
     if len(table) <= _MOST_SCENARIOS and any(_is_loose(first, own) for own in table.templates):
-        second._table = tabulate([_tighten(first, own, tighten) for own in table])
+        second.table = tabulate([_tighten(first, own, tighten) for own in table])
     return Stages(first, second)
 
 

@@ -89,10 +89,10 @@ class Relaxation:
     ) -> None:
         self._stages, self._state, self._tuning = stages, state, tuning
         second, (threads, executor) = copy.copy(stages.second), workers
-        second._keeps_values |= stages.has_integer_recourse
-        self.groups = min(second._count, _MOST_GROUPS, max(1, _MOST_NUMBERS // stages.costs.size))
+        second.keeps_values |= stages.has_integer_recourse
+        self.groups = min(second.count, _MOST_GROUPS, max(1, _MOST_NUMBERS // stages.costs.size))
         self.master = Master(stages, self.groups)
-        self._work = second._work(self.groups, threads if executor is None else None)
+        self._work = second.work(self.groups, threads if executor is None else None)
         self._evaluator = on_executor(self._work, *workers) or InPlace(self._work, threads)
         # The scenarios that have refused some x.
         self.infeasible_scenarios: set[int] = set()

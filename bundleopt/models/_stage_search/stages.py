@@ -24,19 +24,19 @@ class Stages:
 
     @property
     def table(self) -> ScenarioTable:
-        return self.second._table
+        return self.second.table
 
     @property
     def sign(self) -> float:
-        return self.second._sign
+        return self.second.sign
 
     @property
     def offset(self) -> float:
-        return self.sign * self.second._offset
+        return self.sign * self.second.offset
 
     @property
     def risk(self) -> Risk | None:
-        return self.second._risk if isinstance(self.second, RiskAverse) else None
+        return self.second.risk if isinstance(self.second, RiskAverse) else None
 
     @functools.cached_property
     def costs(self) -> Vector:

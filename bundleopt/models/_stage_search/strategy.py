@@ -58,7 +58,7 @@ class Tree:
         self._stages, self._state, self.frontier = stages, state, Frontier()
         self.relaxation, self._programs = Relaxation(stages, state, workers, tuning), None
         if stages.has_integer_recourse:
-            naming = stages.second._naming
+            naming = stages.second.naming
             work = Programs.of(stages.table, stages.first, stages.sign, naming, stages.entries)
             self._programs = on_executor(work, *workers) or OnThreads(work, workers[0], None)
         self._evaluation = DecisionEvaluation(stages, state, self.relaxation, self._programs)

@@ -50,8 +50,8 @@ def pose(first: LinearModel, f: SecondStage, x0: Vector | None) -> Problem:
         "constraints": constraints_as_meant(first.A, first.row_lower, first.row_upper),
         "threads": available_threads(),
     }
-    f._usual_slopes = functools.partial(_usual_slopes, first, f._table)
-    start = _start_from_sample(first, f._table, arguments) if x0 is None else x0
+    f.usual_slopes = functools.partial(_usual_slopes, first, f.table)
+    start = _start_from_sample(first, f.table, arguments) if x0 is None else x0
     return Problem(f, start, arguments, first.maximize)
 
 

@@ -65,26 +65,26 @@ class _TwoPasses:
 class RiskAverse(SecondStage):
     """A sum of one term, since the weight of a scenario depends on all the others."""
 
-    _keeps_values = True
+    keeps_values = True
 
     def __init__(
         self, table: ScenarioTable, sign: float, offset: float, naming: Naming, risk: Risk
     ) -> None:
         super().__init__(table, sign, offset, naming)
-        self._risk, self.partial = risk, False
+        self.risk, self.partial = risk, False
 
     @property
-    def _count(self) -> int:
+    def count(self) -> int:
         return 1
 
-    def _sources(self, terms: range) -> range:
-        return range(len(self._table))
+    def sources(self, terms: range) -> range:
+        return range(len(self.table))
 
-    def _make_terms(self) -> tuple[Oracle, ...]:
-        return (_Term(self._work(1, 1), self._sign),)
+    def make_terms(self) -> tuple[Oracle, ...]:
+        return (_Term(self.work(1, 1), self.sign),)
 
-    def _work(self, models: int, threads: int | None) -> BulkWork:
-        return _TwoPasses(self._lanes(None, threads), self._risk)
+    def work(self, models: int, threads: int | None) -> BulkWork:
+        return _TwoPasses(self.lanes(None, threads), self.risk)
 
 
 class _Term:

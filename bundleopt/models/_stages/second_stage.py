@@ -69,46 +69,46 @@ def join(parts: list[Totals]) -> Totals:
 class SecondStage(BulkSum):
     """The sum of each scenario's probability times its optimum, plus ``offset``."""
 
-    _keeps_values = False
+    keeps_values = False
 
     def __init__(self, table: ScenarioTable, sign: float, offset: float, naming: Naming) -> None:
         super().__init__(partial=True)
-        self._table, self._sign, self._offset, self._naming = table, sign, offset, naming
-        self._unmet = naming.unmet
+        self.table, self.sign, self.offset, self.naming = table, sign, offset, naming
+        self.unmet = naming.unmet
 
     @property
-    def _count(self) -> int:
-        return len(self._table)
+    def count(self) -> int:
+        return len(self.table)
 
-    def _name(self, source: int) -> str:
-        return self._naming.of(source)
+    def name(self, source: int) -> str:
+        return self.naming.of(source)
 
-    def _make_terms(self) -> tuple[Oracle, ...]:
-        shared = Workspaces() if self._count > MOST_INSTANCES else None
+    def make_terms(self) -> tuple[Oracle, ...]:
+        shared = Workspaces() if self.count > MOST_INSTANCES else None
         return tuple(
             Recourse(
-                self._naming,
+                self.naming,
                 index,
                 scenario,
-                self._sign,
-                0.0 if index else self._offset,
+                self.sign,
+                0.0 if index else self.offset,
                 shared or Workspaces(),
             )
-            for index, scenario in enumerate(self._table)
+            for index, scenario in enumerate(self.table)
         )
 
-    def _lanes(self, groups: int | None, threads: int | None) -> Lanes:
+    def lanes(self, groups: int | None, threads: int | None) -> Lanes:
         """With no ``groups``, each lane is one."""
         lanes = min(_MOST_LANES, max(_FEWEST_LANES, _LANES_A_THREAD * (threads or _MOST_LANES)))
-        group_ends = even_ends(len(self._table), groups or lanes)
+        group_ends = even_ends(len(self.table), groups or lanes)
         lane_ends = even_ends(len(group_ends) - 1, lanes)
-        chunk = ScenarioChunk(self._table, self._sign, self._naming, group_ends, lane_ends)
-        chunk.keeps_values = self._keeps_values
-        return Lanes(chunk, self._sign * self._offset)
+        chunk = ScenarioChunk(self.table, self.sign, self.naming, group_ends, lane_ends)
+        chunk.keeps_values = self.keeps_values
+        return Lanes(chunk, self.sign * self.offset)
 
-    def _work(self, models: int, threads: int | None) -> BulkWork:
-        return self._lanes(models, threads)
+    def work(self, models: int, threads: int | None) -> BulkWork:
+        return self.lanes(models, threads)
 
-    def _solutions(self, x: Vector) -> Vector | None:
+    def solutions(self, x: Vector) -> Vector | None:
         threads = available_threads()
-        return self._lanes(None, threads).whole(threads).solutions(x)
+        return self.lanes(None, threads).whole(threads).solutions(x)
