@@ -1,7 +1,7 @@
 """Private switches for the parts that only save time, and counts of their uses.
 
 Tests and benchmarks choose a strategy here. A switch holds for every thread of this process, and
-is read when a model or a solver is built.
+must stay as it is from the building of a model or a solver to the end of its run.
 """
 
 from __future__ import annotations
@@ -21,7 +21,20 @@ CoreSwitch = Literal[
     "partial evaluation",
 ]
 
-Switch = Literal[CoreSwitch, "aggregation"]
+Switch = Literal[
+    CoreSwitch,
+    "aggregation",
+    "big-M tightening",
+    "checked branching",
+    "circuits",
+    "conflict search",
+    "cut merging",
+    "dual decomposition",
+    "early heuristics",
+    "extensive form",
+    "native branch and bound",
+    "native simplex",
+]
 
 _settings: dict[Switch, bool] = {}
 _counters: list[Counter[Switch]] = []
@@ -39,6 +52,13 @@ def is_forced(name: Switch) -> bool:
 def count(name: Switch, times: int = 1) -> None:
     for counter in _counters:
         counter[name] += times
+
+
+def runs(name: Switch, is_due: object) -> bool:
+    """Whether a part that is due is switched on too, which counts as a use."""
+    if will_run := bool(is_due) and is_on(name):
+        count(name)
+    return will_run
 
 
 def switched_off(*names: Switch) -> contextlib.AbstractContextManager[None]:

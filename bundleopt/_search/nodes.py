@@ -1,4 +1,4 @@
-"""The parts of the first stage's box that are still open, and how they are divided."""
+"""The parts of a box that are still open, and how they are divided."""
 
 from __future__ import annotations
 
@@ -29,7 +29,7 @@ class Node:
     box: Sides
     bound: float = -math.inf
     branching: Branching | None = None
-    # Those of the nearest ancestor that was decomposed.
+    # A warm start for a node solver that prices: its nearest ancestor's.
     prices: Vector | None = None
     depth: int = 0
 
@@ -44,11 +44,11 @@ class Node:
 class Frontier:
     """Nodes that are within the tolerance stay, for a later run with a finer one."""
 
-    def __init__(self) -> None:
+    def __init__(self, root: Node) -> None:
         self._heap: list[tuple[float, int, Node]] = []
         self._numbers = itertools.count()
         # The node at work stays here until its children have taken its place.
-        self.current: Node | None = None
+        self.current: Node | None = root
         # The least bound of the nodes that could be neither closed nor divided.
         self.stuck = math.inf
 
@@ -63,11 +63,11 @@ class Frontier:
         return self._heap[0][0] if self._heap else math.inf
 
     def bound(self) -> float:
-        own = math.inf if self.current is None else self.current.bound
-        return min(own, self.least_waiting(), self.stuck)
+        at_work = math.inf if self.current is None else self.current.bound
+        return min(at_work, self.least_waiting(), self.stuck)
 
     def nodes(self) -> list[Node]:
-        return [own[2] for own in self._heap] + ([] if self.current is None else [self.current])
+        return [node for *_, node in self._heap] + ([] if self.current is None else [self.current])
 
     def raise_all(self, bound: float) -> None:
         for node in self.nodes():

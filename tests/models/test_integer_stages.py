@@ -78,7 +78,7 @@ def test_a_binary_first_stage_is_decomposed_where_the_relaxation_is_weak(decompo
     model = crowded_knapsacks(count=4, early=12)
     search = model.problem()._runner()
     assert_proves(search.run(), highs_optimum(model.extensive_form()))
-    assert search._tree.decomposing_pays
+    assert search._strategy.decomposing_pays
 
 
 def test_a_gap_that_is_left_open_is_no_success(decomposing, monkeypatch):
@@ -109,7 +109,7 @@ def test_unbounded_integers_beside_continuous_variables(merges, monkeypatch):
     model = plants_in_whole_units(11)
     search = model.problem()._runner(rtol=1e-7)
     assert_proves(search.run(), highs_optimum(model.extensive_form()), 1e-7)
-    assert (search._tree.relaxation.master.span > 1) == merges
+    assert (search._strategy.relaxation.master.span > 1) == merges
 
 
 def test_models_without_a_decision_or_a_limit():

@@ -33,7 +33,7 @@ from bundleopt.models._stage_search.checkpoint import SearchCheckpoint
 from bundleopt.models._stage_search.outcome import as_record, build_result
 from bundleopt.models._stage_search.stages import Stages
 from bundleopt.models._stage_search.state import Ended, Entry, SearchState
-from bundleopt.models._stage_search.strategy import Tree
+from bundleopt.models._stage_search.strategy import Strategy
 from bundleopt.models._stages.first_stage import read_decision
 from bundleopt.models._stages.second_stage import SecondStage
 
@@ -98,11 +98,11 @@ class _Search:
         tuning = {key: given[key] for key in given.keys() - {"g", "bounds", "constraints"}}
         # What is left is for the bundle runs inside, and is checked as for any run.
         Solver(None, self._start, callback=self._callback, **tuning)
-        self._state = SearchState(settings, self._stages.sign, self._after_entry)
-        self._tree = Tree(self._stages, self._state, (threads, executor), tuning)
+        self._state = SearchState(self._stages.box, settings, self._stages.sign, self._after_entry)
+        self._strategy = Strategy(self._stages, self._state, (threads, executor), tuning)
         self._checkpoint = None
         if path is not None:
-            state = self._stages, self._state, self._tree
+            state = self._stages, self._state, self._strategy
             self._checkpoint = SearchCheckpoint(path, _identify(stated), *state)
 
     def run(self) -> Result:
@@ -113,7 +113,7 @@ class _Search:
                 stack.callback(self._line.close)
             if self._checkpoint is not None:
                 stack.enter_context(raising_on_sigterm())
-            self._tree.enter(stack)
+            self._strategy.enter(stack)
             try:
                 with under(Deadline(math.inf if limit is None else limit - self._head_start)):
                     status, cause = self._search()
@@ -129,7 +129,7 @@ class _Search:
     def _search(self) -> tuple[Status, str]:
         state = self._state
         try:
-            self._tree.search(self._start, is_given=self._is_start_given)
+            self._strategy.search(self._start, is_given=self._is_start_given)
         except DeadlinePassed:
             return Status.TIME_LIMIT, ""
         except Ended as ended:
@@ -142,7 +142,7 @@ class _Search:
     def _explain_infeasible(self) -> str:
         second, infeasible_scenarios = (
             self._stages.second,
-            sorted(self._tree.relaxation.infeasible_scenarios),
+            sorted(self._strategy.relaxation.infeasible_scenarios),
         )
         names = ", ".join(second.name(index) for index in infeasible_scenarios[:5])
         hint = (
@@ -153,7 +153,7 @@ class _Search:
         return f"No decision meets the rows, bounds and integers of both stages.{hint}"
 
     def _end(self, status: Status, cause: str) -> Result:
-        self._tree.update_bound()
+        self._state.update_bound()
         self._state.note(tells=False)
         self._show(self._state.entries[-1], force=True)
         if self._checkpoint is not None:

@@ -94,7 +94,7 @@ class BendersNodes:
         has_cut_fraction = has_asked_again = False
         for rounds in range(1, _MOST_ROUNDS):
             relaxed = self.relax(node)
-            if node.bound >= self._state.cutoff():
+            if node.bound >= self._state.cutoff:
                 return []
             if relaxed is None:
                 return self._isolate(
@@ -149,7 +149,7 @@ class BendersNodes:
             else:
                 # All of the node has this second stage, which the master put at no more than that.
                 node.bound = max(node.bound, relaxed.bound - relaxed_cost + lower)
-        if node.bound >= self._state.cutoff():
+        if node.bound >= self._state.cutoff:
             return []
         return self._isolate(node, relaxed.x, columns)
 

@@ -11,7 +11,7 @@ from bundleopt._solver.identity import Fingerprint
 from bundleopt.models._stage_search.cuts import Cuts
 from bundleopt.models._stage_search.stages import Stages
 from bundleopt.models._stage_search.state import Entry, SearchState, Solution
-from bundleopt.models._stage_search.strategy import Tree
+from bundleopt.models._stage_search.strategy import Strategy
 
 _VERDICTS = (None, False, True)
 _FINITE = ("incumbent", "centre", "prices", "cut_levels", "cut_slopes")
@@ -26,10 +26,10 @@ class SearchCheckpoint(CheckpointFile):
         fingerprint: Fingerprint,
         stages: Stages,
         state: SearchState,
-        tree: Tree,
+        strategy: Strategy,
     ) -> None:
         super().__init__(path, fingerprint)
-        self._stages, self._state, self._tree = stages, state, tree
+        self._stages, self._state, self._strategy = stages, state, strategy
         if self.path.exists():
             with self.reading() as (_, arrays):
                 if not self.has_same_layout:
@@ -41,12 +41,12 @@ class SearchCheckpoint(CheckpointFile):
         self.write(lambda: ({}, self._gather()))
 
     def _gather(self) -> Entries:
-        state, tree, width = self._state, self._tree, self._stages.costs.size
-        nodes = [node for node in tree.frontier.nodes() if node.bound < state.cost]
-        best, cuts = state.best, tree.relaxation.master.cuts()
-        verdict = _VERDICTS.index(tree.decomposing_pays)
-        groups = tree.relaxation.groups, tree.relaxation.master.span
-        counts = state.calls, state.nodes, *groups, tree.has_root_cuts, verdict
+        state, strategy, width = self._state, self._strategy, self._stages.costs.size
+        nodes = [node for node in state.frontier.nodes() if node.bound < state.cost]
+        best, cuts = state.best, strategy.relaxation.master.cuts()
+        verdict = _VERDICTS.index(strategy.decomposing_pays)
+        groups = strategy.relaxation.groups, strategy.relaxation.master.span
+        counts = state.calls, state.nodes, *groups, strategy.has_root_cuts, verdict
         solution = [] if best is None else [best.x, *(best.responses or ())]
         # Siblings share their prices.
         prices = {id(node.prices): node.prices for node in nodes if node.prices is not None}
@@ -55,9 +55,9 @@ class SearchCheckpoint(CheckpointFile):
             "prices": np.reshape([*prices.values()], (len(prices), *self._stages.shape_of_prices)),
             "node_prices": np.array([places.get(id(node.prices), -1) for node in nodes], np.int64),
             "incumbent": np.concatenate([[], *solution]),
-            "numbers": np.array([state.cost, state.bound, tree.frontier.stuck, state.oracle_time]),
+            "numbers": np.array([state.cost, state.bound, state.frontier.stuck, state.oracle_time]),
             "counts": np.array(counts, np.int64),
-            "centre": tree.by_cuts.centre,
+            "centre": strategy.by_cuts.centre,
             "node_boxes": np.reshape([node.box for node in nodes], (len(nodes), 2, width)),
             "node_bounds": np.array([node.bound for node in nodes], np.float64),
             "cut_groups": cuts.groups.astype(np.int64),
@@ -68,21 +68,21 @@ class SearchCheckpoint(CheckpointFile):
         }
 
     def _restore(self, arrays: Entries) -> None:
-        stages, state, tree = self._stages, self._state, self._tree
+        stages, state, strategy = self._stages, self._state, self._strategy
         widths = stages.table.widths() if stages.has_integer_recourse else np.empty(0, np.intp)
         _validate(arrays, stages, int(widths.sum()))
-        cost, state.bound, tree.frontier.stuck, state.oracle_time = arrays["numbers"].tolist()
+        cost, state.bound, state.frontier.stuck, state.oracle_time = arrays["numbers"].tolist()
         state.calls, state.nodes, groups, span, has_root_cuts, verdict = arrays["counts"].tolist()
         if arrays["incumbent"].size:
             ends = np.cumsum([stages.costs.size, *widths])[:-1]
             x, *responses = np.split(arrays["incumbent"], ends)
-            state.best = Solution(x, cost, responses or None)
-        tree.by_cuts.centre, tree.decomposing_pays = arrays["centre"], _VERDICTS[verdict]
+            state.restore(Solution(x, cost, responses or None))
+        strategy.by_cuts.centre, strategy.decomposing_pays = arrays["centre"], _VERDICTS[verdict]
         # Cuts of other groups would be false for ours; the nodes hold without them.
-        if groups == tree.relaxation.groups:
+        if groups == strategy.relaxation.groups:
             cuts = Cuts(*(arrays[f"cut_{name}"] for name in Cuts._fields))
-            tree.relaxation.master.restart(span, cuts)
-        tree.has_root_cuts, tree.frontier.current = bool(has_root_cuts), None
+            strategy.relaxation.master.restart(span, cuts)
+        strategy.has_root_cuts, state.frontier.current = bool(has_root_cuts), None
         # They are only a start, and a zero that is stored in a scenario's T has a price too.
         fits = arrays["prices"].shape[1:] == stages.shape_of_prices
         prices = [*(own if fits else None for own in arrays["prices"]), None]
@@ -91,9 +91,9 @@ class SearchCheckpoint(CheckpointFile):
             # A row may have become a bound since the file was written.
             box = np.maximum(lower, stages.box[0]), np.minimum(upper, stages.box[1])
             if (box[0] <= box[1]).all():
-                tree.frontier.push(Node(box, bound, None, prices[place]))
-        if not has_root_cuts and tree.frontier.nodes():
-            tree.frontier.take_least()
+                state.frontier.push(Node(box, bound, None, prices[place]))
+        if not has_root_cuts and state.frontier.nodes():
+            state.frontier.take_least()
         state.entries = [
             Entry(int(calls), fun, bound, value, bool(serious), int(cuts), time, int(nodes))
             for calls, fun, bound, value, serious, cuts, time, nodes in arrays["trace"].tolist()

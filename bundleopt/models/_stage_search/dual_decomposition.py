@@ -112,7 +112,7 @@ class DualDecomposition:
         def watch(record: Record) -> bool:
             nonlocal slow_steps
             state.note()
-            gap = math.inf if best is None else state.cutoff() - best.bound
+            gap = math.inf if best is None else state.cutoff - best.bound
             is_slow = record.nit > 1 and record.predicted_decrease < _SLOW * gap < math.inf
             slow_steps = slow_steps + 1 if is_slow else 0
             return gap <= 0 or slow_steps == _MOST_SLOW_STEPS or has_soared()

@@ -56,9 +56,9 @@ class DualNodes:
             on_bound(found)
             return [] if found == math.inf else None
         node.prices = found.prices
-        if node.bound < self._state.cutoff():
+        if node.bound < self._state.cutoff:
             self._try(found, _COLD_TRIES if is_cold else _WARM_TRIES)
-        if node.bound >= self._state.cutoff():
+        if node.bound >= self._state.cutoff:
             return []
         # Scenarios that agree at the best prices may still be torn between several decisions.
         every = np.vstack([found.decisions, *found.recent])

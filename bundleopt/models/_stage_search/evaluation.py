@@ -62,7 +62,7 @@ class DecisionEvaluation:
         That is its true value, unless it is seen early not to beat the best decision.
         """
         first_cost, known = float(self._stages.costs @ x), self._lowers.get(self._key(x))
-        if known is not None and first_cost + known >= self._state.cutoff():
+        if known is not None and first_cost + known >= self._state.cutoff:
             return known
         sample, _ = self.relax(x)
         if self._programs is None or sample.cost == math.inf:
@@ -100,7 +100,7 @@ class DecisionEvaluation:
         )
         for is_brief in (True, False):
             for begin in range(0, len(left), size):
-                if first_cost + (lower := stages.recourse(lowers)) >= state.cutoff():
+                if first_cost + (lower := stages.recourse(lowers)) >= state.cutoff:
                     return lower
                 parts = sorted(left[begin : begin + size])
                 answers = programs(Request(x, parts, task=Respond(is_brief)))

@@ -8,6 +8,7 @@ import math
 
 import numpy as np
 
+from bundleopt._base import switches
 from bundleopt._base.types import Sides, Vector
 from bundleopt._subproblems.block_solver import BlockSolver
 from bundleopt._subproblems.data import Data, FarkasCertificate, Optimum, Undecided
@@ -41,6 +42,9 @@ class ExtensiveForm:
         model = self._model
         return Data(self._stages.sign * model.costs, (model.row_lower, model.row_upper), box)
 
+    def _is_small(self, most_entries: int) -> bool:
+        return switches.runs("extensive form", self._stages.entries <= most_entries)
+
     def polish(self, x: Vector, responses: list[Vector]) -> Vector | None:
         """The decision that is best if all integers of both stages stay as they are."""
         stages = self._stages
@@ -56,7 +60,7 @@ class ExtensiveForm:
 
     def solve(self, gap: float, seconds: float) -> tuple[float, Vector | None]:
         """The same as ``search`` gives, for a somewhat larger model and with HiGHS's help."""
-        if self._stages.entries > _WITH_HIGHS * _MOST_SEARCHED:
+        if not self._is_small(_WITH_HIGHS * _MOST_SEARCHED):
             return -math.inf, None
         model = self._model
         program = IntegerProgram(model.A, model.integer, Limits(gap, seconds))
@@ -69,7 +73,7 @@ class ExtensiveForm:
 
     def search(self) -> tuple[float, Vector | None]:
         """A bound and a decision, from a search of some tenths of a second at most."""
-        if self._stages.entries > _MOST_SEARCHED:
+        if not self._is_small(_MOST_SEARCHED):
             return -math.inf, None
         model = self._model
         program = BlockSolver(model.A, model.integer, Limits())

@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bundleopt._base import switches
 from bundleopt._base.types import Indices, Sides, Vector
 from bundleopt._subproblems.data import Data, FarkasCertificate, Optimum, Ray
 from bundleopt._subproblems.linear import LinearProgram
@@ -58,11 +59,14 @@ class Master:
         self._their_work += self._stages.entries
 
     def _merge_if_slow(self) -> None:
-        if self.groups == 1 or self._work < max(_LEAST_WORK, self._their_work):
+        is_forced = switches.is_forced("cut merging")
+        is_slow = self._work >= (1 if is_forced else max(_LEAST_WORK, self._their_work))
+        if self.groups == 1 or not is_slow:
             return
         cuts, self._work, self._their_work = self.cuts(), 0, 0
         merged = cuts.merged(_MERGED_AT_ONCE, self.groups)
-        if np.count_nonzero(merged.slopes) <= _WORTH_MERGING * np.count_nonzero(cuts.slopes):
+        pays = np.count_nonzero(merged.slopes) <= _WORTH_MERGING * np.count_nonzero(cuts.slopes)
+        if switches.runs("cut merging", pays or is_forced):
             self.restart(self.span * _MERGED_AT_ONCE, merged)
 
     @property

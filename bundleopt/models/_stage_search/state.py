@@ -1,4 +1,4 @@
-"""A search's best decision, its bound and its history; and the limits that end it."""
+"""A search on the first stage with its calls and its history, and the limits that end it."""
 
 from __future__ import annotations
 
@@ -9,8 +9,10 @@ from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 from bundleopt._base.deadline import current_deadline
-from bundleopt._base.types import Vector
+from bundleopt._base.types import Sides, Vector
 from bundleopt._result import Status
+from bundleopt._search.nodes import Node
+from bundleopt._search.search import Search
 from bundleopt._solver.specs import Settings
 
 
@@ -40,14 +42,15 @@ class Entry(NamedTuple):
     nodes: int
 
 
-class SearchState:
-    def __init__(self, settings: Settings, sign: float, on_entry: Callable[[Entry], None]) -> None:
+class SearchState(Search[Solution]):
+    def __init__(
+        self, box: Sides, settings: Settings, sign: float, on_entry: Callable[[Entry], None]
+    ) -> None:
+        super().__init__(Node(box), lambda best: 0.999 * self.tolerance(best.cost))
         self.settings, self._sign, self._on_entry = settings, sign, on_entry
-        self.best: Solution | None = None
         # One whose scenarios have answers that are feasible, but not known to be their best.
         self.provisional: Solution | None = None
-        self.bound = -math.inf
-        self.calls = self.nodes = self.cuts = 0
+        self.calls = self.cuts = 0
         self.oracle_time = 0.0
         self.entries: list[Entry] = []
         self._began, self._calls_before, self._value = time.monotonic(), 0, math.inf
@@ -60,21 +63,16 @@ class SearchState:
     def elapsed(self) -> float:
         return time.monotonic() - self._began
 
-    @property
-    def cost(self) -> float:
-        return math.inf if self.best is None else self.best.cost
-
     def tolerance(self, value: float) -> float:
         return self.settings.atol + self.settings.rtol * abs(value)
 
-    def cutoff(self) -> float:
-        """The least bound that leaves nothing worth finding."""
-        return math.inf if self.best is None else self.cost - 0.999 * self.tolerance(self.cost)
-
     def offer(self, solution: Solution) -> None:
         self._value = solution.cost
-        if solution.cost < self.cost:
-            self.best = solution
+        super().offer(solution)
+
+    def restore(self, solution: Solution) -> None:
+        """It is no new value for the next entry."""
+        super().offer(solution)
 
     def offer_provisional(self, solution: Solution) -> None:
         if self.provisional is None or solution.cost < self.provisional.cost:
@@ -95,7 +93,7 @@ class SearchState:
         self.calls += counts
 
     def check(self) -> None:
-        if self.best is not None and self.bound >= self.cutoff():
+        if self.best is not None and self.bound >= self.cutoff:
             raise Ended(Status.OPTIMAL)
         if self.settings.target is not None and self.cost <= self._sign * self.settings.target:
             raise Ended(Status.TARGET_REACHED)

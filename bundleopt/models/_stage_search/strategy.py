@@ -1,4 +1,4 @@
-"""Branch and bound on the first stage, and which method each node gets."""
+"""Which method solves each node of the first stage, and the heuristics between nodes."""
 
 from __future__ import annotations
 
@@ -10,10 +10,11 @@ from typing import Any
 
 import numpy as np
 
+from bundleopt._base import switches
 from bundleopt._base.deadline import current_deadline
-from bundleopt._base.types import Vector
+from bundleopt._base.types import Sides, Vector
 from bundleopt._result import Status
-from bundleopt._search.nodes import Frontier, Node
+from bundleopt._search.nodes import Node
 from bundleopt._solver.parallel.choice import ExecutorLike, on_executor
 from bundleopt._solver.parallel.pools import OnThreads
 from bundleopt.models._stage_search.benders_nodes import BendersNodes
@@ -47,7 +48,7 @@ _NODES_AN_ENTRY = 100
 _PATIENCE, _LEAST_PROGRESS, _DEEPEST = 300, 0.02, 1000
 
 
-class Tree:
+class Strategy:
     def __init__(
         self,
         stages: Stages,
@@ -55,7 +56,7 @@ class Tree:
         workers: tuple[int, ExecutorLike],
         tuning: Mapping[str, Any],
     ) -> None:
-        self._stages, self._state, self.frontier = stages, state, Frontier()
+        self._stages, self._state = stages, state
         self.relaxation, self._programs = Relaxation(stages, state, workers, tuning), None
         if stages.has_integer_recourse:
             naming = stages.second.naming
@@ -67,16 +68,20 @@ class Tree:
         self._by_scenarios: DualNodes | None = None
         if self._programs is not None:
             decomposition = DualDecomposition(stages, state, self._programs, tuning)
-            if 0 < decomposition.size <= MOST_PRICES:
+            if 0 < decomposition.size <= MOST_PRICES and switches.is_on("dual decomposition"):
                 self._by_scenarios = DualNodes(
                     stages, state, decomposition, self._evaluation, self._extensive_form
                 )
-        self.frontier.restart(root := Node(stages.box))
-        if self._programs is not None and self._count_decisions(root) == math.inf:
+        if self._programs is not None and self._count_decisions(stages.box) == math.inf:
             self._work_before_whole //= _PRICE_OF_DECOMPOSING
+        if switches.is_forced("extensive form"):
+            self._work_before_whole = 0
+        is_eager = switches.is_forced("dual decomposition")
+        self._decisions_before_trial = 1 if is_eager else _DECISIONS_BEFORE_TRIAL
         self.has_root_cuts = False
         # For a first stage that can be enumerated; None until it has been tried.
         self.decomposing_pays: bool | None = None
+        self._noted_nodes = 0
         self._gaps: collections.deque[float] = collections.deque(maxlen=_PATIENCE)
 
     def enter(self, stack: contextlib.ExitStack) -> None:
@@ -86,7 +91,7 @@ class Tree:
 
     def search(self, start: Vector, *, is_given: bool) -> None:
         """Until no node is worth a turn. Anything else that ends it is raised."""
-        state, frontier, box = self._state, self.frontier, self._stages.box
+        state, frontier, box = self._state, self._state.frontier, self._stages.box
         was_begun = state.calls > 0
         if (box[0] > box[1]).any():
             frontier.current = None
@@ -95,26 +100,28 @@ class Tree:
         if not self.has_root_cuts and frontier.current is not None:
             if state.calls < _CALLS_AT_THE_ROOT:
                 begin = self.by_cuts.centre if was_begun else start
-                self.by_cuts.descend(frontier.current, begin, self._raise_bound)
+                self.by_cuts.descend(frontier.current, begin, self._state.raise_bound)
             self.has_root_cuts = True
             self._evaluation.try_roundings(self.by_cuts.centre)
-        while True:
-            self.update_bound()
-            state.check()
-            if frontier.current is None:
-                if frontier.least_waiting() >= state.cutoff():
-                    return
-                frontier.take_least()
-            if state.calls + state.nodes >= self._work_before_whole:
-                self._work_before_whole = 4 * (state.calls + state.nodes)
-                seconds = max(_LEAST_SECONDS_FOR_WHOLE, state.elapsed() / 2)
-                self._learn_from_whole(
-                    *self._extensive_form.solve(state.settings.rtol / 2, seconds)
-                )
-                continue
-            self._evaluation.evaluate_if_due()
-            self._consider_decomposing()
-            self._advance()
+        self._noted_nodes = state.nodes
+        heuristics = self._try_whole, self._evaluation.evaluate_if_due, self._consider_decomposing
+        state.explore(self._solve_node, heuristics, must_stop=self._check, plunges=self._plunges)
+
+    def _check(self) -> bool:
+        state = self._state
+        if state.nodes % _NODES_AN_ENTRY == 0 and state.nodes > self._noted_nodes:
+            self._noted_nodes = state.nodes
+            state.note()
+        state.check()
+        return False
+
+    def _try_whole(self) -> None:
+        state = self._state
+        if (work := state.calls + state.nodes) >= self._work_before_whole:
+            self._work_before_whole = 4 * work
+            seconds = max(_LEAST_SECONDS_FOR_WHOLE, state.elapsed() / 2)
+            seconds = math.inf if switches.is_forced("extensive form") else seconds
+            self._learn_from_whole(*self._extensive_form.solve(state.settings.rtol / 2, seconds))
 
     def _learn_from_whole(self, bound: float, x: Vector | None) -> None:
         if x is not None:
@@ -122,60 +129,37 @@ class Tree:
         # HiGHS's bound is a claim, which a cheaper decision refutes.
         state = self._state
         if state.best is None or bound <= state.cost + state.tolerance(state.cost):
-            self.frontier.raise_all(bound)
-        self.update_bound()
+            state.frontier.raise_all(bound)
+        state.update_bound()
 
-    def update_bound(self) -> None:
-        self._state.bound = max(self._state.bound, min(self.frontier.bound(), self._state.cost))
-
-    def _raise_bound(self, bound: float) -> None:
-        if (node := self.frontier.current) is not None:
-            node.bound = max(node.bound, bound)
-            self.update_bound()
-
-    def _advance(self) -> None:
-        state, frontier, node = self._state, self.frontier, self.frontier.current
-        assert node is not None
-        children = self._take(node)
-        state.nodes += 1
-        if not children and node.bound < state.cutoff():
-            frontier.stuck = min(frontier.stuck, node.bound)
-        elif not children and node.bound < state.cost:
-            frontier.push(node)
+    def _plunges(self, node: Node) -> bool:
+        state = self._state
         hoped = min(state.cost, self._evaluation.waiting[0])
-        reach = state.bound + _PLUNGE * (hoped - state.bound)
-        plunges = children and children[-1] is not node
-        plunges = plunges and node.prices is None and not node.bound > reach
+        is_far = node.bound > state.bound + _PLUNGE * (hoped - state.bound)
         # Unbounded integers have branches without end.
-        plunges = plunges and node.depth < _DEEPEST_PLUNGE + 2 * self._stages.costs.size
+        is_deep = node.depth >= _DEEPEST_PLUNGE + 2 * self._stages.costs.size
+        return node.prices is None and not (is_far or is_deep)
+
+    def _solve_node(self, node: Node) -> list[Node]:
         if node.depth > _DEEPEST + 10 * self._stages.costs.size and not self._has_limit():
             raise Ended(Status.STALLED)
-        following = children.pop() if plunges else None
-        for child in children:
-            frontier.push(child)
-        frontier.current = following
-        if state.nodes % _NODES_AN_ENTRY == 0:
-            self.update_bound()
-            state.note()
-
-    def _take(self, node: Node) -> list[Node]:
-        decisions = self._count_decisions(node)
+        decisions = self._count_decisions(node.box)
         is_due = decisions == math.inf or (self.decomposing_pays and decisions > _FEW_DECISIONS)
         if self._by_scenarios is None or not is_due:
-            return self.by_cuts.take(node, self.frontier.least_waiting())
+            return self.by_cuts.take(node, self._state.frontier.least_waiting())
         self.by_cuts.relax(node)
         if self._state.nodes == 0:
             # A very small model is closed sooner so than by dividing continuous variables.
             self._learn_from_whole(*self._extensive_form.search())
-        if node.bound >= self._state.cutoff():
+        if node.bound >= self._state.cutoff:
             return []
         self._require_progress()
-        children = self._by_scenarios.take(node, self._raise_bound)
+        children = self._by_scenarios.take(node, self._state.raise_bound)
         return self.by_cuts.take(node, math.inf) if children is None else children
 
-    def _count_decisions(self, node: Node) -> float:
+    def _count_decisions(self, box: Sides) -> float:
         """Those that the scenarios can tell apart; infinite only with continuous variables."""
-        stages, (lower, upper) = self._stages, node.box
+        stages, (lower, upper) = self._stages, box
         is_open = stages.is_linking & (lower < upper)
         if not stages.first.integer[is_open].all():
             return math.inf
@@ -187,8 +171,8 @@ class Tree:
         if (
             self._by_scenarios is None
             or self.decomposing_pays is not None
-            or self._evaluation.count < _DECISIONS_BEFORE_TRIAL
-            or not _FEW_DECISIONS < self._count_decisions(root) < math.inf
+            or self._evaluation.count < self._decisions_before_trial
+            or not _FEW_DECISIONS < self._count_decisions(root.box) < math.inf
         ):
             return
         before = state.bound
@@ -201,7 +185,8 @@ class Tree:
         gain, gap = root.bound - before, state.cost - before
         self.decomposing_pays = state.best is None or gain >= _WORTH_A_RESTART * gap
         if self.decomposing_pays:
-            self.frontier.restart(root)
+            switches.count("dual decomposition")
+            self._state.frontier.restart(root)
 
     def _require_progress(self) -> None:
         """Dividing continuous variables need never end."""
