@@ -1,8 +1,11 @@
+import contextlib
 import os
 import signal
 from pathlib import Path
 
 import pytest
+
+from bundleopt._base import switches
 
 
 @pytest.fixture(scope="session", autouse=True)
@@ -17,6 +20,19 @@ def data():
     if not folder:
         pytest.skip("BUNDLEOPT_DATA does not name the folder of public instances")
     return Path(folder)
+
+
+@pytest.fixture
+def switch():
+    """Takes ``switches.switched_off(...)`` or ``forced(...)``, and holds it for the test."""
+    with contextlib.ExitStack() as stack:
+        yield stack.enter_context
+
+
+@pytest.fixture
+def uses():
+    with switches.counting() as counter:
+        yield counter
 
 
 @pytest.fixture

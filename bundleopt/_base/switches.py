@@ -32,6 +32,7 @@ Switch = Literal[
     "dual decomposition",
     "early heuristics",
     "extensive form",
+    "late simplex",
     "native branch and bound",
     "native simplex",
 ]

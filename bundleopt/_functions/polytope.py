@@ -15,7 +15,7 @@ from bundleopt._functions.answers import Oracle
 from bundleopt._functions.native import Identity, NativeFunction, Usage, as_matrix
 from bundleopt._functions.subproblem import Subproblem
 from bundleopt._subproblems.data import Data, FarkasCertificate, Ray
-from bundleopt._subproblems.linear import LinearProgram
+from bundleopt._subproblems.linear import LinearSolver
 
 # A native pivot costs rows x (rows + columns) whatever the sparsity. HiGHS wins beyond this many
 # such numbers, or once they outnumber the nonzeros by the factor below.
@@ -122,8 +122,8 @@ class _HighsOracle(Subproblem):
         self._rows = np.full(limits.size, -np.inf), limits
 
     @functools.cached_property
-    def _program(self) -> LinearProgram:
-        return LinearProgram(by_rows(self._matrix), allows_gap=False)
+    def _program(self) -> LinearSolver:
+        return LinearSolver(by_rows(self._matrix), native=False, allows_gap=False)
 
     def _answer(self, x: Vector) -> tuple[float, Vector]:
         objective = np.append(x, 1.0)

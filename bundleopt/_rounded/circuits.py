@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from bundleopt._base import switches
 from bundleopt._base.matrices import by_rows, rows_of_entries, times
 from bundleopt._base.types import Indices, Mask, SparseRows, Vector
 from bundleopt._core import ROUNDED_DATA, propose_circuits
@@ -178,6 +179,7 @@ def _propose(
     ranks[rows_of_entries(matrix)[are_long(matrix.data * is_chosen.repeat(lengths))]] = 1
     ranks[[] if is_preferred is None else is_preferred] = 2
     work = _LEAST_WORK + _WORK_AN_ENTRY * int(lengths[rows].sum())
+    work *= switches.runs("circuits", is_due=True)
     arrays, last_rows, clearances, dropped = propose_circuits(
         compress(matrix),
         rows.astype(np.int64),

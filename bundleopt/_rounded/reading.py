@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bundleopt._base import switches
 from bundleopt._base.types import Indices, Mask, Sides, SparseRows, Vector
 from bundleopt._rounded.dependent_columns import Drift, find_drift
 from bundleopt._rounded.dependent_rows import (
@@ -66,7 +67,7 @@ class Reading:
         self.is_needed = False
         # How many equations were found to add nothing to the others.
         self.repeats = 0
-        self._is_large = matrix.nnz > MOST_ENTRIES
+        self._is_large = is_large(matrix.nnz)
         self._of_row: tuple[int, str] | None = None
         self._of_column: tuple[int, str] | None = None
         # What the search of the linear relaxation has shown.
@@ -120,27 +121,31 @@ class Reading:
         self.box[0][columns], self.box[1][columns] = 0.0, 0.0
 
     def _search(self) -> None:
-        if not self._is_large:
+        if switches.runs("conflict search", not self._is_large):
             self._agreed = self._agree(self.matrix)
 
     def _agree(self, matrix: SparseRows) -> Agreed:
         return agree_sides(matrix, self.sides, self.box, self._roles.integer.tolist())
 
     def _read_circuits(self) -> None:
-        sides, is_large = self.sides, self._is_large
+        sides = self.sides
         self.matrix, repeats, made_exact, self.repeats = mend_repeats(
-            self.matrix, sides, self._roles.goes_first, self._roles.integer, moves_sides=is_large
+            self.matrix,
+            sides,
+            self._roles.goes_first,
+            self._roles.integer,
+            moves_sides=self._is_large,
         )
         self._search()
         point = self._agreed.point
-        self.matrix, tight = agree_tight_rows(self.matrix, sides, point, moves_sides=is_large)
+        self.matrix, tight = agree_tight_rows(self.matrix, sides, point, moves_sides=self._is_large)
         if tight.for_entries.size:
             self._search()
         made_exact = np.append(made_exact, tight.for_entries)
         said = _name(repeats.for_entries, _LEFT_OUT, "row") or _name(made_exact, _ROW_MADE_EXACT)
         self.is_needed |= said is not None
         self._of_row = said or _name(np.append(repeats.for_sides, tight.for_sides), _CONFLICTS)
-        if not is_large:
+        if not self._is_large:
             self._make_contradiction_plain()
 
     def _make_contradiction_plain(self) -> None:
@@ -155,6 +160,10 @@ class Reading:
         shift = 1 - lower[row] if np.isfinite(lower[row]) else -1 - upper[row]
         lower[row], upper[row] = lower[row] + shift, upper[row] + shift
         self._of_row = row, _CONTRADICTS
+
+
+def is_large(entries: int) -> bool:
+    return entries > MOST_ENTRIES or not switches.is_on("conflict search")
 
 
 def may_be_rounded(arrays: Iterable[Vector]) -> bool:

@@ -81,6 +81,9 @@ class Ray(NamedTuple):
     direction: Vector
 
 
+Verdict: TypeAlias = Optimum | FarkasCertificate | Ray
+
+
 class Undecided(OracleError):
     """No way of solving the subproblem gave an answer that passed its check."""
 

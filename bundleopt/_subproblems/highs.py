@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 import math
-import time
 from collections.abc import Callable, Mapping
 from types import ModuleType
 from typing import Any, Literal, TypeAlias
 
 import numpy as np
 
-from bundleopt._base.deadline import current_deadline
+from bundleopt._base.deadline import Deadline, current_deadline
 from bundleopt._base.threads import on_own_thread, run_apart
 from bundleopt._base.types import Mask, Sides, SparseRows, Vector
 from bundleopt._core import scale_sides
@@ -169,16 +168,16 @@ class Highs:
             lambda event: take(np.asarray(event.data_out.mip_solution) * self.units.columns)
         )
 
-    def run(self, seconds: float = math.inf) -> Claim:
+    def run(self, limit: Deadline | None = None) -> Claim:
         """After an exception HiGHS may still be at work, and this object must not be used."""
-        deadline, began = current_deadline(), time.monotonic()
+        deadline = current_deadline()
         deadline.check()
         most = _MOST_QUICK_ENTRIES if self._is_warm else SMALL
         claim: Claim = "limit"
         if not self._is_mixed and self._entries <= most:
             claim = on_own_thread(lambda: self._run(_QUICK_SECONDS))
         if claim == "limit":
-            claim = run_apart(lambda: self._run_watched(began + seconds))
+            claim = run_apart(lambda: self._run_watched(limit or Deadline()))
         if claim in ("limit", "unknown"):
             deadline.check()
         self._is_warm = claim == "optimal"
@@ -195,7 +194,7 @@ class Highs:
         is_cut_short = claim == "unknown" and highs.getRunTime() - spent >= seconds
         return "limit" if is_cut_short and not self._is_mixed else claim
 
-    def _run_watched(self, until: float) -> Claim:
+    def _run_watched(self, limit: Deadline) -> Claim:
         highs, deadline = self._highs, current_deadline()
 
         def look(event: Any) -> None:
@@ -207,7 +206,7 @@ class Highs:
             event.subscribe(look)
         try:
             # Some of HiGHS's phases never call back, but all look at their time limit.
-            return self._run(min(until - time.monotonic(), deadline.remaining() + 1))
+            return self._run(min(limit.remaining(), deadline.remaining() + 1))
         finally:
             for event in events:
                 event.unsubscribe(look)

@@ -2,26 +2,29 @@
 
 from __future__ import annotations
 
-import contextlib
 import functools
 import math
-from typing import NamedTuple
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple, cast
 
 import numpy as np
 
-from bundleopt._base.deadline import current_deadline
-from bundleopt._base.types import Sides, SparseRows, Vector
+from bundleopt._base import switches
+from bundleopt._base.types import SparseRows
 from bundleopt._core import LP_TOLERANCE, ROUNDED_DATA, Checker, Simplex
+from bundleopt._subproblems.block_solver import BlockSolver
 from bundleopt._subproblems.data import (
     Data,
     FarkasCertificate,
     Optimum,
     Ray,
-    Undecided,
     Units,
+    Verdict,
     build_checker,
     compress,
 )
+from bundleopt._subproblems.diagnosis import Diagnosis, Optimise
 from bundleopt._subproblems.highs import LOOSE, SMALL, Basis, Highs, Options, Refused
 
 _USUAL: Options = {
@@ -31,10 +34,6 @@ _USUAL: Options = {
     "primal_feasibility_tolerance": 1e-9,
     "dual_feasibility_tolerance": 1e-9,
 }
-# Of what rounded data allow a row, the shares that are tried where the rows conflict.
-_SHARES_OF_ROOM = (1e-3, 0.5)
-# Above what a ray must gain, and below what counts as a level cost.
-_TILT = 0.3 * LP_TOLERANCE
 # Of rows that are more than bounds. Beyond it, HiGHS gains more from cold than it loses warm.
 _MOST_NATIVE_ROWS = 30_000
 # It takes so many times that where HiGHS's answers keep failing.
@@ -85,14 +84,26 @@ class _Candidate(NamedTuple):
 
 
 def suits_simplex(matrix: SparseRows, factor: int = 1) -> bool:
+    if not switches.is_on("native simplex") or (factor == 1 and switches.is_forced("late simplex")):
+        return False
     return int((np.diff(matrix.indptr) > 1).sum()) <= factor * _MOST_NATIVE_ROWS
 
 
-class LinearProgram:
-    """One matrix, solved for changing data from the last basis. ``options`` go to HiGHS.
+@dataclass
+class _Task:
+    data: Data
+    # What HiGHS is given: the data, or those with the room that their rounding calls for.
+    posed: Data
+    basis: Basis | None
+    needs_diagnosis: bool
+    candidates: list[_Candidate | None] = field(default_factory=list)
 
-    With ``allows_gap``, a point and duals that are each sound but do not meet are a last resort.
+
+class LinearSolver(BlockSolver[_Task]):
+    """It starts from the last basis. ``options`` go to HiGHS.
+
     With ``native``, our own simplex goes first, and HiGHS gets only what that leaves undecided.
+    With ``allows_gap``, a point and duals that are each sound but do not meet are a last resort.
     """
 
     def __init__(
@@ -100,37 +111,57 @@ class LinearProgram:
         matrix: SparseRows,
         options: Options | None = None,
         *,
+        native: bool = True,
         allows_gap: bool = True,
-        native: bool = False,
+        has_optimum: bool = False,
     ) -> None:
-        self._allows_gap = allows_gap
+        self._allows_gap, self._has_optimum = allows_gap, has_optimum
         # HiGHS presolves only where it has no basis.
         presolve = "on" if matrix.nnz > SMALL else "off"
         self._matrix, self._options = matrix, {**_USUAL, "presolve": presolve, **(options or {})}
-        self._simplex = Simplex(compress(matrix)) if native and suits_simplex(matrix) else None
+        self.simplex = Simplex(compress(matrix)) if native and suits_simplex(matrix) else None
+        # For HiGHS to start the next solve from.
+        self.next_basis: Basis | None = None
         self._highs: Highs | None = None
         self._hides_loose = True
-        # The last rows and box that were shown to have a point.
-        self._feasible: tuple[Sides | None, Sides | None] = None, None
 
     @functools.cached_property
     def _checker(self) -> Checker:
         return build_checker(self._matrix)
 
+    @functools.cached_property
+    def _diagnosis(self) -> Diagnosis:
+        return Diagnosis(self._matrix, self._checker, _optimiser)
+
     def basis(self) -> Basis | None:
         return None if self._highs is None else self._highs.basis()
 
-    def inherit(self, old: LinearProgram, origins: list[int | None], data: Data) -> None:
+    def inherit(self, old: LinearSolver, origins: list[int | None], data: Data) -> None:
         """Starts from the basis of one with the same columns. By row, ``origins`` has its row."""
-        if self._simplex is not None and old._simplex is not None:
-            self._simplex.inherit(old._simplex, origins, data)
+        if self.simplex is not None and old.simplex is not None:
+            self.simplex.inherit(old.simplex, origins, data)
 
-    def solve(self, data: Data, basis: Basis | None = None) -> Optimum | FarkasCertificate | Ray:
-        current_deadline().check()
-        return self._solve_natively(data) or self._solve(data, basis, may_fail=True)
+    def begin(self, data: Data) -> _Task:
+        basis, self.next_basis = self.next_basis, None
+        return _Task(data, data, basis, not self._has_optimum)
 
-    def _solve_natively(self, data: Data) -> Optimum | FarkasCertificate | Ray | None:
-        match self._simplex and self._simplex.solve(data):
+    def links(self) -> Sequence[Callable[[_Task], Verdict | None]]:
+        return (
+            self._by_simplex,
+            self._by_highs,
+            self._by_simplex_if_need_be,
+            self._diagnose,
+            self._by_highs_in_other_ways,
+        )
+
+    def explain_failure(self, task: _Task) -> str:
+        return f"none of {len(task.candidates)} ways to solve it gave a true answer"
+
+    def _by_simplex(self, task: _Task) -> Verdict | None:
+        if self.simplex is None:
+            return None
+        switches.count("native simplex")
+        match self.simplex.solve(task.data):
             case "optimum", point, duals, lower, upper:
                 return Optimum(point, duals, lower, upper)
             case "conflict", _, duals, violation, _:
@@ -139,43 +170,50 @@ class LinearProgram:
                 return Ray(direction)
         return None
 
-    def _take_over(self, data: Data) -> Optimum | FarkasCertificate | Ray | None:
-        """Our simplex is slower on so large a program, but can refine what HiGHS cannot."""
-        matrix = self._matrix
-        if self._simplex or suits_simplex(matrix) or not suits_simplex(matrix, _IF_NEED_BE):
-            return None
-        self._simplex = Simplex(compress(matrix))
-        return self._solve_natively(data)
-
-    def _solve(
-        self, data: Data, basis: Basis | None, *, may_fail: bool
-    ) -> Optimum | FarkasCertificate | Ray:
-        found = self._attempt(None, data, data, basis)
+    def _by_highs(self, task: _Task) -> Verdict | None:
+        found = self._attempt(None, task.data, task.data, task.basis)
         if found is not None and found.holds(LP_TOLERANCE):
             return found.optimum
-        if data.is_crossed():
-            return FarkasCertificate.of_any_rows(data)
-        posed, candidates = data, [found]
-        for count, attempt in enumerate(_RETRIES):
-            if count == _RETRIES_BEFORE_SUSPICION and (own := self._take_over(data)) is not None:
-                return own
-            if may_fail and (found is None or count == _RETRIES_BEFORE_SUSPICION):
-                may_fail, verdict = False, self._diagnose(data)
-                if not isinstance(verdict, Data):
-                    return verdict
-                posed = verdict
-            found = self._attempt(attempt, posed, data, self.basis())
-            allowed = LP_TOLERANCE if posed.rows is data.rows else ROUNDED_DATA
+        if task.data.is_crossed():
+            return FarkasCertificate.of_any_rows(task.data)
+        task.candidates.append(found)
+        return self._retry(task, _RETRIES[:_RETRIES_BEFORE_SUSPICION])
+
+    def _by_simplex_if_need_be(self, task: _Task) -> Verdict | None:
+        """Our simplex is slower on so large a program, but can refine what HiGHS cannot."""
+        matrix = self._matrix
+        is_due = not (self.simplex or suits_simplex(matrix)) and suits_simplex(matrix, _IF_NEED_BE)
+        if not switches.runs("late simplex", is_due):
+            return None
+        self.simplex = Simplex(compress(matrix))
+        return self._by_simplex(task)
+
+    def _diagnose(self, task: _Task) -> Verdict | None:
+        if task.needs_diagnosis:
+            task.needs_diagnosis, found = False, self._diagnosis.diagnose(task.data)
+            if not isinstance(found, Data):
+                return found
+            task.posed = found
+        return None
+
+    def _by_highs_in_other_ways(self, task: _Task) -> Verdict | None:
+        """If none holds, the best may still be good enough."""
+        if (verdict := self._retry(task, _RETRIES[_RETRIES_BEFORE_SUSPICION:])) is not None:
+            return verdict
+        self._highs = None
+        usable = [found for found in task.candidates if found and found.is_usable(self._allows_gap)]
+        return min(usable, key=_Candidate.defect).optimum if usable else None
+
+    def _retry(self, task: _Task, attempts: Sequence[_Attempt]) -> Verdict | None:
+        for attempt in attempts:
+            if task.candidates[-1] is None and (verdict := self._diagnose(task)) is not None:
+                return verdict
+            found = self._attempt(attempt, task.posed, task.data, self.basis())
+            allowed = LP_TOLERANCE if task.posed.rows is task.data.rows else ROUNDED_DATA
             if found is not None and found.holds(allowed):
                 return found.optimum
-            candidates.append(found)
-        self._highs = None
-        usable = [
-            found for found in candidates if found is not None and found.is_usable(self._allows_gap)
-        ]
-        if not usable:
-            raise Undecided(f"none of {len(candidates)} ways to solve it gave a true answer")
-        return min(usable, key=_Candidate.defect).optimum
+            task.candidates.append(found)
+        return None
 
     def _attempt(
         self, attempt: _Attempt | None, posed: Data, data: Data, basis: Basis | None
@@ -227,85 +265,6 @@ class LinearProgram:
         )  # fmt: skip
         return self._highs
 
-    def _diagnose(self, data: Data) -> FarkasCertificate | Ray | Data:
-        """Why there is no optimum; or, if that is only rounding, data that have one."""
-        units = Units(*self._checker.units(data))
-        with contextlib.suppress(Undecided):
-            met = self._meet_rows(data, units)
-            if isinstance(met, FarkasCertificate):
-                return met
-            data, steepest = met, self._steepest_ray(met, units)
-            if (ray := self._checker.ray(data, units, steepest.point)) is not None:
-                return Ray(ray)
-            return _tilted(data, steepest.point)
-        return data
 
-    def _meet_rows(self, data: Data, units: Units) -> FarkasCertificate | Data:
-        """The proof that there is no point, or the data with rows just wide enough for one."""
-        if self._feasible[0] is data.rows and self._feasible[1] is data.box:
-            return data
-        checker, width, (lower, upper) = self._checker, data.costs.size, data.rows
-        least = self._least_violation(data, units)
-        point, defect = checker.point(data, units, least.point[:width])
-        if defect == 0:
-            self._feasible = data.rows, data.box
-        conflict = checker.conflict(data, units, least.duals) if defect > LP_TOLERANCE else None
-        # The violation may have fallen on a small row, so all get room by their terms.
-        room = checker.allowances(data, point, ROUNDED_DATA)
-        for share in _SHARES_OF_ROOM:
-            if (
-                defect <= _SHARES_OF_ROOM[-1] * ROUNDED_DATA
-                or least.lower > abs(least.duals) @ room
-            ):
-                break
-            wider = data._replace(rows=(lower - share * room, upper + share * room))
-            found = self._least_violation(wider, units).point[:width]
-            point, defect = checker.point(data, units, checker.point(wider, units, found)[0])
-        if defect > ROUNDED_DATA:
-            if conflict is None:
-                raise Undecided("it has neither a point nor a proof that there is none")
-            return FarkasCertificate(*conflict)
-        activity = self._matrix @ point
-        below, above = np.maximum(lower - activity, 0), np.maximum(activity - upper, 0)
-        return data._replace(rows=(lower - 1.5 * below, upper + 1.5 * above))
-
-    def _least_violation(self, data: Data, units: Units) -> Optimum:
-        count = 2 * units.rows.size
-        costs = np.concatenate([np.zeros(data.costs.size), units.rows, units.rows])
-        box = (
-            np.append(data.box[0], np.zeros(count)),
-            np.append(data.box[1], np.full(count, np.inf)),
-        )
-        return self._elastic._optimise(Data(costs, data.rows, box, side_sizes=data.side_sizes))
-
-    def _steepest_ray(self, data: Data, units: Units) -> Optimum:
-        cone = _cone(data.rows, np.inf), _cone(data.box, units.columns)
-        return self._recession._optimise(Data(data.costs, *cone, data.cost_sizes))
-
-    @functools.cached_property
-    def _elastic(self) -> LinearProgram:
-        from scipy import sparse
-
-        slack = sparse.eye_array(self._matrix.shape[0])
-        return LinearProgram(sparse.csr_array(sparse.hstack([self._matrix, slack, -slack])))
-
-    @functools.cached_property
-    def _recession(self) -> LinearProgram:
-        return LinearProgram(self._matrix)
-
-    def _optimise(self, data: Data) -> Optimum:
-        """For a program that has an optimum by its making."""
-        found = self._solve(data, None, may_fail=False)
-        assert isinstance(found, Optimum)
-        return found
-
-
-def _cone(sides: Sides, reach: float | Vector) -> Sides:
-    return np.where(np.isinf(sides[0]), -reach, 0.0), np.where(np.isinf(sides[1]), reach, 0.0)
-
-
-def _tilted(data: Data, ray: Vector) -> Data:
-    """Makes every way out of the box a little dearer; the ray tells the way of a free column."""
-    ways = np.isinf(data.box[1]).astype(float) - np.isinf(data.box[0])
-    ways = np.where(ways == 0, np.sign(ray), ways)
-    return data._replace(costs=data.costs + _TILT * data.sizes_of_costs() * ways)
+def _optimiser(matrix: SparseRows) -> Optimise:
+    return cast("Optimise", LinearSolver(matrix, native=False, has_optimum=True).solve)

@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from bundleopt._base import switches
 from bundleopt._base.types import Mask, Sides, SparseRows, Vector
 
 # An integer's coefficient is suspected from this many times the least in its row.
@@ -51,7 +52,7 @@ def round_inwards(box: Sides, integer: Mask, entries: Vector | None = None) -> S
 def has_big_m(matrix: SparseRows, integer: Mask) -> bool:
     entries = matrix.tocoo()
     is_big = abs(entries.data) >= _BIG * _least_entries(matrix)[entries.row]
-    return bool((integer[entries.col] & is_big).any())
+    return switches.runs("big-M tightening", (integer[entries.col] & is_big).any())
 
 
 def may_be_noise(sides: Vector) -> bool:

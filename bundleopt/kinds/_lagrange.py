@@ -47,7 +47,7 @@ def load(
         with contextlib.suppress(InputError):
             values = read_values(start, ("solution",), model.column_names)
             point = np.array([values.get(name, 0.0) for name in model.column_names])
-            search.rounding.prospector.offer(point, mends=False)
+            search.try_stored(point)
     problem = dual._problem(prices, search)
     return dataclasses.replace(problem, files=files)
 

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from bundleopt._base import validate as check
+from bundleopt._base.deadline import Deadline
 from bundleopt._base.types import Vector
 from bundleopt._formats.names import NameIndex
 from bundleopt._result import Result
@@ -161,11 +162,11 @@ class Lagrangian:
             raise ValueError("result is from another model: its multipliers or blocks differ")
         search = PrimalSearch(dual)
         try:
-            search.seek(result, seconds)
+            search.look(result, Deadline(seconds))
         except BaseException as error:
-            vars(error)["partial_result"] = search.best()
+            vars(error)["partial_result"] = search.by_name()
             raise
-        return search.best()
+        return search.by_name()
 
     def _read_start(self, x0: ArrayLike | Mapping[str, float]) -> Vector:
         if not isinstance(x0, Mapping):

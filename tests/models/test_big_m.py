@@ -8,6 +8,7 @@ import pytest
 from decimal_knapsacks import check_knapsack, draw, feasible
 from scipy import sparse
 
+from bundleopt._base.switches import switched_off
 from bundleopt._subproblems import tightening
 from bundleopt.models import Benders, Lagrangian, LinearModel, Scenario, TwoStage
 from bundleopt.models._stage_search import strategy as tree
@@ -98,10 +99,10 @@ def test_a_row_that_becomes_an_integers_bound_keeps_its_points(entry, side, most
 
 @pytest.mark.parametrize("M", [1e8, 1e10, 1e12])
 @pytest.mark.parametrize("is_tightened", [True, False])
-def test_a_gate_that_closes_at_one_lets_no_step_through(M, is_tightened, monkeypatch):
+def test_a_gate_that_closes_at_one_lets_no_step_through(M, is_tightened, switch):
     """The gate is ``y <= M (1 - x)``, and x gains 5 where y gains 3 at most."""
     if not is_tightened:
-        monkeypatch.setattr(tightening, "_BIG", np.inf)
+        switch(switched_off("big-M tightening"))
     later = Scenario(1, [-1], [[M]], [[1]], None, M, upper=3, integer=True)
     both = LinearModel([-5, -1], [[M, 1], [0, 1]], None, [M, 3], upper=[1, 3], integer=True)
     for model in (
@@ -116,8 +117,8 @@ def test_a_gate_that_closes_at_one_lets_no_step_through(M, is_tightened, monkeyp
     assert dual.incumbent(dual.solve()) == (-3, {"x0": 0, "x1": 3})
 
 
-def test_a_second_stage_gate_holds_a_first_stage_variable(monkeypatch):
-    monkeypatch.setattr(tightening, "_BIG", np.inf)
+def test_a_second_stage_gate_holds_a_first_stage_variable(switch):
+    switch(switched_off("big-M tightening"))
     gate = Scenario(1, [-9], [[1]], [[1e10]], None, 1e10 + 1, upper=1, integer=True)
     result = TwoStage(LinearModel([-1], upper=3, integer=True), [gate]).solve()
     assert (result.fun, result.x.tolist()) == (-10, [1])

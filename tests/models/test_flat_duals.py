@@ -5,15 +5,13 @@ import pytest
 from scipy.optimize import linprog
 
 import bundleopt as bo
-from bundleopt._rounded import circuits, reading
+from bundleopt._base.switches import switched_off
 from bundleopt.models import Lagrangian, LinearModel
 
 
 @pytest.fixture(autouse=True)
-def as_in_a_large_model_whose_conflict_goes_unseen(monkeypatch):
-    monkeypatch.setattr(circuits, "_LEAST_WORK", 0)
-    monkeypatch.setattr(circuits, "_WORK_AN_ENTRY", 0)
-    monkeypatch.setattr(reading, "MOST_ENTRIES", 0)
+def as_in_a_large_model_whose_conflict_goes_unseen(switch):
+    switch(switched_off("circuits", "conflict search"))
 
 
 def written(numbers, digits):

@@ -12,6 +12,7 @@ from stored_runs import capacities, smps
 from support import highs_optimum
 
 import bundleopt as bo
+from bundleopt._base.switches import switched_off
 from bundleopt.models import Benders, Lagrangian, LinearModel, TwoStage
 from bundleopt.models._identity import given as _identity
 
@@ -104,8 +105,8 @@ def test_the_cuts_of_joined_twins_are_not_taken_for_those_of_single_blocks(path,
     assert made == pytest.approx(model.row_lower[:4], rel=1e-4)
 
 
-def test_a_stored_zero_that_changes_the_prices_of_a_search_is_no_edit(path, monkeypatch):
-    monkeypatch.setattr("bundleopt.models._stage_search.extensive_form._MOST_SEARCHED", 0)
+def test_a_stored_zero_that_changes_the_prices_of_a_search_is_no_edit(path, switch):
+    switch(switched_off("extensive form"))
     given = crowded_knapsacks(count=4, early=2)
     early = LinearModel(np.r_[given.first_stage.costs, 1], upper=1)
 

@@ -13,6 +13,7 @@ from support import FIXTURES, cli, solve_json, strict_json, target_rows
 from bundleopt.models import Lagrangian, LinearModel, read_model
 from bundleopt.models._dantzig_wolfe import bound as _dual_run
 from bundleopt.models._dantzig_wolfe import heuristics as _rounding
+from bundleopt.models._dantzig_wolfe import primal_search
 
 pytest.importorskip("highspy")
 
@@ -45,7 +46,7 @@ def test_reference_solutions(data, name, optimum, tmp_path):
 
 
 def test_a_dive_packs_bins_without_a_milp(monkeypatch):
-    monkeypatch.setattr(_rounding.SubMip, "search", lambda *_: False)
+    monkeypatch.setattr(_rounding.SubMip, "solve", lambda *_: False)
     sizes, bins = np.random.default_rng(0).integers(20, 100, 40), 24
     packs = sparse.block_diag([[[-150, *sizes]]] * bins)
     model = LinearModel(
@@ -92,7 +93,8 @@ def test_a_linear_programs_solution_is_its_optimum():
 
 
 def test_ctrl_c_keeps_the_solution_and_so_does_the_checkpoint(command, tmp_path, monkeypatch):
-    def interrupt(*_):
+    def interrupt(search, *arguments, improve=primal_search.PrimalSearch.improve):
+        improve(search, *arguments)
         raise KeyboardInterrupt
 
     command, dual = (
@@ -100,7 +102,7 @@ def test_ctrl_c_keeps_the_solution_and_so_does_the_checkpoint(command, tmp_path,
         Lagrangian(cutting_stock(), range(4)),
     )
     with monkeypatch.context() as patch:
-        patch.setattr(_rounding.Rounding, "_improve", interrupt)
+        patch.setattr(primal_search.PrimalSearch, "improve", interrupt)
         ran = cli("solve", *command, "--incumbent", "--json")
         with pytest.raises(KeyboardInterrupt) as caught:
             dual.incumbent(dual.solve())
@@ -108,7 +110,7 @@ def test_ctrl_c_keeps_the_solution_and_so_does_the_checkpoint(command, tmp_path,
     assert (ran.exit_code, answer["status"], answer["incumbent"]) == (130, "stopped", 7)
     assert caught.value.partial_result[0] == 7
     assert solve_json(*command)["success"]
-    monkeypatch.setattr(_rounding.Rounding, "search", lambda *_: None)
+    monkeypatch.setattr(primal_search.PrimalSearch, "look", lambda *_: None)
     assert solve_json(*command, "--incumbent")["incumbent"] == 7
 
 
@@ -123,7 +125,7 @@ def test_the_third_format_opens_and_its_solution_is_checked(
     assert json.loads(arrays["header"].tobytes())["version"] == 3
     arrays["incumbent"][1] += change
     np.savez(path, **arrays)
-    monkeypatch.setattr(_rounding.Rounding, "search", lambda *_: None)
+    monkeypatch.setattr(primal_search.PrimalSearch, "look", lambda *_: None)
     assert solve_json(*command, "--incumbent", "--checkpoint", path)["incumbent"] == expected
 
 

@@ -10,6 +10,7 @@ from sample_models import crowded_knapsacks, market_split, write_mps
 from support import FIXTURES, cli, highs_optimum
 
 import bundleopt as bo
+from bundleopt._base.switches import switched_off
 from bundleopt.models import LinearModel, Scenario, TwoStage
 
 pytest.importorskip("highspy")
@@ -86,8 +87,8 @@ def test_a_checkpoint_keeps_the_decision_the_bound_and_the_tree(path, optimum):
 
 
 @pytest.mark.parametrize(("is_whole", "calls"), [(True, 1), (False, 25)])
-def test_a_search_arrives_however_often_it_is_resumed(path, is_whole, calls, monkeypatch):
-    monkeypatch.setattr("bundleopt.models._stage_search.extensive_form._MOST_SEARCHED", 0)
+def test_a_search_arrives_however_often_it_is_resumed(path, is_whole, calls, switch):
+    switch(switched_off("extensive form"))
     model = crowded_knapsacks(count=4, early=5 if is_whole else 2, is_whole=is_whole)
     results = (model.solve(checkpoint=path, max_calls=calls, rtol=1e-3) for _ in range(100))
     result = next(own for own in results if own.status != "call_limit")

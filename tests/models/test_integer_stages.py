@@ -7,10 +7,9 @@ from sample_files import CORE, DEMANDS, TIME
 from sample_models import crowded_knapsacks, newsvendor, power_system, write_mps
 from support import highs_optimum, solve_json, strict_json, target_rows
 
+from bundleopt._base.switches import forced, switched_off
 from bundleopt.models import Benders, LinearModel, Scenario, TwoStage, read_smps
-from bundleopt.models._stage_search import extensive_form as whole
-from bundleopt.models._stage_search import master
-from bundleopt.models._stage_search import strategy as tree
+from bundleopt.models._stage_search import master, strategy
 
 pytest.importorskip("highspy")
 
@@ -24,9 +23,8 @@ def assert_proves(result, optimum, rtol=1e-4):
 
 
 @pytest.fixture
-def decomposing(monkeypatch):
-    """No model is small enough to be searched whole."""
-    monkeypatch.setattr(whole, "_MOST_SEARCHED", 0)
+def decomposing(switch):
+    switch(switched_off("extensive form"))
 
 
 @pytest.mark.parametrize("seed", [*range(210), 4062])
@@ -73,23 +71,23 @@ def test_fun_is_the_decisions_true_cost(is_whole, risk, decomposing):
         assert set(y) <= {0, 1}
 
 
-def test_a_binary_first_stage_is_decomposed_where_the_relaxation_is_weak(decomposing, monkeypatch):
-    monkeypatch.setattr(tree, "_DECISIONS_BEFORE_TRIAL", 3)
+def test_a_binary_first_stage_is_decomposed_where_the_relaxation_is_weak(decomposing, switch, uses):
+    switch(forced("dual decomposition"))
     model = crowded_knapsacks(count=4, early=12)
-    search = model.problem()._runner()
-    assert_proves(search.run(), highs_optimum(model.extensive_form()))
-    assert search._strategy.decomposing_pays
+    assert_proves(model.solve(), highs_optimum(model.extensive_form()))
+    assert uses["dual decomposition"] == 1
 
 
-def test_a_gap_that_is_left_open_is_no_success(decomposing, monkeypatch):
+@pytest.mark.parametrize("words", ["no longer closes", "neither"])
+def test_a_gap_that_is_left_open_is_no_success(words, decomposing, switch, monkeypatch):
     model = crowded_knapsacks(count=5, early=2, is_whole=False)
-    optimum = highs_optimum(model.extensive_form())
-    for name, value, words in (("_PATIENCE", 1, "no longer closes"), ("MOST_PRICES", 0, "neither")):
-        monkeypatch.setattr(tree, name, value)
-        result = model.solve()
-        assert (result.status, result.success) == ("stalled", False)
-        assert result.bound <= optimum <= result.fun + 1e-9
-        assert words in result.message
+    monkeypatch.setattr(strategy, "_PATIENCE", 1)
+    if words == "neither":
+        switch(switched_off("dual decomposition"))
+    result = model.solve()
+    assert (result.status, result.success) == ("stalled", False)
+    assert result.bound <= highs_optimum(model.extensive_form()) <= result.fun + 1e-9
+    assert words in result.message
 
 
 def plants_in_whole_units(scenarios):
@@ -100,16 +98,13 @@ def plants_in_whole_units(scenarios):
 
 
 @pytest.mark.parametrize("merges", [False, True])
-def test_unbounded_integers_beside_continuous_variables(merges, monkeypatch):
+def test_unbounded_integers_beside_continuous_variables(merges, switch, uses, monkeypatch):
     if merges:
-        monkeypatch.setattr(master, "_LEAST_WORK", 0)
-        monkeypatch.setattr(master, "_WORTH_MERGING", 1)
+        switch(forced("cut merging"))
         monkeypatch.setattr(master, "_MOST_CUTS", 60)
-        monkeypatch.setattr("bundleopt.models._stage_search.stages.Stages.entries", 1)
     model = plants_in_whole_units(11)
-    search = model.problem()._runner(rtol=1e-7)
-    assert_proves(search.run(), highs_optimum(model.extensive_form()), 1e-7)
-    assert (search._strategy.relaxation.master.span > 1) == merges
+    assert_proves(model.solve(rtol=1e-7), highs_optimum(model.extensive_form()), 1e-7)
+    assert (uses["cut merging"] > 0) == merges
 
 
 def test_models_without_a_decision_or_a_limit():
@@ -162,13 +157,13 @@ def test_indices_are_not_taken_for_truth_values(integer):
         Scenario(1, [1, 1, 1], [[1]], [[1, 1, 1]], integer=integer)
 
 
-def test_a_small_model_with_a_weak_relaxation_gets_a_milp_solvers_help(monkeypatch):
-    monkeypatch.setattr(tree, "_WORK_BEFORE_WHOLE", 12)
-    monkeypatch.setattr(tree, "_LEAST_SECONDS_FOR_WHOLE", np.inf)
+def test_a_small_model_with_a_weak_relaxation_gets_a_milp_solvers_help(switch, uses):
+    switch(forced("extensive form"))
     model = crowded_knapsacks(count=3, early=12)
     result = model.solve()
     assert_proves(result, highs_optimum(model.extensive_form()))
     assert result.trace["nodes"][-1] <= 12
+    assert uses["extensive form"]
 
 
 def test_no_decision_is_written_where_none_was_found(tmp_path):

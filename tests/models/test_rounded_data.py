@@ -10,7 +10,7 @@ from scipy.optimize import LinearConstraint
 from scipy.stats import poisson
 
 import bundleopt as bo
-from bundleopt._rounded import circuits, reading
+from bundleopt._base.switches import switched_off
 from bundleopt._rounded.zeros import ZeroLimits
 from bundleopt.models import Benders, Lagrangian, LinearModel, Scenario, TwoStage
 
@@ -60,10 +60,8 @@ def test_exact_data_get_no_warning_and_a_real_conflict_is_infeasible(role):
 
 @in_every_role
 @pytest.mark.parametrize("digits", [11, 12])
-def test_a_conflict_that_goes_unseen_in_a_large_model_does_no_harm(digits, role, monkeypatch):
-    monkeypatch.setattr(circuits, "_LEAST_WORK", 0)
-    monkeypatch.setattr(circuits, "_WORK_AN_ENTRY", 0)
-    monkeypatch.setattr(reading, "MOST_ENTRIES", 0)
+def test_a_conflict_that_goes_unseen_in_a_large_model_does_no_harm(digits, role, switch):
+    switch(switched_off("circuits", "conflict search"))
     assert_reaches(solve(transport(digits), role)[0], 4700)
 
 
@@ -391,9 +389,9 @@ def blends(seed):
 
 @in_every_role
 @pytest.mark.parametrize("is_large", [False, True])
-def test_inequalities_with_sides_of_zero_may_add_up_to_an_equation(is_large, role, monkeypatch):
+def test_inequalities_with_sides_of_zero_may_add_up_to_an_equation(is_large, role, switch):
     if is_large:
-        monkeypatch.setattr(reading, "MOST_ENTRIES", 0)
+        switch(switched_off("conflict search"))
     for seed in range(15):
         fault, said = shaped.judge(blends(seed), role)
         assert fault is None, f"seed {seed}: {said}"

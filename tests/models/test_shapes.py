@@ -7,6 +7,7 @@ import pytest
 import shaped_models as shaped
 from scipy import sparse
 
+from bundleopt._base.switches import forced
 from bundleopt._subproblems import linear
 from bundleopt._subproblems.data import Data, FarkasCertificate, Optimum, Undecided
 from bundleopt.models import Benders, Lagrangian, LinearModel, Scenario, TwoStage, read_model
@@ -72,7 +73,7 @@ def test_highs_in_random_extreme_units_gives_no_false_verdict(monkeypatch):
             optimum = np.inf
         data = Data(model.costs, (model.row_lower, model.row_upper), (model.lower, model.upper))
         try:
-            found = linear.LinearProgram(model.A).solve(data)
+            found = linear.LinearSolver(model.A, native=False).solve(data)
         except Undecided:
             continue
         verdicts.append(type(found))
@@ -84,10 +85,11 @@ def test_highs_in_random_extreme_units_gives_no_false_verdict(monkeypatch):
     assert verdicts.count(FarkasCertificate) >= 3
 
 
-def test_the_simplex_takes_over_a_large_block_that_highs_cannot_refine(monkeypatch):
-    monkeypatch.setattr(linear, "_MOST_NATIVE_ROWS", 20)
+def test_the_simplex_takes_over_a_large_block_that_highs_cannot_refine(switch, uses):
+    switch(forced("late simplex"))
     for seed in range(25):
         assert shaped.judge(shaped.draw("store", seed), "scenario")[0] is None, seed
+    assert uses["late simplex"]
 
 
 def test_a_block_that_is_infeasible_by_a_hair_needs_no_second_solver(monkeypatch):
@@ -107,7 +109,7 @@ def test_a_block_that_is_infeasible_by_a_hair_needs_no_second_solver(monkeypatch
     ):
         capacities = np.full(sites, demands.sum() / sites * (1 - shortfall))
         rows = np.r_[np.ones(customers), np.zeros(sites)], np.r_[np.ones(customers), capacities]
-        found = linear.LinearProgram(A, native=True).solve(Data(costs, rows, box))
+        found = linear.LinearSolver(A).solve(Data(costs, rows, box))
         assert isinstance(found, claim)
 
 

@@ -21,6 +21,7 @@ from support import (
 
 import bundleopt as bo
 from bundleopt._base.deadline import Deadline
+from bundleopt._base.switches import switched_off
 from bundleopt._solver.parallel import cluster as on_cluster
 from bundleopt.models import Benders, Lagrangian, TwoStage
 
@@ -154,8 +155,8 @@ def test_the_command_line_uses_a_scheduler(client, data):
 
 
 @pytest.mark.parametrize("is_whole", [True, False])
-def test_an_integer_models_scenarios_run_anywhere(parallel, is_whole, monkeypatch):
-    monkeypatch.setattr("bundleopt.models._stage_search.extensive_form._MOST_SEARCHED", 0)
+def test_an_integer_models_scenarios_run_anywhere(parallel, is_whole, switch):
+    switch(switched_off("extensive form"))
     model = crowded_knapsacks(count=6, early=2, is_whole=is_whole)
     result, optimum = model.solve(rtol=1e-3, **parallel), highs_optimum(model.extensive_form())
     assert result.status == "optimal"

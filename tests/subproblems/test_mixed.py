@@ -5,10 +5,11 @@ import pytest
 from scipy import sparse
 from support import highs_optimum
 
-from bundleopt._subproblems import block_solver as mixed
+from bundleopt._base.switches import switched_off
+from bundleopt._subproblems import integer as chain
 from bundleopt._subproblems.data import Data, FarkasCertificate, Ray
 from bundleopt._subproblems.highs import Highs
-from bundleopt._subproblems.integer import Limits
+from bundleopt._subproblems.integer import IntegerSolver, Limits
 from bundleopt.models import LinearModel
 
 pytest.importorskip("highspy")
@@ -18,7 +19,7 @@ def solve_in_turn(models, units=1.0):
     """They share the first one's matrix. ``units`` restate the continuous columns."""
     first = models[0]
     units = np.where(first.integer, 1.0, units)
-    program = mixed.BlockSolver(sparse.csr_array(first.A * units), first.integer, Limits())
+    program = IntegerSolver(sparse.csr_array(first.A * units), first.integer, Limits())
     for model in models:
         box = model.lower / units, model.upper / units
         found = program.solve(Data(model.costs * units, (model.row_lower, model.row_upper), box))
@@ -57,15 +58,16 @@ def test_small_programs_in_any_units_need_no_highs(seed, without_highs):
 
 @pytest.mark.parametrize("seed", range(10))
 def test_highs_finishes_what_the_native_search_leaves(seed, monkeypatch):
-    monkeypatch.setattr(mixed, "_WORK", 300)
-    monkeypatch.setattr(mixed, "_LEAST_WORK", 300)
+    """With a budget that these small programs use up."""
+    monkeypatch.setattr(chain, "_WORK", 300)
+    monkeypatch.setattr(chain, "_LEAST_WORK", 300)
     solve_in_turn(list(small_programs(np.random.default_rng(seed))))
 
 
 @pytest.mark.parametrize("seed", range(12))
-def test_knapsacks_need_no_relaxation(seed, without_highs, monkeypatch):
+def test_knapsacks_need_no_relaxation(seed, without_highs, switch):
     """To pack and to cover; with whole weights or not; bounded or not."""
-    monkeypatch.setattr(mixed, "_WORK", 0)
+    switch(switched_off("native branch and bound"))
     rng = np.random.default_rng(seed)
     weights = np.round(rng.uniform(10, 1000, 40), [0, 2][seed % 2])
     values, upper = weights + rng.uniform(0, 300, 40), [1, 3, np.inf][seed % 3]
@@ -93,6 +95,6 @@ def test_assignments_with_a_penalty_for_overload(seed, without_highs):
 
 
 def test_an_unbounded_program_gives_its_ray():
-    program = mixed.BlockSolver(sparse.csr_array([[1.0, -1.0]]), np.ones(2, bool), Limits())
+    program = IntegerSolver(sparse.csr_array([[1.0, -1.0]]), np.ones(2, bool), Limits())
     box = np.zeros(2), np.full(2, np.inf)
     assert isinstance(program.solve(Data(-np.ones(2), (np.zeros(1), np.ones(1)), box)), Ray)

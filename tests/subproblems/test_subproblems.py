@@ -9,8 +9,8 @@ from scipy import sparse
 from support import highs_optimum
 
 import bundleopt as bo
-from bundleopt._subproblems import block_solver as mixed
-from bundleopt._subproblems import integer, linear
+from bundleopt._base.switches import switched_off
+from bundleopt._subproblems import integer
 from bundleopt._subproblems.data import Data
 from bundleopt._subproblems.highs import Highs
 from bundleopt.models import Benders, Lagrangian, LinearModel, Scenario, TwoStage
@@ -90,11 +90,12 @@ def test_a_big_m_does_not_open_its_gate_for_free(M):
     assert list(dual.primal(result).values()) == pytest.approx([1, 1, 0])
 
 
-@pytest.mark.parametrize("checked_nodes", [0, 256])
+@pytest.mark.parametrize("is_checked", [False, True])
 @pytest.mark.parametrize("seed", range(6))
-def test_jobs_on_one_machine_with_a_big_m(seed, checked_nodes, monkeypatch):
+def test_jobs_on_one_machine_with_a_big_m(seed, is_checked, switch):
     """With no checked nodes, all rests on HiGHS and on branching where its points leak."""
-    monkeypatch.setattr(integer, "_CHECKED_NODES", checked_nodes)
+    if not is_checked:
+        switch(switched_off("checked branching"))
     rng, pairs = np.random.default_rng(seed), list(itertools.combinations(range(4), 2))
     lengths, weights, M = rng.integers(1, 9, 4), rng.uniform(1, 3, 4), 10.0 ** (4 + seed)
     A, lower = np.zeros((12, 10)), np.zeros(12)
@@ -104,7 +105,7 @@ def test_jobs_on_one_machine_with_a_big_m(seed, checked_nodes, monkeypatch):
     orders = map(list, itertools.permutations(range(4)))
     optimum = min(weights[order] @ (lengths[order].cumsum() - lengths[order]) for order in orders)
     is_order = np.arange(10) >= 4
-    program = integer.IntegerProgram(sparse.csr_array(A), is_order, integer.Limits())
+    program = integer.IntegerSolver(sparse.csr_array(A), is_order, integer.Limits(), native=False)
     box = np.zeros(10), np.where(is_order, 1, np.inf)
     found = program.solve(Data(np.r_[weights, np.zeros(6)], (lower, np.full(12, np.inf)), box))
     assert (found.lower, found.upper) == pytest.approx((optimum, optimum), rel=1e-6)
@@ -132,12 +133,12 @@ LIES = {
 }
 
 
-def leave_all_to_highs(monkeypatch):
-    monkeypatch.setattr(linear, "_MOST_NATIVE_ROWS", -1)
+@pytest.fixture
+def only_highs(switch):
+    switch(switched_off("native simplex"))
 
 
 def make_highs_lie(monkeypatch, lie, moments):
-    leave_all_to_highs(monkeypatch)
     run, solution, count = Highs.run, Highs.solution, itertools.count()
 
     def lying_run(highs, *arguments):
@@ -150,7 +151,7 @@ def make_highs_lie(monkeypatch, lie, moments):
 
 
 @pytest.mark.parametrize("lie", LIES)
-def test_a_false_claim_is_caught_and_solved_again(lie, monkeypatch):
+def test_a_false_claim_is_caught_and_solved_again(lie, monkeypatch, only_highs):
     model = power_system(0, 2)
     whole = model.extensive_form()
     polytope = bo.Polytope([[-1, -1], [1, 2], [-2, 1]], [-1, 8, 2], 0, 9, solver="highs")
@@ -161,7 +162,7 @@ def test_a_false_claim_is_caught_and_solved_again(lie, monkeypatch):
 
 
 @pytest.mark.parametrize("lie", ["not numbers", "infeasible", "unbounded", "a failure"])
-def test_a_failure_that_remains_names_its_subproblem(lie, monkeypatch):
+def test_a_failure_that_remains_names_its_subproblem(lie, monkeypatch, only_highs):
     model = newsvendor()
     make_highs_lie(monkeypatch, LIES[lie], lambda count: True)
     for solve, name in (
@@ -173,15 +174,14 @@ def test_a_failure_that_remains_names_its_subproblem(lie, monkeypatch):
         assert "subgradient" not in str(caught.value)
 
 
-def test_a_refusal_by_highs_is_not_ignored(monkeypatch):
-    leave_all_to_highs(monkeypatch)
+def test_a_refusal_by_highs_is_not_ignored(monkeypatch, only_highs):
     monkeypatch.setattr(highspy.Highs, "changeColsCost", lambda *_: highspy.HighsStatus.kError)
     whole = power_system(0, 2).extensive_form()
     assert_reaches(Lagrangian(whole, [0]).solve(), highs_optimum(whole))
 
 
-def test_a_bound_above_a_known_point_is_not_believed(monkeypatch):
-    monkeypatch.setattr(mixed, "_WORK", 0)
+def test_a_bound_above_a_known_point_is_not_believed(monkeypatch, switch):
+    switch(switched_off("native branch and bound"))
     A = [[1, 1, 1], [2, 3, 4], [3, 2, 2]]
     model = LinearModel([5, 4, 3], A, None, [1.5, 4, 4], upper=1, integer=True, maximize=True)
     honest, bound, count = Lagrangian(model, [0]).solve().fun, Highs.dual_bound, itertools.count()
@@ -190,11 +190,10 @@ def test_a_bound_above_a_known_point_is_not_believed(monkeypatch):
     assert next(count) > 1
 
 
-def test_answers_that_contradict_each_other_do_not_blame_the_user(monkeypatch):
+def test_answers_that_contradict_each_other_do_not_blame_the_user(monkeypatch, only_highs):
     def answer(term, x, honest=Fallback._answer):
         return (-(x[0] ** 2), np.array([9.0])) if term.name == "scenario 1" else honest(term, x)
 
-    leave_all_to_highs(monkeypatch)
     monkeypatch.setattr(Fallback, "_answer", answer)
     problem = newsvendor().problem()
     with pytest.raises(bo.OracleError, match=r"^the answers for scenario 1 contradict") as caught:

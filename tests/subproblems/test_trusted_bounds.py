@@ -7,24 +7,24 @@ import numpy as np
 import pytest
 from scipy import sparse
 
+from bundleopt._base.switches import forced, switched_off
 from bundleopt._subproblems import integer
 from bundleopt._subproblems.data import Data
 from bundleopt.models import LinearModel, Scenario, TwoStage
-from bundleopt.models._stage_search import extensive_form as whole
-from bundleopt.models._stage_search import strategy as tree
+from bundleopt.models._stage_search.evaluation import DecisionEvaluation
+from bundleopt.models._stage_search.extensive_form import ExtensiveForm
 
 pytest.importorskip("highspy")
 
 
 @pytest.fixture(autouse=True)
-def without_checked_nodes(monkeypatch):
-    monkeypatch.setattr(integer, "_CHECKED_NODES", 0)
-    monkeypatch.setattr(integer, "_FEWEST_CHECKED_NODES", 0)
+def without_checked_nodes(switch):
+    switch(switched_off("checked branching"))
 
 
 def solve(costs, A, row_upper, upper, is_integer):
     matrix = sparse.csr_array(A, dtype=float)
-    program = integer.IntegerProgram(matrix, np.array(is_integer), integer.Limits())
+    program = integer.IntegerSolver(matrix, np.array(is_integer), integer.Limits(), native=False)
     rows = np.full(len(A), -np.inf), np.array(row_upper, float)
     return program.solve(Data(np.array(costs, float), rows, (np.zeros(upper.size), 1.0 * upper)))
 
@@ -69,10 +69,10 @@ def test_a_distant_bound_that_is_meant_still_holds(cap):
     assert (found.lower, found.upper) == pytest.approx((-3e7 - 1, -3e7 - 1), abs=0.1)
 
 
-def test_a_decision_refutes_a_bound_above_its_cost(monkeypatch):
-    monkeypatch.setattr(tree, "_WORK_BEFORE_WHOLE", 0)
-    monkeypatch.setattr(whole.ExtensiveForm, "solve", lambda *_: (math.inf, np.array([9.0, 9.0])))
-    monkeypatch.setattr(tree.DecisionEvaluation, "try_roundings", lambda *_: None)
+def test_a_decision_refutes_a_bound_above_its_cost(monkeypatch, switch):
+    switch(forced("extensive form"))
+    monkeypatch.setattr(ExtensiveForm, "solve", lambda *_: (math.inf, np.array([9.0, 9.0])))
+    monkeypatch.setattr(DecisionEvaluation, "try_roundings", lambda *_: None)
     day = Scenario(1, [10], [[2, 3]], [[1]], row_lower=[7])
     result = TwoStage(LinearModel([3, 5], upper=9, integer=True), [day]).solve()
     assert (result.status, result.fun) == ("optimal", pytest.approx(11))

@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from bundleopt._base.deadline import Deadline
 from bundleopt._base.progress import ProgressLine
 from bundleopt._base.signals import raising_on_sigterm
 from bundleopt._base.types import Vector
@@ -40,7 +41,7 @@ def pose_dual(
     def details(result: Result) -> dict[str, object]:
         if search is None:
             return dual.details(result)
-        best = search.best()
+        best = search.by_name()
         return {**dual.details(result), "solution": best and best[1]}
 
     return _DualProblem(
@@ -66,19 +67,21 @@ class _DualProblem(Problem):
     unfolded: Callable[[], Problem] | None
     unfold: Callable[[Result], Result]
     search: PrimalSearch | None
+    history: list[tuple[float, float, float]] = dataclasses.field(default_factory=list)
 
     def _runner(self, **options: Any) -> Runner:
         return _DualRun(self, options)
 
     def _decision(self) -> Decision | None:
         search = self.search
-        return None if search is None else Decision(search.rounding.objective, search.history)
+        return None if search is None else Decision(search.objective, self.history)
 
 
 class _DualRun:
     def __init__(self, problem: _DualProblem, options: dict[str, Any]) -> None:
         self._search, self._unfold, self._head_start = problem.search, problem.unfold, 0.0
         self._line = ProgressLine() if options.get("progress") else None
+        self._history = problem.history
         self._callback = options.get("callback")
         if self._search is not None:
             options = {**options, "callback": self._after_iteration, "progress": False}
@@ -113,13 +116,13 @@ class _DualRun:
             if checkpoint is not None:
                 stack.enter_context(raising_on_sigterm())
                 stored = checkpoint.incumbent
-                if stored is not None and stored.size == search.rounding.width:
-                    search.rounding.prospector.offer(stored, mends=False)
+                if stored is not None:
+                    search.try_stored(stored)
             search.on_better = lambda: self._keep(search)
             result = self._solver.run()
             self._calls, self._bound = result.nfev, result.fun
             with self._solver._keeping_work():
-                search.seek(self._unfold(result), self._limit - self._elapsed())
+                search.look(self._unfold(result), Deadline(self._limit - self._elapsed()))
                 self._note(search, force=True)
         return result
 
@@ -133,7 +136,7 @@ class _DualRun:
         self._note(search)
         if now >= self._next_look and not self._solver._session.has_ended():
             seconds = min(_SHARE_OF_A_LOOK * now, self._limit - now)
-            search.seek(self._unfold(self._solver.result()), seconds)
+            search.look(self._unfold(self._solver.result()), Deadline(seconds))
             last = _SHARES_OF_LIMIT[1] * self._limit
             self._next_look = min(3 * now, last) if now < last else math.inf
         return None if self._callback is None else self._callback(record)
@@ -141,12 +144,12 @@ class _DualRun:
     def _keep(self, search: PrimalSearch) -> None:
         self._note(search, force=True)
         if (checkpoint := self._solver._checkpoint) is not None:
-            checkpoint.incumbent = search.rounding.prospector.point
+            checkpoint.incumbent = search.best and search.best.point
             self._solver._save()
 
     def _note(self, search: PrimalSearch, *, force: bool = False) -> None:
-        objective, now = search.rounding.objective, self._elapsed()
-        search.history.append((now, np.nan if objective is None else objective, self._bound))
+        objective, now = search.objective, self._elapsed()
+        self._history.append((now, np.nan if objective is None else objective, self._bound))
         if self._line is not None:
             standing = describe_gap(objective, self._bound)
             self._line.show(f"call {self._calls}  {standing}  {now:.1f} s", force=force)

@@ -1,54 +1,58 @@
-"""Giving twin blocks their solutions a few at a time, with the dual solved again in between.
+"""Giving identical blocks their solutions a few at a time, with the dual solved again in between.
 
-Twins all have the same average in a dual's primal, which says nothing of any one of them. And a
-MILP solver is lost among their symmetries.
+They all have the same average in a dual's primal, which says nothing of any one of them. And a MILP
+solver is lost among their symmetries.
 """
 
 from __future__ import annotations
 
-import time
-from collections.abc import Callable
+import contextlib
 from typing import NamedTuple
 
 import numpy as np
 
+from bundleopt._base.deadline import Deadline, current_deadline
 from bundleopt._base.types import Indices, Mask, Sides, SparseRows, Vector
 from bundleopt._primal import Atom
+from bundleopt._result import Result, Status
+from bundleopt.models._lagrange.aggregation import fold
+from bundleopt.models._lagrange.dual import Dual
 from bundleopt.models._linear import LinearModel, whole_bounds
-from bundleopt.models._structure.decomposition import Partition
-from bundleopt.models._structure.identical_blocks import IdenticalBlocks
 
 WHOLE = 1e-6
-# Of a twin, what an atom's weight may fall short by at the dual's tolerance.
+# Of a block, what an atom's weight may fall short by at the dual's tolerance.
 _NEARLY = 1e-3
 
 
 class DualSolution(NamedTuple):
     """What a dual's run knows. The bound and the costs are as minimised."""
 
+    dual: Dual
     bound: float
     prices: Vector
     primal: Vector
     reduced_costs: Vector
-    # For each term, its columns and its atoms.
-    atoms: list[tuple[Indices, list[Atom]]]
-    blocks: Partition
-    identical: IdenticalBlocks
+    # By term.
+    atoms: list[list[Atom]]
     seconds: float
 
+    @classmethod
+    def read(cls, dual: Dual, result: Result) -> DualSolution | None:
+        if result.status == Status.UNBOUNDED or (primal := dual.join(result)) is None:
+            return None
+        reduced = dual.sign * (dual.model.costs - result.x @ dual.model.A[dual.rows])
+        seconds = result.oracle_time + result.solver_time
+        return cls(dual, dual.sign * result.fun, result.x, primal, reduced, result.atoms, seconds)
 
-def dive(
-    model: LinearModel,
-    linking: Indices,
-    solved: DualSolution,
-    solve: Callable[[LinearModel, Indices, Vector], DualSolution | None],
-    until: float,
-) -> DualSolution:
-    """The dual solution of the last residual model that had any."""
+
+def dive(solved: DualSolution, limit: Deadline) -> DualSolution:
+    """That of the last residual model that had one."""
+    dual = solved.dual
+    model, linking = dual.model, dual.linking
     links, sides = model.A[linking], (model.row_lower[linking], model.row_upper[linking])
     box, is_linked = whole_bounds(model), abs(links).sum(axis=0) > 0
-    of_rows, of_columns = solved.blocks.of_rows, solved.blocks.of_columns
-    while time.monotonic() < until:
+    of_rows, of_columns = dual.partition.of_rows, dual.partition.of_columns
+    while not limit.has_passed():
         values, is_given = _share_out(solved, is_linked)
         is_given &= model.integer & (box[0] < box[1]) & (abs(values - np.round(values)) <= WHOLE)
         if not is_given.any():
@@ -65,23 +69,39 @@ def dive(
             lower=box[0], upper=box[1], integer=model.integer, offset=model.offset,
             maximize=model.maximize, column_names=model.column_names,
         )  # fmt: skip
-        if (found := solve(residual, np.searchsorted(rows, linking), solved.prices)) is None:
+        if (found := _solve_residual(solved, residual, np.searchsorted(rows, linking))) is None:
             break
         solved = found
     return solved
 
 
+def _solve_residual(
+    last: DualSolution, model: LinearModel, linking: Indices
+) -> DualSolution | None:
+    """None where it seems to have no solution."""
+    with contextlib.suppress(ValueError):
+        rest = Dual(model, linking, last.dual.limits, is_rounded=last.dual.is_rounded)
+        problem, unfold = fold(rest, last.prices)
+        seconds, calls = max(current_deadline().remaining(), 0.0), 100 + 3 * last.prices.size
+        result = problem.solve(threads=1, rtol=1e-5, time_limit=seconds, max_calls=calls)
+        return DualSolution.read(rest, unfold(result)) if result.success else None
+    return None
+
+
 def _share_out(solved: DualSolution, is_linked: Mask) -> tuple[Vector, Mask]:
-    """An atom that weighs 2.6 twins' worth goes to two of them. If none weighs a whole twin, the
-    heaviest goes to one. Idle twins stay free, as rounding may need them."""
-    representatives, of_columns = solved.identical.representatives, solved.blocks.of_columns
+    """An atom that weighs 2.6 blocks' worth goes to two of them. If none weighs a whole block, the
+    heaviest goes to one. Idle blocks stay free, as rounding may need them."""
+    representatives, of_columns = (
+        solved.dual.identical.representatives,
+        solved.dual.partition.of_columns,
+    )
     order = np.argsort(of_columns, kind="stable")
     columns_of = np.split(
         order, np.searchsorted(of_columns[order], np.arange(representatives.size))
     )[1:]
     offers: list[tuple[float, int, Vector]] = []
     sizes = np.bincount(representatives)
-    for columns, atoms in solved.atoms:
+    for (_, columns), atoms in zip(solved.dual.terms, solved.atoms, strict=True):
         for representative in np.intersect1d(
             of_columns[columns], np.flatnonzero(sizes > 1)
         ).tolist():
@@ -101,7 +121,7 @@ def _share_out(solved: DualSolution, is_linked: Mask) -> tuple[Vector, Mask]:
         for _ in range(min(max(int(weight + _NEARLY), rank == 0), len(waiting[representative]))):
             own = columns_of[waiting[representative].pop()]
             values[own] = atom[
-                np.searchsorted(columns_of[representative], solved.identical.counterparts[own])
+                np.searchsorted(columns_of[representative], solved.dual.identical.counterparts[own])
             ]
             is_given[own] = True
     return values, is_given

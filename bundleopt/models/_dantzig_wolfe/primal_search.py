@@ -1,70 +1,69 @@
-"""The search for a solution of a model, from the results of its Lagrangian dual."""
+"""A search for a model's solutions that stops at its root, where the dual gives the bound."""
 
 from __future__ import annotations
 
 import contextlib
-from collections.abc import Callable
+import functools
 
-from bundleopt._base.deadline import Deadline, current_deadline, under
-from bundleopt._base.types import Indices, Vector
+import numpy as np
+
+from bundleopt._base.deadline import Deadline, under
+from bundleopt._base.types import Vector
 from bundleopt._errors import DeadlinePassed
-from bundleopt._result import Result, Status
+from bundleopt._result import Result
+from bundleopt._search.nodes import Node
+from bundleopt._search.search import Search
+from bundleopt._subproblems.data import Data
 from bundleopt._subproblems.highs import require_highs
-from bundleopt.models._dantzig_wolfe.diving import DualSolution, dive
-from bundleopt.models._dantzig_wolfe.heuristics import Rounding
-from bundleopt.models._lagrange.aggregation import fold
+from bundleopt._subproblems.integer_points import Incumbent
+from bundleopt._subproblems.sub_mip import SubMip
+from bundleopt._subproblems.tightening import needs_tightening, tighten
+from bundleopt.models._dantzig_wolfe.diving import WHOLE, DualSolution
+from bundleopt.models._dantzig_wolfe.heuristics import GAP, HEURISTICS, Turn
+from bundleopt.models._dantzig_wolfe.neighbourhoods import Neighbourhoods
 from bundleopt.models._lagrange.dual import Dual
-from bundleopt.models._linear import LinearModel
+from bundleopt.models._linear import whole_bounds
 
 
-class PrimalSearch:
-    """Keeps the best solution of all its searches."""
+class PrimalSearch(Search[Incumbent]):
+    """Its costs are as minimised, and leave out the model's constant."""
 
     def __init__(self, dual: Dual) -> None:
         require_highs()
-        self._dual = dual
-        self.on_better: Callable[[], None] = lambda: None
-        self.rounding = Rounding(dual.model, dual.partition, self._dive, lambda: self.on_better())
-        # The time, the objective or NaN, and the bound, as a run has noted them.
-        self.history: list[tuple[float, float, float]] = []
+        model, box = dual.model, whole_bounds(dual.model)
+        super().__init__(Node(box), lambda best: GAP * abs(model.offset + dual.sign * best.cost))
+        matrix, rows = model.A, (model.row_lower, model.row_upper)
+        if needs_tightening(matrix, rows, model.integer):
+            matrix, rows = tighten(matrix, rows, box, model.integer)
+        data = Data(dual.sign * model.costs, rows, box)
+        self._dual, self._sub_mip = dual, SubMip(matrix, model.integer, data, GAP, self)
+        self._neighbourhoods = Neighbourhoods(model, dual.partition)
 
-    def seek(self, result: Result, seconds: float) -> None:
-        if (solved := _read_solution(self._dual, result)) is not None:
-            with under(Deadline(seconds)), contextlib.suppress(DeadlinePassed):
-                self.rounding.search(solved, seconds)
+    @property
+    def objective(self) -> float | None:
+        return self.best and self._dual.model.offset + self._dual.sign * self.cost
 
-    def best(self) -> tuple[float, dict[str, float]] | None:
-        objective, point = self.rounding.objective, self.rounding.prospector.point
-        if objective is None or point is None:
+    def by_name(self) -> tuple[float, dict[str, float]] | None:
+        if self.best is None or self.objective is None:
             return None
-        return objective, self._dual.by_name(point + 0.0)
+        return self.objective, self._dual.by_name(self.best.point + 0.0)
 
-    def _dive(self, solved: DualSolution, until: float) -> DualSolution:
-        return dive(self._dual.model, self._dual.linking, solved, self._solve_residual, until)
+    def try_stored(self, point: Vector) -> None:
+        """The model may have changed since it was found."""
+        if point.size == self._dual.model.costs.size:
+            self._sub_mip.offer(point, mends=False)
 
-    def _solve_residual(
-        self, model: LinearModel, linking: Indices, x0: Vector
-    ) -> DualSolution | None:
-        """None where it seems to have no solution."""
-        with contextlib.suppress(ValueError):
-            rest = Dual(model, linking, self._dual.limits, is_rounded=self._dual.is_rounded)
-            problem, unfold = fold(rest, x0)
-            seconds, calls = max(current_deadline().remaining(), 0.0), 100 + 3 * x0.size
-            result = problem.solve(threads=1, rtol=1e-5, time_limit=seconds, max_calls=calls)
-            return _read_solution(rest, unfold(result)) if result.success else None
-        return None
+    def look(self, result: Result, deadline: Deadline) -> None:
+        """Gives the heuristics a turn, from a result of the dual."""
+        if (solved := DualSolution.read(self._dual, result)) is None:
+            return
+        self.raise_bound(self._least_cost(solved.bound))
+        turn = Turn(self, self._sub_mip, self._neighbourhoods, solved, deadline)
+        with under(deadline), contextlib.suppress(DeadlinePassed):
+            self.improve([functools.partial(step, turn) for step in HEURISTICS], turn.is_over)
 
-
-def _read_solution(dual: Dual, result: Result) -> DualSolution | None:
-    if result.status == Status.UNBOUNDED or (primal := dual.join(result)) is None:
-        return None
-    return DualSolution(
-        dual.sign * result.fun,
-        result.x,
-        primal,
-        dual.sign * (dual.model.costs - result.x @ dual.model.A[dual.rows]),
-        [(term[1], atoms) for term, atoms in zip(dual.terms, result.atoms, strict=True)],
-        dual.partition,
-        dual.identical,
-        result.oracle_time + result.solver_time,
-    )
+    def _least_cost(self, bound: float) -> float:
+        model = self._dual.model
+        bound -= self._dual.sign * model.offset
+        is_whole = ((model.costs == 0) | (model.integer & (model.costs % 1 == 0))).all()
+        return float(np.ceil(bound - WHOLE * (1 + abs(bound)))) if is_whole else bound

@@ -11,10 +11,9 @@ from bundleopt._base.types import Mask, Sides, SparseRows, Vector
 from bundleopt._core import LP_TOLERANCE
 from bundleopt._functions.answers import Answer, Evaluation, Infeasible, Normal
 from bundleopt._functions.subproblem import Subproblem
-from bundleopt._subproblems.block_solver import BlockSolver
 from bundleopt._subproblems.data import Data, FarkasCertificate, Ray
-from bundleopt._subproblems.integer import Limits
-from bundleopt._subproblems.linear import LinearProgram
+from bundleopt._subproblems.integer import IntegerSolver, Limits
+from bundleopt._subproblems.linear import LinearSolver
 from bundleopt._subproblems.tightening import needs_tightening, tighten
 
 # A price this many times a modest one is no longer ordinary.
@@ -131,16 +130,16 @@ class Block(Subproblem):
             matrix, rows = tighten(matrix, rows, columns.box, integer)
         self.name, self._columns, self._matrix, self._rows = name, columns, matrix, rows
         self._integer, self._limits = integer, limits
-        self._program: LinearProgram | BlockSolver | None = None
+        self._program: LinearSolver | IntegerSolver | None = None
 
     def __getstate__(self) -> dict[str, object]:
         return {**self.__dict__, "_program": None}
 
     def _answer(self, prices: Vector) -> Answer:
         if self._program is None and self._integer.any():
-            self._program = BlockSolver(self._matrix, self._integer, self._limits)
+            self._program = IntegerSolver(self._matrix, self._integer, self._limits)
         elif self._program is None:
-            self._program = LinearProgram(self._matrix, native=True)
+            self._program = LinearSolver(self._matrix)
         columns = self._columns
         reduced, sizes, doubt = columns.reduced_costs(prices)
         data = Data(reduced, self._rows, columns.box, sizes)

@@ -6,7 +6,7 @@ from bundleopt._base.deadline import preparing
 from bundleopt._base.threads import on_own_thread
 from bundleopt._errors import DeadlinePassed
 from bundleopt._subproblems.data import Data, FarkasCertificate, Optimum, Undecided
-from bundleopt._subproblems.linear import LinearProgram
+from bundleopt._subproblems.linear import LinearSolver
 from bundleopt.models._linear import LinearModel
 
 _MOST_SECONDS = 10.0
@@ -16,7 +16,7 @@ def solve_relaxation(model: LinearModel) -> Optimum | str:
     """The linear relaxation's optimum, as minimised, or else why there is none."""
     sign = -1.0 if model.maximize else 1.0
     data = Data(sign * model.costs, (model.row_lower, model.row_upper), (model.lower, model.upper))
-    program = LinearProgram(model.A, native=True)
+    program = LinearSolver(model.A)
     try:
         with preparing(_MOST_SECONDS):
             found = on_own_thread(lambda: program.solve(data))

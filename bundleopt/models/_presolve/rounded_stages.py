@@ -8,11 +8,11 @@ from collections.abc import Iterator
 import numpy as np
 
 from bundleopt._base.types import Indices, Vector
-from bundleopt._rounded import reading
 from bundleopt._rounded.dependent_columns import has_either_sign
 from bundleopt._rounded.digits import has_many_digits
 from bundleopt._rounded.reading import (
     Reading,
+    is_large,
     keep_zeros_if_needed,
     may_be_rounded,
     read_as_meant,
@@ -74,7 +74,7 @@ class _Stages:
     def are_worth_a_sample(self) -> bool:
         """If they are many, and any rounded entries are the same in all; or too many."""
         entries, templates = count_entries(self.first, self.table), self.table.templates
-        if entries <= reading.MOST_ENTRIES or len(self.table) <= _SAMPLED:
+        if not is_large(entries) or len(self.table) <= _SAMPLED:
             return False
         vary = len(templates) > 1 or any(own.part in MATRICES for own in templates[0].variations)
         return entries > _MOST_JOINED or not (
@@ -103,7 +103,7 @@ class _Stages:
     def read_all(self) -> None:
         joined, found = self._read(self.table, np.arange(len(self.table)))
         self._note(joined, found)
-        is_small = joined.matrix.nnz <= reading.MOST_ENTRIES
+        is_small = not is_large(joined.matrix.nnz)
         if found is not None and (
             found.is_needed or self.findings or (is_small and found.may_disagree)
         ):

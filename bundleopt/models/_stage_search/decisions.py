@@ -10,9 +10,8 @@ import numpy as np
 from bundleopt._base.matrices import by_rows
 from bundleopt._base.types import SparseRows, Vector
 from bundleopt._core import LP_TOLERANCE
-from bundleopt._subproblems.block_solver import BlockSolver
 from bundleopt._subproblems.data import Data, Units, build_checker
-from bundleopt._subproblems.integer import Limits
+from bundleopt._subproblems.integer import IntegerSolver, Limits
 from bundleopt.models._stage_search.stages import Stages
 
 
@@ -57,15 +56,15 @@ class Decisions:
         return self.admit(x if found is None else found.point)
 
     @functools.cached_property
-    def _completer(self) -> BlockSolver:
-        return BlockSolver(self._stages.first.A, self._stages.first.integer, Limits())
+    def _completer(self) -> IntegerSolver:
+        return IntegerSolver(self._stages.first.A, self._stages.first.integer, Limits())
 
     @functools.cached_property
-    def _projector(self) -> BlockSolver:
+    def _projector(self) -> IntegerSolver:
         from scipy import sparse
 
         first = self._stages.first
         same = sparse.eye_array(first.costs.size)
         matrix = sparse.block_array([[first.A, None, None], [same, same, -same]], format="csr")
         integer = np.append(first.integer, np.zeros(2 * first.costs.size, bool))
-        return BlockSolver(by_rows(cast("SparseRows", matrix)), integer, Limits())
+        return IntegerSolver(by_rows(cast("SparseRows", matrix)), integer, Limits())

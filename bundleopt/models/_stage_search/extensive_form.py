@@ -10,10 +10,9 @@ import numpy as np
 
 from bundleopt._base import switches
 from bundleopt._base.types import Sides, Vector
-from bundleopt._subproblems.block_solver import BlockSolver
 from bundleopt._subproblems.data import Data, FarkasCertificate, Optimum, Undecided
-from bundleopt._subproblems.integer import IntegerProgram, Limits
-from bundleopt._subproblems.linear import LinearProgram
+from bundleopt._subproblems.integer import IntegerSolver, Limits
+from bundleopt._subproblems.linear import LinearSolver
 from bundleopt.models._linear import LinearModel, whole_bounds
 from bundleopt.models._model.extensive_form import add_risk, join_stages
 from bundleopt.models._stage_search.stages import Stages
@@ -35,8 +34,8 @@ class ExtensiveForm:
         return whole if stages.risk is None else add_risk(whole, scenarios, stages.risk)
 
     @functools.cached_property
-    def _linear(self) -> LinearProgram:
-        return LinearProgram(self._model.A, native=True)
+    def _linear(self) -> LinearSolver:
+        return LinearSolver(self._model.A)
 
     def _data(self, box: Sides) -> Data:
         model = self._model
@@ -63,7 +62,7 @@ class ExtensiveForm:
         if not self._is_small(_WITH_HIGHS * _MOST_SEARCHED):
             return -math.inf, None
         model = self._model
-        program = IntegerProgram(model.A, model.integer, Limits(gap, seconds))
+        program = IntegerSolver(model.A, model.integer, Limits(gap, seconds), native=False)
         with contextlib.suppress(Undecided):
             found = program.solve(self._data(whole_bounds(model)))
             if isinstance(found, Optimum):
@@ -76,6 +75,6 @@ class ExtensiveForm:
         if not self._is_small(_MOST_SEARCHED):
             return -math.inf, None
         model = self._model
-        program = BlockSolver(model.A, model.integer, Limits())
+        program = IntegerSolver(model.A, model.integer, Limits())
         bound, found, _ = program.solve_briefly(self._data(whole_bounds(model)), is_brief=False)
         return bound + self._stages.offset, None if found is None else found.point[: self._width]

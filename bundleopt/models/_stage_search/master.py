@@ -14,7 +14,7 @@ import numpy as np
 from bundleopt._base import switches
 from bundleopt._base.types import Indices, Sides, Vector
 from bundleopt._subproblems.data import Data, FarkasCertificate, Optimum, Ray
-from bundleopt._subproblems.linear import LinearProgram
+from bundleopt._subproblems.linear import LinearSolver
 from bundleopt.models._stage_search.cuts import Cuts
 from bundleopt.models._stage_search.stages import Stages
 
@@ -52,7 +52,7 @@ class Master:
         # By cut, the last solve in which it was new or had a price.
         self._used = np.empty(0, np.intp)
         self._active = np.empty(0, np.intp)
-        self._program: LinearProgram | None = None
+        self._program: LinearSolver | None = None
 
     def add(self, cuts: Cuts) -> None:
         self._fresh.append(cuts.merged(self.span, self._given_groups))
@@ -165,7 +165,7 @@ class Master:
             np.append(first.A.indptr, first.A.nnz + np.count_nonzero(table, axis=1).cumsum()),
         )
         shape = height + cuts.groups.size, self._width + self.groups
-        self._program = LinearProgram(sparse.csr_array(arrays, shape), native=True)
+        self._program = LinearSolver(sparse.csr_array(arrays, shape))
         self.entries = arrays[0].size + sum(shape)
         self._costs = np.append(self._stages.costs, self._has_cut)
         self._rows = (

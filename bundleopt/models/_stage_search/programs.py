@@ -18,9 +18,8 @@ from bundleopt._errors import OracleError
 from bundleopt._functions.bulk import Chunk, Request
 from bundleopt._functions.subproblem import ADVICE
 from bundleopt._solver.parallel.chunks import even_ends, within
-from bundleopt._subproblems.block_solver import BlockSolver
 from bundleopt._subproblems.data import Data, FarkasCertificate, Optimum, Ray, Undecided
-from bundleopt._subproblems.integer import Limits
+from bundleopt._subproblems.integer import IntegerSolver, Limits
 from bundleopt.models._linear import LinearModel, whole_bounds
 from bundleopt.models._model.table import ScenarioTable
 from bundleopt.models._scenario import Scenario
@@ -61,13 +60,13 @@ class _Solvers:
         # A scenario that cannot occur still limits x, but its cost counts for nothing.
         self._costs = sign * (scenario.probability > 0) * scenario.costs
         self._link_sizes = abs(scenario.T)
-        self._own: BlockSolver | None = None
-        self._joint: BlockSolver | None = None
+        self._own: IntegerSolver | None = None
+        self._joint: IntegerSolver | None = None
 
     def respond(self, x: Vector, task: Respond) -> ScenarioAnswer:
         scenario = self._scenario
         if self._own is None:
-            self._own = BlockSolver(scenario.W, scenario.integer, Limits())
+            self._own = IntegerSolver(scenario.W, scenario.integer, Limits())
         shift = scenario.T @ x
         rows = scenario.row_lower - shift, scenario.row_upper - shift
         data = Data(self._costs, rows, self._box, side_sizes=times(self._link_sizes, abs(x)))
@@ -100,7 +99,7 @@ class _Solvers:
             ends, point = (-math.inf, -math.inf), found.direction
         return ScenarioAnswer(*ends, point, float(self._costs @ point[costs.size :]))
 
-    def _join(self) -> BlockSolver:
+    def _join(self) -> IntegerSolver:
         from scipy import sparse
 
         first, scenario = self._first, self._scenario
@@ -111,7 +110,7 @@ class _Solvers:
             np.append(first.row_upper, scenario.row_upper),
         )
         integer = np.append(first.integer, scenario.integer)
-        self._joint = BlockSolver(by_rows(matrix), integer, Limits())
+        self._joint = IntegerSolver(by_rows(matrix), integer, Limits())
         return self._joint
 
 

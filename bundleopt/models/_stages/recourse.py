@@ -15,7 +15,7 @@ from bundleopt._functions.answers import Answer, Evaluation, Infeasible, Normal
 from bundleopt._functions.subproblem import Subproblem
 from bundleopt._subproblems.data import Data, FarkasCertificate, Optimum, Ray
 from bundleopt._subproblems.highs import Basis
-from bundleopt._subproblems.linear import LinearProgram
+from bundleopt._subproblems.linear import LinearSolver
 from bundleopt.models._scenario import Scenario
 
 # Up to this many scenarios each keep a solver, with its factorisation; more share one.
@@ -48,7 +48,7 @@ class Workspace:
         last, self.scenario = self.scenario, None
         if last is None or last.W is not scenario.W:
             # Steepest-edge weights cost a solve for each row whenever a basis is loaded.
-            self.program = LinearProgram(
+            self.program = LinearSolver(
                 scenario.W, {"simplex_dual_edge_weight_strategy": 1}, native=native
             )
         if last is None or last.T is not scenario.T:
@@ -100,7 +100,8 @@ class Recourse(Subproblem):
         rows = scenario.row_lower - shift, scenario.row_upper - shift
         box, sizes = (scenario.lower, scenario.upper), workspace.link_sizes @ np.abs(x)
         data = Data(workspace.costs, rows, box, side_sizes=sizes)
-        found = workspace.program.solve(data, basis)
+        workspace.program.next_basis = basis
+        found = workspace.program.solve(data)
         if isinstance(found, FarkasCertificate) and self._is_rounding_of_links(found, sizes):
             found = workspace.program.solve(data._replace(side_sizes=ROUNDED_LINKS * sizes))
         if isinstance(found, Ray):
