@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+import copy
 import dataclasses
 import warnings
 from collections.abc import Iterable, Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -20,9 +21,9 @@ from bundleopt.models._linear import LinearModel, whole_bounds
 from bundleopt.models._presolve.rounded_data import as_meant, restates_x
 from bundleopt.models._stage_search.algorithm import with_integers
 from bundleopt.models._stages.first_stage import Start, name_decision, pose, read_decision
-from bundleopt.models._stages.recourse import Naming
 from bundleopt.models._stages.second_stage import SecondStage
-from bundleopt.models._stages.splitting import Split, split_at
+from bundleopt.models._stages.splitting import first_stage_of, second_stage_of
+from bundleopt.models._structure.decomposition import Decomposition
 from bundleopt.models._structure.selection import choose
 
 _MOST_NAMED = 3
@@ -67,6 +68,8 @@ class Benders:
         {'x0': 4.0, 'x1': 0.0, 'x2': 2.0}
     """
 
+    _last: _Stages | None = None
+
     def __init__(self, model: LinearModel, master: str | Iterable[str | int] | None = None) -> None:
         if not isinstance(model, LinearModel):
             raise TypeError(f"model must be a LinearModel, not {check.show(model)}")
@@ -110,35 +113,30 @@ class Benders:
             x0 = {name: value for name, value in x0.items() if name not in others}
         return read_decision(x0, self.master)
 
-    def _second_stage(self, split: Split) -> SecondStage:
-        names = self.model.row_names
-        labels = [
-            "the block of the columns in no row" if row < 0 else f"the block of row {names[row]!r}"
-            for row in split.first_rows.tolist()
-        ]
-        naming = Naming(labels, "leaves {} feasible", "{} has no {} value")
-        sign = -1.0 if self.model.maximize else 1.0
-        f = SecondStage(split.blocks, sign, self.model.offset, naming)
-        f.layout = split.layout()
-        return f
+    def _read(self, *, is_x_restated: bool, warns: bool) -> _Stages:
+        given = Given.linking_columns(self.model, self._linking)
+        meant = as_meant(given.model, early=self._linking, is_x_restated=is_x_restated, warns=warns)
+        decomposition = Decomposition(meant.model, linking_columns=self._linking)
+        return _Stages(
+            given, is_x_restated, decomposition, second_stage_of(decomposition), meant.is_exact
+        )
 
     def _problem(self, x0: Vector | None, *, is_x_restated: bool = False) -> Problem:
-        given = Given.linking_columns(self.model, self._linking)
-        meant = as_meant(self.model, early=self._linking, is_x_restated=is_x_restated)
-        split = split_at(meant.model, self._linking)
-        split = split._replace(blocks=dataclasses.replace(split.blocks, is_exact=meant.is_exact))
+        stages = self._last = self._read(is_x_restated=is_x_restated, warns=True)
+        first, f = first_stage_of(stages.decomposition), copy.copy(stages.second)
+        f.table = dataclasses.replace(f.table, is_exact=stages.is_exact)
         problem = dataclasses.replace(
-            pose(split.master, self._second_stage(split), x0),
-            description=self._describe(split),
+            pose(first, f, x0),
+            description=self._describe(f.table.widths()),
             details=lambda result: {
                 "first_stage": name_decision(result.x, self.master),
                 "solution": self.primal(result),
             },
         )
-        return with_integers(given.mark(problem), split.master, is_start_given=x0 is not None)
+        return with_integers(stages.given.mark(problem), first, is_start_given=x0 is not None)
 
-    def _describe(self, split: Split) -> str:
-        widths, found = split.blocks.widths(), " found" if self._was_found else ""
+    def _describe(self, widths: Indices) -> str:
+        found = " found" if self._was_found else ""
         names = ", ".join(self.master[:_MOST_NAMED]) + ", ..." * (len(self.master) > _MOST_NAMED)
         return (
             f"{_counted(len(self.master), 'linking column')}{found} ({names}), "
@@ -161,17 +159,14 @@ class Benders:
         if not np.isfinite(result.fun):
             return None
         x = check.vector("result.x", result.x, self._linking.size)
-        model = self._as_read_for(x)
-        split = split_at(model, self._linking)
-        if (late := self._responses(split, result, x)) is None:
+        stages = self._as_read_for(x)
+        model = stages.decomposition.model
+        if (point := stages.complete(result, x)) is None:
             # A block that sees only the noise of x may have a solution by one path and not another.
-            x = np.where(abs(x) <= _NOISE * abs(x).max(), 0.0, x)
-            late = self._responses(split, result, x)
-        if late is None:
+            point = stages.complete(result, np.where(abs(x) <= _NOISE * abs(x).max(), 0.0, x))
+        if point is None:
             warnings.warn("no solution is given: a block has none at this x", stacklevel=2)
             return None
-        point = np.empty(model.costs.size)
-        point[self._linking], point[split.columns] = x, late
         data = Data(model.costs, (model.row_lower, model.row_upper), whole_bounds(model))
         checker = build_checker(model.A, model.integer if model.integer.any() else None)
         point, defect = checker.point(data, checker.units(data), point)
@@ -187,22 +182,37 @@ class Benders:
                 "the run. If the model is the same, a block is too sensitive to its last digits",
                 stacklevel=2,
             )
-        return dict(zip(model.column_names, (point + 0.0).tolist(), strict=True))
+        return stages.decomposition.name_values(point)
 
-    def _as_read_for(self, x: Vector) -> LinearModel:
+    def _as_read_for(self, x: Vector) -> _Stages:
         """A free column that is usually fixed at zero was not, if this x has it elsewhere."""
-        model = as_meant(self.model, early=self._linking, warns=False).model
-        if x[(model.lower != self.model.lower)[self._linking]].any():
-            return as_meant(self.model, early=self._linking, is_x_restated=True, warns=False).model
-        return model
+        stages = self._last
+        if stages is None or stages.is_x_restated or not stages.given.is_still(self.model):
+            stages = self._read(is_x_restated=False, warns=False)
+        if x[(stages.decomposition.model.lower != self.model.lower)[self._linking]].any():
+            return self._read(is_x_restated=True, warns=False)
+        return stages
 
-    def _responses(self, split: Split, result: Result, x: Vector) -> Vector | None:
-        if not split.blocks.has_integers():
-            return self._second_stage(split).solutions(x)
+    def __getstate__(self) -> dict[str, object]:
+        return {**vars(self), "_last": None}
+
+
+class _Stages(NamedTuple):
+    """A model as it was read for one solve."""
+
+    given: Given
+    is_x_restated: bool
+    decomposition: Decomposition
+    second: SecondStage
+    is_exact: bool
+
+    def complete(self, result: Result, x: Vector) -> Vector | None:
+        if not self.second.table.has_integers():
+            return self.decomposition.join([self.second.solutions(x)], x)
         widths = [0 if part is None else len(part) for part in result.primal]
-        if widths != split.blocks.widths().tolist():
+        if widths != self.second.table.widths().tolist():
             raise ValueError("result is from another model: its blocks differ")
-        return np.concatenate(result.primal)
+        return self.decomposition.join(result.primal, x)
 
 
 def _counted(count: int, thing: str) -> str:

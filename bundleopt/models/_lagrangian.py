@@ -68,7 +68,7 @@ class Lagrangian:
         self.model = model
         rows = choose("linking", linking, "row", model.row_names)
         # That of the last solve, by which its result is read.
-        self._dual = Dual(without_rounded_zeros(model)[0], rows, limits)
+        self._dual = Dual.of(without_rounded_zeros(model)[0], rows, limits)
 
     def solve(self, x0: ArrayLike | Mapping[str, float] | None = None, **options: Any) -> Result:
         """Find the multipliers that give the best bound.
@@ -96,7 +96,7 @@ class Lagrangian:
         """The dual of the model as it now stands."""
         rows, limits = self._dual.linking, self._dual.limits
         meant = as_meant(self.model, rows)
-        self._dual = Dual(meant.model, rows, limits, is_rounded=not meant.is_exact)
+        self._dual = Dual.of(meant.model, rows, limits, is_rounded=not meant.is_exact)
         return self._dual
 
     def _given(self) -> Given:

@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Protocol
+from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from bundleopt._base import validate as check
 from bundleopt._base.matrices import by_rows
-from bundleopt._base.types import FilePath, Mask, MatrixLike, Sides, SparseRows, Vector
+from bundleopt._base.types import FilePath, Indices, Mask, MatrixLike, Sides, SparseRows, Vector
 from bundleopt._formats.linear import read_linear
 from bundleopt._functions.native import as_matrix
 from bundleopt._subproblems.data import Data
@@ -18,6 +18,9 @@ from bundleopt._subproblems.tightening import round_inwards
 
 if TYPE_CHECKING:
     from bundleopt._core import _ModelArrays as ModelArrays
+
+
+COLUMN_VECTORS, ROW_VECTORS = ("costs", "lower", "upper", "integer"), ("row_lower", "row_upper")
 
 
 class Bounded(Protocol):
@@ -92,6 +95,25 @@ class LinearModel:
 def data_of(model: LinearModel) -> Data:
     """Its costs, sides and bounds as written, whichever its sense."""
     return Data(model.costs, (model.row_lower, model.row_upper), (model.lower, model.upper))
+
+
+def sign_of(model: LinearModel) -> float:
+    """What its objective is multiplied by, to be minimised."""
+    return -1.0 if model.maximize else 1.0
+
+
+def submodel(model: LinearModel, rows: Indices, columns: Indices, **changes: Any) -> LinearModel:
+    """These rows and columns, with ``changes`` in place of the constructor's arguments."""
+    arguments: dict[str, Any] = {name: getattr(model, name)[columns] for name in COLUMN_VECTORS}
+    arguments |= {name: getattr(model, name)[rows] for name in ROW_VECTORS}
+    arguments["A"] = model.A[rows][:, columns]
+    return LinearModel(
+        **arguments | changes,
+        offset=model.offset,
+        maximize=model.maximize,
+        row_names=[model.row_names[row] for row in rows.tolist()],
+        column_names=[model.column_names[column] for column in columns.tolist()],
+    )
 
 
 def whole_bounds(model: Bounded) -> Sides:

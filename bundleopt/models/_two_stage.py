@@ -12,7 +12,7 @@ from bundleopt._base.types import FilePath, Vector
 from bundleopt._result import Result
 from bundleopt._solver.problem import Problem, solve_in_time
 from bundleopt.models._identity.given import Given
-from bundleopt.models._linear import LinearModel
+from bundleopt.models._linear import LinearModel, sign_of
 from bundleopt.models._model.extensive_form import add_risk, join_stages
 from bundleopt.models._model.risk import Risk
 from bundleopt.models._model.table import MOST_LISTED, ScenarioTable, tabulate
@@ -165,7 +165,7 @@ class TwoStage:
         first, table = stages_as_meant(
             first, table, is_x_restated=is_x_restated, has_risk=self._risk is not None
         )
-        sign = -1.0 if first.maximize else 1.0
+        sign = sign_of(first)
         f = SecondStage(table, sign, first.offset, Naming())
         if self._risk is not None:
             f = RiskAverse(table, sign, first.offset, Naming(), self._risk)

@@ -25,7 +25,7 @@ def shuffled(model, linking, seed):
 
 
 def kinds(model, linking):
-    return Lagrangian(model, linking)._dual.identical.kinds()
+    return Lagrangian(model, linking)._dual.decomposition.identical.classes()
 
 
 @pytest.mark.parametrize("rolls", [9, 1203])

@@ -20,7 +20,6 @@ from bundleopt._solver.messages import describe_gap
 from bundleopt._solver.problem import Decision, Problem, Runner
 from bundleopt._solver.solver import Solver
 from bundleopt.models._dantzig_wolfe.primal_search import PrimalSearch
-from bundleopt.models._lagrange.aggregation import fold
 from bundleopt.models._lagrange.dual import Dual
 
 # A long run looks for a solution after so many seconds, and whenever its time has tripled. With a
@@ -33,9 +32,10 @@ _SHARE_OF_A_LOOK = 0.35
 def pose_dual(
     dual: Dual, mark: Callable[[Problem], Problem], x0: Vector | None, search: PrimalSearch | None
 ) -> Problem:
-    problem, unfold = fold(dual, x0)
-    kinds, description = dual.identical.kinds(), dual.describe()
-    if has_twins := kinds < dual.partition.count:
+    small = dual.aggregated()
+    problem, unfold = small.problem(x0), small.disaggregate
+    kinds, description = dual.decomposition.identical.classes(), dual.describe()
+    if has_twins := kinds < dual.decomposition.blocks.number:
         description += f" of {kinds} kind{'s' * (kinds > 1)}"
 
     def details(result: Result) -> dict[str, object]:

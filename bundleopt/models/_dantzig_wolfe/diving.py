@@ -15,9 +15,8 @@ from bundleopt._base.deadline import Deadline, current_deadline
 from bundleopt._base.types import Indices, Mask, Sides, SparseRows, Vector
 from bundleopt._primal import Atom
 from bundleopt._result import Result, Status
-from bundleopt.models._lagrange.aggregation import fold
 from bundleopt.models._lagrange.dual import Dual
-from bundleopt.models._linear import LinearModel, whole_bounds
+from bundleopt.models._linear import LinearModel, submodel, whole_bounds
 
 WHOLE = 1e-6
 # Of a block, what an atom's weight may fall short by at the dual's tolerance.
@@ -38,7 +37,10 @@ class DualSolution(NamedTuple):
 
     @classmethod
     def read(cls, dual: Dual, result: Result) -> DualSolution | None:
-        if result.status == Status.UNBOUNDED or (primal := dual.join(result)) is None:
+        if (
+            result.status == Status.UNBOUNDED
+            or (primal := dual.decomposition.join(result.primal)) is None
+        ):
             return None
         reduced = dual.sign * (dual.model.costs - result.x @ dual.model.A[dual.rows])
         seconds = result.oracle_time + result.solver_time
@@ -51,7 +53,7 @@ def dive(solved: DualSolution, limit: Deadline) -> DualSolution:
     model, linking = dual.model, dual.linking
     links, sides = model.A[linking], (model.row_lower[linking], model.row_upper[linking])
     box, is_linked = whole_bounds(model), abs(links).sum(axis=0) > 0
-    of_rows, of_columns = dual.partition.of_rows, dual.partition.of_columns
+    of_rows, of_columns = dual.decomposition.blocks.of_rows, dual.decomposition.blocks.of_columns
     while not limit.has_passed():
         values, is_given = _share_out(solved, is_linked)
         is_given &= model.integer & (box[0] < box[1]) & (abs(values - np.round(values)) <= WHOLE)
@@ -64,11 +66,7 @@ def dive(solved: DualSolution, limit: Deadline) -> DualSolution:
         # A block that is fixed altogether needs no rows, and no solver.
         is_open = np.bincount(of_columns + 1, box[0] < box[1]) > 0
         rows = np.flatnonzero((of_rows < 0) | is_open[of_rows + 1])
-        residual = LinearModel(
-            model.costs, model.A[rows], model.row_lower[rows], model.row_upper[rows],
-            lower=box[0], upper=box[1], integer=model.integer, offset=model.offset,
-            maximize=model.maximize, column_names=model.column_names,
-        )  # fmt: skip
+        residual = submodel(model, rows, np.arange(model.costs.size), lower=box[0], upper=box[1])
         if (found := _solve_residual(solved, residual, np.searchsorted(rows, linking))) is None:
             break
         solved = found
@@ -80,8 +78,9 @@ def _solve_residual(
 ) -> DualSolution | None:
     """None where it seems to have no solution."""
     with contextlib.suppress(ValueError):
-        rest = Dual(model, linking, last.dual.limits, is_rounded=last.dual.is_rounded)
-        problem, unfold = fold(rest, last.prices)
+        rest = Dual.of(model, linking, last.dual.limits, is_rounded=last.dual.is_rounded)
+        small = rest.aggregated()
+        problem, unfold = small.problem(last.prices), small.disaggregate
         seconds, calls = max(current_deadline().remaining(), 0.0), 100 + 3 * last.prices.size
         result = problem.solve(threads=1, rtol=1e-5, time_limit=seconds, max_calls=calls)
         return DualSolution.read(rest, unfold(result)) if result.success else None
@@ -92,8 +91,8 @@ def _share_out(solved: DualSolution, is_linked: Mask) -> tuple[Vector, Mask]:
     """An atom that weighs 2.6 blocks' worth goes to two of them. If none weighs a whole block, the
     heaviest goes to one. Idle blocks stay free, as rounding may need them."""
     representatives, of_columns = (
-        solved.dual.identical.representatives,
-        solved.dual.partition.of_columns,
+        solved.dual.decomposition.identical.representatives,
+        solved.dual.decomposition.blocks.of_columns,
     )
     order = np.argsort(of_columns, kind="stable")
     columns_of = np.split(
@@ -121,7 +120,10 @@ def _share_out(solved: DualSolution, is_linked: Mask) -> tuple[Vector, Mask]:
         for _ in range(min(max(int(weight + _NEARLY), rank == 0), len(waiting[representative]))):
             own = columns_of[waiting[representative].pop()]
             values[own] = atom[
-                np.searchsorted(columns_of[representative], solved.dual.identical.counterparts[own])
+                np.searchsorted(
+                    columns_of[representative],
+                    solved.dual.decomposition.identical.counterparts[own],
+                )
             ]
             is_given[own] = True
     return values, is_given

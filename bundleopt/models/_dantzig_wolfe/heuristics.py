@@ -97,7 +97,7 @@ def search_neighbourhoods(turn: Turn) -> None:
         else:
             is_free = near.dear_blocks(solved.reduced_costs * shift, shares[kind])
             # The primal of identical blocks is an average, from which every one of them differs.
-            if solved.dual.identical.kinds() == solved.dual.partition.count:
+            if not solved.dual.decomposition.has_identical_blocks():
                 is_free |= abs(shift) > WHOLE
         is_finished = turn.solve_around(best.point, is_free)
         seconds[kind] += time.monotonic() - began

@@ -9,7 +9,7 @@ import numpy as np
 
 from bundleopt._base.types import Mask, Vector
 from bundleopt.models._linear import LinearModel
-from bundleopt.models._structure.decomposition import Partition
+from bundleopt.models._structure.identical_blocks import Blocks
 
 _SPREADINGS = 30
 
@@ -17,7 +17,7 @@ _SPREADINGS = 30
 class Neighbourhoods:
     """Each is a mask by column, which says nothing of the continuous ones."""
 
-    def __init__(self, model: LinearModel, blocks: Partition) -> None:
+    def __init__(self, model: LinearModel, blocks: Blocks) -> None:
         # A column in no block is freed by itself.
         own = np.where(blocks.of_columns < 0, -1 - np.arange(model.costs.size), blocks.of_columns)
         names = np.unique(own[model.integer])

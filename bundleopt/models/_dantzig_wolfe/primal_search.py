@@ -37,7 +37,7 @@ class PrimalSearch(Search[Incumbent]):
             matrix, rows = tighten(matrix, rows, box, model.integer)
         data = Data(dual.sign * model.costs, rows, box)
         self._dual, self._sub_mip = dual, SubMip(matrix, model.integer, data, GAP, self)
-        self._neighbourhoods = Neighbourhoods(model, dual.partition)
+        self._neighbourhoods = Neighbourhoods(model, dual.decomposition.blocks)
 
     @property
     def objective(self) -> float | None:
@@ -46,7 +46,7 @@ class PrimalSearch(Search[Incumbent]):
     def by_name(self) -> tuple[float, dict[str, float]] | None:
         if self.best is None or self.objective is None:
             return None
-        return self.objective, self._dual.by_name(self.best.point + 0.0)
+        return self.objective, self._dual.decomposition.name_values(self.best.point)
 
     def try_stored(self, point: Vector) -> None:
         """The model may have changed since it was found."""

@@ -6,10 +6,10 @@ What is hashed here is part of the checkpoint format: a change needs a new versi
 from __future__ import annotations
 
 import copy
-import functools
 import hashlib
 from collections.abc import Callable, Iterable, Iterator
-from typing import TypeAlias
+from functools import partial
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -39,48 +39,48 @@ _VECTORS = ("costs", "row_lower", "row_upper", "lower", "upper", "integer")
 _NUMBERS_AT_ONCE = 2**16
 
 
-class Given:
-    """A model as it stood when its problem was made."""
+class Given(NamedTuple):
+    """A model, or its first stage, as it stood when its problem was made."""
 
-    def __init__(
-        self, numbers: Callable[[], Identity], released: Callable[[Posed], Iterable[Released]]
-    ) -> None:
-        self._numbers, self._released = numbers, released
+    model: LinearModel
+    numbers: Callable[[], Identity]
+    released: Callable[[Posed], Iterable[Released]]
 
     @classmethod
     def stages(
         cls, first: LinearModel, table: ScenarioTable, risk: Risk | None, read: ScenarioTable | None
     ) -> Given:
         """``read`` is the table that a reader gave, whether or not it has been edited since."""
-        first = _frozen(first)
-        tables = functools.partial(_same_tables, table, read)
-        return cls(
-            functools.partial(_of_stages, first, table, risk),
-            functools.partial(released_stages, first, tables, risk),
-        )
+        first, tables = _frozen(first), partial(_same_tables, table, read)
+        numbers = partial(_of_stages, first, table, risk)
+        return cls(first, numbers, partial(released_stages, first, tables, risk))
 
     @classmethod
     def linking_columns(cls, model: LinearModel, linking: Indices) -> Given:
         model = _frozen(model)
-        return cls(
-            functools.partial(_of_blocks, "columns", model, linking),
-            functools.partial(released_benders, model, linking),
-        )
+        numbers = partial(_of_blocks, "columns", model, linking)
+        return cls(model, numbers, partial(released_benders, model, linking))
 
     @classmethod
     def linking_rows(cls, model: LinearModel, linking: Indices) -> Given:
         model = _frozen(model)
-        return cls(
-            functools.partial(_of_blocks, "rows", model, linking),
-            functools.partial(released_dual, model, linking),
-        )
+        numbers = partial(_of_blocks, "rows", model, linking)
+        return cls(model, numbers, partial(released_dual, model, linking))
+
+    def is_still(self, model: LinearModel) -> bool:
+        def contents(model: LinearModel) -> Iterator[Any]:
+            yield from (model.A.data, model.A.indices, model.A.indptr)
+            yield from (getattr(model, name) for name in (*_VECTORS, "offset", "maximize"))
+
+        is_named_alike = self.model.column_names is model.column_names
+        return is_named_alike and all(map(np.array_equal, contents(self.model), contents(model)))
 
     def mark(self, problem: Problem) -> Problem:
         """Ties the checkpoints of this problem, however it is run, to the model."""
         assert isinstance(problem.f, ModelSum)
         own = problem.arguments
         problem.f.origin = Origin(
-            self._numbers, self._released, own["g"], own["bounds"], own.get("constraints")
+            self.numbers, self.released, own["g"], own["bounds"], own.get("constraints")
         )
         return problem
 

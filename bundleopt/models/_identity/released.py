@@ -1,13 +1,12 @@
 """The hashes by which checkpoints of versions 1 to 3 knew a model, from the model as given.
 
-They were taken after splitting, folding and tightening, so those must give here what they gave in
-the releases. ``tests/fixtures`` holds a file of each kind.
+They were taken after splitting, aggregating and tightening, so those must give here what they gave
+in the releases. ``tests/fixtures`` holds a file of each kind.
 """
 
 from __future__ import annotations
 
 import copy
-import math
 from collections.abc import Callable, Iterable, Iterator
 
 import numpy as np
@@ -17,12 +16,10 @@ from bundleopt._functions.native import Identity, digest
 from bundleopt._functions.smooth import smooth_identity
 from bundleopt._functions.sum import ModelSum, count_terms
 from bundleopt._solver.identity import Posed, Released, layout_of
-from bundleopt._solver.problem import Problem
 from bundleopt._subproblems.integer import Limits
 from bundleopt._subproblems.tightening import tighten
-from bundleopt.models._lagrange.aggregation import fold
 from bundleopt.models._lagrange.dual import Dual
-from bundleopt.models._linear import LinearModel
+from bundleopt.models._linear import LinearModel, sign_of
 from bundleopt.models._model.risk import Risk
 from bundleopt.models._model.table import PARTS, ScenarioTable, numbers_of
 from bundleopt.models._stage_search.big_m import without_big_m
@@ -30,7 +27,8 @@ from bundleopt.models._stage_search.stages import Stages
 from bundleopt.models._stages.recourse import Naming
 from bundleopt.models._stages.risk_averse import RiskAverse
 from bundleopt.models._stages.second_stage import SecondStage
-from bundleopt.models._stages.splitting import split_at
+from bundleopt.models._stages.splitting import first_stage_of, second_stage_of
+from bundleopt.models._structure.decomposition import Decomposition
 
 _MAY_HIDE_EDITS = (
     "cannot show whether the model was edited since. If it was, delete the file and solve again"
@@ -48,7 +46,7 @@ def released_stages(
     posed: Posed,
 ) -> Iterator[Released]:
     for table in tables():
-        given = table, -1.0 if first.maximize else 1.0, first.offset, Naming()
+        given = table, sign_of(first), first.offset, Naming()
         f = SecondStage(*given) if risk is None else RiskAverse(*given, risk)
         yield _of_stages(first, f, posed)
         if not posed.is_search:
@@ -56,24 +54,22 @@ def released_stages(
 
 
 def released_benders(model: LinearModel, linking: Indices, posed: Posed) -> Iterator[Released]:
-    split = split_at(model, linking)
-    f = SecondStage(split.blocks, -1.0 if model.maximize else 1.0, model.offset, Naming())
-    f.layout = split.layout()
+    decomposition = Decomposition(model, linking_columns=linking)
     # The bounds that rows gave to integers were not made whole.
     relaxed = copy.copy(model)
     relaxed.integer = np.zeros_like(model.integer)
-    master = split_at(relaxed, linking).master
-    master.integer = split.master.integer
-    yield _of_stages(master, f, posed)
+    first = first_stage_of(Decomposition(relaxed, linking_columns=linking))
+    first.integer = model.integer[linking]
+    yield _of_stages(first, second_stage_of(decomposition), posed)
 
 
 def released_dual(model: LinearModel, linking: Indices, posed: Posed) -> Iterator[Released]:
-    dual = Dual(model, linking, Limits(0.0, math.inf))
-    start = np.zeros(dual.rows.size)
-    forms: list[tuple[Problem, Identity]] = [(dual.problem(start), [])]
-    if dual.identical.kinds() < dual.partition.count:
-        forms.append((fold(dual, start)[0], ["folded"]))
-    for problem, marks in forms:
+    dual = Dual.of(model, linking, Limits())
+    forms: list[tuple[Dual, Identity]] = [(dual, [])]
+    if dual.decomposition.has_identical_blocks():
+        forms.append((dual.aggregated(), ["folded"]))
+    for form, marks in forms:
+        problem = form.problem(np.zeros(dual.rows.size))
         assert isinstance(problem.f, ModelSum)
         box = posed.box or problem.arguments["bounds"]
         rows = posed.rows or (None, np.empty(0), np.empty(0))

@@ -7,6 +7,7 @@ import warnings
 
 import numpy as np
 
+from bundleopt._base import switches
 from bundleopt._base.threads import available_threads
 from bundleopt._base.types import Indices, Mask, Sides, SparseRows, Vector
 from bundleopt._core import ROUNDED_DATA
@@ -20,11 +21,13 @@ from bundleopt._subproblems.integer import Limits
 from bundleopt._subproblems.tightening import round_inwards
 from bundleopt.models._lagrange.loose_bounds import LooseProblem, without_loose_bounds
 from bundleopt.models._lagrange.pricing import Block, Columns, LooseColumns
-from bundleopt.models._linear import LinearModel, data_of
+from bundleopt.models._linear import LinearModel, data_of, sign_of
 from bundleopt.models._model.relaxation import solve_relaxation
-from bundleopt.models._structure.decomposition import Partition, find_blocks
-from bundleopt.models._structure.identical_blocks import IdenticalBlocks, find_identical
+from bundleopt.models._structure.aggregation import Aggregation
+from bundleopt.models._structure.decomposition import Decomposition
 
+# Each term is a solver and a call, so very many small blocks are solved in bunches.
+_MOST_TERMS = 500
 # Of a variable, in the units that a solver is given.
 _USUAL_VALUE = 16
 # Of a linking row's terms, what floating point and a block's solver may leave of a zero.
@@ -39,12 +42,12 @@ def _usual_slopes(model: LinearModel, rows: Indices) -> Vector:
 
 
 class Dual:
-    def __init__(
-        self, model: LinearModel, linking: Indices, limits: Limits, *, is_rounded: bool = False
-    ) -> None:
-        self.is_rounded = is_rounded
-        self.model, self.linking, self.limits = model, linking, limits
-        self.sign = -1.0 if model.maximize else 1.0
+    def __init__(self, decomposition: Decomposition, limits: Limits, *, is_rounded: bool) -> None:
+        self.decomposition, self.limits, self.is_rounded = decomposition, limits, is_rounded
+        self.model = model = decomposition.model
+        self.linking, self.sign = decomposition.linking_rows, sign_of(model)
+        # What made this one's model, if it stands for a larger one.
+        self.aggregation: Aggregation | None = None
         lower, upper = model.row_lower[self.linking], model.row_upper[self.linking]
         # A multiplier for each finite side of a row, and one for both sides of an equation.
         floors, caps = np.isfinite(lower), np.isfinite(upper) & (lower != upper)
@@ -54,34 +57,51 @@ class Dual:
         if not self.rows.size:
             raise ValueError("linking must name a row with a finite side, or nothing is relaxed")
 
-    @functools.cached_property
-    def partition(self) -> Partition:
-        return find_blocks(self.model, self.linking)
+    @classmethod
+    def of(
+        cls, model: LinearModel, linking: Indices, limits: Limits, *, is_rounded: bool = False
+    ) -> Dual:
+        return cls(
+            Decomposition(model, linking, most_terms=_MOST_TERMS), limits, is_rounded=is_rounded
+        )
 
-    @functools.cached_property
+    def aggregated(self) -> Dual:
+        """The same dual with one term for each class of identical blocks."""
+        if not (switches.is_on("aggregation") and self.decomposition.has_identical_blocks()):
+            return self
+        switches.count("aggregation")
+        aggregation = Aggregation(self.decomposition)
+        small = Dual(aggregation.decomposition, self.limits, is_rounded=self.is_rounded)
+        small.aggregation = aggregation
+        return small
+
+    def disaggregate(self, result: Result) -> Result:
+        return result if self.aggregation is None else self.aggregation.disaggregate(result)
+
+    @property
     def terms(self) -> list[tuple[Indices, Indices]]:
-        return self.partition.terms()
-
-    @functools.cached_property
-    def identical(self) -> IdenticalBlocks:
-        return find_identical(self.model, self.linking, self.partition)
+        return self.decomposition.terms
 
     def describe(self) -> str:
         return f"{self.linking.size} linking rows, {len(self.terms)} blocks"
 
     def multipliers(self, result: Result) -> dict[str, float]:
-        totals = np.bincount(self.rows, result.x, self.model.A.shape[0])
-        return {self.model.row_names[row]: float(totals[row]) for row in self.linking}
+        return self.decomposition.name_prices(self.rows, result.x)
 
     def primal(self, result: Result) -> dict[str, float] | None:
-        point = self.join(result)
-        return None if point is None else self.by_name(point)
+        point = self.decomposition.join(result.primal)
+        return None if point is None else self.decomposition.name_values(point)
 
     def details(self, result: Result) -> dict[str, object]:
         return {"multipliers": self.multipliers(result), "primal": self.primal(result)}
 
-    def problem(self, x0: Vector | None, folding: tuple[Indices, ...] = ()) -> Problem:
+    def problem(self, x0: Vector | None) -> Problem:
         require_highs()
+        for row in self.decomposition.master_rows.tolist():
+            if not self.model.row_lower[row] <= 0 <= self.model.row_upper[row]:
+                name = self.model.row_names[row]
+                raise ValueError(f"the model is infeasible: row {name!r} has no entries")
+        folding = [self.aggregation.given.identical.counterparts] if self.aggregation else []
         links = self.model.A[self.rows].T.tocsr()
 
         opened = without_loose_bounds(self.model, self._units)
@@ -149,24 +169,13 @@ class Dual:
         )
 
     def _miss(self, result: Result) -> float:
-        if (point := self.join(result)) is None:
+        if (point := self.decomposition.join(result.primal)) is None:
             return 0.0
         model, rows = self.model, self.linking
         activity, terms = model.A[rows] @ point, abs(model.A[rows]) @ abs(point)
         misses = np.maximum(model.row_lower[rows] - activity, activity - model.row_upper[rows])
         # A row of zeros is measured in its unit.
         return float((misses / (terms + 1 / self._units.rows[rows])).max())
-
-    def by_name(self, point: Vector) -> dict[str, float]:
-        return dict(zip(self.model.column_names, point.tolist(), strict=True))
-
-    def join(self, result: Result) -> Vector | None:
-        if any(part is None for part in result.primal):
-            return None
-        point = np.empty(self.model.costs.size)
-        for (_, columns), part in zip(self.terms, result.primal, strict=True):
-            point[columns] = part
-        return point
 
     def _term(
         self,

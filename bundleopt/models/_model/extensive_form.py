@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from bundleopt._base.types import Vector
-from bundleopt.models._linear import LinearModel
+from bundleopt.models._linear import LinearModel, sign_of
 from bundleopt.models._model.risk import Risk
 from bundleopt.models._scenario import Scenario
 
@@ -40,7 +40,7 @@ def add_risk(whole: LinearModel, scenarios: Sequence[Scenario], risk: Risk) -> L
     """With the value at risk and each scenario's excess over it (Rockafellar and Uryasev, 2000)."""
     from scipy import sparse
 
-    sign, count = -1.0 if whole.maximize else 1.0, len(scenarios)
+    sign, count = sign_of(whole), len(scenarios)
     chances = np.array([scenario.probability for scenario in scenarios])
     widths = [scenario.costs.size for scenario in scenarios]
     width, each = whole.costs.size, np.arange(count)

@@ -7,14 +7,14 @@ from bundleopt._base.threads import on_own_thread
 from bundleopt._errors import DeadlinePassed
 from bundleopt._subproblems.data import Data, FarkasCertificate, Optimum, Undecided
 from bundleopt._subproblems.linear import LinearSolver
-from bundleopt.models._linear import LinearModel
+from bundleopt.models._linear import LinearModel, sign_of
 
 _MOST_SECONDS = 10.0
 
 
 def solve_relaxation(model: LinearModel) -> Optimum | str:
     """The linear relaxation's optimum, as minimised, or else why there is none."""
-    sign = -1.0 if model.maximize else 1.0
+    sign = sign_of(model)
     data = Data(sign * model.costs, (model.row_lower, model.row_upper), (model.lower, model.upper))
     program = LinearSolver(model.A)
     try:

@@ -2,15 +2,15 @@
 
 from __future__ import annotations
 
-import itertools
 from typing import NamedTuple
 
 import numpy as np
 
+from bundleopt._base import validate as check
 from bundleopt._base.matrices import by_rows
 from bundleopt._base.types import Indices, Mask, SparseRows, Vector
 from bundleopt._formats.smps import Smps
-from bundleopt.models._linear import LinearModel, model_from
+from bundleopt.models._linear import LinearModel, model_from, submodel
 from bundleopt.models._model.table import Outcomes, ScenarioTable, Template, Variation, numbers_of
 from bundleopt.models._scenario import Scenario
 
@@ -79,19 +79,9 @@ class _Splitter:
                 costs[own.columns] = self._expect(own)
         for random in self._random.get("objective_rhs", ()):
             offset = -float(self._expect(random)[0])
-        return LinearModel(
-            costs[columns],
-            model.A[rows][:, columns],
-            model.row_lower[rows],
-            model.row_upper[rows],
-            lower=model.lower[columns],
-            upper=model.upper[columns],
-            integer=model.integer[columns],
-            offset=offset,
-            maximize=model.maximize,
-            row_names=list(itertools.compress(model.row_names, rows)),
-            column_names=list(itertools.compress(model.column_names, columns)),
-        )
+        first = submodel(model, np.flatnonzero(rows), np.flatnonzero(columns), costs=costs[columns])
+        first.offset = check.number("offset", offset)
+        return first
 
     def template(self) -> Template:
         model, rows, columns = self._model, self._rows, self._columns

@@ -23,7 +23,7 @@ from bundleopt._solver.domain import constraints_as_meant
 from bundleopt._solver.problem import Problem
 from bundleopt._subproblems.data import Optimum, build_checker
 from bundleopt._subproblems.highs import require_highs
-from bundleopt.models._linear import LinearModel
+from bundleopt.models._linear import LinearModel, sign_of
 from bundleopt.models._model.extensive_form import join_stages
 from bundleopt.models._model.joined import Joined, count_entries
 from bundleopt.models._model.relaxation import solve_relaxation
@@ -106,7 +106,7 @@ def _start_from_sample(
     start = (
         _start_from_sample(first, sample, arguments) if is_large else _start_from_one(first, sample)
     )
-    f = SecondStage(sample, -1.0 if first.maximize else 1.0, first.offset, Naming())
+    f = SecondStage(sample, sign_of(first), first.offset, Naming())
     f.partial = is_large
     # Whatever is wrong with the sample, the whole run will say it in the model's own terms.
     faults = ValueError, OracleError, DeadlinePassed

@@ -1,15 +1,14 @@
-"""Cutting one model into a master and a table of blocks, at its linking columns."""
+"""A decomposition at linking columns as two stages: a first one, and a table of blocks."""
 
 from __future__ import annotations
 
 from itertools import pairwise
-from typing import NamedTuple
 
 import numpy as np
 
-from bundleopt._base.types import Indices, Mask, SparseRows, Vector
+from bundleopt._base.types import Vector
 from bundleopt._subproblems.tightening import round_inwards
-from bundleopt.models._linear import LinearModel
+from bundleopt.models._linear import ROW_VECTORS, LinearModel, sign_of, submodel
 from bundleopt.models._model.table import (
     Outcomes,
     ScenarioTable,
@@ -19,59 +18,26 @@ from bundleopt.models._model.table import (
     places_in,
 )
 from bundleopt.models._scenario import Scenario
+from bundleopt.models._stages.recourse import Naming
+from bundleopt.models._stages.second_stage import SecondStage
+from bundleopt.models._structure.decomposition import Decomposition
 
 
-class Split(NamedTuple):
-    master: LinearModel
-    blocks: ScenarioTable
-    # The blocks' columns, block after block.
-    columns: Indices
-    # By block, its first row; -1 for the columns that are in none.
-    first_rows: Indices
-
-    def layout(self) -> list[Indices]:
-        return [self.columns, self.blocks.widths()]
-
-
-def split_at(model: LinearModel, linking: Indices) -> Split:
-    matrix = model.A.copy()
-    matrix.eliminate_zeros()
-    columns = np.setdiff1d(np.arange(model.costs.size), linking, assume_unique=True)
-    own = matrix[:, columns]
-    is_late = np.diff(own.indptr) > 0
-    rows, master = (
-        np.flatnonzero(is_late),
-        _master(model, matrix, linking, np.flatnonzero(~is_late)),
-    )
-    of_rows, of_columns = _label(own[rows])
-    rows, columns = (
-        indices[np.argsort(labels, kind="stable")]
-        for indices, labels in ((rows, of_rows), (columns, of_columns))
-    )
-    count = int(of_columns.max()) + 1
-    row_ends, column_ends = (
-        np.append(0, np.cumsum(np.bincount(labels, minlength=count)))
-        for labels in (of_rows, of_columns)
-    )
-    late = matrix[rows]
-    blocks = _Blocks(
-        late[:, columns], late[:, linking], row_ends, column_ends, model.integer[columns]
-    )
-    vectors = {name: getattr(model, name)[columns] for name in ("costs", "lower", "upper")}
-    vectors |= {name: getattr(model, name)[rows] for name in ("row_lower", "row_upper")}
-    first_rows = np.append(rows, -1)[row_ends[:-1]]
-    return Split(master, blocks.tabulate(vectors), columns, first_rows)
-
-
-def _master(model: LinearModel, matrix: SparseRows, columns: Indices, rows: Indices) -> LinearModel:
+def first_stage_of(decomposition: Decomposition) -> LinearModel:
     """Rows of one entry become bounds, which unlike constraints are met exactly.
 
     PyPSA writes ``capacity >= 0`` as a row, and at a capacity of -1e-12 no block is feasible.
     """
-    A, lower, upper = matrix[rows][:, columns], model.lower[columns], model.upper[columns]
+    model, rows = decomposition.model, decomposition.master_rows
+    columns = decomposition.linking_columns
+    A, lower, upper = (
+        decomposition.matrix[rows][:, columns],
+        model.lower[columns],
+        model.upper[columns],
+    )
     is_single = np.diff(A.indptr) == 1
-    single, own = A[is_single], rows[is_single]
-    low, high = model.row_lower[own] / single.data, model.row_upper[own] / single.data
+    single, singles = A[is_single], rows[is_single]
+    low, high = model.row_lower[singles] / single.data, model.row_upper[singles] / single.data
     box = np.where(single.data > 0, low, high), np.where(single.data > 0, high, low)
     # Once it is a bound, 1e10 x <= 1e10 - 1 would pass for a rounded x <= 1.
     low, high = round_inwards(box, model.integer[columns][single.indices], single.data)
@@ -81,48 +47,45 @@ def _master(model: LinearModel, matrix: SparseRows, columns: Indices, rows: Indi
     # Sides that cross stay rows, for the solver to judge whether that is only rounding.
     is_open = tight[0] <= tight[1]
     is_single[is_single] = is_open[single.indices]
-    rows = rows[~is_single]
-    return LinearModel(
-        model.costs[columns],
-        A[~is_single],
-        model.row_lower[rows],
-        model.row_upper[rows],
-        lower=np.where(is_open, tight[0], lower),
-        upper=np.where(is_open, tight[1], upper),
-        integer=model.integer[columns],
-        offset=model.offset,
-        maximize=model.maximize,
-        row_names=[model.row_names[row] for row in rows.tolist()],
-        column_names=[model.column_names[column] for column in columns.tolist()],
-    )
+    lower, upper = np.where(is_open, tight[0], lower), np.where(is_open, tight[1], upper)
+    return submodel(model, rows[~is_single], columns, A=A[~is_single], lower=lower, upper=upper)
 
 
-def _label(matrix: SparseRows) -> tuple[Indices, Indices]:
-    """The block of each row and column, in the rows' order. Columns in none share the last."""
-    from scipy import sparse
-    from scipy.sparse.csgraph import connected_components
-
-    height, width = matrix.shape
-    starts = np.append(matrix.indptr, np.full(width, matrix.nnz))
-    graph = sparse.csr_array((matrix.data, matrix.indices + height, starts), (height + width,) * 2)
-    labels = connected_components(graph, directed=False)[1].astype(np.intp)
-    return labels[:height], np.minimum(labels[height:], labels[:height].max(initial=-1) + 1)
+def second_stage_of(decomposition: Decomposition) -> SecondStage:
+    model, (rows, row_ends, columns, _) = decomposition.model, decomposition.layout
+    labels = [
+        "the block of the columns in no row"
+        if row < 0
+        else f"the block of row {model.row_names[row]!r}"
+        for row in np.append(rows, -1)[row_ends[:-1]].tolist()
+    ]
+    naming = Naming(labels, "leaves {} feasible", "{} has no {} value")
+    f = SecondStage(_Blocks(decomposition).tabulate(), sign_of(model), model.offset, naming)
+    f.layout = [columns, f.table.widths()]
+    return f
 
 
 class _Blocks:
     """A block-diagonal ``W`` with its ``T``. Blocks with the same patterns share a template."""
 
-    def __init__(
-        self, W: SparseRows, T: SparseRows, rows: Indices, columns: Indices, integer: Mask
-    ) -> None:
-        self._integer = integer
+    def __init__(self, decomposition: Decomposition) -> None:
+        model, (rows, row_ends, columns, column_ends) = decomposition.model, decomposition.layout
+        late = decomposition.matrix[rows]
+        W, T = late[:, columns], late[:, decomposition.linking_columns]
         W.sort_indices()
         T.sort_indices()
-        self._W, self._T, self._rows, self._columns = W, T, rows, columns
-        # By part of a scenario, where each block's numbers begin and the last one's end.
-        self._ends = dict.fromkeys(("costs", "lower", "upper"), columns)
-        self._ends |= {"row_lower": rows, "row_upper": rows}
-        self._ends |= {"W": W.indptr[rows].astype(np.intp), "T": T.indptr[rows].astype(np.intp)}
+        self._W, self._T, self._rows, self._columns = W, T, row_ends, column_ends
+        self._integer = model.integer[columns]
+        # By part of a scenario, its numbers; and where each block's begin and the last one's end.
+        self._numbers: dict[str, Vector] = {"W": W.data, "T": T.data}
+        self._ends = dict.fromkeys(("costs", "lower", "upper"), column_ends)
+        self._numbers |= {part: getattr(model, part)[columns] for part in self._ends}
+        self._numbers |= {part: getattr(model, part)[rows] for part in ROW_VECTORS}
+        self._ends |= dict.fromkeys(ROW_VECTORS, row_ends)
+        self._ends |= {
+            "W": W.indptr[row_ends].astype(np.intp),
+            "T": T.indptr[row_ends].astype(np.intp),
+        }
 
     def _families(self) -> list[list[int]]:
         local = self._W.indices - np.repeat(self._columns[:-1], np.diff(self._ends["W"]))
@@ -142,24 +105,24 @@ class _Blocks:
             families.setdefault(pattern, []).append(block)
         return list(families.values())
 
-    def tabulate(self, vectors: dict[str, Vector]) -> ScenarioTable:
+    def tabulate(self) -> ScenarioTable:
         families, count = self._families(), self._rows.size - 1
-        numbers = {**vectors, "W": self._W.data, "T": self._T.data}
-        templates = [self._template(own, numbers) for own in families]
+        templates = [self._template(blocks) for blocks in families]
         return ScenarioTable(templates, np.ones(count), *places_in(families, count))
 
-    def _template(self, blocks: list[int], numbers: dict[str, Vector]) -> Template:
+    def _template(self, blocks: list[int]) -> Template:
+        numbers = self._numbers
         spans = {part: slice(*ends[blocks[0] : blocks[0] + 2]) for part, ends in self._ends.items()}
         rows, columns = spans["row_lower"], spans["costs"]
-        own = {part: numbers[part][span] for part, span in spans.items()}
+        first = {part: numbers[part][span] for part, span in spans.items()}
         base = Scenario(
-            1.0, own["costs"], self._T[rows], self._W[rows, columns],
-            own["row_lower"], own["row_upper"], lower=own["lower"], upper=own["upper"],
+            1.0, first["costs"], self._T[rows], self._W[rows, columns],
+            first["row_lower"], first["row_upper"], lower=first["lower"], upper=first["upper"],
             integer=self._integer[columns],
         )  # fmt: skip
         variations = []
         for part, ends in self._ends.items() if len(blocks) > 1 else ():
-            positions = np.arange(own[part].size)
+            positions = np.arange(first[part].size)
             table = numbers[part][ends[blocks][:, None] + positions]
             shared = numbers_of(base, part)
             variations += Variation.where_it_differs(part, positions, table, Outcomes(1), shared)

@@ -14,7 +14,6 @@ from numpy.typing import NDArray
 
 from bundleopt._base.types import Indices, SparseRows, Vector
 from bundleopt.models._linear import LinearModel
-from bundleopt.models._structure.decomposition import Partition
 
 Hashes: TypeAlias = NDArray[np.uint64]
 
@@ -22,24 +21,35 @@ Hashes: TypeAlias = NDArray[np.uint64]
 _MOST_WORK = 10**8
 
 
+class Blocks(NamedTuple):
+    number: int
+    # By row and by column, its block; -1 for those in none.
+    of_rows: Indices
+    of_columns: Indices
+
+
 class IdenticalBlocks(NamedTuple):
     # By block, the first that is like it; and by column, its counterpart in that one.
     representatives: Indices
     counterparts: Indices
 
-    def kinds(self) -> int:
+    @classmethod
+    def none(cls, blocks: Blocks) -> IdenticalBlocks:
+        return cls(np.arange(blocks.number), np.arange(blocks.of_columns.size))
+
+    def classes(self) -> int:
         return np.unique(self.representatives).size
 
 
-def find_identical(model: LinearModel, linking: Indices, blocks: Partition) -> IdenticalBlocks:
-    identical = IdenticalBlocks(np.arange(blocks.count), np.arange(model.costs.size))
-    if blocks.count < 2:
+def find_identical(model: LinearModel, linking: Indices, blocks: Blocks) -> IdenticalBlocks:
+    identical = IdenticalBlocks.none(blocks)
+    if blocks.number < 2:
         return identical
-    graph = _Graph(model, linking, blocks, np.ones(blocks.count, bool))
-    _, kinds, counts = np.unique(graph.signatures(), return_inverse=True, return_counts=True)
+    graph = _Graph(model, linking, blocks, np.ones(blocks.number, bool))
+    _, classes, counts = np.unique(graph.signatures(), return_inverse=True, return_counts=True)
     if counts.max() == 1:
         return identical
-    graph = _Graph(model, linking, blocks, counts[kinds] > 1)
+    graph = _Graph(model, linking, blocks, counts[classes] > 1)
     graph.refine()
     likely = np.unique(graph.signatures()[graph.blocks]).size
     if graph.match(identical) > likely:
@@ -76,7 +86,7 @@ class _Graph:
     """The chosen blocks' columns and then their rows as nodes, with an edge for each entry."""
 
     def __init__(
-        self, model: LinearModel, linking: Indices, blocks: Partition, chosen: NDArray[np.bool_]
+        self, model: LinearModel, linking: Indices, blocks: Blocks, chosen: NDArray[np.bool_]
     ) -> None:
         self.blocks, self._count, is_chosen = (
             np.flatnonzero(chosen),
@@ -129,7 +139,7 @@ class _Graph:
         return tied.size > 0 and self._work < _MOST_WORK
 
     def match(self, identical: IdenticalBlocks) -> int:
-        """Writes which blocks are equal in the present order, and returns how many kinds."""
+        """Writes which blocks are equal in the present order, and returns how many classes."""
         width, columns = self._columns.size, self._column_order()
         rows = np.lexsort((self._colours[width:], self._owners[width:]))
         matrix, links = _tidy(self._matrix[rows][:, columns]), self._links[columns]
