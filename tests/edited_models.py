@@ -58,8 +58,7 @@ class Case:
         if self.way == "solve":
             return model.solve(**options)
         problem = model.problem()
-        is_search = type(problem).__name__ == "IntegerProblem"
-        if self.way == "problem" or is_search:
+        if self.way == "problem" or problem.is_no_solver:
             return problem.solve(**options)
         return problem.solver(**options).run()
 

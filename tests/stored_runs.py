@@ -1,4 +1,4 @@
-"""One run of each kind, frozen with the checkpoints in ``fixtures/108e910`` and ``fixtures/v4``.
+"""One run of each kind, frozen with the checkpoints in the folders of ``fixtures``.
 
 ``python tests/stored_runs.py FOLDER [NAME ...]`` writes them with the bundleopt that is installed.
 """
@@ -66,6 +66,15 @@ def workshops(*, is_whole=False, upper=3):
         integer=is_whole,
         maximize=True,
     )
+
+
+def far_workshops():
+    """One more column earns a little up to a bound of 1e9, which looks loose but binds."""
+    given = workshops()
+    return LinearModel(
+        np.r_[given.costs, 1e-8], sparse.hstack([given.A, np.zeros((7, 1))]), None,
+        given.row_upper, upper=np.r_[given.upper, 1e9], maximize=True,
+    )  # fmt: skip
 
 
 def decimal_gates():
@@ -163,6 +172,7 @@ RUNS = {
     "dual-twins": lambda _: _dual(cutting_stock(), 4),
     "dual-twins-unfolded": _unfolded,
     "dual-loose": lambda _: _dual(workshops(upper=1e12)),
+    "dual-loose-binding": lambda _: _dual(far_workshops()),
     "dual-incumbent": _incumbent,
     "search": lambda _: _stages(crowded_knapsacks(count=4, cvar=0.5)),
     "search-options": lambda _: _restricted(crowded_knapsacks(count=4), 1),

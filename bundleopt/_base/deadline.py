@@ -9,7 +9,6 @@ import threading
 import time
 from collections.abc import Iterator
 from concurrent.futures import CancelledError
-from dataclasses import dataclass
 
 from bundleopt._errors import DeadlinePassed
 
@@ -48,18 +47,8 @@ class Deadline:
             raise CancelledError if self.is_abandoned() else DeadlinePassed
 
 
-@dataclass
-class Allowance:
-    """A run's limits, and how much time went on the start while the problem was built."""
-
-    seconds: float = math.inf
-    threads: int | None = None
-    spent: float = 0.0
-
-
 class _State(threading.local):
     deadline = Deadline()
-    allowance: Allowance | None = None
 
 
 _state = _State()
@@ -76,26 +65,6 @@ def under(deadline: Deadline) -> Iterator[None]:
         yield
     finally:
         _state.deadline = outer
-
-
-@contextlib.contextmanager
-def allowing(allowance: Allowance) -> Iterator[None]:
-    outer, _state.allowance = _state.allowance, allowance
-    try:
-        yield
-    finally:
-        _state.allowance = outer
-
-
-@contextlib.contextmanager
-def preparing(most_seconds: float) -> Iterator[Allowance]:
-    """Gives subproblems up to half of the allowance, and charges it with their time."""
-    allowance, began = _state.allowance or Allowance(), time.monotonic()
-    try:
-        with under(Deadline(min(most_seconds, allowance.seconds / 2))):
-            yield allowance
-    finally:
-        allowance.spent += time.monotonic() - began
 
 
 def _forget_the_parents_deadline() -> None:

@@ -16,6 +16,7 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import Future
 from typing import TypeVar
 
+from bundleopt._base import validate as check
 from bundleopt._base.deadline import current_deadline, under
 
 T = TypeVar("T")
@@ -42,6 +43,10 @@ def available_threads() -> int:
     if hasattr(os, "sched_getaffinity"):
         return len(os.sched_getaffinity(0))
     return os.cpu_count() or 1
+
+
+def read_threads(threads: object) -> int | None:
+    return None if threads is None else check.count("threads", threads)
 
 
 @contextlib.contextmanager

@@ -119,8 +119,8 @@ class NativeFunction(ABC):
 
     def _evaluate(self, point: Vector) -> tuple[float, Vector]:
         local = self.__dict__.setdefault("_local", threading.local())
-        if not hasattr(local, "oracle"):
-            local.oracle = self._oracle(Usage(threads=available_threads()))
+        if getattr(local, "threads", None) != (threads := available_threads()):
+            local.oracle, local.threads = self._oracle(Usage(threads)), threads
         value, subgradient = local.oracle(point)
         return value, subgradient
 

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable, Sequence
 import numpy as np
 
 from bundleopt._base import validate as check
-from bundleopt._base.types import Indices, Vector
+from bundleopt._base.types import Indices, Mask, Vector
 from bundleopt._functions.answers import Oracle
 
 
@@ -80,6 +80,8 @@ class ModelSum(Sum):
     data_rounding = 0.0
     # What the model's numbers make a usual size for each variable's slope.
     usual_slopes: Callable[[], Vector] | None = None
+    # For a dual that leaves loose bounds out: which, by side and column.
+    left_out: Mask | None = None
 
     @property
     def count(self) -> int:

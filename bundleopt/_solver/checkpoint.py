@@ -2,39 +2,50 @@
 
 from __future__ import annotations
 
+import logging
 import math
 from typing import Any, TypeAlias
 
 import numpy as np
 
-from bundleopt._base.types import FilePath, Vector
+from bundleopt._base.types import Mask, Vector
 from bundleopt._core import Session
-from bundleopt._solver.checkpoint_file import TRACE, CheckpointFile, Entries, require_layout
+from bundleopt._solver.checkpoint_file import (
+    TRACE,
+    CheckpointFile,
+    Contents,
+    Entries,
+    require_layout,
+)
 from bundleopt._solver.domain import Domain
-from bundleopt._solver.identity import Fingerprint
 from bundleopt._solver.primal_codec import decode_primals, encode_primals
 
+_log = logging.getLogger("bundleopt")
 # By name, the arrays of the format, with the primal objects and the trace.
 Snapshot: TypeAlias = dict[str, Any]
 
 
-class Checkpoint(CheckpointFile):
-    def __init__(self, path: FilePath, fingerprint: Fingerprint) -> None:
-        super().__init__(path, fingerprint)
-        # A solution of the model behind a Lagrangian dual. Whoever uses it checks it.
-        self.incumbent: Vector | None = None
+class Checkpoint:
+    """``left_out`` says which loose bounds the function lacks, if it is a dual without some."""
+
+    def __init__(self, file: CheckpointFile, left_out: Mask | None) -> None:
+        self._file, self._left_out = file, left_out
         # Points that a resumed run evaluates again, with the lower and upper value stored.
         self.unconfirmed: list[tuple[Vector, float, float]] = []
         self._scale = 0.0
 
-    def load(self, domain: Domain) -> Snapshot | None:
-        if not self.path.exists():
-            return None
-        with self.reading() as (header, arrays):
-            if (incumbent := arrays.pop("incumbent", None)) is not None:
-                self.incumbent = np.asarray(incumbent, np.float64).ravel()
+    def load(self, start: Vector, domain: Domain) -> tuple[Vector, Snapshot | None]:
+        """Where to start, and the state to go on from."""
+        if not self._file.path.exists():
+            return start, None
+        with self._file.reading() as (header, arrays):
+            self._file.sections = _take_sections(arrays)
+            left_out = arrays.pop("left_out", None)
             snapshot = _unpack(arrays, header, domain.lower.size)
-        if not self.has_same_layout:
+        if not np.array_equal(np.asarray(left_out), np.asarray(self._left_out)):
+            # Neither the cuts nor the values of another function hold for ours.
+            return snapshot["best_x"], None
+        if not self._file.has_same_layout:
             _drop_cuts(snapshot)
         best_lower, best_upper, first_lower, first_upper = snapshot["values"]
         self.unconfirmed = [(snapshot["best_x"], best_lower, best_upper)]
@@ -44,37 +55,50 @@ class Checkpoint(CheckpointFile):
         if is_inside and not np.array_equal(first, snapshot["best_x"]):
             self.unconfirmed.append((first, first_lower, first_upper))
         self._scale = abs(first_upper - best_upper)
-        return snapshot
+        return start, snapshot
+
+    def restore(self, session: Session, snapshot: Snapshot, models: int) -> None:
+        if not self._file.has_same_layout:
+            snapshot["levels"] = np.zeros(models)
+        if models != snapshot["levels"].size:
+            raise self._file.refusal("is from another problem: f has other parts")
+        session.restore(snapshot)
+        _log.info("resuming from %s after %d calls", self._file.path, snapshot["counts"][0])
 
     def confirm(self, lower: float, upper: float) -> None:
         """Compare the oracle's values at the first unconfirmed point with the stored ones."""
         _, stored_lower, stored_upper = self.unconfirmed[0]
         allowed = 1e-8 * abs(stored_upper) + 1e-11 * self._scale
         if upper == math.inf or max(lower - stored_upper, stored_lower - upper) > allowed:
-            raise self.refusal(
+            raise self._file.refusal(
                 f"is from another problem: at a stored point the objective, as minimised, is "
                 f"{upper:.12g} and was {stored_upper:.12g}"
             )
         if len(self.unconfirmed) == 1:
-            self._warn_of_doubt()
+            self._file.warn_of_doubt()
         del self.unconfirmed[0]
 
-    def save_if_due(self, session: Session) -> None:
-        if self.is_due():
-            self.save(session)
-
-    def save(self, session: Session) -> None:
-        self.write(lambda: self._gather(session))
-
-    def _gather(self, session: Session) -> tuple[Entries, Entries] | None:
+    def gather(self, session: Session) -> Contents | None:
         snapshot = None if self.unconfirmed else session.snapshot()
         if snapshot is None:
             return None
         layout, snapshot["primal_bytes"] = encode_primals(snapshot.pop("primals"))
         snapshot |= {f"trace_{name}": column for name, column in snapshot.pop("trace").items()}
-        if self.incumbent is not None:
-            snapshot["incumbent"] = self.incumbent
+        if self._left_out is not None:
+            snapshot["left_out"] = self._left_out
         return {"primals": layout}, snapshot
+
+
+def _take_sections(arrays: Entries) -> Entries:
+    sections = {name: arrays.pop(name) for name in arrays.keys() & {"incumbent", "earlier"}}
+    if "incumbent" in sections:
+        # Whoever uses it checks it.
+        sections["incumbent"] = np.asarray(sections["incumbent"], np.float64).ravel()
+    if (earlier := sections.get("earlier")) is not None:
+        require_layout(sections, {"earlier": (np.float64, 3)})
+        if not ((earlier >= 0) & (earlier < np.inf)).all():
+            raise ValueError("an entry is out of range")
+    return sections
 
 
 def _drop_cuts(snapshot: Snapshot) -> None:

@@ -24,10 +24,13 @@ from bundleopt._errors import InputError
 from bundleopt._solver.identity import Fingerprint, Released
 
 Entries: TypeAlias = dict[str, Any]
+# What an algorithm adds to the header, and its arrays.
+Contents: TypeAlias = tuple[Entries, Entries]
 
 FORMAT = "bundleopt-checkpoint"
-# A file has the lowest version that can hold it: a model's the last, and any other the second.
-PLAIN_VERSION, VERSION = 2, 4
+# A file has the lowest version that can hold it.
+PLAIN_VERSION, MODEL_VERSION, VERSION = 2, 4, 5
+_OF_LOOSE_BOUNDS = {"left_out", "earlier"}
 TRACE = {
     "nfev": np.int64, "fun": np.float64, "bound": np.float64, "value": np.float64,
     "predicted_decrease": np.float64, "step_length": np.float64, "rho": np.float64,
@@ -41,10 +44,15 @@ _SHARE_OF_TIME = 0.02
 class CheckpointFile:
     """One run's file."""
 
-    def __init__(self, path: FilePath, fingerprint: Fingerprint) -> None:
+    def __init__(self, path: FilePath) -> None:
         if not isinstance(path, str | os.PathLike):
             raise TypeError(f"checkpoint must be a path, not {check.show(path)}")
-        self.path, self.fingerprint = Path(path), fingerprint
+        self.path = Path(path)
+        # The algorithm says what it solves, before it reads or writes.
+        self.fingerprint = Fingerprint("")
+        # Arrays that are written beside the algorithm's own, and outlast a run that has no use for
+        # them.
+        self.sections: Entries = {}
         # Of the file that was read: whether its terms are this run's, and what it leaves in doubt.
         self.has_same_layout, self._doubt = True, ""
         saving.require_writable("checkpoint", self.path)
@@ -56,7 +64,7 @@ class CheckpointFile:
         return InputError(self.path, f"this checkpoint {cause}. {advice}")
 
     @contextlib.contextmanager
-    def reading(self) -> Iterator[tuple[Entries, Entries]]:
+    def reading(self, *, checks_problem: bool = True) -> Iterator[Contents]:
         """Gives the header and the arrays. Any fault in using them becomes a refusal."""
         try:
             with self.path.open("rb") as file:
@@ -68,7 +76,8 @@ class CheckpointFile:
                 raise self.refusal(
                     f"has format version {header['version']}, from a later bundleopt"
                 )
-            self._recognise(header)
+            if checks_problem:
+                self._recognise(header)
             yield header, arrays
         except InputError:
             raise
@@ -81,7 +90,7 @@ class CheckpointFile:
     def _recognise(self, header: Entries) -> None:
         own = self.fingerprint
         known: Iterable[Released] = [Released(own.problem, header.get("layout", ""))]
-        if own.layout is not None and header["version"] < 4:
+        if own.layout is not None and header["version"] < MODEL_VERSION:
             known = own.released()
         found = next((each for each in known if each.problem == header["problem"]), None)
         if found is None:
@@ -89,7 +98,7 @@ class CheckpointFile:
         self.has_same_layout = own.layout in (None, found.layout)
         self._doubt = found.doubt
 
-    def _warn_of_doubt(self) -> None:
+    def warn_of_doubt(self) -> None:
         if self._doubt:
             text = f"checkpoint {self.path} is from an earlier bundleopt, and {self._doubt}"
             warnings.warn(text, stacklevel=3)
@@ -97,19 +106,21 @@ class CheckpointFile:
     def is_due(self) -> bool:
         return time.monotonic() >= self._due_at
 
-    def write(self, gather: Callable[[], tuple[Entries, Entries] | None]) -> None:
+    def write(self, gather: Callable[[], Contents | None]) -> None:
         """A write that fails must not cost the run: it warns, and the last good file stays."""
         began = time.monotonic()
         if (content := gather()) is None:
             return
         problem, layout, _ = self.fingerprint
         header = {"format": FORMAT, "version": PLAIN_VERSION, "problem": problem, **content[0]}
+        arrays = content[1] | self.sections
         if layout is not None:
-            header |= {"version": VERSION, "layout": layout}
+            version = VERSION if arrays.keys() & _OF_LOOSE_BOUNDS else MODEL_VERSION
+            header |= {"version": version, "layout": layout}
         text = np.frombuffer(json.dumps(header).encode(), np.uint8)
         try:
             with saving.replacing(self.path) as file:
-                np.savez(file, header=text, **content[1])
+                np.savez(file, header=text, **arrays)
         except OSError as error:
             if not self._has_warned:
                 self._has_warned = True

@@ -14,11 +14,12 @@ from bundleopt._base import validate as check
 from bundleopt._base.matrices import by_rows
 from bundleopt._base.types import MatrixLike, Sides, SparseRows, Vector
 from bundleopt._core import Data
+from bundleopt._errors import DeadlinePassed
 from bundleopt._functions.native import Identity, as_matrix, borrow, digest
 from bundleopt._rounded.reading import Roles, keep_zeros_if_needed, read_as_meant
 from bundleopt._rounded.zeros import clear_entries
 from bundleopt._subproblems import data as linear
-from bundleopt._subproblems.enclosure import enclose_domain
+from bundleopt._subproblems.enclosure import Solved, enclose_domain
 
 if TYPE_CHECKING:
     from scipy.optimize import Bounds, LinearConstraint
@@ -28,7 +29,7 @@ BoundsLike: TypeAlias = (
     "Bounds | Sequence[ArrayLike | Sequence[float | None] | None] | Vector | None"
 )
 ConstraintsLike: TypeAlias = "LinearConstraint | Sequence[LinearConstraint] | None"
-# Only a model's own constraints have this: the enclosures found so far, by their domain's digest.
+# Only a model's own constraints have this: the domains enclosed so far, by their digest.
 _ENCLOSURES = "_bundleopt_enclosures"
 
 
@@ -43,6 +44,8 @@ class Domain:
     enclosure: Sides
     # The rows as the user gave them, where rounding made them be read otherwise.
     given: tuple[SparseRows | None, Vector, Vector] | None = None
+    # While the enclosure is still to be found, the linear programs that have been solved for it.
+    solved: Solved | None = None
 
     @property
     def rows(self) -> Data | None:
@@ -87,23 +90,38 @@ class Domain:
         return domain.within(box, enclose=enclose)
 
     def within(self, box: Sides, *, enclose: bool) -> Domain:
-        enclosure = box
-        if enclose and self.matrix is not None:
-            enclosure = enclose_domain(box, self.matrix, self.row_lower, self.row_upper) or box
-        return replace(self, lower=box[0], upper=box[1], enclosure=enclosure)
+        solved: Solved | None = {} if enclose else None
+        return replace(
+            self, lower=box[0], upper=box[1], enclosure=box, solved=solved
+        ).with_enclosure()
+
+    def is_enclosed(self) -> bool:
+        return self.solved is None
+
+    def with_enclosure(self) -> Domain:
+        """As far as the deadline allows. Without it, a run only lacks a proof."""
+        box, found = (self.lower, self.upper), None
+        if self.matrix is not None and self.solved is not None:
+            try:
+                found = enclose_domain(
+                    box, self.matrix, self.row_lower, self.row_upper, self.solved
+                )
+            except DeadlinePassed:
+                return self
+        return replace(self, enclosure=found or self.enclosure, solved=None)
 
 
 def build_domain(box: Sides, constraints: ConstraintsLike, *, enclose: bool) -> Domain:
     """``enclose`` asks for the linear programs that show a domain to be bounded by its rows."""
     domain = read_domain(box, constraints)
-    known: dict[str, Sides] | None = getattr(constraints, _ENCLOSURES, None)
+    known: dict[str, Domain] | None = getattr(constraints, _ENCLOSURES, None)
     if known is None:
         return domain.as_meant().within(box, enclose=enclose)
     if not enclose:
         return domain
-    if (key := digest(domain.identity())) not in known:
-        known[key] = domain.within(box, enclose=True).enclosure
-    return replace(domain, enclosure=known[key])
+    key = digest(domain.identity())
+    known[key] = known.get(key, replace(domain, solved={})).with_enclosure()
+    return known[key]
 
 
 def constraints_as_meant(matrix: SparseRows, lower: Vector, upper: Vector) -> LinearConstraint:

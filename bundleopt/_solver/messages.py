@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 from bundleopt._functions.subproblem import ADVICE, Subproblem, are_subproblems
 from bundleopt._result import Record, Status
@@ -13,7 +13,6 @@ from bundleopt._solver.specs import FunctionSpec, ProblemSpec, Settings
 if TYPE_CHECKING:
     from bundleopt._core import _Summary as Summary
 
-NO_BOUND = "no bound is proven"
 _MOST_NAMED = 5
 # So many refusals in a row are what stalled a run, whatever gave out first.
 _MANY_REFUSALS = 10
@@ -36,6 +35,28 @@ _REMEDIES = {
     "subproblem). If it is meant to be exact, bundleopt.check_oracle tests it",
 }
 _RESTATE = "start nearer the solution, and keep the bounds realistic and away from where f is steep"
+
+
+class Wording(NamedTuple):
+    """What messages call ``fun``, and say in place of their own where that is not empty."""
+
+    no_bound: str = "no bound is proven"
+    what_may_improve: str = "no bound is proven, and fun"
+    converged: str = ""
+    unbounded: str = ""
+
+    @classmethod
+    def of_a_bound(cls, better: str) -> Wording:
+        """Where ``fun`` is itself the bound that was asked for."""
+        return cls(
+            "it is not known how far the bound can improve",
+            "the bound",
+            f"No multipliers nearby give a {better} bound, to within the tolerance.",
+            "The bound improves without end, so the problem is taken to be infeasible.",
+        )
+
+
+OF_A_VALUE = Wording()
 
 
 def describe(record: Record) -> str:
@@ -67,8 +88,10 @@ def explain(
     settings: Settings,
     spec: ProblemSpec,
     error: BaseException | None,
+    wording: Wording,
 ) -> str:
-    standing, fun, tolerance = _standing(summary), spec.sign * summary["fun"], summary["tolerance"]
+    standing = _standing(summary, wording)
+    fun, tolerance = spec.sign * summary["fun"], summary["tolerance"]
     match status:
         case Status.OPTIMAL:
             gap = summary["fun"] - summary["bound"]
@@ -77,7 +100,7 @@ def explain(
             advice = "give finite bounds or a strongly convex g"
             if summary["can_prove"]:
                 advice = "give tighter bounds: rounding is too coarse over so wide a domain"
-            return (
+            return wording.converged or (
                 f"No point within a distance of {_distance(summary)} is better by more than "
                 f"{summary['local_gap']:.2e}, within the tolerance {tolerance:.2e}. For a proven "
                 f"bound, {advice}."
@@ -96,7 +119,7 @@ def explain(
             advice = _advise(cause, summary, settings, spec)
             return f"Stalled: {standing}, and {_STALLS[cause]}. {advice}."
         case Status.UNBOUNDED:
-            return (
+            return wording.unbounded or (
                 f"The objective reached {fun:.3e} and was still improving beyond 1e15 times the "
                 "size of the start, so it is taken to be unbounded. Check its sign, or add bounds. "
                 "An unbounded Lagrangian dual means that the primal problem is infeasible."
@@ -129,7 +152,7 @@ def _distance(summary: Summary) -> str:
     return f"{least:.3g}" if least == most else f"{least:.3g} to {most:.3g} (by variable)"
 
 
-def _standing(summary: Summary) -> str:
+def _standing(summary: Summary, wording: Wording) -> str:
     """The figure that the stopping test looks at, against its threshold."""
     gap, local = summary["fun"] - summary["bound"], summary["local_gap"]
     against = f"against a tolerance of {summary['tolerance']:.2e}"
@@ -139,8 +162,8 @@ def _standing(summary: Summary) -> str:
         return f"the proven gap is {gap:.2e} {against}"
     if math.isfinite(local):
         near = f"within a distance of {_distance(summary)}"
-        return f"{NO_BOUND}, and fun may improve by {local:.2e} {near}, {against}"
-    return f"{NO_BOUND}, {against}"
+        return f"{wording.what_may_improve} may improve by {local:.2e} {near}, {against}"
+    return f"{wording.no_bound}, {against}"
 
 
 def _advise(cause: str, summary: Summary, settings: Settings, spec: ProblemSpec) -> str:

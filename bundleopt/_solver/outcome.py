@@ -6,7 +6,7 @@ from bundleopt._core import Session
 from bundleopt._errors import OracleError
 from bundleopt._primal import blend, gather_atoms
 from bundleopt._result import Multipliers, Record, Result, Status
-from bundleopt._solver.messages import explain
+from bundleopt._solver.messages import Wording, explain
 from bundleopt._solver.specs import ProblemSpec, Settings
 
 
@@ -20,7 +20,8 @@ def build_result(
     session: Session,
     spec: ProblemSpec,
     settings: Settings,
-    error: BaseException | None = None,
+    error: BaseException | None,
+    wording: Wording,
 ) -> Result:
     summary, trace, sign = session.summary(), session.trace(), spec.sign
     for name in ("fun", "bound", "value"):
@@ -32,7 +33,7 @@ def build_result(
         fun=sign * summary["fun"] + 0.0,
         bound=sign * summary["bound"] + 0.0,
         status=status,
-        message=explain(status, summary, settings, spec, error),
+        message=explain(status, summary, settings, spec, error, wording),
         nit=len(trace["fun"]),
         nfev=summary["nfev"],
         n_serious=summary["n_serious"],

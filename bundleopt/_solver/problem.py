@@ -2,34 +2,22 @@
 
 from __future__ import annotations
 
-import math
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
-from typing import Any, NamedTuple, Protocol
+import functools
+import time
+from collections.abc import Callable, Mapping, Sequence, Set
+from dataclasses import dataclass, field, replace
+from typing import Any, cast
 
 from numpy.typing import ArrayLike
 
-from bundleopt._base import validate as check
-from bundleopt._base.deadline import Allowance, allowing
-from bundleopt._base.types import FilePath
+from bundleopt._base.threads import read_threads, using_threads
+from bundleopt._base.types import FilePath, Vector
 from bundleopt._result import Result
-from bundleopt._solver.solver import Solver
+from bundleopt._solver.arguments import Arguments
+from bundleopt._solver.bundle_method import BundleMethod
+from bundleopt._solver.run import Algorithm, Run
+from bundleopt._solver.solver import Solver, SolverOf, method_of
 from bundleopt._solver.specs import Function
-
-
-class Runner(Protocol):
-    # The seconds of its time limit that are used before it runs.
-    _head_start: float
-
-    def run(self) -> Result: ...
-
-
-class Decision(NamedTuple):
-    """The best solution that was found beside a run whose ``fun`` is a bound."""
-
-    objective: float | None
-    # The time, the objective or NaN, and the bound, whenever one changed.
-    history: list[tuple[float, float, float]]
 
 
 @dataclass(frozen=True)
@@ -76,21 +64,9 @@ class Problem:
         Returns:
             A new solver.
         """
-        start, given = self._start_and_arguments(options)
-        return Solver(self.f, start, maximize=self.maximize, **given)
-
-    def _runner(self, **options: Any) -> Runner:
-        return self.solver(**options)
-
-    def _decision(self) -> Decision | None:
-        return None
-
-    def _start_and_arguments(
-        self, options: Mapping[str, Any]
-    ) -> tuple[ArrayLike | None, dict[str, Any]]:
         given = {**self.arguments, **options}
         x0 = given.pop("x0", None)
-        return self.x0 if x0 is None else x0, given
+        return Solver(self.f, self.x0 if x0 is None else x0, maximize=self.maximize, **given)
 
     def solve(self, **options: Any) -> Result:
         """Solve this problem.
@@ -102,28 +78,66 @@ class Problem:
         Returns:
             The run's result.
         """
-        return self._runner(**options).run()
+        return self.solver(**options).run()
 
 
-def prepare_in_time(
-    build: Callable[[], Problem], options: Mapping[str, Any]
-) -> tuple[Problem, Callable[..., Runner]]:
-    """Builds a problem. The time that this gives to subproblems is part of its solver's limit."""
-    time_limit, threads = options.get("time_limit"), options.get("threads")
-    allowance = Allowance(
-        time_limit if check.is_number(time_limit) and time_limit >= 0 else math.inf,
-        None if threads is None else check.count("threads", threads),
-    )
-    with allowing(allowance):
-        problem = build()
+@dataclass(frozen=True, kw_only=True)
+class ModelProblem(Problem):
+    """A model's problem. Making it solves nothing: its start is found when first needed."""
 
-    def runner(**options: Any) -> Runner:
-        made = problem._runner(**options)
-        made._head_start = allowance.spent
-        return made
+    find_start: Callable[[], Vector]
+    # It is also given the names of the arguments that are the caller's, and not the model's.
+    algorithm: Callable[[Run, Arguments, Set[str]], Algorithm]
+    # Why it has no ``solver``, if so.
+    is_no_solver: str = ""
+    # If it is built to be solved at once, when that began. Its time limit counts from then.
+    began: float | None = None
 
-    return problem, runner
+    def __post_init__(self) -> None:
+        if vars(self)["x0"] is None:
+            vars(self)["_needs_start"] = True
+            del vars(self)["x0"]
+
+    @functools.cached_property  # type: ignore[misc]
+    def x0(self) -> ArrayLike:
+        return self.find_start()
+
+    def prepare(self, options: Mapping[str, Any]) -> Algorithm:
+        arguments = Arguments(self.f, maximize=self.maximize, **{**self.arguments, **options})
+        run = Run(arguments, self.began)
+        stated = options.keys() | (self.arguments.keys() - {"g", "bounds", "constraints"}) | {"x0"}
+        if arguments.x0 is None:
+            stated -= {"x0"} if "_needs_start" in vars(self) else set()
+            with run.setting_up():
+                arguments = replace(arguments, x0=self.x0)
+        with using_threads(run.threads):
+            return self.algorithm(run, arguments, stated)
+
+    def solver(self, **options: Any) -> Solver:
+        if self.is_no_solver:
+            raise ValueError(self.is_no_solver)
+        return SolverOf(cast("BundleMethod", self.prepare(options)))
+
+    def solve(self, **options: Any) -> Result:
+        return self.prepare(options).solve()
 
 
-def solve_in_time(build: Callable[[], Problem], options: Mapping[str, Any]) -> Result:
-    return prepare_in_time(build, options)[1](**options).run()
+def prepare(problem: Problem, options: Mapping[str, Any]) -> Algorithm:
+    if isinstance(problem, ModelProblem):
+        return problem.prepare(options)
+    return method_of(problem.solver(**options))
+
+
+def build_timed(
+    build: Callable[[], Problem], x0: Vector | None, began: float | None = None
+) -> Problem:
+    """A model's problem with this start, whose time limit covers its building."""
+    began = began or time.monotonic()
+    return replace(cast("ModelProblem", build()), x0=x0, began=began)
+
+
+def build_and_solve(
+    build: Callable[[], Problem], x0: Vector | None, options: Mapping[str, Any]
+) -> Result:
+    with using_threads(read_threads(options.get("threads"))):
+        return build_timed(build, x0).solve(**options)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TypeAlias
@@ -41,7 +40,7 @@ class Settings:
     atol: float
     target: float | None
     max_calls: int | None
-    time_limit: float | None
+    time_limit: float
     max_cuts: int | None
     literal: bool
 
@@ -56,8 +55,6 @@ class Settings:
             checked["target"] = check.number("target", self.target)
         if self.max_calls is not None:
             checked["max_calls"] = check.count("max_calls", self.max_calls)
-        if self.time_limit is not None and self.time_limit != math.inf:
-            checked["time_limit"] = check.number("time_limit", self.time_limit, least=0)
         if self.max_cuts is not None:
             checked["max_cuts"] = check.count("max_cuts", self.max_cuts, least=2)
         self.__dict__.update(checked)

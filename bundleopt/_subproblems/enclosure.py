@@ -7,15 +7,19 @@ domain within the box lies clear of the box's new sides, then by convexity none 
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Any, cast
+from typing import Any, TypeAlias, cast
 
 import numpy as np
 
+from bundleopt._base.deadline import current_deadline
 from bundleopt._base.matrices import by_rows
 from bundleopt._base.threads import run_apart
 from bundleopt._base.types import Sides, SparseRows, Vector
 from bundleopt._core import Simplex
 from bundleopt._subproblems.data import Data, build_checker, compress
+
+# By free variable, its least value and the weights of the rows that prove it.
+Solved: TypeAlias = dict[int, tuple[float, Vector]]
 
 
 class _Rows:
@@ -38,6 +42,7 @@ class _Rows:
 
     def minimise(self, costs: Vector) -> tuple[float, Vector] | None:
         """The least value and the rows' weights, where there is one."""
+        current_deadline().check()
         rows = np.full(self._limits.size, -np.inf), self._limits
         if (checked := self._simplex.solve(Data(costs, rows, self._box))) is not None:
             claim, _, duals, _, value = checked
@@ -58,12 +63,13 @@ class _Rows:
 
 
 def enclose_domain(
-    box: Sides, matrix: SparseRows, row_lower: Vector, row_upper: Vector
+    box: Sides, matrix: SparseRows, row_lower: Vector, row_upper: Vector, solved: Solved
 ) -> Sides | None:
     """None where the domain is unbounded or empty, or the box could not be proven.
 
     Each free variable takes one linear program for its least value. One more then bounds the
-    total distance of all open variables from their finite sides.
+    total distance of all open variables from their finite sides. What is ``solved`` is kept
+    there, so that a call that its deadline cuts short can be taken up again.
     """
     lower, upper = box
     is_crossed = (lower > upper).any() or (row_lower > row_upper).any()
@@ -80,18 +86,22 @@ def enclose_domain(
         by_rows(cast("SparseRows", matrix.multiply(units))),
         row_lower,
         row_upper,
+        solved,
     )
     return None if found is None else (found[0] * units, found[1] * units)
 
 
-def _enclose(box: Sides, matrix: SparseRows, row_lower: Vector, row_upper: Vector) -> Sides | None:
+def _enclose(
+    box: Sides, matrix: SparseRows, row_lower: Vector, row_upper: Vector, solved: Solved
+) -> Sides | None:
     """In units that make the variables comparable."""
     lower, upper = box[0].copy(), box[1].copy()
     rows, claims = _Rows(box, matrix, row_lower, row_upper), []
     for index in np.flatnonzero(np.isinf(lower) & np.isinf(upper)).tolist():
         costs = np.eye(1, lower.size, index)[0]
-        if (found := rows.minimise(costs)) is None:
+        if (found := solved.get(index) or rows.minimise(costs)) is None:
             return None
+        solved[index] = found
         lower[index] = found[0] - 0.01 * (1 + abs(found[0]))
         claims.append((costs, found[1], lower[index]))
     rising, falling = np.isinf(upper), np.isinf(lower)

@@ -61,7 +61,9 @@ def solver_options() -> list[click.Option]:
         option(["--max-calls"], type=int, help="Most oracle calls."),
         option(["--time-limit"], type=float, metavar="SECONDS", help="Most time for the solve."),
         option(["--max-cuts"], type=int, help="Most cuts in the bundle."),
-        option(["--threads"], type=int, help="[default: all cores]"),
+        option(
+            ["--threads"], type=int, help="For all that the command does.  [default: all cores]"
+        ),
         option(
             ["--scheduler"], metavar="ADDRESS", help="Evaluate a sum's terms on this Dask cluster."
         ),

@@ -7,6 +7,7 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
 import click
 import numpy as np
@@ -18,14 +19,23 @@ from bundleopt._base.types import FilePath
 from bundleopt._errors import import_extra
 from bundleopt._formats.result import FORMAT, VERSION
 from bundleopt._result import Result, Status, draw, format_rows, gap_between, headline, summary_rows
-from bundleopt._solver.messages import NO_BOUND
-from bundleopt._solver.problem import Decision, Problem
+from bundleopt._solver.messages import Wording
+from bundleopt._solver.problem import Problem
+from bundleopt._solver.run import Algorithm, BestSolution
 from bundleopt.cli._failures import complain, explain, printable
 
 _SCALARS = (
     "status", "success", "message", "fun", "bound", "gap",
     "nit", "nfev", "n_serious", "oracle_time", "solver_time",
 )  # fmt: skip
+
+
+class Outcome(NamedTuple):
+    problem: Problem
+    algorithm: Algorithm
+    result: Result
+    # What cut the run short, if anything.
+    error: BaseException | None = None
 
 
 class _NoDetails(Exception):
@@ -47,10 +57,11 @@ def _as_json(content: dict[str, object]) -> bytes:
     return json.dumps(_plain(content), allow_nan=False, indent=1).encode() + b"\n"
 
 
-def _scalars(problem: Problem, result: Result) -> dict[str, object]:
+def _scalars(outcome: Outcome) -> dict[str, object]:
+    result = outcome.result
     scalars = {name: getattr(result, name) for name in _SCALARS}
-    if (decision := problem._decision()) is not None:
-        found = decision.objective
+    if (best := outcome.algorithm.best_solution()) is not None:
+        found = best.objective
         gap = None if found is None else gap_between(found, result.fun)
         scalars |= {"incumbent": found, "incumbent_gap": gap}
     return scalars
@@ -60,35 +71,31 @@ def _image_format(path: Path) -> str:
     return path.suffix.lower().removeprefix(".") or "png"
 
 
-def _describe_incumbent(decision: Decision, bound: float) -> str:
-    spent = f"in {decision.history[-1][0]:.3g} s" if decision.history else "so far"
-    if decision.objective is None:
+def _describe_incumbent(best: BestSolution, bound: float) -> str:
+    spent = f"in {best.history[-1][0]:.3g} s" if best.history else "so far"
+    if best.objective is None:
         return f"none found {spent}"
-    gap = gap_between(decision.objective, bound)
-    share = f", or {100 * gap / abs(decision.objective):.3g}%" if decision.objective else ""
+    gap = gap_between(best.objective, bound)
+    share = f", or {100 * gap / abs(best.objective):.3g}%" if best.objective else ""
     distance = f" (gap to the bound {gap:.6g}{share})" if math.isfinite(gap) else ""
-    return f"{decision.objective:.12g}{distance}, the best {spent}"
+    return f"{best.objective:.12g}{distance}, the best {spent}"
 
 
-def _rows_of_a_bound(problem: Problem, result: Result) -> list[tuple[str, str]]:
+def _rows_of_a_bound(outcome: Outcome) -> list[tuple[str, str]]:
     """Where ``fun`` is the bound that was asked for, and ``bound`` only limits how good it gets."""
+    problem, algorithm, result, error = outcome
     rows = dict(summary_rows(result))
     side, better = ("lower", "higher") if problem.maximize else ("upper", "lower")
     found = f"{rows['fun']}, a valid bound on {problem.bound_on}"
-    message = result.message.replace(f"{NO_BOUND}, and fun", "the bound")
-    message = message.replace(NO_BOUND, "it is not known how far the bound can improve")
-    if result.status == Status.UNBOUNDED:
-        message = "The bound improves without end, so the problem is taken to be infeasible."
-    elif result.status == Status.CONVERGED:
-        message = f"No multipliers nearby give a {better} bound, to within the tolerance."
-    elif not result.success:
+    message = algorithm.result(error, Wording.of_a_bound(better)).message
+    if not result.success and result.status != Status.UNBOUNDED:
         found += f"; a {better} one may exist"
     shown = [("status", rows["status"]), ("message", message)]
     shown.append((f"{side} bound", found if math.isfinite(result.fun) else "none found"))
     if math.isfinite(result.bound):
         shown.append(("best possible", f"{rows['bound']}, whatever the multipliers"))
-    if (decision := problem._decision()) is not None:
-        shown.append(("incumbent", _describe_incumbent(decision, result.fun)))
+    if (best := outcome.algorithm.best_solution()) is not None:
+        shown.append(("incumbent", _describe_incumbent(best, result.fun)))
     return [*shown, ("multipliers", rows["x"]), ("calls", rows["calls"]), ("time", rows["time"])]
 
 
@@ -119,7 +126,7 @@ class Report:
                     f"--plot must end in .png, .svg, .pdf, .eps or .jpg, not {self.plot}"
                 )
 
-    def deliver(self, problem: Problem, result: Result) -> bool:
+    def deliver(self, outcome: Outcome) -> bool:
         """Whether the files were written whole. Each is tried, whatever became of the other."""
         failures: list[str] = []
         try:
@@ -130,7 +137,7 @@ class Report:
                 ):
                     try:
                         if path is not None:
-                            write(path, problem, result)
+                            write(path, outcome)
                     except _NoDetails as error:
                         failures.append(f"{flag} {path} has only the result and x: {error}")
                     except Exception as error:
@@ -138,17 +145,18 @@ class Report:
                         failures.append(f"{flag} cannot be written to {path}: {cause}")
         finally:
             # Last, and open to signals, since a pipe may never be read.
-            self._print(problem, result)
+            self._print(outcome)
             if failures:
                 complain("; ".join(failures))
         return not failures
 
-    def _print(self, problem: Problem, result: Result) -> None:
+    def _print(self, outcome: Outcome) -> None:
+        problem, result = outcome.problem, outcome.result
         if self.as_json:
-            click.echo(json.dumps(_plain(_scalars(problem, result)), allow_nan=False))
+            click.echo(json.dumps(_plain(_scalars(outcome)), allow_nan=False))
             return
         title = ", ".join(filter(None, [f"{self.kind} {self.file.name}", problem.description]))
-        rows = _rows_of_a_bound(problem, result) if problem.bound_on else summary_rows(result)
+        rows = _rows_of_a_bound(outcome) if problem.bound_on else summary_rows(result)
         if len(problem.files) > 1:
             rows.insert(0, ("files", ", ".join(map(self._beside_file, problem.files))))
         click.echo(printable(format_rows([("problem", title), *rows])))
@@ -156,13 +164,14 @@ class Report:
     def _beside_file(self, file: FilePath) -> str:
         return Path(file).name if Path(file).parent == self.file.parent else str(file)
 
-    def _write_solution(self, path: Path, problem: Problem, result: Result) -> None:
+    def _write_solution(self, path: Path, outcome: Outcome) -> None:
+        problem, result = outcome.problem, outcome.result
         content: dict[str, object] = {
             "format": FORMAT,
             "format_version": VERSION,
             "kind": self.kind,
         }
-        content |= {"file": self.file.name, **_scalars(problem, result), "x": result.x}
+        content |= {"file": self.file.name, **_scalars(outcome), "x": result.x}
         cause = None
         try:
             details = {} if problem.details is None else problem.details(result)
@@ -174,12 +183,13 @@ class Report:
         if cause is not None:
             raise _NoDetails(cause)
 
-    def _draw(self, path: Path, problem: Problem, result: Result) -> None:
+    def _draw(self, path: Path, outcome: Outcome) -> None:
+        result = outcome.result
         title = f"{printable(self.file.name)}: {headline(result)}"
-        if (decision := problem._decision()) is None:
+        if (best := outcome.algorithm.best_solution()) is None:
             figure = draw(result, title)
         else:
-            times, incumbents, bounds = np.reshape(decision.history, (-1, 3)).T
+            times, incumbents, bounds = np.reshape(best.history, (-1, 3)).T
             figure = plot_gap(times, incumbents, bounds, title)
         with saving.replacing(path) as file:
             figure.savefig(file, format=_image_format(path), dpi=120)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import dataclasses
-import functools
+import os
 import sys
 from collections.abc import Iterator
 from pathlib import Path
@@ -13,14 +13,16 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from bundleopt._base.progress import ProgressLine
+from bundleopt._base.threads import read_threads, using_threads
 from bundleopt._errors import InputError, PluginError, import_extra
 from bundleopt._formats.opening import showing_progress
 from bundleopt._solver import hooks
-from bundleopt._solver.problem import Problem, Runner, prepare_in_time
+from bundleopt._solver.problem import Problem, prepare
+from bundleopt._solver.run import Algorithm
 from bundleopt.cli._failures import BadInput, as_bad_input, complain, explain, printable, warn
 from bundleopt.cli._options import report_options, solver_options
 from bundleopt.cli._plugins import PLUGINS
-from bundleopt.cli._report import Report
+from bundleopt.cli._report import Outcome, Report
 from bundleopt.kinds._kind import Kind, KindOfSeveralFiles
 
 if TYPE_CHECKING:
@@ -79,17 +81,18 @@ def _command(entry: hooks.Entry) -> click.Command:
         report = Report(
             entry.name, file or Path(), given.pop("output"), given.pop("plot"), given.pop("as_json")
         )
+        context = click.get_current_context()
         with as_bad_input():
+            context.with_resource(_keeping_to(read_threads(options.get("threads"))))
             report.check(options.get("checkpoint"))
-            build = functools.partial(_load, entry, kind, file, given)
             with _showing_reads() if options["progress"] else contextlib.nullcontext():
-                problem, new_solver = prepare_in_time(build, options)
+                problem = _load(entry, kind, file, given)
             report = dataclasses.replace(report, file=file or Path(problem.files[-1]))
             report.check(options.get("checkpoint"), problem.files)
             if "scheduler" in options:
                 options["executor"] = _connect(options.pop("scheduler"))
-            solver = new_solver(**options)
-        click.get_current_context().exit(_solve(problem, solver, report))
+            algorithm = prepare(problem, options)
+        context.exit(_solve(problem, algorithm, report))
 
     file = click.Argument(
         ["file"],
@@ -98,6 +101,18 @@ def _command(entry: hooks.Entry) -> click.Command:
     )
     parameters: list[click.Parameter] = [file, *kind.options, *solving, *report_options()]
     return click.Command(entry.name, callback=run, params=parameters, help=kind.help)
+
+
+@contextlib.contextmanager
+def _keeping_to(threads: int | None) -> Iterator[None]:
+    """The command has the process to itself, so it also limits NumPy's linear algebra."""
+    with contextlib.ExitStack() as stack:
+        if threads is not None:
+            from threadpoolctl import threadpool_limits
+
+            stack.enter_context(using_threads(threads))
+            stack.enter_context(threadpool_limits(min(threads, os.cpu_count() or 1)))
+        yield
 
 
 @contextlib.contextmanager
@@ -131,17 +146,17 @@ def _connect(address: str) -> Client:
     return client
 
 
-def _solve(problem: Problem, solver: Runner, report: Report) -> int:
+def _solve(problem: Problem, algorithm: Algorithm, report: Report) -> int:
     try:
-        result = solver.run()
+        result = algorithm.solve()
     except BaseException as error:
         partial, is_whole = getattr(error, "partial_result", None), True
         if partial is not None and partial.nfev > 0:
-            is_whole = report.deliver(problem, partial)
+            is_whole = report.deliver(Outcome(problem, algorithm, partial, error))
         if not isinstance(error, Exception):
             raise
         complain(explain(error))
         return 2 if isinstance(error, InputError | PluginError) or not is_whole else 1
-    if not report.deliver(problem, result):
+    if not report.deliver(Outcome(problem, algorithm, result)):
         return 2
     return 0 if result.success else 1

@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
+import time
+
 import click
 
 from bundleopt._base.types import FilePath
-from bundleopt._solver.problem import Problem
+from bundleopt._solver.problem import Problem, build_timed
 from bundleopt.kinds._kind import Kind
 from bundleopt.kinds._start import START, read_start
 from bundleopt.models._benders import Benders
 from bundleopt.models._linear import read_model
+from bundleopt.models._stages.first_stage import read_decision
 
 
 def load(
@@ -20,9 +23,12 @@ def load(
 ) -> Problem:
     model = read_model(path)
     model.integer &= not relax_integrality
-    split = Benders(model, master)
+    # The search for the linking columns is part of the solve.
+    began, split = time.monotonic(), Benders(model, master)
     x0 = read_start(start, ("solution", "first_stage"), split.master, "linking columns")
-    return split._problem(None if x0 is None else split._read_start(x0))
+    return build_timed(
+        split.problem, None if x0 is None else read_decision(x0, split.master), began
+    )
 
 
 KIND = Kind(

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import contextlib
-import dataclasses
+import time
 from pathlib import Path
 
 import click
@@ -16,10 +16,13 @@ from bundleopt._formats.result import read_values
 from bundleopt._solver.problem import Problem
 from bundleopt.kinds._kind import Kind
 from bundleopt.kinds._start import START, read_start
+from bundleopt.models._dantzig_wolfe.bound import pose_bound
 from bundleopt.models._dantzig_wolfe.primal_search import PrimalSearch
-from bundleopt.models._lagrangian import Lagrangian
+from bundleopt.models._identity.given import Given
+from bundleopt.models._lagrange.dual import Dual
+from bundleopt.models._lagrangian import read_limits
 from bundleopt.models._linear import read_model
-from bundleopt.models._structure.selection import read_linking_rows
+from bundleopt.models._structure.selection import choose, read_linking_rows
 
 
 def load(
@@ -37,19 +40,23 @@ def load(
     if relax is None:
         files.append(dec or find_dec(path))
     linking = read_linking_rows(files[1], model) if relax is None else relax
-    dual = Lagrangian(model, linking, mip_gap=mip_gap, block_time_limit=block_time_limit)
-    names = [model.row_names[row] for row in dual._dual.linking]
-    x0 = read_start(start, ("multipliers",), names, "linking rows")
-    prices = None if x0 is None else dual._read_start(x0)
-    search = PrimalSearch(dual._restate()) if incumbent else None
+    limits, rows = (
+        read_limits(mip_gap, block_time_limit),
+        choose("linking", linking, "row", model.row_names),
+    )
+    began, dual = time.monotonic(), Dual.as_meant(model, rows, limits)
+    x0 = read_start(start, ("multipliers",), [model.row_names[row] for row in rows], "linking rows")
+    search = PrimalSearch(dual) if incumbent else None
     if search is not None and start is not None:
         # The file need have no solution, and the model may have changed since.
         with contextlib.suppress(InputError):
             values = read_values(start, ("solution",), model.column_names)
             point = np.array([values.get(name, 0.0) for name in model.column_names])
             search.try_stored(point)
-    problem = dual._problem(prices, search)
-    return dataclasses.replace(problem, files=files)
+    prices = None if x0 is None else dual.read_multipliers(x0)
+    return Given.linking_rows(model, rows).mark(
+        pose_bound(dual, search, x0=prices, files=files, began=began)
+    )
 
 
 KIND = Kind(

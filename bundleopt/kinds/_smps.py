@@ -8,7 +8,7 @@ from typing import Any
 import click
 
 from bundleopt._base.types import FilePath
-from bundleopt._solver.problem import Problem
+from bundleopt._solver.problem import Problem, build_timed
 from bundleopt.kinds._kind import KindOfSeveralFiles
 from bundleopt.kinds._start import START, read_start
 from bundleopt.models._from_smps import read_smps
@@ -19,7 +19,7 @@ def load(path: FilePath | None, start: FilePath | None = None, **options: Any) -
     model = read_smps(path, **options)
     names = model.first_stage.column_names
     x0 = read_start(start, ("first_stage",), names, "first-stage variables")
-    return model._problem(None if x0 is None else read_decision(x0, names))
+    return build_timed(model.problem, None if x0 is None else read_decision(x0, names))
 
 
 KIND = KindOfSeveralFiles(

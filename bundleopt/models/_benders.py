@@ -11,16 +11,17 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bundleopt._base import validate as check
+from bundleopt._base.threads import read_threads, using_threads
 from bundleopt._base.types import Indices, Vector
 from bundleopt._core import ROUNDED_DATA, find_linking_columns
 from bundleopt._result import Result
-from bundleopt._solver.problem import Problem, solve_in_time
+from bundleopt._solver.problem import Problem, build_and_solve
 from bundleopt._subproblems.data import Data, build_checker, compress
 from bundleopt.models._identity.given import Given
 from bundleopt.models._linear import LinearModel, whole_bounds
 from bundleopt.models._presolve.rounded_data import as_meant, restates_x
-from bundleopt.models._stage_search.algorithm import with_integers
-from bundleopt.models._stages.first_stage import Start, name_decision, pose, read_decision
+from bundleopt.models._stage_search.algorithm import pose_stages
+from bundleopt.models._stages.first_stage import Start, name_decision, read_decision
 from bundleopt.models._stages.second_stage import SecondStage
 from bundleopt.models._stages.splitting import first_stage_of, second_stage_of
 from bundleopt.models._structure.decomposition import Decomposition
@@ -68,7 +69,9 @@ class Benders:
         {'x0': 4.0, 'x1': 0.0, 'x2': 2.0}
     """
 
+    # Of the last solve.
     _last: _Stages | None = None
+    _threads: int | None = None
 
     def __init__(self, model: LinearModel, master: str | Iterable[str | int] | None = None) -> None:
         if not isinstance(model, LinearModel):
@@ -94,8 +97,9 @@ class Benders:
             OracleError: If a block could not be solved to an answer that passes its checks.
         """
         start = None if x0 is None else self._read_start(x0)
-        return solve_in_time(
-            lambda: self._problem(start, is_x_restated=restates_x(options)), options
+        self._threads = read_threads(options.get("threads"))
+        return build_and_solve(
+            lambda: self._problem(is_x_restated=restates_x(options)), start, options
         )
 
     def problem(self) -> Problem:
@@ -105,7 +109,7 @@ class Benders:
             A problem with one term for each block. With integer variables its function is the
                 linear relaxation, and it has no ``solver``.
         """
-        return self._problem(None)
+        return self._problem()
 
     def _read_start(self, x0: Start) -> Vector:
         if isinstance(x0, Mapping):
@@ -121,19 +125,20 @@ class Benders:
             given, is_x_restated, decomposition, second_stage_of(decomposition), meant.is_exact
         )
 
-    def _problem(self, x0: Vector | None, *, is_x_restated: bool = False) -> Problem:
+    def _problem(self, *, is_x_restated: bool = False) -> Problem:
         stages = self._last = self._read(is_x_restated=is_x_restated, warns=True)
         first, f = first_stage_of(stages.decomposition), copy.copy(stages.second)
         f.table = dataclasses.replace(f.table, is_exact=stages.is_exact)
-        problem = dataclasses.replace(
-            pose(first, f, x0),
+        problem = pose_stages(
+            first,
+            f,
             description=self._describe(f.table.widths()),
             details=lambda result: {
                 "first_stage": name_decision(result.x, self.master),
                 "solution": self.primal(result),
             },
         )
-        return with_integers(stages.given.mark(problem), first, is_start_given=x0 is not None)
+        return stages.given.mark(problem)
 
     def _describe(self, widths: Indices) -> str:
         found = " found" if self._was_found else ""
@@ -146,8 +151,9 @@ class Benders:
     def primal(self, result: Result) -> dict[str, float] | None:
         """Give the whole solution at a result's ``x``, by the names of the columns.
 
-        Blocks without integers are solved once more for it. It is then checked against every row
-        and bound of the model, with its rounded data read as in the solve.
+        Blocks without integers are solved once more for it, on the threads of the last solve. It is
+        then checked against every row and bound of the model, with its rounded data read as in the
+        solve.
 
         Args:
             result: From ``solve``.
@@ -159,11 +165,12 @@ class Benders:
         if not np.isfinite(result.fun):
             return None
         x = check.vector("result.x", result.x, self._linking.size)
-        stages = self._as_read_for(x)
-        model = stages.decomposition.model
-        if (point := stages.complete(result, x)) is None:
+        with using_threads(self._threads):
+            stages = self._as_read_for(x)
             # A block that sees only the noise of x may have a solution by one path and not another.
-            point = stages.complete(result, np.where(abs(x) <= _NOISE * abs(x).max(), 0.0, x))
+            if (point := stages.complete(result, x)) is None:
+                point = stages.complete(result, np.where(abs(x) <= _NOISE * abs(x).max(), 0.0, x))
+        model = stages.decomposition.model
         if point is None:
             warnings.warn("no solution is given: a block has none at this x", stacklevel=2)
             return None

@@ -6,22 +6,19 @@ import math
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from bundleopt._base import validate as check
 from bundleopt._base.deadline import Deadline
-from bundleopt._base.types import Vector
-from bundleopt._formats.names import NameIndex
 from bundleopt._result import Result
-from bundleopt._solver.problem import Problem, solve_in_time
+from bundleopt._solver.problem import Problem, build_and_solve
+from bundleopt._solver.run import read_time_limit
 from bundleopt._subproblems.integer import Limits
-from bundleopt.models._dantzig_wolfe.bound import pose_dual
+from bundleopt.models._dantzig_wolfe.bound import pose_bound
 from bundleopt.models._dantzig_wolfe.primal_search import PrimalSearch
 from bundleopt.models._identity.given import Given
 from bundleopt.models._lagrange.dual import Dual
 from bundleopt.models._linear import LinearModel
-from bundleopt.models._presolve.rounded_data import as_meant
 from bundleopt.models._presolve.rounded_zeros import without_rounded_zeros
 from bundleopt.models._structure.selection import choose
 
@@ -61,10 +58,7 @@ class Lagrangian:
     ) -> None:
         if not isinstance(model, LinearModel):
             raise TypeError(f"model must be a LinearModel, not {check.show(model)}")
-        seconds = math.inf
-        if block_time_limit is not None:
-            seconds = check.number("block_time_limit", block_time_limit, above=0)
-        limits = Limits(check.number("mip_gap", mip_gap, least=0), seconds)
+        limits = read_limits(mip_gap, block_time_limit)
         self.model = model
         rows = choose("linking", linking, "row", model.row_names)
         # That of the last solve, by which its result is read.
@@ -85,22 +79,13 @@ class Lagrangian:
             ValueError: If a block has no solution, which makes the model infeasible.
             OracleError: If a block could not be solved to an answer that passes its checks.
         """
-        start = None if x0 is None else self._read_start(x0)
-        return solve_in_time(lambda: self._problem(start), options)
+        start = None if x0 is None else self._dual.read_multipliers(x0)
+        return build_and_solve(lambda: self._problem(aggregates=True), start, options)
 
-    def _problem(self, x0: Vector | None, search: PrimalSearch | None = None) -> Problem:
-        """A ``search`` must be for the dual that ``_restate`` gave last."""
-        return pose_dual(self._dual if search else self._restate(), self._given().mark, x0, search)
-
-    def _restate(self) -> Dual:
-        """The dual of the model as it now stands."""
-        rows, limits = self._dual.linking, self._dual.limits
-        meant = as_meant(self.model, rows)
-        self._dual = Dual.of(meant.model, rows, limits, is_rounded=not meant.is_exact)
-        return self._dual
-
-    def _given(self) -> Given:
-        return Given.linking_rows(self.model, self._dual.linking)
+    def _problem(self, *, aggregates: bool) -> Problem:
+        given = Given.linking_rows(self.model, self._dual.linking)
+        self._dual = Dual.as_meant(given.model, self._dual.linking, self._dual.limits)
+        return given.mark(pose_bound(self._dual, aggregates=aggregates))
 
     def problem(self) -> Problem:
         """Give the dual function and its arguments, to drive them yourself.
@@ -108,7 +93,7 @@ class Lagrangian:
         Returns:
             A problem with one term for each block, identical blocks too.
         """
-        return self._given().mark(self._restate().problem(None))
+        return self._problem(aggregates=False)
 
     def multipliers(self, result: Result) -> dict[str, float]:
         """Give a result's multipliers by the names of their rows.
@@ -152,9 +137,7 @@ class Lagrangian:
             None if none was found. An exception, such as Ctrl-C's, carries the same as
             ``partial_result``.
         """
-        seconds = math.inf
-        if time_limit not in (None, math.inf):
-            seconds = check.number("time_limit", time_limit, least=0)
+        deadline = Deadline(read_time_limit(time_limit))
         if not isinstance(result, Result):
             raise TypeError(f"result must be the Result of solve(), not {check.show(result)}")
         dual = self._dual
@@ -162,18 +145,15 @@ class Lagrangian:
             raise ValueError("result is from another model: its multipliers or blocks differ")
         search = PrimalSearch(dual)
         try:
-            search.look(result, Deadline(seconds))
+            search.look(result, deadline)
         except BaseException as error:
             vars(error)["partial_result"] = search.by_name()
             raise
         return search.by_name()
 
-    def _read_start(self, x0: ArrayLike | Mapping[str, float]) -> Vector:
-        if not isinstance(x0, Mapping):
-            return check.vector("x0", np.atleast_1d(x0), self._dual.rows.size)
-        names, prices = NameIndex(self.model.row_names), np.zeros(self.model.A.shape[0])
-        for name, price in x0.items():
-            if (row := names.find(str(name))) is None or row not in self._dual.linking:
-                raise ValueError(f"x0 names {name!r}, which is not a linking row")
-            prices[row] = check.number(f"x0[{name!r}]", price)
-        return np.asarray(prices[self._dual.rows])
+
+def read_limits(mip_gap: float, block_time_limit: float | None) -> Limits:
+    seconds = math.inf
+    if block_time_limit is not None:
+        seconds = check.number("block_time_limit", block_time_limit, above=0)
+    return Limits(check.number("mip_gap", mip_gap, least=0), seconds)

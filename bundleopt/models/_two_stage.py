@@ -8,9 +8,9 @@ from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 from bundleopt._base import validate as check
-from bundleopt._base.types import FilePath, Vector
+from bundleopt._base.types import FilePath
 from bundleopt._result import Result
-from bundleopt._solver.problem import Problem, solve_in_time
+from bundleopt._solver.problem import Problem, build_and_solve
 from bundleopt.models._identity.given import Given
 from bundleopt.models._linear import LinearModel, sign_of
 from bundleopt.models._model.extensive_form import add_risk, join_stages
@@ -19,8 +19,8 @@ from bundleopt.models._model.table import MOST_LISTED, ScenarioTable, tabulate
 from bundleopt.models._presolve.rounded_data import restates_x
 from bundleopt.models._presolve.rounded_stages import stages_as_meant
 from bundleopt.models._scenario import Scenario
-from bundleopt.models._stage_search.algorithm import with_integers
-from bundleopt.models._stages.first_stage import Start, name_decision, pose, read_decision
+from bundleopt.models._stage_search.algorithm import pose_stages
+from bundleopt.models._stages.first_stage import Start, name_decision, read_decision
 from bundleopt.models._stages.recourse import Naming
 from bundleopt.models._stages.risk_averse import RiskAverse
 from bundleopt.models._stages.second_stage import SecondStage
@@ -146,8 +146,8 @@ class TwoStage:
             OracleError: If a scenario could not be solved to an answer that passes its checks.
         """
         start = None if x0 is None else read_decision(x0, self.first_stage.column_names)
-        return solve_in_time(
-            lambda: self._problem(start, is_x_restated=restates_x(options)), options
+        return build_and_solve(
+            lambda: self._problem(is_x_restated=restates_x(options)), start, options
         )
 
     def problem(self) -> Problem:
@@ -157,25 +157,26 @@ class TwoStage:
             A problem with one term for each scenario or, with ``cvar``, one for them all. With
                 integer variables its function is the linear relaxation, and it has no ``solver``.
         """
-        return self._problem(None)
+        return self._problem()
 
-    def _problem(self, x0: Vector | None, *, is_x_restated: bool = False) -> Problem:
-        first, table = self.first_stage, self._tabulate()
-        given = Given.stages(first, table, self._risk, self._read)
+    def _problem(self, *, is_x_restated: bool = False) -> Problem:
+        table = self._tabulate()
+        given = Given.stages(self.first_stage, table, self._risk, self._read)
         first, table = stages_as_meant(
-            first, table, is_x_restated=is_x_restated, has_risk=self._risk is not None
+            given.model, table, is_x_restated=is_x_restated, has_risk=self._risk is not None
         )
         sign = sign_of(first)
         f = SecondStage(table, sign, first.offset, Naming())
         if self._risk is not None:
             f = RiskAverse(table, sign, first.offset, Naming(), self._risk)
-        problem = dataclasses.replace(
-            pose(first, f, x0),
+        problem = pose_stages(
+            first,
+            f,
             description=f"{first.costs.size} first-stage variables, {len(table)} scenarios",
             details=lambda result: {"first_stage": name_decision(result.x, first.column_names)},
             files=self._files,
         )
-        return with_integers(given.mark(problem), first, is_start_given=x0 is not None)
+        return given.mark(problem)
 
     def extensive_form(self) -> LinearModel:
         """Write the whole problem as one model, to compare with another solver.

@@ -10,8 +10,9 @@ from sample_models import crowded_knapsacks, cutting_stock, newsvendor, write_mp
 from support import COMMAND, ROOT, cli, strict_json
 
 from bundleopt import OracleError
+from bundleopt._solver.bundle_method import BundleMethod
 from bundleopt.models import Benders, Lagrangian
-from bundleopt.models._lagrange import aggregation as _folding
+from bundleopt.models._structure.aggregation import Aggregation
 
 pytest.importorskip("matplotlib")
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="needs /dev/full and signals")
@@ -115,13 +116,14 @@ def test_details_that_fail_leave_the_rest(tmp_path, monkeypatch, is_interrupted)
     def fail(*_):
         raise OracleError("no block answers")
 
-    def interrupt(*_):
+    def interrupt(method, iterate=BundleMethod.iterate):
+        iterate(method)
         raise KeyboardInterrupt
 
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(Benders, "primal", fail)
     if is_interrupted:
-        monkeypatch.setattr("bundleopt.Solver.result", interrupt)
+        monkeypatch.setattr(BundleMethod, "iterate", interrupt)
     model = write_mps(newsvendor().extensive_form(), tmp_path)
     ran = cli("solve", "benders", model, "--master", "x0", *FILES)
     assert ran.exit_code == (130 if is_interrupted else 2)
@@ -129,14 +131,14 @@ def test_details_that_fail_leave_the_rest(tmp_path, monkeypatch, is_interrupted)
     assert written(tmp_path)["x"] == pytest.approx([20])
 
 
-@pytest.mark.parametrize("kind", ["bundle", "search", "twins"])
+@pytest.mark.parametrize("kind", ["bundle", "search", "identical blocks"])
 def test_ctrl_c_in_a_runs_last_moments_still_carries_its_result(kind, monkeypatch):
     model = {
         "bundle": newsvendor(),
         "search": crowded_knapsacks(count=2),
-        "twins": Lagrangian(cutting_stock(), range(4)),
+        "identical blocks": Lagrangian(cutting_stock(), range(4)),
     }[kind]
-    whole, unfold, calls = model.solve(), _folding._Folding.unfold, []
+    whole, disaggregate, calls = model.solve(), Aggregation.disaggregate, []
 
     def interrupt_the_last_line(text, *arguments):
         if "calls:" in text and whole.message in arguments:
@@ -146,10 +148,10 @@ def test_ctrl_c_in_a_runs_last_moments_still_carries_its_result(kind, monkeypatc
         calls.append(None)
         if len(calls) == 1:
             raise KeyboardInterrupt
-        return unfold(*arguments)
+        return disaggregate(*arguments)
 
-    if kind == "twins":
-        monkeypatch.setattr(_folding._Folding, "unfold", interrupt_once)
+    if kind == "identical blocks":
+        monkeypatch.setattr(Aggregation, "disaggregate", interrupt_once)
     else:
         monkeypatch.setattr(logging.getLogger("bundleopt"), "info", interrupt_the_last_line)
     with pytest.raises(KeyboardInterrupt) as caught:

@@ -13,6 +13,7 @@ from sample_files import CORE, CSV, DEMANDS, LP, MPS, SAMPLES, SVM, TABLE, TIME
 from support import cli, contents, refusal
 
 from bundleopt import InputError
+from bundleopt._base.threads import using_threads
 from bundleopt._formats import opening
 from bundleopt._formats.libsvm import read_libsvm
 from bundleopt._formats.planes import read_planes
@@ -68,6 +69,19 @@ def test_every_stream_of_a_packed_file_is_read_or_found_damaged(write, monkeypat
     for damaged in (second[:-3], b"?" + second[1:], second[:12] + b"?" + second[13:]):
         with pytest.raises(InputError, match="compressed data are damaged"):
             read_lines(write("a", first + damaged))
+
+
+@pytest.mark.parametrize("saving", SAVINGS)
+def test_one_thread_reads_a_file_and_its_fault_as_two_do(write, monkeypatch, saving):
+    monkeypatch.setattr(opening, "PIECE", 7)
+    sound, faulty = (SAVINGS[saving](text) for text in (LP, LP.replace("<=", "<= <=", 1)))
+    found = []
+    for threads in (1, 2):
+        with using_threads(threads):
+            with pytest.raises(InputError) as caught:
+                read_model(write("a.lp", faulty))
+            found.append((contents(read_model(write("a.lp", sound))), str(caught.value)))
+    assert found[0] == found[1]
 
 
 def test_a_late_byte_decides_the_code_page_of_the_whole_file(write, monkeypatch):

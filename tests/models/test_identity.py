@@ -55,7 +55,7 @@ def test_nothing_is_hashed_without_a_checkpoint_and_no_scenario_is_made_for_one(
         patch.setattr(_identity, "_hash_scenarios", None)
         assert model.solve().success
     monkeypatch.setattr(_identity.Template, "scenarios", None)
-    problem.solver(checkpoint=path)
+    problem.solver(checkpoint=path, x0=[0])
 
 
 def test_a_problem_stays_with_the_model_that_it_was_made_from(path):

@@ -10,8 +10,9 @@ from sample_models import cutting_stock, newsvendor, write_mps
 from scipy import sparse
 from support import FIXTURES, cli, solve_json, strict_json, target_rows
 
+from bundleopt._base.switches import forced
+from bundleopt.kinds._lagrange import load
 from bundleopt.models import Lagrangian, LinearModel, read_model
-from bundleopt.models._dantzig_wolfe import bound as _dual_run
 from bundleopt.models._dantzig_wolfe import heuristics as _rounding
 from bundleopt.models._dantzig_wolfe import primal_search
 
@@ -129,13 +130,12 @@ def test_the_third_format_opens_and_its_solution_is_checked(
     assert solve_json(*command, "--incumbent", "--checkpoint", path)["incumbent"] == expected
 
 
-def test_a_long_run_looks_for_a_solution_on_its_way(monkeypatch):
-    monkeypatch.setattr(_dual_run, "_FIRST_LOOK", 0)
-    monkeypatch.setattr(_dual_run, "_SHARE_OF_A_LOOK", 1e9)
-    dual = Lagrangian(cutting_stock(), range(4))
-    problem = dual._problem(None, _dual_run.PrimalSearch(dual._dual))
+def test_a_long_run_looks_for_a_solution_on_its_way(command, switch):
+    switch(forced("early heuristics"))
     seen = []
-    problem.solve(callback=lambda _: seen.append(problem._decision().objective))
+    options = {"callback": lambda _: seen.append(algorithm.best_solution().objective)}
+    algorithm = load(command[1], relax="r[0-3]", incumbent=True).prepare(options)
+    algorithm.solve()
     assert seen[0] == 7
 
 

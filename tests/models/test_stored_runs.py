@@ -9,8 +9,9 @@ import pytest
 from stored_runs import RUNS
 from support import FIXTURES, highs_optimum
 
-from bundleopt import InputError, Solver
-from bundleopt.models._stage_search.checkpoint import SearchCheckpoint
+from bundleopt import InputError
+from bundleopt._solver.checkpoint import Checkpoint
+from bundleopt.models._stage_search import checkpoint
 
 pytest.importorskip("highspy")
 
@@ -23,18 +24,18 @@ def read(path):
 def assert_resumes_whole(name, path, monkeypatch):
     solve, whole, is_a_bound = RUNS[name](path.parent)
     (_, stored), restored = read(path), {}
-    begin, restore = Solver._begin_session, SearchCheckpoint._restore
+    restore_bundle, restore_search = Checkpoint.restore, checkpoint._restore
 
-    def begin_and_note(solver, rules, snapshot):
-        begin(solver, rules, snapshot)
-        restored.update(snapshot or {})
+    def note_bundle(file, session, snapshot, models):
+        restore_bundle(file, session, snapshot, models)
+        restored.update(snapshot)
 
-    def restore_and_note(checkpoint, *arguments):
-        restore(checkpoint, *arguments)
-        restored.update(checkpoint._gather())
+    def note_search(arrays, *search):
+        restore_search(arrays, *search)
+        restored.update(checkpoint.gather(*search))
 
-    monkeypatch.setattr(Solver, "_begin_session", begin_and_note)
-    monkeypatch.setattr(SearchCheckpoint, "_restore", restore_and_note)
+    monkeypatch.setattr(Checkpoint, "restore", note_bundle)
+    monkeypatch.setattr(checkpoint, "_restore", note_search)
     result, optimum = solve(checkpoint=path), highs_optimum(whole)
     for array in stored.keys() & {"counts", "slope_values", "cut_slopes", "node_bounds", "prices"}:
         assert np.sort(restored[array], None) == pytest.approx(np.sort(stored[array], None)), array
@@ -46,7 +47,7 @@ def assert_resumes_whole(name, path, monkeypatch):
     assert (optimum - bound) * (-1 if whole.maximize else 1) >= -1e-8
 
 
-@pytest.mark.parametrize("name", RUNS)
+@pytest.mark.parametrize("name", [name for name in RUNS if name != "dual-loose-binding"])
 def test_a_checkpoint_of_108e910_resumes_whole(name, tmp_path, monkeypatch):
     path = tmp_path / "run.ckpt"
     shutil.copy(FIXTURES / "108e910" / f"{name}.npz", path)
@@ -67,6 +68,16 @@ def test_a_checkpoint_of_108e910_resumes_whole(name, tmp_path, monkeypatch):
 def test_the_fourth_format_resumes_whole(name, tmp_path, monkeypatch):
     path = shutil.copy(FIXTURES / "v4" / f"{name}.npz", tmp_path / "run.ckpt")
     assert read(path)[0]["version"] == 4
+    assert_resumes_whole(name, path, monkeypatch)
+
+
+@pytest.mark.filterwarnings("error:checkpoint")
+@pytest.mark.parametrize("name", ["dual-loose", "dual-loose-binding"])
+def test_the_fifth_format_resumes_whole(name, tmp_path, monkeypatch):
+    """One holds the dual without its loose bounds, and the other the one that followed it."""
+    path = shutil.copy(FIXTURES / "v5" / f"{name}.npz", tmp_path / "run.ckpt")
+    header, arrays = read(path)
+    assert (header["version"], "left_out" in arrays) == (5, name == "dual-loose")
     assert_resumes_whole(name, path, monkeypatch)
 
 

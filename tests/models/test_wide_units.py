@@ -111,9 +111,9 @@ def steered_rotation(seed):
     return Lagrangian(model, rng.choice(sides.size, 10, replace=False).tolist()), optimum
 
 
-def test_solutions_at_loose_bounds_hide_no_missed_row(tmp_path):
+def test_solutions_at_loose_bounds_hide_no_missed_row():
     for seed in (0, 1, 28, 76):
         dual, optimum = steered_rotation(seed)
-        # With a checkpoint, the loose bounds are not left out at first.
-        result = dual.solve(threads=1, max_calls=300, checkpoint=tmp_path / f"{seed}.npz")
+        # With bounds on the multipliers, the loose ones are not left out at first.
+        result = dual.solve(threads=1, max_calls=300, bounds=dual.problem().arguments["bounds"])
         assert not result.success or result.fun == pytest.approx(optimum, rel=1e-5), seed

@@ -15,6 +15,7 @@ from scipy.optimize import LinearConstraint
 from support import l1_distance
 
 import bundleopt as bo
+from bundleopt._solver.solver import method_of
 
 F, X0 = l1_distance([1, 2, 3]), np.zeros(3)
 
@@ -176,7 +177,7 @@ def test_ctrl_c_ends_a_native_solve():
     def interrupt_once_running():
         """This thread can find the solver busy only because the solve releases the GIL."""
         with contextlib.suppress(RuntimeError):
-            while not solver._session.has_ended():
+            while not method_of(solver).session.has_ended():
                 time.sleep(0.01)
             return
         os.kill(os.getpid(), signal.SIGINT)

@@ -9,6 +9,7 @@ from scipy.optimize import linprog
 from support import assert_solves, in_units, max_affine
 
 import bundleopt as bo
+from bundleopt._solver.solver import method_of
 
 
 def deviations(A, b):
@@ -168,7 +169,7 @@ def test_no_master_circles_at_a_bound():
         solver = generators(seed)
         solver.update(max_calls=25)
         assert solver.run().status != "stalled"
-        assert solver._session.summary()["pivots"] < 4000, seed
+        assert method_of(solver).session.summary()["pivots"] < 4000, seed
 
 
 def test_a_cut_that_cannot_move_the_point_ends_the_run():

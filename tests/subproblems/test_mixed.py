@@ -50,10 +50,11 @@ def small_programs(rng):
 
 
 @pytest.mark.parametrize("seed", range(60))
-def test_small_programs_in_any_units_need_no_highs(seed, without_highs):
+def test_small_programs_in_any_units_need_no_highs(seed, without_highs, uses):
     rng = np.random.default_rng(seed)
     models = list(small_programs(rng))
     solve_in_turn(models, 10 ** rng.uniform(-5, 5, models[0].costs.size))
+    assert uses["native branch and bound"] == len(models)
 
 
 @pytest.mark.parametrize("seed", range(10))
@@ -65,7 +66,7 @@ def test_highs_finishes_what_the_native_search_leaves(seed, monkeypatch):
 
 
 @pytest.mark.parametrize("seed", range(12))
-def test_knapsacks_need_no_relaxation(seed, without_highs, switch):
+def test_knapsacks_need_no_relaxation(seed, without_highs, switch, uses):
     """To pack and to cover; with whole weights or not; bounded or not."""
     switch(switched_off("native branch and bound"))
     rng = np.random.default_rng(seed)
@@ -73,6 +74,7 @@ def test_knapsacks_need_no_relaxation(seed, without_highs, switch):
     values, upper = weights + rng.uniform(0, 300, 40), [1, 3, np.inf][seed % 3]
     sign, sides = (-1, (None, 6000)) if seed < 6 else (1, (6000, None))
     solve_in_turn([LinearModel(sign * values, [weights], *sides, upper=upper, integer=True)])
+    assert not uses
 
 
 @pytest.mark.parametrize("seed", range(8))

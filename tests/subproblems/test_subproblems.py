@@ -10,6 +10,7 @@ from support import highs_optimum
 
 import bundleopt as bo
 from bundleopt._base.switches import switched_off
+from bundleopt._solver.solver import method_of
 from bundleopt._subproblems import integer
 from bundleopt._subproblems.data import Data
 from bundleopt._subproblems.highs import Highs
@@ -92,7 +93,7 @@ def test_a_big_m_does_not_open_its_gate_for_free(M):
 
 @pytest.mark.parametrize("is_checked", [False, True])
 @pytest.mark.parametrize("seed", range(6))
-def test_jobs_on_one_machine_with_a_big_m(seed, is_checked, switch):
+def test_jobs_on_one_machine_with_a_big_m(seed, is_checked, switch, uses):
     """With no checked nodes, all rests on HiGHS and on branching where its points leak."""
     if not is_checked:
         switch(switched_off("checked branching"))
@@ -108,6 +109,8 @@ def test_jobs_on_one_machine_with_a_big_m(seed, is_checked, switch):
     program = integer.IntegerSolver(sparse.csr_array(A), is_order, integer.Limits(), native=False)
     box = np.zeros(10), np.where(is_order, 1, np.inf)
     found = program.solve(Data(np.r_[weights, np.zeros(6)], (lower, np.full(12, np.inf)), box))
+    if M >= 1e6:
+        assert uses["checked branching"] == is_checked
     assert (found.lower, found.upper) == pytest.approx((optimum, optimum), rel=1e-6)
 
 
@@ -303,7 +306,7 @@ def test_a_few_large_arcs_do_not_pass_for_mixed_units():
             Lagrangian(flow(seed, 150, 1e4), range(150)).problem().solver(max_calls=150, threads=1)
         )
         solver.run()
-        assert set(solver._session.snapshot()["scale"]) == {1}, seed
+        assert set(method_of(solver).session.snapshot()["scale"]) == {1}, seed
 
 
 @pytest.mark.parametrize("most", [np.inf, 1e9])

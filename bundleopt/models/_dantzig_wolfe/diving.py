@@ -7,15 +7,19 @@ solver is lost among their symmetries.
 from __future__ import annotations
 
 import contextlib
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from bundleopt._base.deadline import Deadline, current_deadline
+from bundleopt._base.deadline import Deadline
 from bundleopt._base.types import Indices, Mask, Sides, SparseRows, Vector
 from bundleopt._primal import Atom
 from bundleopt._result import Result, Status
+from bundleopt._solver.arguments import Arguments
+from bundleopt._solver.bundle_method import inner_run
 from bundleopt.models._lagrange.dual import Dual
+from bundleopt.models._lagrange.method import DualMethod
 from bundleopt.models._linear import LinearModel, submodel, whole_bounds
 
 WHOLE = 1e-6
@@ -79,11 +83,13 @@ def _solve_residual(
     """None where it seems to have no solution."""
     with contextlib.suppress(ValueError):
         rest = Dual.of(model, linking, last.dual.limits, is_rounded=last.dual.is_rounded)
-        small = rest.aggregated()
-        problem, unfold = small.problem(last.prices), small.disaggregate
-        seconds, calls = max(current_deadline().remaining(), 0.0), 100 + 3 * last.prices.size
-        result = problem.solve(threads=1, rtol=1e-5, time_limit=seconds, max_calls=calls)
-        return DualSolution.read(rest, unfold(result)) if result.success else None
+        small, start = rest.aggregated(), last.prices
+        arguments = Arguments(
+            small.function(), start, maximize=not model.maximize, **small.arguments()
+        )
+        arguments = replace(arguments, threads=1, rtol=1e-5, max_calls=100 + 3 * start.size)
+        result = DualMethod(small, inner_run(arguments), arguments, set()).solve()
+        return DualSolution.read(rest, result) if result.success else None
     return None
 
 

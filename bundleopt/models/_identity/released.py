@@ -69,12 +69,11 @@ def released_dual(model: LinearModel, linking: Indices, posed: Posed) -> Iterato
     if dual.decomposition.has_identical_blocks():
         forms.append((dual.aggregated(), ["folded"]))
     for form, marks in forms:
-        problem = form.problem(np.zeros(dual.rows.size))
-        assert isinstance(problem.f, ModelSum)
-        box = posed.box or problem.arguments["bounds"]
+        arguments = form.arguments()
+        box = posed.box or arguments["bounds"]
         rows = posed.rows or (None, np.empty(0), np.empty(0))
         yield _of_run(
-            problem.f, posed, [*box, *rows, *marks], smooth_identity(problem.arguments["g"])
+            form.function(), posed, [*box, *rows, *marks], smooth_identity(arguments["g"])
         )
 
 

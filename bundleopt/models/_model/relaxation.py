@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from bundleopt._base.deadline import preparing
+from bundleopt._base.deadline import current_deadline, under
 from bundleopt._base.threads import on_own_thread
 from bundleopt._errors import DeadlinePassed
 from bundleopt._subproblems.data import Data, FarkasCertificate, Optimum, Undecided
@@ -18,7 +18,7 @@ def solve_relaxation(model: LinearModel) -> Optimum | str:
     data = Data(sign * model.costs, (model.row_lower, model.row_upper), (model.lower, model.upper))
     program = LinearSolver(model.A)
     try:
-        with preparing(_MOST_SECONDS):
+        with under(current_deadline().within(_MOST_SECONDS)):
             found = on_own_thread(lambda: program.solve(data))
     except DeadlinePassed:
         return "took too long"

@@ -8,9 +8,9 @@ from __future__ import annotations
 
 import collections
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from itertools import pairwise
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,6 +18,7 @@ from bundleopt._base.types import Sides, Vector
 from bundleopt._functions.answers import Normal
 from bundleopt._functions.bulk import Request
 from bundleopt._result import Record, Status
+from bundleopt._solver.arguments import Arguments
 from bundleopt._solver.parallel.chunks import Evaluator, even_ends
 from bundleopt.models._stage_search.programs import Decide, ScenarioAnswer
 from bundleopt.models._stage_search.relaxation import as_sum, run_bundle
@@ -65,7 +66,7 @@ class _Empty(Exception):
 
 class DualDecomposition:
     def __init__(
-        self, stages: Stages, state: SearchState, programs: Evaluator, tuning: Mapping[str, Any]
+        self, stages: Stages, state: SearchState, programs: Evaluator, tuning: Arguments
     ) -> None:
         self._stages, self._state, self._programs, self._tuning = stages, state, programs, tuning
         self._chances, self._offset = stages.table.probabilities, stages.offset
@@ -120,10 +121,10 @@ class DualDecomposition:
         sums = sparse.kron(np.ones((1, self._shape[0])), sparse.eye_array(self._shape[1]), "csr")
         try:
             result = run_bundle(
-                as_sum(len(self._ends) - 1, answers),
-                np.zeros(self.size) if prices is None else prices.ravel(),
                 self._tuning,
                 state,
+                f=as_sum(len(self._ends) - 1, answers),
+                x0=np.zeros(self.size) if prices is None else prices.ravel(),
                 bounds=Bounds(*self._limits()),
                 constraints=LinearConstraint(sums, 0, 0),
                 max_calls=calls,

@@ -4,14 +4,14 @@ from __future__ import annotations
 
 import contextlib
 import copy
+import dataclasses
 import functools
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from bundleopt._base.deadline import current_deadline
 from bundleopt._base.types import Sides, Vector
 from bundleopt._errors import unname_term
 from bundleopt._functions.answers import Normal
@@ -19,10 +19,11 @@ from bundleopt._functions.bulk import Request
 from bundleopt._functions.smooth import Quadratic
 from bundleopt._functions.sum import Sum
 from bundleopt._result import Record, Result
+from bundleopt._solver.arguments import Arguments
+from bundleopt._solver.bundle_method import solve_within
 from bundleopt._solver.domain import constraints_as_meant
 from bundleopt._solver.parallel.choice import ExecutorLike, on_executor
 from bundleopt._solver.parallel.chunks import InPlace
-from bundleopt._solver.solver import Solver
 from bundleopt.models._stage_search.cuts import Cuts
 from bundleopt.models._stage_search.master import Master
 from bundleopt.models._stage_search.stages import Stages
@@ -61,17 +62,13 @@ def as_sum(count: int, evaluate: Callable[[Vector], list[Normal]]) -> Sum:
     return Sum([functools.partial(answer, term) for term in range(count)], groups=count)
 
 
-def run_bundle(
-    f: Sum, start: Vector, options: Mapping[str, Any], state: SearchState, **own: Any
-) -> Result:
+def run_bundle(tuning: Arguments, state: SearchState, **arguments: Any) -> Result:
     """A run inside the search, and within its time."""
-    seconds = max(current_deadline().remaining(), 0.0)
     rtol = min(max(0.1 * state.settings.rtol, 1e-9), 1e-5)
-    solver = Solver(
-        f, start, rtol=rtol, atol=state.settings.atol, time_limit=seconds, **{**options, **own}
-    )
     try:
-        result = solver.run()
+        result = solve_within(
+            dataclasses.replace(tuning, rtol=rtol, atol=state.settings.atol, **arguments)
+        )
     except Exception as error:
         unname_term(error)
         raise
@@ -85,7 +82,7 @@ class Relaxation:
         stages: Stages,
         state: SearchState,
         workers: tuple[int, ExecutorLike],
-        tuning: Mapping[str, Any],
+        tuning: Arguments,
     ) -> None:
         self._stages, self._state, self._tuning = stages, state, tuning
         second, (threads, executor) = copy.copy(stages.second), workers
@@ -135,10 +132,10 @@ class Relaxation:
 
         first = self._stages.first
         return run_bundle(
-            as_sum(self.groups, answers),
-            start,
             self._tuning,
             self._state,
+            f=as_sum(self.groups, answers),
+            x0=start,
             g=Quadratic(0.0, self._stages.costs),
             bounds=Bounds(*box),
             constraints=constraints_as_meant(first.A, first.row_lower, first.row_upper),

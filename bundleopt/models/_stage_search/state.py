@@ -9,11 +9,12 @@ from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 from bundleopt._base.deadline import current_deadline
-from bundleopt._base.types import Sides, Vector
+from bundleopt._base.types import Vector
 from bundleopt._result import Status
 from bundleopt._search.nodes import Node
 from bundleopt._search.search import Search
 from bundleopt._solver.specs import Settings
+from bundleopt.models._stage_search.stages import Stages
 
 
 class Ended(Exception):
@@ -43,25 +44,32 @@ class Entry(NamedTuple):
 
 
 class SearchState(Search[Solution]):
+    """``clock`` is the run's, and ``on_entry`` hears of each entry in the history."""
+
     def __init__(
-        self, box: Sides, settings: Settings, sign: float, on_entry: Callable[[Entry], None]
+        self,
+        stages: Stages,
+        settings: Settings,
+        clock: Callable[[], float],
+        on_entry: Callable[[], None],
     ) -> None:
-        super().__init__(Node(box), lambda best: 0.999 * self.tolerance(best.cost))
-        self.settings, self._sign, self._on_entry = settings, sign, on_entry
+        super().__init__(Node(stages.box), lambda best: 0.999 * self.tolerance(best.cost))
+        self.settings, self._sign = settings, stages.sign
+        self._clock, self._on_entry = clock, on_entry
         # One whose scenarios have answers that are feasible, but not known to be their best.
         self.provisional: Solution | None = None
         self.calls = self.cuts = 0
         self.oracle_time = 0.0
         self.entries: list[Entry] = []
-        self._began, self._calls_before, self._value = time.monotonic(), 0, math.inf
+        self._time_before, self._calls_before, self._value = 0.0, 0, math.inf
 
     def begin(self) -> None:
         """Limits count from here, and the clock goes on from the last entry."""
-        self._began = time.monotonic() - (self.entries[-1].time if self.entries else 0.0)
+        self._time_before = self.entries[-1].time if self.entries else 0.0
         self._calls_before = self.calls
 
     def elapsed(self) -> float:
-        return time.monotonic() - self._began
+        return self._time_before + self._clock()
 
     def tolerance(self, value: float) -> float:
         return self.settings.atol + self.settings.rtol * abs(value)
@@ -106,4 +114,4 @@ class SearchState(Search[Solution]):
         self.entries.append(Entry(self.calls, *figures, self.elapsed(), self.nodes))
         self._value = math.inf
         if tells:
-            self._on_entry(self.entries[-1])
+            self._on_entry()

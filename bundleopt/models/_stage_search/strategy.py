@@ -5,8 +5,6 @@ from __future__ import annotations
 import collections
 import contextlib
 import math
-from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 
@@ -15,6 +13,7 @@ from bundleopt._base.deadline import current_deadline
 from bundleopt._base.types import Sides, Vector
 from bundleopt._result import Status
 from bundleopt._search.nodes import Node
+from bundleopt._solver.arguments import Arguments
 from bundleopt._solver.parallel.choice import ExecutorLike, on_executor
 from bundleopt._solver.parallel.pools import OnThreads
 from bundleopt.models._stage_search.benders_nodes import BendersNodes
@@ -54,7 +53,7 @@ class Strategy:
         stages: Stages,
         state: SearchState,
         workers: tuple[int, ExecutorLike],
-        tuning: Mapping[str, Any],
+        tuning: Arguments,
     ) -> None:
         self._stages, self._state = stages, state
         self.relaxation, self._programs = Relaxation(stages, state, workers, tuning), None

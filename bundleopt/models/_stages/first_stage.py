@@ -5,22 +5,25 @@ from __future__ import annotations
 import contextlib
 import dataclasses
 import functools
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping, Sequence, Set
 from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from bundleopt._base import validate as check
-from bundleopt._base.deadline import current_deadline, preparing
+from bundleopt._base.deadline import current_deadline, under
 from bundleopt._base.threads import available_threads
 from bundleopt._base.types import Vector
 from bundleopt._errors import DeadlinePassed, OracleError
 from bundleopt._formats.names import NameIndex
 from bundleopt._functions.smooth import Quadratic
 from bundleopt._result import Status
+from bundleopt._solver.arguments import Arguments
+from bundleopt._solver.bundle_method import BundleMethod, solve_within
 from bundleopt._solver.domain import constraints_as_meant
-from bundleopt._solver.problem import Problem
+from bundleopt._solver.problem import ModelProblem
+from bundleopt._solver.run import Run
 from bundleopt._subproblems.data import Optimum, build_checker
 from bundleopt._subproblems.highs import require_highs
 from bundleopt.models._linear import LinearModel, sign_of
@@ -42,7 +45,8 @@ _MOST_CALLS, _MOST_SECONDS = 200, 10.0
 _MOST_BALANCED = 500_000
 
 
-def pose(first: LinearModel, f: SecondStage, x0: Vector | None) -> Problem:
+def pose(first: LinearModel, f: SecondStage, **fields: Any) -> ModelProblem:
+    """The L-shaped method, with a bundle method for its master. ``fields`` are the problem's."""
     require_highs()
     arguments = {
         "g": Quadratic(0.0, first.costs),
@@ -51,8 +55,13 @@ def pose(first: LinearModel, f: SecondStage, x0: Vector | None) -> Problem:
         "threads": available_threads(),
     }
     f.usual_slopes = functools.partial(_usual_slopes, first, f.table)
-    start = _start_from_sample(first, f.table, arguments) if x0 is None else x0
-    return Problem(f, start, arguments, first.maximize)
+    find_start = functools.partial(_start_from_sample, first, f.table, arguments)
+    fields = {"algorithm": _bundle_method, "find_start": find_start, **fields}
+    return ModelProblem(f, arguments=arguments, maximize=first.maximize, **fields)
+
+
+def _bundle_method(run: Run, arguments: Arguments, _stated: Set[str]) -> BundleMethod:
+    return BundleMethod(run, arguments)
 
 
 def _usual_slopes(first: LinearModel, table: ScenarioTable) -> Vector:
@@ -110,12 +119,9 @@ def _start_from_sample(
     f.partial = is_large
     # Whatever is wrong with the sample, the whole run will say it in the model's own terms.
     faults = ValueError, OracleError, DeadlinePassed
-    with preparing(_MOST_SECONDS) as allowance, contextlib.suppress(*faults):
-        result = Problem(f, start, arguments, first.maximize).solve(
-            threads=allowance.threads or available_threads(),
-            time_limit=max(current_deadline().remaining(), 0.0),
-            max_calls=_MOST_CALLS,
-        )
+    options = {**arguments, "threads": available_threads(), "max_calls": _MOST_CALLS}
+    with under(current_deadline().within(_MOST_SECONDS)), contextlib.suppress(*faults):
+        result = solve_within(Arguments(f, start, maximize=first.maximize, **options))
         if np.isfinite(result.fun) and result.status != Status.UNBOUNDED:
             return result.x
     return start
