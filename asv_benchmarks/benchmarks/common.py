@@ -12,6 +12,7 @@ import bundleopt as bo
 from bundleopt.kinds import Problem
 
 Benchmark = TypeVar("Benchmark", bound=Callable[..., Any])
+Answer = TypeVar("Answer")
 
 
 def unit(name: str) -> Callable[[Benchmark], Benchmark]:
@@ -47,6 +48,12 @@ def seconds(work: Callable[[], object], repeats: int = 5) -> float:
     return min(timings)
 
 
+def timed(work: Callable[[], Answer], repeats: int = 5) -> tuple[float, Answer]:
+    """The same seconds, and the last answer."""
+    answers: list[Answer] = []
+    return seconds(lambda: answers.append(work()), repeats), answers[-1]
+
+
 def solved(result: bo.Result) -> bo.Result:
     if not result.success:
         raise RuntimeError(result.message)
@@ -58,14 +65,15 @@ def require_agreement(ours: float, theirs: float, tolerance: float) -> None:
         raise RuntimeError(f"bundleopt found {ours} and its peer {theirs}")
 
 
+def memory(field: str, process: int | str | None = "self") -> int:
+    """Resident bytes: "VmRSS" now, or "VmHWM" at their peak. Linux only."""
+    lines = Path(f"/proc/{process}/status").read_text().splitlines()
+    return 1024 * next(int(line.split()[1]) for line in lines if line.startswith(field))
+
+
 def extra_bytes(work: Callable[[], object]) -> int:
-    """How far the work raises the resident memory above what it was. Linux only."""
-
-    def status(field: str) -> int:
-        lines = Path("/proc/self/status").read_text().splitlines()
-        return 1024 * next(int(line.split()[1]) for line in lines if line.startswith(field))
-
+    """How far the work raises the resident memory above what it was."""
     Path("/proc/self/clear_refs").write_text("5")
-    before = status("VmRSS")
+    before = memory("VmRSS")
     work()
-    return status("VmHWM") - before
+    return memory("VmHWM") - before

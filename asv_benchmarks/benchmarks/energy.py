@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import time
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +10,8 @@ from scipy import sparse
 
 from bundleopt import models
 
-from .common import require_agreement, seconds, solved, unit
+from . import highs
+from .common import seconds, solved, timed, unit
 
 HOURS, BUSES = 168, 4
 # By kind of capacity, its yearly cost: wind, sun, two gas plants, a battery and a line.
@@ -52,70 +52,30 @@ def week(rng: np.random.Generator, sizes: Any, weight: float) -> models.Scenario
 
 
 def write_network(weeks: int, path: Path) -> None:
-    import highspy
-
     rng = np.random.default_rng(0)
     first = models.LinearModel(np.repeat(BUILDING, BUSES) * rng.uniform(0.8, 1.2, 6 * BUSES))
     sizes = rng.uniform(1e3, 9e3, BUSES)
     model = models.TwoStage(first, [week(rng, sizes, 1 / weeks) for _ in range(weeks)])
-    whole, highs = model.extensive_form(), highspy.Highs()
-    highs.setOptionValue("output_flag", False)
-    by_rows, minimise, A = 2, 1, whole.A
-    highs.passModel(
-        *A.shape[::-1], A.nnz, by_rows, minimise, 0.0, whole.costs, whole.lower, whole.upper,
-        whole.row_lower, whole.row_upper, A.indptr, A.indices, A.data, whole.integer.astype("i4"),
-    )  # fmt: skip
-    highs.writeModel(str(path))
+    highs.load(model.extensive_form()).writeModel(str(path))
 
 
 def by_benders(path: Path) -> float:
     return solved(models.Benders(models.read_model(path)).solve(threads=1)).fun
 
 
-def by_highs(path: Path, solver: str, limit: float) -> float | None:
-    import highspy
-
-    highs = highspy.Highs()
-    options = {"output_flag": False, "solver": solver, "threads": 1, "time_limit": limit}
-    options |= {"run_crossover": "off", "ipm_optimality_tolerance": 1e-6}
-    for name, value in options.items():
-        highs.setOptionValue(name, value)
-    highs.readModel(str(path))
-    highs.run()
-    is_done = highs.getModelStatus().name == "kOptimal"
-    return highs.getInfo().objective_function_value if is_done else None
-
-
-def compare(path: Path, most: float = 40) -> tuple[float, float]:
-    """Our seconds, and those of the faster of HiGHS's methods, stopped at so many times ours."""
-    found: list[float] = []
-    ours = seconds(lambda: found.append(by_benders(path)), 2)
-    theirs = most * ours
-    for solver in ("simplex", "ipm"):
-        began = time.perf_counter()
-        if (optimum := by_highs(path, solver, theirs)) is not None:
-            theirs = min(theirs, time.perf_counter() - began)
-            require_agreement(found[0], optimum, 1e-5)
-    return ours, theirs
-
-
 class Network:
-    """Reading and the search for the linking columns are included."""
+    """Reading and the search for the linking columns are included. HiGHS reads the same file, and
+    is stopped at 40 times our time."""
 
     timeout = 1800
 
-    def setup_cache(self) -> dict[str, float] | None:
-        if not hasattr(models, "Benders"):
-            return None
+    def setup_cache(self) -> dict[str, float]:
         small, large = Path("weeks-15.lp"), Path("weeks-150.lp")
         write_network(15, small)
         write_network(150, large)
-        ours, theirs = compare(small)
+        ours, optimum = timed(lambda: by_benders(small), 2)
+        theirs = highs.fastest_lp(small, 40 * ours, optimum).seconds
         return {"ours": ours, "theirs": theirs, "tenfold": seconds(lambda: by_benders(large), 1)}
-
-    def setup(self, figures: dict[str, float] | None) -> None:
-        if figures is None:
-            raise NotImplementedError("this commit has no Benders")
 
     @unit("seconds")
     def track_time(self, figures: dict[str, float]) -> float:

@@ -1,36 +1,21 @@
-"""Integer models on one thread, beside HiGHS on the whole model."""
+"""Integer models on one thread, beside HiGHS on the whole model and GCG on its blocks."""
 
 from __future__ import annotations
 
 import time
-from typing import Any, ClassVar
+from pathlib import Path
+from typing import ClassVar
 
-from bundleopt.models import Lagrangian, read_linking_rows, read_model, read_smps
+from bundleopt.models import Lagrangian, LinearModel, read_linking_rows, read_model, read_smps
 
+from . import highs
 from .common import data, require_agreement, seconds, solved, unit
 
 
-def run_highs(model: Any, gap: float, limit: float) -> dict[str, float]:
+def run_highs(model: LinearModel, gap: float, limit: float) -> dict[str, float]:
     """With its defaults, but for one thread and our gap. Reading the model is not counted."""
-    import highspy
-
-    highs, A = highspy.Highs(), model.A
-    options = {"output_flag": False, "threads": 1, "mip_rel_gap": gap, "time_limit": limit}
-    for name, value in options.items():
-        highs.setOptionValue(name, value)
-    by_rows, sense = 2, -1 if model.maximize else 1
-    highs.passModel(
-        *A.shape[::-1], A.nnz, by_rows, sense, model.offset, model.costs, model.lower, model.upper,
-        model.row_lower, model.row_upper, A.indptr, A.indices, A.data, model.integer.astype("i4"),
-    )  # fmt: skip
-    began = time.perf_counter()
-    highs.run()
-    info = highs.getInfo()
-    return {
-        "their seconds": min(limit, time.perf_counter() - began),
-        "their value": info.objective_function_value,
-        "their bound": info.mip_dual_bound,
-    }
+    spent, value, bound = highs.run(model, limit, mip_rel_gap=gap)
+    return {"their seconds": spent, "their value": value, "their bound": bound}
 
 
 class TwoStage:
@@ -92,30 +77,77 @@ BLOCK_MODELS = {
 def read_blocks(name: str) -> Lagrangian:
     path = data() / "dec" / BLOCK_MODELS[name][0]
     model = read_model(path)
-    if name == "N1C1W4_M":
-        # The peer refuses its .dec file, which is marked as presolved. These are that file's rows.
-        return Lagrangian(model, "m_Allocate_.*")
     return Lagrangian(model, read_linking_rows(path.with_suffix(".dec"), model))
 
 
+def gcg_bound(path: Path, blocks: Path) -> tuple[float, float]:
+    """The seconds and the bound of GCG's root node, with all that the bound does not need off."""
+    from pygcgopt import Model
+    from pyscipopt import SCIP_PARAMSETTING
+
+    gcg = Model()
+    gcg.hideOutput()
+    gcg.setParam("limits/nodes", 1)
+    gcg.setPresolve(SCIP_PARAMSETTING.OFF)
+    for problem in (gcg, gcg.getMasterProb()):
+        problem.setHeuristics(SCIP_PARAMSETTING.OFF)
+        problem.setSeparating(SCIP_PARAMSETTING.OFF)
+    # Otherwise it stops short of the bound, once rounding that up gives no more.
+    gcg.setParam("pricing/masterpricer/abortpricingint", False)
+    # Smoothing the prices saves no time on these models, and can crash GCG 3.6.2.
+    gcg.setParam("pricing/masterpricer/stabilization", False)
+    began = time.perf_counter()
+    gcg.readProblem(str(path))
+    gcg.readProblem(str(blocks))
+    gcg.optimize()
+    return time.perf_counter() - began, gcg.getDualbound()
+
+
 class Bounds:
-    """Reading included. ``asv continuous 53b8e7a HEAD`` gives the peer's times."""
+    """Beside GCG's column generation on the same blocks. Both times include the reading."""
 
     params = tuple(BLOCK_MODELS)
     param_names = ("model",)
     timeout = 1200
 
-    def setup(self, name: str) -> None:
-        # Neither commit is charged for its imports.
-        read_blocks("gap8_4").solve(threads=1, max_calls=1)
+    def setup_cache(self) -> dict[str, tuple[float, float]] | None:
+        try:
+            read_blocks("gap8_4").solve(threads=1, max_calls=1)
+        except NotImplementedError:
+            return None
+        return {name: (self._ours(name), self._theirs(name)) for name in BLOCK_MODELS}
 
-    @unit("seconds")
-    def track_time(self, name: str) -> float:
+    @staticmethod
+    def _ours(name: str) -> float:
         def solve() -> None:
             bound = solved(read_blocks(name).solve(threads=1)).fun
             require_agreement(bound, BLOCK_MODELS[name][1], 1e-5)
 
         return seconds(solve)
+
+    @staticmethod
+    def _theirs(name: str) -> float:
+        path, blocks = data() / "dec" / BLOCK_MODELS[name][0], Path("blocks.dec")
+        # A file that is marked as presolved would make GCG spend time on presolving.
+        text = path.with_suffix(".dec").read_text()
+        blocks.write_text(text.replace("PRESOLVED\n1", "PRESOLVED\n0"))
+        timings: list[float] = []
+        while len(timings) < 5 and sum(timings) < 10:
+            spent, bound = gcg_bound(path, blocks)
+            require_agreement(BLOCK_MODELS[name][1], bound, 1e-5)
+            timings.append(spent)
+        return min(timings)
+
+    def setup(self, figures: object, name: str) -> None:
+        data()
+
+    @unit("seconds")
+    def track_time(self, figures: dict[str, tuple[float, float]], name: str) -> float:
+        return figures[name][0]
+
+    @unit("times faster")
+    def track_speed_against_gcg(self, figures: dict[str, tuple[float, float]], name: str) -> float:
+        return figures[name][1] / figures[name][0]
 
 
 class Incumbents:

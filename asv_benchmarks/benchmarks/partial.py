@@ -67,10 +67,6 @@ class Savings:
     params = (tuple(FAMILIES), (10, 50))
     param_names = ("terms", "variables")
 
-    def setup(self, family: str, size: int) -> None:
-        if not hasattr(bo.Sum, "partial"):
-            raise NotImplementedError("this commit evaluates every term")
-
     @unit("ratio")
     def track_share_of_evaluations(self, family: str, size: int) -> float:
         some, every = (

@@ -13,24 +13,16 @@ from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 from bundleopt.kinds import _max_affine, _svm
 from bundleopt.models import read_model, read_smps
 
-from .common import extra_bytes, seconds, unit
+from . import highs
+from .common import extra_bytes, require_agreement, seconds, solved, unit
 from .sample_inputs import write_model, write_samples, write_smps, write_table
 
 Reader = Callable[[Path], object]
-
-
-def highs(path: Path) -> object:
-    import highspy
-
-    solver = highspy.Highs()
-    solver.silent()
-    if solver.readModel(str(path)) == highspy.HighsStatus.kError:
-        raise RuntimeError(f"HiGHS cannot read {path}")
-    return solver
 
 
 def pandas_c(path: Path) -> object:
@@ -53,8 +45,8 @@ def scikit_learn(path: Path) -> object:
 
 # By ending: the writer, the usual size in its own terms, our reader, and the peer's settings.
 FORMATS: dict[str, tuple[Callable[[Path, int], None], int, Reader, list[Reader]]] = {
-    "mps": (write_model, 1_000_000, read_model, [highs]),
-    "lp": (write_model, 1_000_000, read_model, [highs]),
+    "mps": (write_model, 1_000_000, read_model, [highs.load]),
+    "lp": (write_model, 1_000_000, read_model, [highs.load]),
     "csv": (write_table, 100_000, _max_affine.load, [pandas_c, pandas_arrow]),
     "svm": (write_samples, 100_000, _svm.load, [scikit_learn]),
 }
@@ -125,13 +117,37 @@ class AgainstPeers:
         return figures[ending, size]["memory"]
 
 
-class ListedScenarios:
-    """The peer is an earlier commit, through ``asv continuous``."""
+def scip(stoch: Path) -> Any:
+    """It builds the extensive form. Its other way, a subproblem for each scenario, is slower."""
+    from pyscipopt import Model
 
-    params = ((10_000, 100_000), (False, True))
-    param_names = ("scenarios", "random_matrix")
+    model = Model()
+    model.hideOutput()
+    for ending in (".cor", ".tim", ".sto"):
+        model.readProblem(str(stoch.with_suffix(ending)))
+    return model
+
+
+class ListedScenarios:
+    """SMPS files that list each scenario. SCIP's time grows faster than their number, so it gets
+    a twentieth of them."""
+
+    params = (False, True)
+    param_names = ("random_matrix",)
 
     @unit("seconds")
-    def track_time(self, scenarios: int, random_matrix: bool) -> float:
-        write_smps(path := Path("news.sto"), scenarios, random_matrix=random_matrix)
+    def track_time(self, random_matrix: bool) -> float:
+        write_smps(path := Path("news.sto"), 100_000, random_matrix=random_matrix)
         return seconds(lambda: read_smps(path).scenarios[-1], 3)
+
+    @unit("ratio")
+    def track_time_to_scip(self, random_matrix: bool) -> float:
+        """Both go from the files to the extensive form."""
+        write_smps(path := Path("news.sto"), 100, random_matrix=random_matrix)
+        (small := scip(path)).optimize()
+        require_agreement(solved(read_smps(path).solve()).fun, small.getObjVal(), 1e-5)
+        write_smps(path, 5000, random_matrix=random_matrix)
+        # SCIP's models are kept, so that freeing them is not timed.
+        kept = []
+        theirs = seconds(lambda: kept.append(scip(path)), 2)
+        return seconds(lambda: read_smps(path).extensive_form(), 3) / theirs

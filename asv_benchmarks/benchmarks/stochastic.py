@@ -5,120 +5,120 @@ from __future__ import annotations
 import time
 from typing import Any, ClassVar
 
-from bundleopt import models
 from bundleopt.models import read_smps
 
-from .common import data, extra_bytes, seconds, solved, unit
+from . import highs
+from .common import data, extra_bytes, seconds, solved, timed, unit
 
 
 def read_storm() -> Any:
     return read_smps(data() / "smps" / "stormg2" / "stormg2-1000.sto")
 
 
+def warm_up() -> None:
+    """So that no timing is charged for imports."""
+    read_smps(data() / "smps" / "lands_3scen" / "lands.sto").solve(threads=1)
+
+
+def compare(file: str, samples: int | None, most: float) -> tuple[float, highs.Cost]:
+    """Our seconds, reading included, and HiGHS's cost on the extensive form, already built.
+
+    HiGHS is stopped at ``most`` times our time, or at 5 s if that is later, which caps the ratio.
+    """
+    path = data() / "smps" / file
+    # HiGHS may never finish the large model, so its answer is checked on a small sample too.
+    small = read_smps(path, samples=10)
+    highs.fastest_lp(small.extensive_form(), 60, solved(small.solve(threads=1)).fun)
+    ours, result = timed(lambda: solved(read_smps(path, samples=samples).solve(threads=1)), 3)
+    whole = read_smps(path, samples=samples).extensive_form()
+    return ours, highs.fastest_lp(whole, max(most * ours, 5), result.fun)
+
+
 class Storm:
-    """HiGHS is stopped at 60 times our time, so a ratio of 60 means at least that."""
+    """On one thread. HiGHS is stopped at 60 times our time."""
 
     timeout = 3000
 
     def setup_cache(self) -> dict[str, float] | None:
         try:
-            model = read_storm()
+            warm_up()
         except NotImplementedError:
             return None
-        began = time.perf_counter()
-        figures = {"our bytes": float(extra_bytes(lambda: solved(model.solve())))}
-        figures["our seconds"] = time.perf_counter() - began
-        whole, limit = model.extensive_form(), 60 * figures["our seconds"]
-        for solver in ("ipm", "simplex"):
-            began = time.perf_counter()
-            outcomes: list[str] = []
-            used = extra_bytes(
-                lambda s=solver, t=limit, o=outcomes: o.append(self._highs(whole, s, t))
-            )
-            if outcomes == ["optimal"]:
-                limit = min(limit, time.perf_counter() - began)
-            figures["their bytes"] = min(used, figures.get("their bytes", used))
-        return figures | {"their seconds": limit}
-
-    @staticmethod
-    def _highs(model: Any, solver: str, limit: float) -> str:
-        import highspy
-
-        highs, A = highspy.Highs(), model.A.tocsc()
-        options = {"output_flag": False, "solver": solver, "presolve": "on", "time_limit": limit}
-        options |= {"run_crossover": "off", "ipm_optimality_tolerance": 1e-6}
-        for name, value in options.items():
-            highs.setOptionValue(name, value)
-        by_columns = minimise = 1
-        highs.passModel(
-            *A.shape[::-1], A.nnz, by_columns, minimise, 0.0, model.costs, model.lower, model.upper,
-            model.row_lower, model.row_upper, A.indptr, A.indices, A.data,
-            model.integer.astype("i4"),
-        )  # fmt: skip
-        highs.run()
-        return highs.getModelStatus().name.removeprefix("k").lower()
+        used = extra_bytes(lambda: solved(read_storm().solve(threads=1)))
+        ours, theirs = compare("stormg2/stormg2-1000.sto", None, 60)
+        return {"ours": ours, "speed": theirs.seconds / ours, "memory": used / theirs.extra_bytes}
 
     def setup(self, figures: dict[str, float] | None) -> None:
         data()
 
     @unit("seconds")
     def track_time(self, figures: dict[str, float]) -> float:
-        return figures["our seconds"]
+        return figures["ours"]
 
     @unit("times faster")
     def track_speed_against_highs(self, figures: dict[str, float]) -> float:
-        return figures["their seconds"] / figures["our seconds"]
+        return figures["speed"]
 
     @unit("ratio")
     def track_memory_to_highs(self, figures: dict[str, float]) -> float:
-        return figures["our bytes"] / figures["their bytes"]
+        return figures["memory"]
 
 
 class Public:
-    """On one thread, reading included. ``asv continuous 53b8e7a HEAD`` gives the peer's times."""
+    """On one thread. HiGHS is stopped at 10 times our time."""
 
     FILES: ClassVar[dict[str, tuple[str, int | None]]] = {
-        "stormG2": ("stormg2/stormg2-1000.sto", None),
         "4node": ("4node/4node-8192.sto", None),
         "rand1": ("rand1/rand1-2000.sto", None),
         "assets": ("assets/assets-large.sto", None),
         "ssn": ("ssn/ssn.sto", 1000),
         "20term": ("20term/20.sto", 1000),
+        "LandS": ("lands/lands.sto", 20_000),
     }
     params = tuple(FILES)
     param_names = ("model",)
+    timeout = 3000
 
-    def setup(self, name: str) -> None:
-        # Neither commit is charged for its imports.
-        read_smps(data() / "smps" / "lands_3scen" / "lands.sto").solve(threads=1)
+    def setup_cache(self) -> dict[str, tuple[float, float]] | None:
+        try:
+            warm_up()
+        except NotImplementedError:
+            return None
+        both = {name: compare(*model, most=10) for name, model in self.FILES.items()}
+        return {name: (ours, theirs.seconds) for name, (ours, theirs) in both.items()}
+
+    def setup(self, figures: object, name: str) -> None:
+        data()
 
     @unit("seconds")
-    def track_time(self, name: str) -> float:
-        file, samples = self.FILES[name]
-        path = data() / "smps" / file
-        return seconds(lambda: solved(read_smps(path, samples=samples).solve(threads=1)), 3)
+    def track_time(self, figures: dict[str, tuple[float, float]], name: str) -> float:
+        return figures[name][0]
+
+    @unit("times faster")
+    def track_speed_against_highs(
+        self, figures: dict[str, tuple[float, float]], name: str
+    ) -> float:
+        return figures[name][1] / figures[name][0]
 
 
 class Lands:
-    """All 1,000,000 scenarios, or 20,000 samples for a commit that refuses so many."""
+    """All 1,000,000 scenarios, on one thread. ``Public`` has a sample of them beside HiGHS."""
 
     def setup_cache(self) -> tuple[float, int] | None:
         try:
-            path = data() / "smps" / "lands" / "lands.sto"
+            warm_up()
         except NotImplementedError:
             return None
-        read_smps(path, samples=3).solve(threads=1)
-        samples = None if hasattr(models, "Benders") else 20_000
-        began = time.perf_counter()
-        used = extra_bytes(lambda: solved(read_smps(path, samples=samples).solve(threads=1)))
-        return (time.perf_counter() - began) / (samples or 10**6), used
+        path, began = data() / "smps" / "lands" / "lands.sto", time.perf_counter()
+        used = extra_bytes(lambda: solved(read_smps(path).solve(threads=1)))
+        return time.perf_counter() - began, used
 
     def setup(self, figures: tuple[float, int] | None) -> None:
         data()
 
-    @unit("microseconds a scenario")
+    @unit("seconds")
     def track_time(self, figures: tuple[float, int]) -> float:
-        return 1e6 * figures[0]
+        return figures[0]
 
     @unit("bytes")
     def track_extra_memory(self, figures: tuple[float, int]) -> int:

@@ -9,7 +9,8 @@ from scipy import sparse
 
 from bundleopt import models
 
-from .common import require_agreement, seconds, solved, unit
+from . import highs
+from .common import solved, timed, unit
 
 HOURS = 8760
 
@@ -27,36 +28,14 @@ def leaky_store(keep: float) -> Any:
     return models.LinearModel(costs, A, *sides, upper=np.r_[50, upper])
 
 
-def by_highs(model: Any, solver: str) -> float:
-    import highspy
-
-    highs, A, by_rows, minimise = highspy.Highs(), model.A, 2, 1
-    options = {"output_flag": False, "solver": solver, "threads": 1, "run_crossover": "off"}
-    for name, value in options.items():
-        highs.setOptionValue(name, value)
-    highs.passModel(
-        *A.shape[::-1], A.nnz, by_rows, minimise, 0.0, model.costs, model.lower, model.upper,
-        model.row_lower, model.row_upper, A.indptr, A.indices, A.data, model.integer.astype("i4"),
-    )  # fmt: skip
-    highs.run()
-    return float(highs.getInfo().objective_function_value)
-
-
 class LeakyStore:
-    """On one thread. HiGHS gets the whole model, by the faster of its two methods."""
+    """On one thread. HiGHS gets the whole model, by the fastest of its methods."""
 
     params = (0.7, 0.98)
     param_names = ("keep",)
 
     @unit("ratio")
     def track_time_to_highs(self, keep: float) -> float:
-        model, optima = leaky_store(keep), []
-        ours = seconds(
-            lambda: optima.append(solved(models.Benders(model, [0]).solve(threads=1)).fun)
-        )
-        theirs = min(
-            seconds(lambda own=solver: optima.append(by_highs(model, own)))
-            for solver in ("simplex", "ipm")
-        )
-        require_agreement(min(optima), max(optima), 1e-5)
-        return ours / theirs
+        model = leaky_store(keep)
+        ours, result = timed(lambda: solved(models.Benders(model, [0]).solve(threads=1)))
+        return ours / min(highs.fastest_lp(model, np.inf, result.fun).seconds for _ in range(3))
