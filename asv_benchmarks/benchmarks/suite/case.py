@@ -21,20 +21,25 @@ class Case(NamedTuple):
     find_optimum: Callable[[], float]
 
 
-def least(model: Callable[[Any], tuple[Any, list[Any]]], solver: str) -> Callable[[], float]:
-    """``model`` takes the cvxpy module, and gives an objective and its constraints."""
+class Least(NamedTuple):
+    """An explicit form, which a call solves. ``model`` takes the cvxpy module, and gives an
+    objective and its constraints."""
 
-    def solve() -> float:
+    model: Callable[[Any], tuple[Any, list[Any]]]
+    solver: str
+
+    def program(self) -> Any:
         import cvxpy
 
-        objective, constraints = model(cvxpy)
-        program = cvxpy.Problem(cvxpy.Minimize(objective), constraints)
-        program.solve(solver=solver)
-        if program.status != "optimal":
-            raise RuntimeError(f"{solver} ended {program.status}")
-        return float(program.value)
+        objective, constraints = self.model(cvxpy)
+        return cvxpy.Problem(cvxpy.Minimize(objective), constraints)
 
-    return solve
+    def __call__(self) -> float:
+        program = self.program()
+        program.solve(solver=self.solver)
+        if program.status != "optimal":
+            raise RuntimeError(f"{self.solver} ended {program.status}")
+        return float(program.value)
 
 
 def in_parts(over: Callable[[slice], Oracle], items: int, parts: int) -> Oracle | bo.Sum:

@@ -8,7 +8,7 @@ import numpy as np
 
 from bundleopt.kinds import Problem
 
-from .case import Answer, Case, Oracle, Random, Vector, in_parts, least
+from .case import Answer, Case, Least, Oracle, Random, Vector, in_parts
 
 
 def _along_chain(by_first: Vector, by_second: Vector) -> Vector:
@@ -71,7 +71,7 @@ def quadratics(rng: Random, n: int, pieces: int, box: float | None = None) -> Ca
         return cp.max(values), [cp.abs(x) <= box] if box else []
 
     arguments = {"bounds": (-box, box)} if box else {}
-    return Case(Problem(f, rng.normal(size=n), arguments), least(model, "CLARABEL"))
+    return Case(Problem(f, rng.normal(size=n), arguments), Least(model, "CLARABEL"))
 
 
 def eigenvalue(rng: Random, n: int, order: int | None = None) -> Case:
@@ -89,7 +89,7 @@ def eigenvalue(rng: Random, n: int, order: int | None = None) -> Case:
         x = cp.Variable(n)
         return cp.sum(x), [cp.diag(x) >> laplacian]
 
-    return Case(Problem(f, np.zeros(n)), least(model, "CLARABEL"))
+    return Case(Problem(f, np.zeros(n)), Least(model, "CLARABEL"))
 
 
 def _eigenvalue_in_a_box(rng: Random, n: int, order: int) -> Case:
@@ -106,7 +106,7 @@ def _eigenvalue_in_a_box(rng: Random, n: int, order: int) -> Case:
         matrix = constant + cp.reshape(x @ flat, (order, order), order="C")
         return cp.lambda_max(matrix), [cp.abs(x) <= 0.1]
 
-    return Case(Problem(f, np.zeros(n), {"bounds": (-0.1, 0.1)}), least(model, "CLARABEL"))
+    return Case(Problem(f, np.zeros(n), {"bounds": (-0.1, 0.1)}), Least(model, "CLARABEL"))
 
 
 def penalised(rng: Random, n: int, group: int, signed: bool = False) -> Case:
@@ -128,7 +128,7 @@ def penalised(rng: Random, n: int, group: int, signed: bool = False) -> Case:
         return cp.sum_squares(A @ x - b) / 2 + weight * cp.sum(sizes), []
 
     arguments = {"bounds": (0, None)} if signed else {}
-    return Case(Problem(f, np.zeros(n), arguments), least(model, "CLARABEL"))
+    return Case(Problem(f, np.zeros(n), arguments), Least(model, "CLARABEL"))
 
 
 def weber(rng: Random, n: int, parts: int) -> Case:
@@ -154,4 +154,4 @@ def weber(rng: Random, n: int, parts: int) -> Case:
         return weights @ cp.norm(links @ x - anchors, axis=1), []
 
     problem = Problem(in_parts(over, len(links), parts), np.zeros(n), {"bounds": (0, 100)})
-    return Case(problem, least(model, "CLARABEL"))
+    return Case(problem, Least(model, "CLARABEL"))

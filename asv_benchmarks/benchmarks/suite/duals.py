@@ -12,7 +12,7 @@ from scipy.sparse.csgraph import connected_components, maximum_flow
 import bundleopt as bo
 from bundleopt.kinds import Problem
 
-from .case import Answer, Case, Oracle, Random, Vector, in_parts, least
+from .case import Answer, Case, Least, Oracle, Random, Vector, in_parts
 
 
 def _fill(reduced: Vector, sizes: Vector, rooms: Vector, fixed: Vector) -> tuple[float, Vector]:
@@ -55,7 +55,7 @@ def facility(rng: Random, n: int, sites: int, parts: int = 1) -> Case:
 
     arguments = {"g": bo.Quadratic(0, np.ones(n))}
     problem = Problem(in_parts(over, sites, parts), np.zeros(n), arguments, maximize=True)
-    return Case(problem, least(model, "HIGHS"))
+    return Case(problem, Least(model, "HIGHS"))
 
 
 def network(rng: Random, n: int, nodes: int, arcs: int, parts: int = 1) -> Case:
@@ -86,7 +86,7 @@ def network(rng: Random, n: int, nodes: int, arcs: int, parts: int = 1) -> Case:
 
     arguments = {"g": bo.Quadratic(0, supply.ravel())}
     problem = Problem(in_parts(over, arcs, parts), np.zeros(n), arguments, maximize=True)
-    return Case(problem, least(model, "HIGHS"))
+    return Case(problem, Least(model, "HIGHS"))
 
 
 def transport(rng: Random, n: int, parts: int = 1) -> Case:
@@ -110,7 +110,7 @@ def transport(rng: Random, n: int, parts: int = 1) -> Case:
 
     arguments = {"g": bo.Quadratic(0, -supply), "bounds": (0, None)}
     problem = Problem(in_parts(over, 4 * n, parts), np.zeros(n), arguments, maximize=True)
-    return Case(problem, least(model, "HIGHS"))
+    return Case(problem, Least(model, "HIGHS"))
 
 
 def set_cover(rng: Random, n: int, columns: int, size: int) -> Case:
@@ -129,7 +129,7 @@ def set_cover(rng: Random, n: int, columns: int, size: int) -> Case:
         return costs @ chosen, [matrix @ chosen >= 1]
 
     problem = Problem(f, np.zeros(n), {"bounds": (0, None)}, maximize=True)
-    return Case(problem, least(model, "HIGHS"))
+    return Case(problem, Least(model, "HIGHS"))
 
 
 def _ones(size: int) -> Vector:

@@ -10,7 +10,7 @@ from scipy.optimize import LinearConstraint
 import bundleopt as bo
 from bundleopt.kinds import Problem
 
-from .case import Answer, Case, Oracle, Random, Vector, in_parts, least
+from .case import Answer, Case, Least, Oracle, Random, Vector, in_parts
 
 
 def quantile(rng: Random, n: int, level: float, parts: int = 1) -> Case:
@@ -31,7 +31,7 @@ def quantile(rng: Random, n: int, level: float, parts: int = 1) -> Case:
         loss = cp.sum(level * above + (1 - level) * below)
         return loss, [above - below == b - A @ cp.Variable(n)]
 
-    return Case(Problem(in_parts(over, 6 * n, parts), np.zeros(n)), least(model, "HIGHS"))
+    return Case(Problem(in_parts(over, 6 * n, parts), np.zeros(n)), Least(model, "HIGHS"))
 
 
 def minimax(rng: Random, n: int, box: float | None = None) -> Case:
@@ -48,7 +48,7 @@ def minimax(rng: Random, n: int, box: float | None = None) -> Case:
         return cp.norm_inf(A @ x - b), [x >= -box, x <= box] if box else []
 
     arguments = {"bounds": (-box, box)} if box else {}
-    return Case(Problem(f, np.zeros(n), arguments), least(model, "HIGHS"))
+    return Case(Problem(f, np.zeros(n), arguments), Least(model, "HIGHS"))
 
 
 def classifier(rng: Random, n: int, ridge: float, parts: int = 1) -> Case:
@@ -68,7 +68,7 @@ def classifier(rng: Random, n: int, ridge: float, parts: int = 1) -> Case:
         return cp.sum(cp.pos(1 - X @ x)) + ridge / 2 * cp.sum_squares(x), []
 
     problem = Problem(in_parts(over, 12 * n, parts), np.zeros(n), {"g": bo.Quadratic(ridge)})
-    return Case(problem, least(model, "CLARABEL"))
+    return Case(problem, Least(model, "CLARABEL"))
 
 
 def portfolio(rng: Random, n: int, parts: int = 1) -> Case:
@@ -92,4 +92,4 @@ def portfolio(rng: Random, n: int, parts: int = 1) -> Case:
     budget = LinearConstraint(np.ones(n), 1, 1)
     arguments = {"g": bo.Quadratic(0, -means), "bounds": (0, None), "constraints": budget}
     problem = Problem(in_parts(over, scenarios, parts), np.full(n, 1 / n), arguments)
-    return Case(problem, least(model, "HIGHS"))
+    return Case(problem, Least(model, "HIGHS"))
