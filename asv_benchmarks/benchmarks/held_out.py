@@ -1,7 +1,4 @@
-"""Oracle calls on the half of the suite that the defaults were not tuned on.
-
-``asv continuous 53b8e7a HEAD --bench held_out.Default`` gives their ratio to that commit's.
-"""
+"""Oracle calls on the half of the suite that the defaults were not tuned on."""
 
 from __future__ import annotations
 
@@ -9,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from . import suite
+from . import quasi_newton, suite
 from .common import unit
 from .suite import counting
 
@@ -19,19 +16,37 @@ def _count_all(count: Any, optima: list[float], **options: Any) -> np.ndarray:
     return np.array([count(*pair, **options) for pair in zip(problems, optima, strict=True)])
 
 
-def setup_cache() -> tuple[list[float], np.ndarray]:
+def setup_cache() -> tuple[list[float], np.ndarray, np.ndarray]:
+    """The optima, and then our calls and SciPy's, by problem and tolerance."""
     optima = [entry.build().find_optimum() for entry in suite.HELD_OUT]
-    return optima, _count_all(counting.count_calls, optima)
+    ours = _count_all(counting.count_calls, optima)
+    return optima, ours, _count_all(quasi_newton.count_calls, optima)
 
 
 class Default:
     params = (("all", *suite.FAMILIES), counting.TOLERANCES)
     param_names = ("family", "tolerance")
 
-    @unit("calls")
-    def track_calls(self, cache: Any, family: str, tolerance: float) -> float:
+    def setup(self, cache: Any, family: str, tolerance: float) -> None:
         chosen = [family in ("all", entry.family) for entry in suite.HELD_OUT]
-        return counting.mean(cache[1][chosen, counting.TOLERANCES.index(tolerance)])
+        column = counting.TOLERANCES.index(tolerance)
+        self.ours, self.theirs = (calls[chosen, column] for calls in cache[1:])
+
+    @unit("calls")
+    def track_calls(self, *_: Any) -> float:
+        return counting.mean(self.ours)
+
+    @unit("problems")
+    def track_reached(self, *_: Any) -> int:
+        return int(np.isfinite(self.ours).sum())
+
+    @unit("problems")
+    def track_reached_by_scipy(self, *_: Any) -> int:
+        return int(np.isfinite(self.theirs).sum())
+
+    @unit("ratio")
+    def track_calls_of_scipy_to_ours(self, *_: Any) -> float:
+        return quasi_newton.calls_to_ours(self.theirs, self.ours)
 
 
 class Schedules:

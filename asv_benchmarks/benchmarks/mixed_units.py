@@ -1,22 +1,25 @@
-"""Oracle calls of a whole default run, on variables that come in different units.
+"""Oracle calls on variables that come in different units, beside SciPy's quasi-Newton methods.
 
-``asv continuous`` gives their ratio to another commit's. A run that stalls counts with the calls
-that it made, which flatters it; ``track_successes`` shows how many did.
+These problems have no independent optimum. In its place is the value of a run of ours at a far
+finer tolerance, and it is an error if SciPy finds a clearly better one.
 """
 
 from __future__ import annotations
 
 import dataclasses
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 import bundleopt as bo
 from bundleopt.kinds import Problem
 
+from . import quasi_newton
 from .common import unit
 from .generated import FAMILIES
+from .suite import counting
 
+DECADES = (0, 4, 8)
 TABLES = ("diabetes", "wine", "breast_cancer", "iris", "linnerud", "digits")
 LOSSES = ("deviations", "quantile", "minimax", "insensitive")
 
@@ -62,37 +65,70 @@ def regression(table: str, loss: str) -> Problem:
     return Problem(f, np.zeros(A.shape[1]))
 
 
-def mean_calls(results: list[bo.Result]) -> float:
-    return float(np.exp(np.mean([np.log(result.nfev) for result in results])))
+class Counts(NamedTuple):
+    whole_run: int
+    success: bool
+    # The calls until the best value is within 1e-6 (1 + |optimum|); infinite if it never is.
+    ours: float
+    theirs: float
 
 
-class Spread:
+def find_optimum(problem: Problem) -> float:
+    return problem.solve(rtol=1e-9, max_calls=counting.MOST_CALLS).fun
+
+
+def count(problem: Problem, optimum: float) -> Counts:
+    result = problem.solve(max_calls=3000)
+    ours, theirs = (own.count_calls(problem, optimum)[0] for own in (counting, quasi_newton))
+    return Counts(result.nfev, result.success, ours, theirs)
+
+
+def count_spread(decades: int) -> list[Counts]:
     """Seeds and sizes other than those that the rules for scales were chosen on."""
+    counts = []
+    for family in FAMILIES.values():
+        for seed, n in enumerate((10, 14, 18, 25, 35), 200):
+            problem = family(rng := np.random.default_rng(seed), n)
+            counts.append(count(spread(problem, rng, decades), find_optimum(problem)))
+    return counts
 
-    params = (0, 4, 8)
-    param_names = ("decades",)
 
-    def setup(self, decades: int) -> None:
-        self.results = []
-        for family in FAMILIES.values():
-            for seed, n in enumerate((10, 14, 18, 25, 35), 200):
-                rng = np.random.default_rng(seed)
-                self.results.append(spread(family(rng, n), rng, decades).solve(max_calls=3000))
+class Calls:
+    params = (*(f"{decades} decades" for decades in DECADES), "all tables", *TABLES)
+    param_names = ("problems",)
+    timeout = 1800
+
+    def setup_cache(self) -> dict[str, np.ndarray]:
+        counts = {f"{decades} decades": count_spread(decades) for decades in DECADES}
+        for table in TABLES:
+            problems = [regression(table, loss) for loss in LOSSES]
+            counts[table] = [count(problem, find_optimum(problem)) for problem in problems]
+        counts["all tables"] = [own for table in TABLES for own in counts[table]]
+        return {name: np.array(own) for name, own in counts.items()}
+
+    def setup(self, counts: dict[str, np.ndarray], name: str) -> None:
+        self.whole_runs, self.successes, self.ours, self.theirs = counts[name].T
 
     @unit("calls")
-    def track_calls(self, decades: int) -> float:
-        return mean_calls(self.results)
+    def track_whole_run(self, *_: Any) -> float:
+        return counting.mean(self.whole_runs)
 
-    @unit("share")
-    def track_successes(self, decades: int) -> float:
-        return float(np.mean([result.success for result in self.results]))
-
-
-class RawTables:
-    params = ("all", *TABLES)
-    param_names = ("table",)
+    @unit("problems")
+    def track_successes(self, *_: Any) -> int:
+        return int(self.successes.sum())
 
     @unit("calls")
-    def track_calls(self, table: str) -> float:
-        tables = TABLES if table == "all" else (table,)
-        return mean_calls([regression(name, loss).solve() for name in tables for loss in LOSSES])
+    def track_calls(self, *_: Any) -> float:
+        return counting.mean(self.ours)
+
+    @unit("problems")
+    def track_reached(self, *_: Any) -> int:
+        return int(np.isfinite(self.ours).sum())
+
+    @unit("problems")
+    def track_reached_by_scipy(self, *_: Any) -> int:
+        return int(np.isfinite(self.theirs).sum())
+
+    @unit("ratio")
+    def track_calls_of_scipy_to_ours(self, *_: Any) -> float:
+        return quasi_newton.calls_to_ours(self.theirs, self.ours)
