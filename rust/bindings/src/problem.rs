@@ -2,8 +2,8 @@
 
 use bundleopt_core::Result;
 use bundleopt_core::domain::Domain;
+use bundleopt_core::kernels::Rows;
 use bundleopt_core::qp::Curvature;
-use bundleopt_core::rows::Rows;
 use bundleopt_core::smooth::{Smooth, SmoothFunction, Spectrum};
 use bundleopt_core::solver::Settings;
 use numpy::{PyArray1, PyReadonlyArray1};

@@ -6,7 +6,7 @@
 use std::any::Any;
 use std::sync::Arc;
 
-use crate::rows::Rows;
+use crate::kernels::Rows;
 
 /// A constraint may be missed by this share of its terms.
 pub const FEASIBILITY: f64 = 1e-9;

@@ -2,7 +2,7 @@
 
 use crate::bundle::{Bundle, Cut, Kind};
 use crate::kernels;
-use crate::rows::Rows;
+use crate::kernels::Rows;
 
 pub struct Domain {
     pub lower: Vec<f64>,

@@ -1,8 +1,8 @@
 //! An oracle's answer at one point: a reusable buffer of values and cuts.
 
 use crate::bundle::Primal;
+use crate::kernels::Rows;
 use crate::partial::{Cutoff, Economy};
-use crate::rows::Rows;
 use crate::{Error, Result, Watch, kernels};
 
 pub trait Oracle: Send {

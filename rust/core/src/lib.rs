@@ -5,17 +5,16 @@ pub mod domain;
 mod error;
 pub mod evaluation;
 mod gauge;
-pub mod kernels;
 pub mod master;
 pub mod oracle;
 pub mod partial;
 pub mod qp;
-pub mod rows;
 pub mod rules;
 pub mod smooth;
 pub mod solver;
 mod watch;
 mod workers;
 
+pub use bundleopt_kernels as kernels;
 pub use error::{Error, Result};
 pub use watch::Watch;

@@ -1,7 +1,7 @@
 //! The smooth part `g` of the objective.
 
+use crate::kernels::Rows;
 use crate::qp::Curvature;
-use crate::rows::Rows;
 use crate::{Result, kernels};
 
 pub trait SmoothFunction: Send {

@@ -1,8 +1,9 @@
-//! A simplex method, branching on it, and what every solver of linear programs is wrapped in:
+//! Simplex methods, branch and bound, and what every solver of linear programs is wrapped in:
 //! units chosen from the data, and checks of its answers.
 //! Nothing here knows of bundles or of Python.
 
 mod check;
+mod dense;
 mod dependence;
 mod factor;
 mod integer;
@@ -18,6 +19,7 @@ mod sparse;
 mod tests;
 
 pub use check::{Optimality, ROUNDED_DATA, ROUNDED_LINKS, Scratch, TOLERANCE, UNDERFLOW};
+pub use dense::{DenseSimplex, Ending};
 pub use dependence::{Candidate, Circuits, propose_circuits};
 pub use integer::{Budget, IntegerSolver, Outcome};
 pub use linking::find_linking_columns;

@@ -7,7 +7,7 @@ use super::Master;
 use crate::bundle::{FEASIBILITY, Kind};
 use crate::evaluation::Evaluation;
 use crate::kernels;
-use crate::rows::Rows;
+use crate::kernels::Rows;
 
 const ROUNDING: f64 = 4.0 * f64::EPSILON;
 const MOST_LEVERAGE: f64 = 1e5;

@@ -3,8 +3,8 @@
 //! Each slope is turned once, when it is new. A pivot then costs no product with the Hessian.
 
 use super::Master;
+use crate::kernels::Rows;
 use crate::qp::{Curvature, Outcome};
-use crate::rows::Rows;
 use crate::{Result, Watch, kernels};
 
 /// The bundle's slopes in that basis.

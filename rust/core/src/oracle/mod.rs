@@ -6,7 +6,6 @@ mod max_affine;
 mod polytope;
 pub mod recourse;
 mod scan;
-mod simplex;
 
 pub use hinge::Hinge;
 pub use matrix::{Indices, Matrix};

@@ -1,14 +1,13 @@
 //! The Frank-Wolfe oracle over a boxed polytope: `max of v . x + d` over `z = (v, d)` with
 //! `A z <= b` and `lower <= z <= upper`.
 
-use bundleopt_lp::{Balance, Matrix, Program, Scratch, TOLERANCE, Units};
+use bundleopt_lp::{Balance, DenseSimplex, Ending, Matrix, Program, Scratch, TOLERANCE, Units};
 
-use super::simplex::{Ending, Simplex};
 use crate::evaluation::{Evaluation, Oracle};
 use crate::{Error, Result, Watch, kernels};
 
 pub struct Polytope {
-    simplex: Simplex,
+    simplex: DenseSimplex,
     data: Data,
     units: Units,
     objective: Vec<f64>,
@@ -52,7 +51,7 @@ impl Polytope {
             data.matrix.push_row(row.iter().copied().enumerate());
         }
         Self {
-            simplex: Simplex::new(matrix, limits, lower, upper),
+            simplex: DenseSimplex::new(matrix, limits, lower, upper),
             units: Balance::new(&data.matrix, &[]).units(&data.program()),
             data,
             objective: vec![1.0; lower.len()],
@@ -67,7 +66,8 @@ impl Oracle for Polytope {
     fn evaluate(&mut self, x: &[f64], answer: &mut Evaluation, watch: &mut Watch) -> Result<()> {
         self.objective[..x.len()].copy_from_slice(x);
         self.data.costs.iter_mut().zip(&self.objective).for_each(|(cost, gain)| *cost = -gain);
-        let ending = self.simplex.maximise(&self.objective, &mut self.duals, watch)?;
+        let ending =
+            self.simplex.maximise(&self.objective, &mut self.duals, &mut || watch.check())?;
         let (program, units) = (self.data.program(), &self.units);
         match ending {
             Ending::Vertex => {

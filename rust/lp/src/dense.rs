@@ -4,9 +4,10 @@
 //! each nonbasic variable to the bound that its reduced cost favours. The last basis is thus
 //! always a warm start. The ratio test flips bounds on its way; rows are chosen by steepest edge.
 
-use crate::kernels::{axpy, column_minima, dot, dot_strided, dual_ratios, largest_magnitude};
-use crate::rows::Rows;
-use crate::{Result, Watch};
+use bundleopt_kernels::{
+    Rows, axpy, column_minima, dot, dot_strided, dual_ratios, largest_magnitude, subtract,
+    subtract_outer,
+};
 
 /// Rows are scaled so that their terms are at most 1 over the box; this is relative to that.
 const FEASIBILITY: f64 = 1e-11;
@@ -17,7 +18,7 @@ const PIVOTS_BETWEEN_INVERSIONS: usize = 400;
 /// The objective is shaken by these shares of its size, in turn, when pivots make no progress.
 const PERTURBATIONS: [f64; 4] = [1e-7, 1e-9, 1e-11, 1e-13];
 
-pub struct Simplex {
+pub struct DenseSimplex {
     rows: usize,
     columns: usize,
     /// By rows, in variables scaled to `[0, 1]`.
@@ -56,7 +57,7 @@ pub enum Ending {
     Failed,
 }
 
-impl Simplex {
+impl DenseSimplex {
     pub fn new(matrix: &[f64], limits: &[f64], lower: &[f64], upper: &[f64]) -> Self {
         let (rows, columns) = (limits.len(), lower.len());
         let spans: Vec<f64> = upper.iter().zip(lower).map(|(upper, lower)| upper - lower).collect();
@@ -115,18 +116,19 @@ impl Simplex {
         &self.vertex
     }
 
-    /// Writes the duals that back its claim, as for minimising the negated objective.
-    pub fn maximise(
+    /// Writes the duals that back its claim, as for minimising the negated objective. An error
+    /// from `poll` ends the solve.
+    pub fn maximise<E>(
         &mut self,
         objective: &[f64],
         duals: &mut [f64],
-        watch: &mut Watch,
-    ) -> Result<Ending> {
+        poll: &mut impl FnMut() -> Result<(), E>,
+    ) -> Result<Ending, E> {
         self.set_costs(objective, 0.0);
-        let mut ending = self.optimise(true, watch)?;
+        let mut ending = self.optimise(true, poll)?;
         for share in PERTURBATIONS.into_iter().take_while(move |_| ending == Ending::Failed) {
             self.set_costs(objective, share);
-            ending = self.optimise(false, watch)?;
+            ending = self.optimise(false, poll)?;
             if ending != Ending::Vertex {
                 break;
             }
@@ -225,7 +227,7 @@ impl Simplex {
     fn price(&mut self) {
         self.multiply_basic_costs();
         self.multiply_row();
-        crate::kernels::subtract(&self.costs, &self.pivot_row, &mut self.reduced);
+        subtract(&self.costs, &self.pivot_row, &mut self.reduced);
     }
 
     /// Adds `factor` times a variable's column to `work`.
@@ -274,12 +276,16 @@ impl Simplex {
     }
 
     /// With `impatient`, gives up after a long run of pivots that change nothing in the dual.
-    fn optimise(&mut self, impatient: bool, watch: &mut Watch) -> Result<Ending> {
+    fn optimise<E>(
+        &mut self,
+        impatient: bool,
+        poll: &mut impl FnMut() -> Result<(), E>,
+    ) -> Result<Ending, E> {
         self.make_dual_feasible();
         let (mut degenerate, mut tolerance, mut verified) = (0, FEASIBILITY, false);
         for count in 1..200 * (self.rows + self.columns) + 1000 {
             if count % 64 == 0 {
-                watch.check()?;
+                poll()?;
             }
             let Some((row, excess)) = self.choose_row(tolerance) else {
                 if verified {
@@ -338,7 +344,7 @@ impl Simplex {
     }
 
     /// Returns the length of the dual step, or by how much the row cannot be met.
-    fn pivot(&mut self, row: usize, excess: f64) -> std::result::Result<f64, f64> {
+    fn pivot(&mut self, row: usize, excess: f64) -> Result<f64, f64> {
         self.work.copy_from_slice(&self.inverse[row * self.rows..][..self.rows]);
         let size = largest_magnitude(&self.work);
         self.multiply_row();
@@ -368,7 +374,7 @@ impl Simplex {
 
     /// Flips variables, cheapest first, while the row stays violated; returns the one that then
     /// enters. Leaves the flips' change of the rows in `work`.
-    fn ratio_test(&mut self, sign: f64, mut excess: f64) -> std::result::Result<usize, f64> {
+    fn ratio_test(&mut self, sign: f64, mut excess: f64) -> Result<usize, f64> {
         dual_ratios(
             sign,
             SMALLEST_PIVOT,
@@ -414,12 +420,7 @@ impl Simplex {
         pivot_row.iter_mut().for_each(|entry| *entry *= scale);
         self.work.copy_from_slice(pivot_row);
         self.column[row] = 0.0;
-        crate::kernels::subtract_outer(
-            &self.column,
-            &self.work,
-            &mut self.inverse,
-            &mut self.edges,
-        );
+        subtract_outer(&self.column, &self.work, &mut self.inverse, &mut self.edges);
         // A basic slack's column of the inverse is a unit vector, and must be so exactly.
         if let Some(constraint) = entering.checked_sub(self.columns) {
             let entries = self.inverse[constraint..].iter_mut().step_by(self.rows);

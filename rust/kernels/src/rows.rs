@@ -2,8 +2,6 @@
 
 use std::cell::RefCell;
 
-use crate::kernels;
-
 /// A gathered entry costs about as much as this many contiguous ones.
 const SPARSE_COST: usize = 8;
 const SHORTEST_SPARSE: usize = 64;
@@ -63,8 +61,8 @@ impl Rows {
     }
 
     pub fn set(&mut self, slot: usize, vector: &[f64]) {
-        let sparse = self.is_sparse_with(|| kernels::count_nonzeros(vector));
-        let row = self.clear(slot, sparse, kernels::norm(vector));
+        let sparse = self.is_sparse_with(|| crate::count_nonzeros(vector));
+        let row = self.clear(slot, sparse, crate::norm(vector));
         if sparse {
             for (index, &value) in vector.iter().enumerate().filter(|(_, value)| **value != 0.0) {
                 row.indices.push(index as u32);
@@ -78,7 +76,7 @@ impl Rows {
     /// Takes the nonzeros in the order of their indices.
     pub fn set_nonzeros(&mut self, slot: usize, indices: &[u32], values: &[f64]) {
         let sparse = self.is_sparse_with(|| values.len());
-        let row = self.clear(slot, sparse, kernels::norm(values));
+        let row = self.clear(slot, sparse, crate::norm(values));
         if sparse {
             row.indices.extend_from_slice(indices);
             row.values.extend_from_slice(values);
@@ -113,10 +111,10 @@ impl Rows {
             values
         } else {
             let values = self.dense_mut(slot);
-            kernels::multiply(values, factors);
+            crate::multiply(values, factors);
             values
         };
-        self.norms[slot] = kernels::norm(values);
+        self.norms[slot] = crate::norm(values);
     }
 
     fn clear(&mut self, slot: usize, sparse: bool, norm: f64) -> &mut Storage {
@@ -183,8 +181,8 @@ impl Rows {
     #[inline]
     pub fn dot(&self, slot: usize, x: &[f64]) -> f64 {
         match self.dense(slot) {
-            Some(vector) => kernels::dot(vector, x),
-            None => kernels::sparse_dot(&self.storage[slot].indices, &self.storage[slot].values, x),
+            Some(vector) => crate::dot(vector, x),
+            None => crate::sparse_dot(&self.storage[slot].indices, &self.storage[slot].values, x),
         }
     }
 
@@ -235,7 +233,7 @@ impl Rows {
     #[inline]
     pub fn add(&self, slot: usize, factor: f64, y: &mut [f64]) {
         match self.dense(slot) {
-            Some(vector) => kernels::axpy(factor, vector, y),
+            Some(vector) => crate::axpy(factor, vector, y),
             None => self.storage[slot].entries().for_each(|(at, value)| y[at] += factor * value),
         }
     }
@@ -281,12 +279,12 @@ impl Rows {
         out.resize(slots.len(), 0.0);
         let block = &self.block[self.padding..];
         if !self.any_sparse {
-            return kernels::dot_rows(block, &self.starts, slots, x, out);
+            return crate::dot_rows(block, &self.starts, slots, x, out);
         }
         let dense = &mut self.batch.borrow_mut().slots;
         dense.clear();
         dense.extend(slots.iter().filter(|&&slot| self.starts[slot] != SPARSE));
-        kernels::dot_rows(block, &self.starts, dense, x, out);
+        crate::dot_rows(block, &self.starts, dense, x, out);
         // The dense products lie packed at the front: spread them out from the back.
         let mut packed = dense.len();
         for (k, &slot) in slots.iter().enumerate().rev() {
@@ -303,7 +301,7 @@ impl Rows {
     pub fn combine(&self, slots: &[usize], factors: &[f64], y: &mut [f64]) {
         let block = &self.block[self.padding..];
         if !self.any_sparse {
-            return kernels::add_rows(block, &self.starts, slots, factors, y);
+            return crate::add_rows(block, &self.starts, slots, factors, y);
         }
         let batch = &mut *self.batch.borrow_mut();
         batch.slots.clear();
@@ -316,7 +314,7 @@ impl Rows {
                 batch.factors.push(factor);
             }
         }
-        kernels::add_rows(block, &self.starts, &batch.slots, &batch.factors, y);
+        crate::add_rows(block, &self.starts, &batch.slots, &batch.factors, y);
     }
 }
 

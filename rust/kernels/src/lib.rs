@@ -1,12 +1,14 @@
 //! Dense vector kernels, compiled for each instruction set and chosen at run time.
 
 mod lanes;
+mod rows;
 #[cfg(test)]
 mod tests;
 
 use std::sync::LazyLock;
 
 use pulp::{Arch, Simd};
+pub use rows::Rows;
 
 static ARCH: LazyLock<Arch> = LazyLock::new(Arch::new);
 
