@@ -6,7 +6,8 @@
 use ndarray::Array2;
 
 use super::Master;
-use crate::{Watch, qp};
+use crate::Watch;
+use crate::linalg::Triangle;
 
 /// The most variables, and entries of the matrix, that the proof is tried for.
 const MOST_FREE: usize = 1000;
@@ -61,7 +62,7 @@ fn least_eigenvalue(products: &Array2<f64>, entries: usize) -> f64 {
     let rounding = (order * (order + entries + 8)) as f64 * f64::EPSILON;
     let shifts = [1e-3, 1e-6, 1e-9, 4.0 * rounding].into_iter().filter(|&s| s >= 4.0 * rounding);
     for shift in shifts {
-        let mut triangle = qp::Triangle::zeros(order);
+        let mut triangle = Triangle::zeros(order);
         triangle.matrix().assign(products);
         triangle.matrix().diag_mut().map_inplace(|entry| *entry -= shift);
         let kept = triangle.factorise(&vec![0.0; order], &mut Watch::default());

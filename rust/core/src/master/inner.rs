@@ -2,7 +2,7 @@
 //! the quadratic master, accelerated by L-BFGS under a line search on the forward-backward
 //! envelope (the PANOC method). It calls `g`, never `f`.
 
-use super::shortcut::Shortcut;
+use super::reduced_space::Shortcut;
 use super::{Accuracy, Master};
 use crate::kernels::{axpy, distance, dot, norm, subtract};
 use crate::qp::Outcome;

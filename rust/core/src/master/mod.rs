@@ -1,17 +1,17 @@
 //! The model of the objective around a centre, and its proximal minimisation.
 
 mod admission;
+mod averaging;
 mod cancelling;
 mod certificate;
 mod cuts;
 mod eigenbasis;
-mod folding;
 mod inner;
 mod open;
+mod outer;
 mod projection;
+mod reduced_space;
 mod rescaling;
-mod shortcut;
-mod trail;
 
 pub use certificate::Certificate;
 pub use cuts::{Blend, Gains};
@@ -68,13 +68,13 @@ pub struct Master {
     pub data_rounding: f64,
     /// Several refusals in a row were as small as its own rounding may be.
     pub is_refused_idly: bool,
-    pub trail: trail::Trail,
+    pub trail: averaging::Trail,
     bounded: bool,
     /// Times that feasibility cuts were moved apart to find a start.
     easings: u32,
     scale: Vec<f64>,
     inner: Option<Box<inner::Inner>>,
-    folded: Option<folding::Folded>,
+    folded: Option<outer::Folded>,
     turned: eigenbasis::Turned,
     scratch: Vec<f64>,
     slots: Vec<usize>,
@@ -99,7 +99,7 @@ impl Master {
             slope_size: 0.0,
             data_rounding: 0.0,
             is_refused_idly: false,
-            trail: trail::Trail::default(),
+            trail: averaging::Trail::default(),
             bounded: false,
             easings: 0,
             scale: Vec::new(),

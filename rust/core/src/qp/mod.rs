@@ -9,31 +9,22 @@
 //! Where it pays, pivots are first made on the Gram matrix alone. The answer is always checked
 //! and refined against the slopes themselves, which does not square their condition number.
 
+mod active_set;
 mod clip;
-mod direct;
-mod entering;
-mod factor;
-mod gram;
+mod coordinate;
+mod extended;
 mod metric;
-mod moves;
-mod pricing;
-mod renewal;
-mod rescue;
-mod sweep;
 #[cfg(test)]
 mod tests;
-mod wide;
 mod working;
 
 pub use clip::Side;
-pub use direct::{Direct, Hessian, Task};
-pub use factor::Triangle;
 pub use metric::Curvature;
 
 use crate::bundle::Bundle;
 use crate::{Result, Watch};
+use active_set::{gram::Gram, moves};
 use clip::Clip;
-use gram::Gram;
 use metric::Metric;
 use working::Working;
 
@@ -115,8 +106,8 @@ pub struct Qp {
     /// The order from which a sparse factor is worth trying again.
     next_sparse_trial: usize,
     slack: f64,
-    sweeps: sweep::Sweeps,
-    crashes: sweep::Crashes,
+    sweeps: coordinate::Sweeps,
+    crashes: coordinate::Crashes,
     scratch: Scratch,
 }
 
@@ -157,8 +148,8 @@ impl Qp {
             rescue_debt: 0,
             next_sparse_trial: 0,
             slack: 0.0,
-            sweeps: sweep::Sweeps::default(),
-            crashes: sweep::Crashes::default(),
+            sweeps: coordinate::Sweeps::default(),
+            crashes: coordinate::Crashes::default(),
             scratch: Scratch { change: zeros(), rates: zeros(), ..Scratch::default() },
         }
     }

@@ -4,8 +4,8 @@
 //! removes the simplex equations, so the factor's order is at most the dimension however many
 //! terms there are.
 
-use super::factor::Factor;
 use crate::bundle::Bundle;
+use crate::linalg::Factor;
 
 #[derive(Clone, Copy, PartialEq, Debug)]
 pub enum Role {

@@ -3,6 +3,7 @@
 
 mod accept;
 mod closing;
+mod in_out;
 mod noise;
 mod plan;
 mod progress;
@@ -12,7 +13,6 @@ mod search;
 mod snapshot;
 mod status;
 mod step;
-mod stride;
 mod uncancelled;
 mod units;
 mod verdict;
@@ -28,10 +28,10 @@ use std::time::{Duration, Instant};
 
 use crate::domain::Domain;
 use crate::evaluation::{Evaluation, Oracle};
-use crate::gauge::Gauge;
 use crate::master::{Blend, Master};
 use crate::partial::Economy;
 use crate::rules::Rules;
+use crate::scaling::Gauge;
 use crate::{Error, Result, Watch, kernels};
 
 /// What the point handed out by `ask` is for.

@@ -4,7 +4,7 @@
 //! a solver worked in. An answer with defects below `TOLERANCE` is exact for a program whose
 //! numbers each differ by no more than that share.
 
-mod conflict;
+mod farkas;
 
 use crate::Program;
 use crate::scalar::{Flags, greater, lesser};

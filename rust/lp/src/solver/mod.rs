@@ -2,13 +2,13 @@
 
 mod easing;
 mod reduction;
+mod refinement;
 #[cfg(test)]
 mod tests;
-mod zoom;
 
 use easing::Eased;
 use reduction::Reduction;
-use zoom::Zoom;
+use refinement::Zoom;
 
 use crate::check::Scratch;
 use crate::simplex::{Basis, Ending, Simplex, USUAL_TOLERANCE};

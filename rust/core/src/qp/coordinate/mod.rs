@@ -5,11 +5,11 @@
 //! solve ends when its duality gap, measured exactly, is a small share of the decrease.
 
 mod block;
+mod caratheodory;
 mod crash;
+mod feasibility;
 mod gap;
-mod mending;
 mod passes;
-mod thinning;
 
 use super::{Mode, Qp};
 use crate::bundle::Bundle;

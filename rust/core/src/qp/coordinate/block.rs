@@ -1,7 +1,7 @@
 //! The cuts of one term that sweeps work on, gathered on the coordinates where they differ.
 
+use super::caratheodory;
 use super::passes::MultiplyRows;
-use super::thinning;
 use crate::bundle::Bundle;
 use crate::kernels;
 
@@ -113,7 +113,12 @@ impl Block {
     pub fn thin_out(&mut self, bundle: &Bundle, room: &mut Room) {
         if self.slots.len() > 2 {
             let errors: Vec<f64> = self.slots.iter().map(|&slot| bundle.cuts[slot].error).collect();
-            thinning::thin_out(&self.differences, &errors, &mut self.weights, &mut room.entries);
+            caratheodory::thin_out(
+                &self.differences,
+                &errors,
+                &mut self.weights,
+                &mut room.entries,
+            );
         }
     }
 }

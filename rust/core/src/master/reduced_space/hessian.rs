@@ -1,7 +1,7 @@
 //! A constant Hessian by its rows, with the order in which its variables are eliminated.
 
 use crate::kernels::Rows;
-use crate::qp::factor::{SPARSE_COST, Shape, minimum_degree};
+use crate::linalg::{SPARSE_COST, Shape, minimum_degree};
 
 /// Of a factor: about half a gigabyte, with the unused half of its tail.
 const MOST_ENTRIES: usize = 1 << 25;

@@ -1,9 +1,9 @@
 //! Factoring many columns at once: by blocks, or by their nonzeros.
 
-use super::Qp;
-use super::factor::Columns;
-use super::working::Role;
 use crate::bundle::Bundle;
+use crate::linalg::Columns;
+use crate::qp::Qp;
+use crate::qp::working::Role;
 use crate::{Result, Watch};
 
 /// Below this order a dense factor is as fast as any.
@@ -16,7 +16,11 @@ const MOST_NONZEROS: usize = 1 << 22;
 impl Qp {
     /// Factors the entries that hold weight outside the working set, as far as they are
     /// independent.
-    pub(super) fn admit_weighted(&mut self, bundle: &Bundle, watch: &mut Watch) -> Result<()> {
+    pub(in crate::qp) fn admit_weighted(
+        &mut self,
+        bundle: &Bundle,
+        watch: &mut Watch,
+    ) -> Result<()> {
         self.stranded.clear();
         let is_waiting = |qp: &Self, slot: usize| {
             qp.working.weights[slot] != 0.0 && qp.working.roles[slot] == Role::Outside
@@ -44,7 +48,11 @@ impl Qp {
     }
 
     /// Renews a sparse factor that is worn, and now and then tries one in place of a dense one.
-    pub(super) fn maintain_factor(&mut self, bundle: &Bundle, watch: &mut Watch) -> Result<()> {
+    pub(in crate::qp) fn maintain_factor(
+        &mut self,
+        bundle: &Bundle,
+        watch: &mut Watch,
+    ) -> Result<()> {
         let (order, is_sparse) = (self.working.columns.len(), self.working.factor.is_sparse());
         let is_due = if is_sparse {
             self.working.factor.is_worn_after(0)
@@ -59,7 +67,7 @@ impl Qp {
 
     /// Makes these entries the columns, and strands those that depend on the others. Returns
     /// false where it leaves the factor as it was, which a sparse one never is.
-    pub(super) fn renew(
+    pub(in crate::qp) fn renew(
         &mut self,
         bundle: &Bundle,
         slots: &[usize],

@@ -3,8 +3,8 @@
 //! A well-conditioned `g` needs no factor, and some factors cost more than any loop. So the loop
 //! runs until it has done as much work as a direct solve would.
 
-use super::{Accuracy, Master};
-use crate::qp::{Direct, Hessian, Task};
+use super::{Direct, Hessian, Task};
+use crate::master::{Accuracy, Master};
 use crate::smooth::Sample;
 use crate::{Result, Watch, kernels};
 
@@ -44,7 +44,11 @@ impl Shortcut {
 
 impl Master {
     /// After so many steps of the loop; a loop that fails counts as endless.
-    pub(super) fn is_shortcut_due(&mut self, shortcut: &mut Shortcut, steps: f64) -> Result<bool> {
+    pub(in crate::master) fn is_shortcut_due(
+        &mut self,
+        shortcut: &mut Shortcut,
+        steps: f64,
+    ) -> Result<bool> {
         if steps < FEW_STEPS as f64 {
             return Ok(false);
         }
@@ -70,7 +74,7 @@ impl Master {
 
     /// Moves `point` to the master's solution, as nearly as a direct solve finds it. Returns
     /// false, and leaves the point, where that gives up.
-    pub(super) fn take_shortcut(
+    pub(in crate::master) fn take_shortcut(
         &mut self,
         shortcut: &mut Shortcut,
         point: &mut Sample,

@@ -4,6 +4,7 @@
 //! together apply the inverse of `G`. Images may be longer than the order.
 
 mod columns;
+mod double_double;
 mod gram;
 mod product;
 mod shape;
@@ -13,6 +14,7 @@ mod tests;
 mod triangle;
 
 pub use columns::Columns;
+pub use double_double::Wide;
 pub use shape::{SPARSE_COST, Shape, minimum_degree};
 pub use sparse::{Cholesky, Column};
 pub use triangle::Triangle;

@@ -1,9 +1,9 @@
 //! Bringing an entry into the working set. Duplicate and dependent cuts are the normal case:
 //! they are exchanged along the null direction, never hidden under a ridge.
 
-use super::working::Role;
-use super::{Mode, Qp};
 use crate::bundle::Bundle;
+use crate::qp::working::Role;
+use crate::qp::{Mode, Qp};
 use crate::{Result, Watch, kernels};
 
 /// A squared pivot above this share of its column is trusted as the Cholesky recurrence gives it.
@@ -79,7 +79,7 @@ impl Qp {
     }
 
     /// The squared pivot that rounding may leave of a slope which equals its reference.
-    pub(super) fn pivot_noise(&self, bundle: &Bundle, slot: usize) -> f64 {
+    pub(in crate::qp) fn pivot_noise(&self, bundle: &Bundle, slot: usize) -> f64 {
         let reference = self.working.reference_of(bundle, slot);
         let size = bundle.slopes.norm(slot) + reference.map_or(0.0, |at| bundle.slopes.norm(at));
         (SHORTEST_COLUMN * size).powi(2) * self.metric.smallest_inverse
@@ -100,7 +100,7 @@ impl Qp {
 
     /// Appends the entry if it is clearly independent. Otherwise returns its squared length, and
     /// leaves its projection in `scratch.column`.
-    pub(super) fn try_append(
+    pub(in crate::qp) fn try_append(
         &mut self,
         bundle: &Bundle,
         slot: usize,
@@ -120,7 +120,7 @@ impl Qp {
     }
 
     /// Brings in an entry that stands `violation` above its reference, or drives its weight out.
-    pub(super) fn enter(
+    pub(in crate::qp) fn enter(
         &mut self,
         bundle: &Bundle,
         slot: usize,
@@ -179,7 +179,11 @@ impl Qp {
 
     /// Enters whatever holds weight outside the working set. Newton steps that left such entries
     /// aside would zigzag.
-    pub(super) fn enter_stranded(&mut self, bundle: &Bundle, watch: &mut Watch) -> Result<()> {
+    pub(in crate::qp) fn enter_stranded(
+        &mut self,
+        bundle: &Bundle,
+        watch: &mut Watch,
+    ) -> Result<()> {
         let mut budget = 2 * self.stranded.len() + 50;
         while let Some(slot) = self.stranded.pop().filter(|_| budget > 0 && !self.is_spent()) {
             budget -= 1;

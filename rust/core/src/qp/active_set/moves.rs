@@ -1,9 +1,9 @@
 //! Moving the weights along a direction, and Newton steps on the working set.
 
-use super::clip::{Line, Side};
-use super::working::Role;
-use super::{Mode, Qp};
 use crate::bundle::Bundle;
+use crate::qp::clip::{Line, Side};
+use crate::qp::working::Role;
+use crate::qp::{Mode, Qp};
 use crate::{Result, Watch, kernels};
 
 /// A change of the weights that keeps each term's sum.
@@ -25,7 +25,7 @@ pub struct Move {
 
 impl Qp {
     /// Takes `scratch.coefficients` for the columns, and a rate for one more entry.
-    pub(super) fn set_direction(&mut self, bundle: &Bundle, extra: Option<(usize, f64)>) {
+    pub(in crate::qp) fn set_direction(&mut self, bundle: &Bundle, extra: Option<(usize, f64)>) {
         let Direction { slots, rates, places } = &mut self.direction;
         slots.clone_from(&self.working.columns);
         rates.clone_from(&self.scratch.coefficients);
@@ -54,7 +54,7 @@ impl Qp {
 
     /// Puts the rates of the aggregate slope and of the unclipped step in `scratch.change` and
     /// `scratch.rates`, and returns the dual's curvature along the direction.
-    pub(super) fn trace_direction(&mut self, bundle: &Bundle) -> f64 {
+    pub(in crate::qp) fn trace_direction(&mut self, bundle: &Bundle) -> f64 {
         let (change, rates) = (&mut self.scratch.change, &mut self.scratch.rates);
         change.fill(0.0);
         bundle.slopes.combine(&self.direction.slots, &self.direction.rates, change);
@@ -78,7 +78,7 @@ impl Qp {
     }
 
     /// Moves to the dual's minimum along the direction. An infinite length moves nothing.
-    pub(super) fn advance(&mut self, bundle: &Bundle, slope: f64, curvature: f64) -> Move {
+    pub(in crate::qp) fn advance(&mut self, bundle: &Bundle, slope: f64, curvature: f64) -> Move {
         let (longest, blocker) = self.ratio_test(bundle);
         let line = Line { slope, curvature, longest };
         let length = if self.mode == Mode::Exact && self.clip.is_active() {
@@ -111,7 +111,7 @@ impl Qp {
     }
 
     /// Brings the working set and its factor in line with a move.
-    pub(super) fn conclude(
+    pub(in crate::qp) fn conclude(
         &mut self,
         bundle: &Bundle,
         moved: &Move,
@@ -137,7 +137,7 @@ impl Qp {
     }
 
     /// Takes Newton steps until the working set is at its optimum.
-    pub(super) fn settle(&mut self, bundle: &Bundle, watch: &mut Watch) -> Result<()> {
+    pub(in crate::qp) fn settle(&mut self, bundle: &Bundle, watch: &mut Watch) -> Result<()> {
         for _ in 0..2 * self.working.columns.len() + 50 {
             self.maintain_factor(bundle, watch)?;
             if self.mode != Mode::Frozen {
@@ -188,7 +188,7 @@ impl Qp {
     }
 
     /// Moves the coordinates that reached or left a bound to their sides, where there is no factor.
-    pub(super) fn commit_flips(&mut self) {
+    pub(in crate::qp) fn commit_flips(&mut self) {
         self.clip.net_flips();
         let mut flipped = std::mem::take(&mut self.clip.flipped);
         flipped.drain(..).for_each(|index| self.clip.commit_flip(index));
@@ -196,7 +196,7 @@ impl Qp {
     }
 
     /// Updates the factor for coordinates that reached or left a bound.
-    pub(super) fn absorb_flips(&mut self, bundle: &Bundle, watch: &mut Watch) -> Result<()> {
+    pub(in crate::qp) fn absorb_flips(&mut self, bundle: &Bundle, watch: &mut Watch) -> Result<()> {
         self.clip.net_flips();
         let flipped = std::mem::take(&mut self.clip.flipped);
         let renews = flipped.len() > 1 && self.working.factor.is_worn_after(flipped.len());

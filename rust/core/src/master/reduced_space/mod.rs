@@ -8,15 +8,17 @@
 mod face;
 mod hessian;
 mod root;
+mod start;
 
 use std::collections::HashSet;
 
-use super::{Outcome, Qp, Side};
 use crate::bundle::Bundle;
+use crate::qp::{Outcome, Qp, Side};
 use crate::{Result, Watch, kernels};
 use face::{Face, Origin, outwards};
-pub use hessian::Hessian;
+use hessian::Hessian;
 use root::Root;
+pub use start::Shortcut;
 
 const MOST_ROUNDS: usize = 200;
 /// So many bounds are cheaper as rows than a new factor is.

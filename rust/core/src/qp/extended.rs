@@ -6,10 +6,10 @@
 
 use std::collections::HashMap;
 
-use super::wide::Wide;
 use super::working::Working;
 use super::{Qp, Side};
 use crate::bundle::Bundle;
+use crate::linalg::Wide;
 use crate::{Result, Watch};
 
 /// Wide multiplications that one rescue may take.

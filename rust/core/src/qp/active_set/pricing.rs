@@ -1,9 +1,9 @@
 //! Heights, and the search for an entry that should join the working set.
 
-use super::working::Role;
-use super::{Mode, Qp};
 use crate::bundle::{Bundle, Kind};
 use crate::kernels;
+use crate::qp::working::Role;
+use crate::qp::{Mode, Qp};
 
 /// Rounding in a height, relative to the size of its terms.
 const ROUNDING: f64 = 8.0 * f64::EPSILON;
@@ -30,14 +30,14 @@ impl Qp {
         }
     }
 
-    pub(super) fn measure_all(&mut self, bundle: &Bundle) {
+    pub(in crate::qp) fn measure_all(&mut self, bundle: &Bundle) {
         self.scratch.slots.clear();
         self.scratch.slots.extend(bundle.slots());
         self.measure(bundle);
     }
 
     /// Fills `scratch.slots` with the columns, and then their references.
-    pub(super) fn list_columns(&mut self, bundle: &Bundle) {
+    pub(in crate::qp) fn list_columns(&mut self, bundle: &Bundle) {
         let slots = &mut self.scratch.slots;
         slots.clone_from(&self.working.columns);
         if bundle.terms() <= slots.len() {
@@ -49,7 +49,7 @@ impl Qp {
     }
 
     /// Recomputes the columns' residuals, and returns whether all are negligible.
-    pub(super) fn measure_residuals(&mut self, bundle: &Bundle) -> bool {
+    pub(in crate::qp) fn measure_residuals(&mut self, bundle: &Bundle) -> bool {
         self.list_columns(bundle);
         self.measure(bundle);
         let mut negligible = true;
@@ -64,7 +64,7 @@ impl Qp {
     }
 
     /// The height of one entry above its reference.
-    pub(super) fn measure_violation(&mut self, bundle: &Bundle, slot: usize) -> f64 {
+    pub(in crate::qp) fn measure_violation(&mut self, bundle: &Bundle, slot: usize) -> f64 {
         let reference = self.working.reference_of(bundle, slot);
         self.scratch.slots.clear();
         self.scratch.slots.push(slot);
@@ -74,13 +74,23 @@ impl Qp {
     }
 
     #[inline]
-    pub(super) fn tolerance(&self, bundle: &Bundle, slot: usize, reference: Option<usize>) -> f64 {
+    pub(in crate::qp) fn tolerance(
+        &self,
+        bundle: &Bundle,
+        slot: usize,
+        reference: Option<usize>,
+    ) -> f64 {
         let slack = if reference.is_some() { self.slack } else { 0.0 };
         self.rounding(bundle, slot, reference).max(slack)
     }
 
     #[inline]
-    pub(super) fn rounding(&self, bundle: &Bundle, slot: usize, reference: Option<usize>) -> f64 {
+    pub(in crate::qp) fn rounding(
+        &self,
+        bundle: &Bundle,
+        slot: usize,
+        reference: Option<usize>,
+    ) -> f64 {
         let size = |slot| bundle.slopes.norm(slot) * self.reach + bundle.cuts[slot].error.abs();
         match reference {
             Some(reference) => ROUNDING * (size(slot) + size(reference)),
@@ -89,7 +99,7 @@ impl Qp {
     }
 
     /// Whether the model at the step stands well above the weighted cuts, or a row is not met.
-    pub(super) fn falls_short(&self, bundle: &Bundle) -> bool {
+    pub(in crate::qp) fn falls_short(&self, bundle: &Bundle) -> bool {
         let (mut error, mut decrease) = (0.0, -kernels::dot(&self.linear, &self.step));
         let length = kernels::norm(&self.step);
         for members in &bundle.groups[..bundle.terms()] {
@@ -102,7 +112,7 @@ impl Qp {
         error > self.negligible.max(LARGEST_ERROR * decrease) || self.violates_rows(bundle)
     }
 
-    pub(super) fn violates_rows(&self, bundle: &Bundle) -> bool {
+    pub(in crate::qp) fn violates_rows(&self, bundle: &Bundle) -> bool {
         bundle.rows().iter().any(|&slot| {
             let (height, cut) = (self.heights[slot], &bundle.cuts[slot]);
             let excess = if cut.is_equality() { height.abs() } else { height };
@@ -112,7 +122,7 @@ impl Qp {
 
     /// The most violated entry of the next group that has one. Taking the groups in turn keeps
     /// a pivot's cost independent of the number of terms.
-    pub(super) fn find_violated(&mut self, bundle: &Bundle) -> Option<(usize, f64)> {
+    pub(in crate::qp) fn find_violated(&mut self, bundle: &Bundle) -> Option<(usize, f64)> {
         for _ in 0..bundle.groups.len() {
             self.cursor = if self.cursor == 0 { bundle.terms() } else { self.cursor - 1 };
             if !bundle.groups[self.cursor].is_empty()

@@ -2,7 +2,7 @@
 //! defines, that Hessian is the identity.
 
 use super::Hessian;
-use crate::qp::factor::{Cholesky, Column};
+use crate::linalg::{Cholesky, Column};
 use crate::{Result, Watch};
 
 /// The least shift, as a share of a diagonal entry: it keeps a singular Hessian's pivots positive.
