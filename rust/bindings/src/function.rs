@@ -3,8 +3,8 @@
 use std::ops::Range;
 
 use bundleopt_core::bundle::Primal;
-use bundleopt_core::evaluation::{Evaluation, NewCut, Oracle};
-use bundleopt_core::partial::{Economy, Rounds};
+use bundleopt_core::evaluation::{Economy, Evaluation, NewCut, Oracle};
+use bundleopt_core::partial::Rounds;
 use bundleopt_core::{Error, Result, Watch};
 use numpy::PyArray1;
 use pyo3::prelude::*;

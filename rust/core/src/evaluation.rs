@@ -2,7 +2,6 @@
 
 use crate::bundle::Primal;
 use crate::kernels::Rows;
-use crate::partial::{Cutoff, Economy};
 use crate::{Error, Result, Watch, kernels};
 
 pub trait Oracle: Send {
@@ -19,6 +18,26 @@ pub trait Oracle: Send {
     /// Gives every term a value and at least one cut, or gives a feasibility cut. Under a cutoff,
     /// it may leave terms out once those evaluated reject the point.
     fn evaluate(&mut self, x: &[f64], answer: &mut Evaluation, watch: &mut Watch) -> Result<()>;
+}
+
+/// How a run makes use of calls that may stop early.
+#[derive(Clone, Copy, PartialEq, Default)]
+pub enum Economy {
+    #[default]
+    None,
+    /// For warm-started subproblems, whose cost grows with the length of a step.
+    Careful,
+    /// For terms that cost the same everywhere. A failure is then cheap, so steps are longer.
+    Daring,
+}
+
+/// What an oracle needs to know to stop early.
+#[derive(Default)]
+pub struct Cutoff {
+    /// By term, its model at the point. Empty where every term must be evaluated.
+    pub floors: Vec<f64>,
+    /// How far all terms together may lie above their models, for the point to be worth finishing.
+    pub allowance: f64,
 }
 
 pub struct NewCut {
@@ -100,6 +119,20 @@ impl Evaluation {
     /// Whether a cutoff has let the oracle leave terms out.
     pub fn is_partial(&self) -> bool {
         !self.cutoff.floors.is_empty() && self.highest.contains(&usize::MAX)
+    }
+
+    /// How far the new cuts lie above their terms' models, and the share of terms that have any.
+    pub fn lift(&self) -> (f64, f64) {
+        let own = self.highest.iter().zip(&self.cutoff.floors);
+        let lifts =
+            own.filter_map(|(&at, floor)| Some((self.cuts.get(at)?.value - floor).max(0.0)));
+        let (lift, count) = lifts.fold((0.0, 0), |(sum, count), lift| (sum + lift, count + 1));
+        (lift, f64::from(count) / self.highest.len() as f64)
+    }
+
+    /// Of the terms that were evaluated.
+    pub fn share(&self) -> f64 {
+        if self.is_partial() { self.lift().1 } else { 1.0 }
     }
 
     /// Gives a term its exact value and a subgradient.

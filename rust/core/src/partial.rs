@@ -10,50 +10,11 @@ const LEAST_SEEN: f64 = 0.02;
 /// While the terms stay this far from rejecting the point, the rounds grow, to keep threads busy.
 const SAFE: f64 = 0.5;
 
-/// How a run makes use of calls that may stop early.
-#[derive(Clone, Copy, PartialEq, Default)]
-pub enum Economy {
-    #[default]
-    None,
-    /// For warm-started subproblems, whose cost grows with the length of a step.
-    Careful,
-    /// For terms that cost the same everywhere. A failure is then cheap, so steps are longer.
-    Daring,
-}
-
-/// What an oracle needs to know to stop early.
-#[derive(Default)]
-pub struct Cutoff {
-    /// By term, its model at the point. Empty where every term must be evaluated.
-    pub floors: Vec<f64>,
-    /// How far all terms together may lie above their models, for the point to be worth finishing.
-    pub allowance: f64,
-}
-
-impl Evaluation {
-    /// How far the new cuts lie above their terms' models, and the share of terms that have any.
-    pub fn lift(&self) -> (f64, f64) {
-        let own = self.highest.iter().zip(&self.cutoff.floors);
-        let lifts =
-            own.filter_map(|(&at, floor)| Some((self.cuts.get(at)?.value - floor).max(0.0)));
-        let (lift, count) = lifts.fold((0.0, 0), |(sum, count), lift| (sum + lift, count + 1));
-        (lift, f64::from(count) / self.highest.len() as f64)
-    }
-
-    /// Of the terms that were evaluated.
-    pub fn share(&self) -> f64 {
-        if self.is_partial() { self.lift().1 } else { 1.0 }
-    }
-
-    /// The lift so far, as a multiple of the one that would reject the point.
-    fn danger(&self) -> f64 {
-        let (lift, share) = self.lift();
-        if self.is_feasible() {
-            lift / (share.max(LEAST_SEEN) * self.cutoff.allowance)
-        } else {
-            f64::INFINITY
-        }
-    }
+/// The lift so far, as a multiple of the one that would reject the point.
+fn danger(answer: &Evaluation) -> f64 {
+    let (lift, share) = answer.lift();
+    let least = share.max(LEAST_SEEN) * answer.cutoff.allowance;
+    if answer.is_feasible() { lift / least } else { f64::INFINITY }
 }
 
 /// The parts of a sum in rounds, each spread evenly over it. A call begins where the last one
@@ -93,7 +54,7 @@ impl Rounds {
             }
             evaluate(&self.chosen, answer)?;
             (self.next, left) = ((self.next + count) % parts, left - count);
-            match answer.danger() {
+            match danger(answer) {
                 danger if danger > 1.0 => break,
                 danger if danger < SAFE => size *= 2,
                 _ => size = self.size,

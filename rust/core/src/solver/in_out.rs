@@ -2,8 +2,8 @@
 
 use super::Solver;
 use super::step::Proximity;
+use crate::evaluation::Economy;
 use crate::master::{Gains, Master};
-use crate::partial::Economy;
 use crate::rules::{Bearing, Step, Stride};
 use crate::{Result, kernels};
 

@@ -27,9 +27,8 @@ pub use uncancelled::UsualSlopes;
 use std::time::{Duration, Instant};
 
 use crate::domain::Domain;
-use crate::evaluation::{Evaluation, Oracle};
+use crate::evaluation::{Economy, Evaluation, Oracle};
 use crate::master::{Blend, Master};
-use crate::partial::Economy;
 use crate::rules::Rules;
 use crate::scaling::Gauge;
 use crate::{Error, Result, Watch, kernels};

@@ -3,9 +3,8 @@
 //! Such a step is a null step whose value stays unknown. It never gives a centre or a best point.
 
 use super::{Purpose, Solver};
-use crate::evaluation::Evaluation;
+use crate::evaluation::{Cutoff, Economy, Evaluation};
 use crate::master::Gains;
-use crate::partial::{Cutoff, Economy};
 use crate::rules::Step;
 use crate::{Result, kernels};
 

@@ -1,13 +1,11 @@
 //! The cuts of one term that sweeps work on, gathered on the coordinates where they differ.
 
+use pulp::{Simd, WithSimd};
+
 use super::caratheodory;
-use super::passes::MultiplyRows;
+use super::lanes::{LANES, Lanes, dot};
 use crate::bundle::Bundle;
 use crate::kernels;
-
-/// Rows are padded to whole groups of this many, so that no loop has a remainder.
-pub const LANES: usize = 16;
-pub type Lanes = [f32; LANES];
 
 #[derive(Default)]
 pub struct Block {
@@ -126,4 +124,24 @@ impl Block {
 #[inline(always)]
 pub fn barrier(weight: f64) -> f32 {
     if weight > 0.0 { 0.0 } else { f32::INFINITY }
+}
+
+struct MultiplyRows<'a>(&'a mut Block);
+
+impl WithSimd for MultiplyRows<'_> {
+    type Output = ();
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(self, simd: S) {
+        let Block { slots, slopes, gram, .. } = self.0;
+        let (groups, span) = (slopes.len() / slots.len(), LANES * slots.len().div_ceil(LANES));
+        let gram = gram.as_flattened_mut();
+        gram.fill(0.0);
+        for (a, own) in slopes.chunks_exact(groups).enumerate() {
+            for (b, other) in slopes.chunks_exact(groups).enumerate().take(a + 1) {
+                let product = dot(simd, own, other);
+                (gram[a * span + b], gram[b * span + a]) = (product, product);
+            }
+        }
+    }
 }

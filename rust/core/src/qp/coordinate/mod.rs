@@ -9,6 +9,7 @@ mod caratheodory;
 mod crash;
 mod feasibility;
 mod gap;
+mod lanes;
 mod passes;
 
 use super::{Mode, Qp};
