@@ -5,7 +5,7 @@ use std::sync::Mutex;
 
 use bundleopt_core::Watch;
 use bundleopt_core::bundle::{Bundle, Cut, Kind};
-use bundleopt_core::qp::{Curvature, Qp};
+use bundleopt_core::qp::{Curvature, Qp, Tolerance};
 use numpy::PyArray1;
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
@@ -28,7 +28,7 @@ impl QuadraticMaster {
     fn new(dimension: usize, terms: usize) -> Self {
         Self(Mutex::new((
             Bundle::new(dimension, terms),
-            Qp::new(dimension, Curvature::Scalar(0.0)),
+            Qp::new(dimension, Curvature::Scalar(0.0), &Default::default()),
         )))
     }
 
@@ -74,8 +74,9 @@ impl QuadraticMaster {
     ) -> PyResult<[Bound<'py, PyArray1<f64>>; 2]> {
         let (bundle, qp) = &mut *lock(&self.0)?;
         qp.linear.copy_from_slice(sized(&linear, bundle.dimension)?);
-        qp.solve(bundle, rho, slack, &mut Watch::new(poll_signals)).map_err(to_python)?;
+        let tolerance = Tolerance { slack, gap: None };
+        qp.solve(bundle, rho, tolerance, &mut Watch::new(poll_signals)).map_err(to_python)?;
         let weights = (0..bundle.cuts.len()).map(|slot| qp.weight(slot));
-        Ok([PyArray1::from_slice(py, &qp.step), PyArray1::from_iter(py, weights)])
+        Ok([PyArray1::from_slice(py, &qp.iterate.step), PyArray1::from_iter(py, weights)])
     }
 }

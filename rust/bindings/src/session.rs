@@ -108,7 +108,13 @@ impl Session {
         let keeps_gil = function.calls_python() && start.len() * function.terms() <= SMALL;
         let answer = Evaluation::new(start.len(), function.terms());
         let smooth = problem.smooth.build(&mut references);
-        let master = Master::new(start, function.terms(), smooth, problem.domain.build());
+        let master = Master::new(
+            start,
+            function.terms(),
+            smooth,
+            problem.domain.build(),
+            &Default::default(),
+        );
         let mut solver =
             Solver::new(master, rules.build(&mut references)?, settings.build(sign), blend);
         solver.watch = Watch::new(poll_signals);
@@ -245,7 +251,7 @@ impl Session {
             conflict: solver.master.conflict.clone(),
             oracle_noise: solver.oracle_noise(),
             can_prove: solver.master.can_prove(),
-            pivots: solver.master.qp.pivots,
+            pivots: solver.master.qp.pivots(),
             nfev: solver.nfev,
             n_serious: solver.n_serious,
             oracle_time: solver.oracle_time,

@@ -117,6 +117,11 @@ impl Bundle {
         self.owners[slot] as usize
     }
 
+    #[inline]
+    pub fn is_row(&self, slot: usize) -> bool {
+        self.group_of(slot) == self.terms()
+    }
+
     /// Whether there is one term and no row, so that all columns share one reference.
     #[inline]
     pub fn is_plain(&self) -> bool {

@@ -13,6 +13,7 @@ pub mod rules;
 mod scaling;
 pub mod smooth;
 pub mod solver;
+pub mod switches;
 mod watch;
 mod workers;
 

@@ -53,7 +53,8 @@ fn solver(domain: Domain, settings: Settings) -> Solver {
         bundle_policy: Box::new(Idle::default()),
         rho: Box::new(Damped::default()),
     };
-    let master = Master::new(vec![0.0; domain.lower.len()], 1, Smooth::absent(), domain);
+    let start = vec![0.0; domain.lower.len()];
+    let master = Master::new(start, 1, Smooth::absent(), domain, &Default::default());
     Solver::new(master, rules, settings, |parts| Ok(parts[0].1.clone()))
 }
 

@@ -26,7 +26,7 @@ use product::Product;
 /// A downdate that leaves less than this share of a direction has lost too many digits.
 const SMALLEST_REMAINDER: f64 = 1e-7;
 
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct Factor {
     dense: Triangle,
     /// Takes the place of `dense` where the columns are many and sparse.
@@ -37,11 +37,6 @@ impl Factor {
     pub fn clear(&mut self) {
         self.dense.clear();
         self.sparse = None;
-    }
-
-    pub fn copy_from(&mut self, other: &Self) {
-        self.dense.copy_from(&other.dense);
-        self.sparse.clone_from(&other.sparse);
     }
 
     pub fn is_sparse(&self) -> bool {
@@ -55,7 +50,7 @@ impl Factor {
 
     /// Factors these columns by their nonzeros, unless that would save little. Returns, by
     /// column, whether it is independent of the others, and so in the factor.
-    pub fn renew_sparse(
+    pub fn refactorise_sparse(
         &mut self,
         columns: &Columns,
         watch: &mut Watch,
@@ -67,7 +62,7 @@ impl Factor {
     }
 
     /// The same for a dense factor, in the columns' order.
-    pub fn renew_dense(&mut self, columns: &Columns, watch: &mut Watch) -> Result<Vec<bool>> {
+    pub fn refactorise_dense(&mut self, columns: &Columns, watch: &mut Watch) -> Result<Vec<bool>> {
         let mut dense = Triangle::zeros(columns.count());
         let all: Vec<usize> = (0..columns.count()).collect();
         columns.multiply_densely(&all, dense.matrix(), watch)?;

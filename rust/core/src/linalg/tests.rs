@@ -60,8 +60,8 @@ fn a_new_factor_leaves_out_dependent_columns_and_follows_every_change() {
         columns.iter().for_each(|column| listed.push((0..).zip(column.iter().copied()), 0.0));
         let (mut factor, watch) = (Factor::default(), &mut Watch::default());
         let kept = match seed % 2 {
-            0 => factor.renew_sparse(&listed, watch).unwrap().unwrap(),
-            _ => factor.renew_dense(&listed, watch).unwrap(),
+            0 => factor.refactorise_sparse(&listed, watch).unwrap().unwrap(),
+            _ => factor.refactorise_dense(&listed, watch).unwrap(),
         };
         assert_eq!(kept.iter().filter(|&&kept| kept).count(), 400);
         let mut kept = kept.into_iter();

@@ -14,7 +14,7 @@ const PANEL: usize = 48;
 /// On the diagonal, this makes the solves pass over a row of zeros.
 const LEFT_OUT: f64 = 1e300;
 
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct Triangle {
     entries: Vec<f64>,
     stride: usize,
@@ -77,15 +77,6 @@ impl Triangle {
 
     pub fn clear(&mut self) {
         self.order = 0;
-    }
-
-    pub fn copy_from(&mut self, other: &Self) {
-        self.entries.resize(other.entries.len(), 0.0);
-        (self.stride, self.order) = (other.stride, other.order);
-        for row in 0..self.order {
-            let span = row * (self.stride + 1)..row * self.stride + self.order;
-            self.entries[span.clone()].copy_from_slice(&other.entries[span]);
-        }
     }
 
     pub fn solve_transposed(&self, x: &mut [f64]) {

@@ -75,7 +75,8 @@ impl Master {
             *step = *x - centre;
         }
         for slot in self.bundle.cut_slots() {
-            let (height, error) = (&mut self.qp.heights[slot], self.bundle.cuts[slot].error);
+            let (height, error) =
+                (&mut self.qp.iterate.heights[slot], self.bundle.cuts[slot].error);
             *height = share * (*height + error) - error;
         }
         self.value_candidate()
@@ -141,7 +142,7 @@ impl Master {
         let mut rise = share * kernels::dot(&self.candidate.gradient, &self.trail.offset);
         for (members, top) in self.bundle.groups.iter().zip(&self.tops) {
             let heights = members.iter().zip(&mut rates);
-            let heights = heights.map(|(&slot, rate)| self.qp.heights[slot] + share * rate);
+            let heights = heights.map(|(&slot, rate)| self.qp.iterate.heights[slot] + share * rate);
             rise += heights.fold(f64::MIN, f64::max) - top;
         }
         self.predicted - rise
@@ -154,7 +155,7 @@ impl Master {
         }
         kernels::subtract(&self.candidate.x, &self.centre.x, &mut self.step);
         for (&slot, rate) in self.slots.iter().zip(&self.products) {
-            self.qp.heights[slot] += share * rate;
+            self.qp.iterate.heights[slot] += share * rate;
         }
         self.value_candidate()
     }

@@ -110,7 +110,7 @@ impl Master {
     /// Leaves in `scratch` the slope of the aggregate minorant at the candidate.
     fn aggregate_slope(&mut self) {
         self.scratch.copy_from_slice(&self.candidate.gradient);
-        self.qp.add_aggregate(&self.bundle, &mut self.scratch);
+        self.qp.iterate.add_aggregate(&self.bundle, &mut self.scratch);
     }
 
     /// Positive on an upper bound and negative on a lower one.

@@ -210,8 +210,8 @@ impl Master {
         self.levels.copy_from_slice(values);
         self.centre.copy_from(&self.candidate);
         if values.len() > 1 || !self.bundle.rows().is_empty() {
-            // What is left of the master's step is where the next sweeps begin.
-            kernels::axpy(-1.0, &self.step, &mut self.qp.step);
+            // What is left of the master's step is where coordinate ascent begins next.
+            kernels::axpy(-1.0, &self.step, &mut self.qp.iterate.step);
         }
         self.step.fill(0.0);
         self.measure_domain();

@@ -4,7 +4,7 @@
 
 use super::Master;
 use crate::kernels::Rows;
-use crate::qp::{Curvature, Outcome};
+use crate::qp::{Curvature, Outcome, Tolerance};
 use crate::{Result, Watch, kernels};
 
 /// The bundle's slopes in that basis.
@@ -35,11 +35,11 @@ impl Master {
     pub(super) fn solve_qp(
         &mut self,
         shift: f64,
-        slack: f64,
+        tolerance: Tolerance,
         watch: &mut Watch,
     ) -> Result<Outcome> {
         let Some(Curvature::Spectral(_, reflections)) = &self.smooth.hessian else {
-            return self.qp.solve(&self.bundle, shift, slack, watch);
+            return self.qp.solve(&self.bundle, shift, tolerance, watch);
         };
         let (bundle, turned) = (&mut self.bundle, &mut self.turned);
         let numbers = 0..reflections.len() / bundle.dimension;
@@ -56,10 +56,10 @@ impl Master {
         self.scratch.copy_from_slice(&self.qp.linear);
         reflect(reflections, numbers.clone(), &mut self.qp.linear);
         std::mem::swap(&mut bundle.slopes, &mut turned.slopes);
-        let outcome = self.qp.solve(bundle, shift, slack, watch);
+        let outcome = self.qp.solve(bundle, shift, tolerance, watch);
         std::mem::swap(&mut bundle.slopes, &mut turned.slopes);
         self.qp.linear.copy_from_slice(&self.scratch);
-        reflect(reflections, numbers.rev(), &mut self.qp.step);
+        reflect(reflections, numbers.rev(), &mut self.qp.iterate.step);
         outcome
     }
 }

@@ -5,7 +5,7 @@
 use super::reduced_space::Shortcut;
 use super::{Accuracy, Master};
 use crate::kernels::{axpy, distance, dot, norm, subtract};
-use crate::qp::Outcome;
+use crate::qp::{Outcome, Tolerance};
 use crate::smooth::Sample;
 use crate::{Error, Result, Watch};
 
@@ -208,7 +208,7 @@ impl Master {
             subtract(&self.centre.x, &base.x, &mut self.scratch);
             self.qp.linear.copy_from_slice(&base.gradient);
             axpy(lipschitz, &self.scratch, &mut self.qp.linear);
-            let outcome = self.solve_quadratic(lipschitz + rho, 0.0, watch)?;
+            let outcome = self.solve_quadratic(lipschitz + rho, Tolerance::default(), watch)?;
             let (y, residual) = (&self.candidate, &mut inner.residual);
             subtract(&base.x, &y.x, residual);
             subtract(&base.gradient, &y.gradient, &mut self.scratch);

@@ -18,8 +18,9 @@ pub use cuts::{Blend, Gains};
 
 use crate::bundle::Bundle;
 use crate::domain::Domain;
-use crate::qp::{Outcome, Qp, Side};
+use crate::qp::{Outcome, Qp, Side, Tolerance};
 use crate::smooth::{Sample, Smooth};
+use crate::switches::Switches;
 use crate::{Result, Watch, kernels};
 
 /// How closely a master problem is solved.
@@ -82,11 +83,17 @@ pub struct Master {
 }
 
 impl Master {
-    pub fn new(start: Vec<f64>, terms: usize, smooth: Smooth, domain: Domain) -> Self {
+    pub fn new(
+        start: Vec<f64>,
+        terms: usize,
+        smooth: Smooth,
+        domain: Domain,
+        switches: &Switches,
+    ) -> Self {
         let n = start.len();
         let mut master = Self {
             bundle: Bundle::new(n, terms),
-            qp: Qp::new(n, smooth.known_curvature()),
+            qp: Qp::new(n, smooth.known_curvature(), switches),
             smooth,
             domain: Domain::free(0),
             centre: Sample::at(start.clone()),
@@ -148,11 +155,6 @@ impl Master {
         self.levels.len() >= self.step.len().max(2)
     }
 
-    /// Whether `g` has been moved into the first term.
-    pub fn has_folded(&self) -> bool {
-        self.folded.is_some()
-    }
-
     pub fn centre_value(&self) -> f64 {
         self.centre.value + self.levels.iter().sum::<f64>()
     }
@@ -173,16 +175,18 @@ impl Master {
         }
         self.qp.linear.copy_from_slice(&self.centre.gradient);
         let allowed = |decrease| accuracy.allowed(decrease);
-        if accuracy.share > 0.0 && self.qp.sweep(&self.bundle, rho, allowed, watch)? {
-            return self.take_step(Outcome::Solved);
-        }
+        let mut gap = (accuracy.share > 0.0).then_some(&allowed as _);
         let terms = self.levels.len() as f64;
         let mut slack =
             if self.predicted.is_finite() { accuracy.allowed(self.predicted) } else { 0.0 };
         loop {
-            let outcome = self.solve_quadratic(rho, slack / terms, watch)?;
+            let tolerance = Tolerance { slack: slack / terms, gap: gap.take() };
+            let outcome = self.solve_quadratic(rho, tolerance, watch)?;
             let allowed = accuracy.allowed(self.predicted);
-            if slack <= 4.0 * allowed || self.unlevelled() <= 4.0 * allowed {
+            if outcome == Outcome::Rough
+                || slack <= 4.0 * allowed
+                || self.unlevelled() <= 4.0 * allowed
+            {
                 return Ok(outcome);
             }
             slack = allowed;
@@ -191,24 +195,23 @@ impl Master {
 
     /// How far the model at the candidate stands above the weighted cuts: the master's error.
     fn unlevelled(&self) -> f64 {
-        let weighted =
-            self.bundle.cut_slots().map(|slot| self.qp.weight(slot) * self.qp.heights[slot]);
+        let weighted = self
+            .bundle
+            .cut_slots()
+            .map(|slot| self.qp.weight(slot) * self.qp.iterate.heights[slot]);
         self.tops.iter().sum::<f64>() - weighted.sum::<f64>()
     }
 
-    fn solve_quadratic(&mut self, shift: f64, slack: f64, watch: &mut Watch) -> Result<Outcome> {
-        let outcome = self.solve_qp(shift, slack, watch)?;
-        self.take_step(outcome)
-    }
-
     /// Makes the QP's solution the candidate.
-    fn take_step(&mut self, outcome: Outcome) -> Result<Outcome> {
-        place(
-            &mut self.candidate.x,
-            &self.centre.x,
-            &self.qp,
-            self.bounded.then_some(&self.domain),
-        );
+    fn solve_quadratic(
+        &mut self,
+        shift: f64,
+        within: Tolerance,
+        watch: &mut Watch,
+    ) -> Result<Outcome> {
+        let outcome = self.solve_qp(shift, within, watch)?;
+        let bounds = self.bounded.then_some(&self.domain);
+        place(&mut self.candidate.x, &self.centre.x, &self.qp, bounds);
         kernels::subtract(&self.candidate.x, &self.centre.x, &mut self.step);
         if !kernels::norm(&self.step).is_finite() {
             self.predicted = f64::NAN;
@@ -225,7 +228,7 @@ impl Master {
         for (top, members) in self.tops.iter_mut().zip(&self.bundle.groups) {
             let (mut weighted, mut highest) = (0.0, f64::MIN);
             for &slot in members {
-                let height = self.qp.heights[slot];
+                let height = self.qp.iterate.heights[slot];
                 weighted += self.qp.weight(slot) * height;
                 highest = highest.max(height - blur * self.bundle.slopes.norm(slot));
             }
@@ -251,7 +254,7 @@ impl Master {
 
 /// `x = centre + step`, exactly on every bound that holds a coordinate and outside none.
 fn place(x: &mut [f64], centre: &[f64], qp: &Qp, domain: Option<&Domain>) {
-    for ((x, centre), step) in x.iter_mut().zip(centre).zip(&qp.step) {
+    for ((x, centre), step) in x.iter_mut().zip(centre).zip(&qp.iterate.step) {
         *x = centre + step;
     }
     let Some(domain) = domain else { return };

@@ -5,6 +5,7 @@
 
 use super::Master;
 use crate::bundle::Kind;
+use crate::qp::Tolerance;
 use crate::{Result, Watch, kernels};
 
 /// Past this many weighted entries, an exact solve costs more than the rest of a run.
@@ -26,7 +27,7 @@ impl Master {
 
     pub fn may_bound_by_cuts(&self) -> bool {
         let free = self.open_ways().iter().filter(|way| way.is_nan()).count();
-        let weighted = self.bundle.slots().filter(|&slot| self.qp.weight(slot) != 0.0).count();
+        let weighted = self.qp.weighted(&self.bundle).count();
         self.smooth.hessian.is_some() && weighted <= MOST_WEIGHTED && self.may_cancel(free)
     }
 
@@ -53,7 +54,7 @@ impl Master {
         let tilt = loss / (one_sided().map(from_side).sum::<f64>().max(0.0) + radius);
         self.qp.linear.copy_from_slice(&self.centre.gradient);
         one_sided().for_each(|t| self.qp.linear[t] -= tilt * ways[t]);
-        self.solve_quadratic(rho, 0.0, watch)?;
+        self.solve_quadratic(rho, Tolerance::default(), watch)?;
         if !self.predicted.is_finite() {
             return Ok(f64::NEG_INFINITY);
         }
@@ -64,7 +65,7 @@ impl Master {
     fn bound_on_open_domain(&mut self, free: &[usize]) -> f64 {
         let minorant = self.minorant();
         // No side is there to limit the harm, so the sum's rounding is taken at its worst.
-        let weighted = || self.bundle.slots().filter(|&slot| self.qp.weight(slot) != 0.0);
+        let weighted = || self.qp.weighted(&self.bundle);
         let doubt = (weighted().count() + 4) as f64 * f64::EPSILON * minorant.size;
         let change = if free.is_empty() { 0.0 } else { self.change_to_cancel(free, doubt) };
         let errors = weighted().map(|slot| {

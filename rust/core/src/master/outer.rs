@@ -49,7 +49,7 @@ impl Master {
         }
         self.levels[0] += folded.rest.value;
         (self.folded, self.inner, self.predicted) = (Some(folded), None, f64::INFINITY);
-        self.qp = Qp::new(n, self.smooth.known_curvature());
+        self.qp = Qp::new(n, self.smooth.known_curvature(), self.qp.switches());
         self.measure_domain();
         self.smooth.evaluate(&mut self.centre)
     }

@@ -6,14 +6,14 @@ use super::admission::LAST_DIGITS;
 use super::{Master, place};
 use crate::bundle::{Bundle, FEASIBILITY, Kind};
 use crate::domain::Domain;
-use crate::qp::{Curvature, Outcome, Qp};
+use crate::qp::{Curvature, Outcome, Qp, Tolerance};
 use crate::{Result, Watch, kernels};
 
 /// From a centre this many times larger than itself, a candidate may miss a row by more.
 const AFAR: f64 = 100.0;
 /// Units within this factor of 1 make no difference to a projection.
 const EVEN: f64 = 16.0;
-/// The error that sweeps may leave in a projection, as a share of the squared distances to the rows.
+/// The error of a rough projection, as a fraction of the squared distances to the rows.
 const ROUGHNESS: f64 = 1e-5;
 
 #[derive(Clone, Copy, PartialEq)]
@@ -163,7 +163,9 @@ impl Master {
         rows.rescale(units);
         bounds.rescale(units);
         kernels::divide(&mut x, units);
-        let (start, mut qp) = (x.clone(), Qp::new(x.len(), Curvature::Scalar(0.0)));
+        let start = x.clone();
+        let mut qp = Qp::new(x.len(), Curvature::Scalar(0.0), self.qp.switches());
+        qp.negligible = 0.0;
         // The second pass removes the rounding of a start that was far away.
         for _ in 0..2 {
             let from = x.clone();
@@ -174,11 +176,14 @@ impl Master {
             }
             let mut clipped = from.clone();
             bounds.clip(&mut clipped);
-            if !project_roughly(&mut qp, &rows, &clipped, watch)?
-                && qp.solve(&rows, 1.0, 0.0, watch)? == Outcome::Infeasible
-            {
+            let excess =
+                |at| (rows.slopes.dot(at, &clipped) - rows.cuts[at].limit) / rows.slopes.norm(at);
+            let square: f64 = rows.slots().map(|slot| excess(slot).max(0.0).powi(2)).sum();
+            let gap = |_| ROUGHNESS * square;
+            let tolerance = Tolerance { slack: 0.0, gap: square.is_normal().then_some(&gap) };
+            if qp.solve(&rows, 1.0, tolerance, watch)? == Outcome::Infeasible {
                 let mut weights = vec![0.0; rows.cuts.len()];
-                qp.conflict().iter().for_each(|&(slot, weight)| weights[slot] = weight);
+                qp.iterate.farkas.iter().for_each(|&(slot, weight)| weights[slot] = weight);
                 return Ok(Projection::Conflict(weights));
             }
             place(&mut x, &from, &qp, Some(&bounds));
@@ -192,16 +197,6 @@ impl Master {
 
 fn is_even(units: &[f64]) -> bool {
     units.iter().all(|unit| (1.0 / EVEN..=EVEN).contains(unit))
-}
-
-/// Where thousands of rows make sweeps pay. `x` is the start, within the bounds.
-fn project_roughly(qp: &mut Qp, rows: &Bundle, x: &[f64], watch: &mut Watch) -> Result<bool> {
-    let excess = |at| (rows.slopes.dot(at, x) - rows.cuts[at].limit) / rows.slopes.norm(at);
-    let square: f64 = rows.slots().map(|slot| excess(slot).max(0.0).powi(2)).sum();
-    let negligible = std::mem::take(&mut qp.negligible);
-    let is_near = square.is_normal() && qp.sweep(rows, 1.0, |_| ROUGHNESS * square, watch)?;
-    qp.negligible = negligible;
-    Ok(is_near)
 }
 
 /// Every coordinate carries some rounding of the step and the point that it came from.

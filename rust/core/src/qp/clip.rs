@@ -4,6 +4,8 @@
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
+use crate::kernels;
+
 #[derive(Clone, Copy, PartialEq, Eq, Hash, Debug)]
 pub enum Side {
     Free,
@@ -11,7 +13,7 @@ pub enum Side {
     Upper,
 }
 
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct Clip {
     /// Limits of the step; both empty where no variable has a bound.
     pub lower: Vec<f64>,
@@ -40,38 +42,31 @@ impl Clip {
         !self.lower.is_empty()
     }
 
-    pub fn reset(&mut self, dimension: usize) {
-        *self = Self {
-            lower: vec![f64::NEG_INFINITY; dimension],
-            upper: vec![f64::INFINITY; dimension],
-            sides: vec![Side::Free; dimension],
-            mask: vec![1.0; dimension],
-            ..Self::default()
-        };
+    /// Keeps the sides, if there are any.
+    pub fn set_limits(&mut self, lower: &[f64], upper: &[f64], centre: &[f64]) {
+        self.sides.resize(centre.len(), Side::Free);
+        self.mask.resize(centre.len(), 1.0);
+        let Self { lower: below, upper: above, anchors, floors, ceilings, .. } = self;
+        for vector in [below, above, anchors, floors, ceilings] {
+            vector.resize(centre.len(), 0.0);
+        }
+        kernels::subtract(lower, centre, &mut self.lower);
+        kernels::subtract(upper, centre, &mut self.upper);
+        (0..centre.len()).for_each(|index| self.measure_region(index));
     }
 
-    pub fn copy_sides_from(&mut self, other: &Self) {
-        self.lower.clone_from(&other.lower);
-        self.upper.clone_from(&other.upper);
-        self.sides.clone_from(&other.sides);
-        self.mask.clone_from(&other.mask);
-        self.held = other.held;
+    /// The product over the free coordinates.
+    #[inline]
+    pub fn free_dot(&self, a: &[f64], b: &[f64]) -> f64 {
+        if self.is_active() { kernels::masked_dot(a, b, &self.mask) } else { kernels::dot(a, b) }
     }
 
     pub fn apply_mask(&self, vector: &mut [f64]) {
-        vector.iter_mut().zip(&self.mask).for_each(|(entry, mask)| *entry *= mask);
+        kernels::multiply(vector, &self.mask);
     }
 
     pub fn confine(&self, step: &mut [f64]) {
-        crate::kernels::clamp(step, &self.lower, &self.upper);
-    }
-
-    /// Follows a change of the limits or the sides.
-    pub fn measure_regions(&mut self) {
-        for vector in [&mut self.anchors, &mut self.floors, &mut self.ceilings] {
-            vector.resize(self.lower.len(), 0.0);
-        }
-        (0..self.lower.len()).for_each(|index| self.measure_region(index));
+        kernels::clamp(step, &self.lower, &self.upper);
     }
 
     #[inline]
@@ -103,11 +98,10 @@ impl Clip {
     }
 
     /// Puts every coordinate on the side where the unclipped step lies.
-    pub fn classify(&mut self, unclipped: &[f64]) {
+    pub fn classify(&mut self, unclipped: &[f64], margin: f64) {
+        self.margin = margin;
         for (index, &entry) in unclipped.iter().enumerate().take(self.lower.len()) {
-            if (self.floors[index] - self.margin <= entry)
-                & (entry <= self.ceilings[index] + self.margin)
-            {
+            if (self.floors[index] - margin <= entry) & (entry <= self.ceilings[index] + margin) {
                 continue;
             }
             let (lower, upper) = (self.lower[index], self.upper[index]);
@@ -138,10 +132,20 @@ impl Clip {
         self.flipped.dedup();
     }
 
-    pub fn commit_flip(&mut self, index: usize) {
-        let free = self.sides[index] == Side::Free;
-        self.mask[index] = f64::from(free);
-        self.held = if free { self.held - 1 } else { self.held + 1 };
+    /// Follows `net_flips`, and brings the mask in line with the sides.
+    pub fn commit_flips(&mut self) {
+        for index in self.flipped.drain(..) {
+            let free = self.sides[index] == Side::Free;
+            self.mask[index] = f64::from(free);
+            self.held = if free { self.held - 1 } else { self.held + 1 };
+        }
+    }
+
+    /// Takes the sides of an unclipped step, where there is no factor to update.
+    pub fn adopt(&mut self, unclipped: &[f64]) {
+        self.classify(unclipped, 0.0);
+        self.net_flips();
+        self.commit_flips();
     }
 
     /// When a coordinate at `position`, moving at `rate`, next changes side.

@@ -6,15 +6,19 @@
 
 use std::collections::HashMap;
 
+use super::clip::Side;
+use super::iterate::Iterate;
+use super::method::{Outcome, QpMethod};
+use super::metric::Metric;
+use super::problem::Problem;
 use super::working::Working;
-use super::{Qp, Side};
 use crate::bundle::Bundle;
 use crate::linalg::Wide;
 use crate::{Result, Watch};
 
-/// Wide multiplications that one rescue may take.
+/// Wide multiplications that one solve may take.
 const BUDGET: usize = 20_000_000;
-/// How far rescues may get ahead of the ordinary solves, which pay for them.
+/// How far these solves may get ahead of the ordinary ones, which pay for them.
 const MOST_DEBT: usize = 4 * BUDGET;
 /// A squared pivot is raised by this share of its slopes. The step along an exact dependency is
 /// then so long that some weight falls to zero on it.
@@ -34,11 +38,9 @@ struct Member {
     term: Option<usize>,
 }
 
-struct Rescue<'a> {
-    qp: &'a mut Qp,
-    bundle: &'a Bundle,
-    /// The diagonal of the inverse of `H`.
-    inverse: Vec<f64>,
+struct Solve<'a> {
+    problem: &'a Problem<'a>,
+    iterate: &'a mut Iterate,
     references: Vec<Member>,
     columns: Vec<Member>,
     /// `L D L'` of the leading columns, by rows that end in their entry of `D`.
@@ -48,49 +50,71 @@ struct Rescue<'a> {
     work: usize,
 }
 
-impl Qp {
-    /// Returns whether it reached the optimum; otherwise the solution is left as it was.
-    pub(super) fn rescue(&mut self, bundle: &Bundle, watch: &mut Watch) -> Result<bool> {
-        let (n, order) = (self.step.len(), self.working.columns.len() + self.clip.held);
-        if order * order * (n + order) > BUDGET || self.rescue_debt > MOST_DEBT {
-            return Ok(false);
-        }
-        let step = self.step.clone();
-        let mut rescue = Rescue::new(self, bundle);
-        let (solved, work) = (rescue.run(watch), rescue.work);
-        self.rescue_debt += work;
-        if !matches!(solved, Ok(true)) {
-            self.step = step;
-        }
-        self.measure_all(bundle);
-        solved
+#[derive(Default)]
+pub struct ExtendedPrecision {
+    debt: usize,
+}
+
+impl ExtendedPrecision {
+    /// For an ordinary solve of this bundle.
+    pub fn earn(&mut self, bundle: &Bundle) {
+        self.debt = self.debt.saturating_sub(20 * bundle.cuts.len() * bundle.dimension);
+    }
+
+    pub fn can_afford(&self, iterate: &Iterate) -> bool {
+        let order = iterate.working.columns.len() + iterate.clip.held;
+        order * order * (iterate.step.len() + order) <= BUDGET && self.debt <= MOST_DEBT
     }
 }
 
-impl<'a> Rescue<'a> {
-    fn new(qp: &'a mut Qp, bundle: &'a Bundle) -> Self {
+impl QpMethod for ExtendedPrecision {
+    fn solve(
+        &mut self,
+        problem: &Problem,
+        iterate: &mut Iterate,
+        watch: &mut Watch,
+    ) -> Result<Option<Outcome>> {
+        let step = iterate.step.clone();
+        let mut solve = Solve::new(problem, iterate);
+        let solved = solve.run(watch);
+        self.debt += solve.work;
+        if !matches!(solved, Ok(true)) {
+            iterate.step = step;
+        }
+        iterate.measure_heights(problem.bundle);
+        Ok(solved?.then_some(Outcome::Solved))
+    }
+}
+
+/// A diagonal entry of the inverse of `H`.
+fn inverse(metric: &Metric, index: usize) -> f64 {
+    metric.inverse_entry(index) / metric.scale
+}
+
+impl<'a> Solve<'a> {
+    fn new(problem: &'a Problem, iterate: &'a mut Iterate) -> Self {
+        let Problem { bundle, metric, .. } = problem;
         let member = |slot: usize| Member {
             entry: Entry::Slot(slot),
-            weight: qp.weight(slot).into(),
+            weight: iterate.weight(slot).into(),
             term: Some(bundle.group_of(slot)).filter(|&group| group < bundle.terms()),
         };
-        let chosen = &qp.working.references;
+        let chosen = &iterate.working.references;
         let is_column =
-            |&slot: &usize| qp.weight(slot) != 0.0 && chosen[bundle.group_of(slot)] != Some(slot);
+            |&at: &usize| iterate.weight(at) != 0.0 && chosen[bundle.group_of(at)] != Some(at);
         let references = chosen.iter().flatten().map(|&slot| member(slot)).collect();
         let mut columns: Vec<_> = bundle.slots().filter(is_column).map(member).collect();
-        let inverse: Vec<_> =
-            (0..qp.step.len()).map(|t| qp.metric.inverse_entry(t) / qp.metric.scale).collect();
-        for (index, &side) in qp.clip.sides.iter().enumerate() {
+        for (index, &side) in iterate.clip.sides.iter().enumerate() {
             let sign = if side == Side::Upper { 1 } else { -1 };
-            let weight = f64::from(sign) * (qp.unclipped[index] - qp.step[index]) / inverse[index];
+            let weight = f64::from(sign) * (iterate.unclipped[index] - iterate.step[index])
+                / inverse(metric, index);
             if side != Side::Free && weight > 0.0 {
                 let entry = Entry::Bound { index, sign };
                 columns.push(Member { entry, weight: weight.into(), term: None });
             }
         }
         let (factor, products, slopes) = Default::default();
-        Self { qp, bundle, inverse, references, columns, factor, products, slopes, work: 0 }
+        Self { problem, iterate, references, columns, factor, products, slopes, work: 0 }
     }
 
     fn run(&mut self, watch: &mut Watch) -> Result<bool> {
@@ -106,7 +130,7 @@ impl<'a> Rescue<'a> {
             if !step.iter().all(|entry| entry.high.is_finite()) {
                 break;
             }
-            self.qp.step.iter_mut().zip(&step).for_each(|(own, entry)| *own = entry.high);
+            self.iterate.step.iter_mut().zip(&step).for_each(|(own, entry)| *own = entry.high);
             match self.most_violated(&barred) {
                 Some(member) => self.columns.push(member),
                 None => return Ok(self.hand_back()),
@@ -117,7 +141,7 @@ impl<'a> Rescue<'a> {
 
     fn slope(&mut self, entry: Entry) -> impl Iterator<Item = (usize, f64)> {
         let (indices, values) = self.slopes.entry(entry).or_insert_with(|| match entry {
-            Entry::Slot(slot) => self.bundle.slopes.nonzeros(slot),
+            Entry::Slot(slot) => self.problem.bundle.slopes.nonzeros(slot),
             Entry::Bound { index, sign } => (vec![index as u32], vec![sign.into()]),
         });
         self.work += values.len() + 1;
@@ -126,19 +150,19 @@ impl<'a> Rescue<'a> {
 
     fn height(&mut self, entry: Entry, step: &[Wide]) -> Wide {
         let error = match entry {
-            Entry::Slot(slot) => self.bundle.cuts[slot].error,
-            Entry::Bound { index, sign: 1 } => self.qp.clip.upper[index],
-            Entry::Bound { index, .. } => -self.qp.clip.lower[index],
+            Entry::Slot(slot) => self.problem.bundle.cuts[slot].error,
+            Entry::Bound { index, sign: 1 } => self.iterate.clip.upper[index],
+            Entry::Bound { index, .. } => -self.iterate.clip.lower[index],
         };
         self.slope(entry).map(|(index, value)| step[index] * value).sum::<Wide>() - error.into()
     }
 
     fn step(&mut self) -> Vec<Wide> {
-        let mut sum: Vec<Wide> = self.qp.linear.iter().map(|&entry| entry.into()).collect();
+        let mut sum: Vec<Wide> = self.problem.linear.iter().map(|&entry| entry.into()).collect();
         for member in [self.references.clone(), self.columns.clone()].concat() {
             self.slope(member.entry).for_each(|(t, value)| sum[t] = sum[t] + member.weight * value);
         }
-        sum.iter().zip(&self.inverse).map(|(&entry, &inverse)| entry * -inverse).collect()
+        sum.iter().zip(0..).map(|(&entry, t)| entry * -inverse(self.problem.metric, t)).collect()
     }
 
     fn product(&mut self, a: Option<Entry>, b: Option<Entry>) -> Wide {
@@ -147,12 +171,9 @@ impl<'a> Rescue<'a> {
         if let Some(&known) = self.products.get(&(a, b)) {
             return known;
         }
-        let mut spread = vec![Wide::default(); self.inverse.len()];
-        self.slope(a).for_each(|(t, value)| spread[t] = value.into());
-        spread
-            .iter_mut()
-            .zip(&self.inverse)
-            .for_each(|(entry, &inverse)| *entry = *entry * inverse);
+        let (mut spread, metric) =
+            (vec![Wide::default(); self.problem.bundle.dimension], self.problem.metric);
+        self.slope(a).for_each(|(t, value)| spread[t] = Wide::from(value) * inverse(metric, t));
         let product = self.slope(b).map(|(t, value)| spread[t] * value).sum();
         self.work += spread.len();
         self.products.extend([((a, b), product), ((b, a), product)]);
@@ -216,8 +237,7 @@ impl<'a> Rescue<'a> {
         }
         let (mut length, mut blocker) = (Wide::from(1.0), None);
         for (position, member) in self.columns.iter().chain(&self.references).enumerate() {
-            let free =
-                matches!(member.entry, Entry::Slot(at) if self.bundle.cuts[at].is_equality());
+            let free = matches!(member.entry, Entry::Slot(at) if self.problem.bundle.cuts[at].is_equality());
             let falls = rates[position].high < 0.0;
             if !free && falls && (member.weight + rates[position] * length).high < 0.0 {
                 (length, blocker) = (member.weight / -rates[position], Some(position));
@@ -237,66 +257,62 @@ impl<'a> Rescue<'a> {
 
     /// Compared by distance, among those that stand out by more than rounding.
     fn most_violated(&mut self, barred: &[Entry]) -> Option<Member> {
-        let (qp, bundle) = (&mut *self.qp, self.bundle);
-        qp.reach = crate::kernels::norm(&qp.step);
-        qp.measure_all(bundle);
-        self.work += bundle.cuts.len() * qp.step.len() / 16;
+        let (iterate, bundle) = (&mut *self.iterate, self.problem.bundle);
+        iterate.reach = crate::kernels::norm(&iterate.step);
+        iterate.measure_heights(bundle);
+        self.work += bundle.cuts.len() * iterate.step.len() / 16;
         let slots = bundle.slots().filter_map(|slot| {
             let term = Some(bundle.group_of(slot)).filter(|&group| group < bundle.terms());
             let reference = term.and_then(|term| match self.references[term].entry {
                 Entry::Slot(at) => Some(at),
                 Entry::Bound { .. } => None,
             });
-            let above = qp.heights[slot] - reference.map_or(0.0, |at| qp.heights[at]);
+            let above = iterate.heights[slot] - reference.map_or(0.0, |at| iterate.heights[at]);
             let above = if bundle.cuts[slot].is_equality() { above.abs() } else { above };
             let distance = above / bundle.slopes.norm(slot).max(f64::MIN_POSITIVE);
-            (above > qp.tolerance(bundle, slot, reference)).then_some((
-                distance,
-                Entry::Slot(slot),
-                term,
-            ))
+            let is_violated = above > iterate.tolerance(self.problem, slot, reference);
+            is_violated.then_some((distance, Entry::Slot(slot), term))
         });
-        let bounds = (0..qp.clip.lower.len()).flat_map(|index| {
-            let step = qp.step[index];
-            [(step - qp.clip.upper[index], 1), (qp.clip.lower[index] - step, -1)]
+        let bounds = (0..iterate.clip.lower.len()).flat_map(|index| {
+            let step = iterate.step[index];
+            [(step - iterate.clip.upper[index], 1), (iterate.clip.lower[index] - step, -1)]
                 .map(|(distance, sign)| (distance, Entry::Bound { index, sign }, None))
         });
         let is_new = |entry: Entry| {
             !barred.contains(&entry) && self.columns.iter().all(|member| member.entry != entry)
         };
         slots
-            .chain(bounds.filter(|bound| bound.0 > 4.0 * f64::EPSILON * qp.reach))
+            .chain(bounds.filter(|bound| bound.0 > 4.0 * f64::EPSILON * iterate.reach))
             .filter(|found| is_new(found.1))
             .max_by(|a, b| a.0.total_cmp(&b.0))
             .map(|(_, entry, term)| Member { entry, weight: Wide::default(), term })
     }
 
-    /// Makes the solution the QP's own, unless it fails to meet the rows.
+    /// Writes the solution to the iterate, unless it fails to meet the rows.
     fn hand_back(&mut self) -> bool {
-        let (qp, bundle) = (&mut *self.qp, self.bundle);
-        if qp.violates_rows(bundle) {
+        let (iterate, bundle) = (&mut *self.iterate, self.problem.bundle);
+        if iterate.violates_rows(bundle) {
             return false;
         }
-        qp.working = Working::default();
-        qp.working.fit(bundle);
-        qp.unclipped.copy_from_slice(&qp.step);
+        iterate.working = Working::default();
+        iterate.working.fit(bundle);
+        iterate.unclipped.copy_from_slice(&iterate.step);
         for member in self.references.iter().chain(&self.columns) {
             let weight = member.weight.high;
             match member.entry {
                 Entry::Slot(slot) if bundle.cuts[slot].is_equality() => {
-                    qp.working.weights[slot] = weight;
+                    iterate.working.weights[slot] = weight;
                 }
-                Entry::Slot(slot) => qp.working.weights[slot] = weight.max(0.0),
+                Entry::Slot(slot) => iterate.working.weights[slot] = weight.max(0.0),
                 Entry::Bound { index, sign } => {
-                    qp.unclipped[index] += f64::from(sign) * weight * self.inverse[index];
+                    iterate.unclipped[index] +=
+                        f64::from(sign) * weight * inverse(self.problem.metric, index);
                 }
             }
         }
-        qp.working.normalise(bundle);
-        qp.clip.margin = 0.0;
-        qp.clip.classify(&qp.unclipped);
-        qp.commit_flips();
-        qp.refresh_step();
+        iterate.working.normalise(bundle);
+        iterate.clip.adopt(&iterate.unclipped);
+        iterate.refresh_step();
         true
     }
 }

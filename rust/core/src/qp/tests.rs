@@ -27,7 +27,7 @@ impl Case {
             (0..n).map(|_| if scalar { 0.0 } else { unit * rng.f64() }).collect();
         let curvature =
             if scalar { Curvature::Scalar(0.0) } else { Curvature::Diagonal(diagonal[..].into()) };
-        let mut qp = Qp::new(n, curvature);
+        let mut qp = Qp::new(n, curvature, &Switches::default());
         let bounded = rng.bool();
         let mut limit = || match rng.u8(..4) {
             0 if bounded => 0.0,
@@ -69,8 +69,8 @@ impl Case {
     /// The duality gap and the largest row violation, relative to the size of the data.
     fn defects(&mut self, rho: f64) -> (f64, f64) {
         let mut aggregate = self.qp.linear.clone();
-        self.qp.add_aggregate(&self.bundle, &mut aggregate);
-        let (qp, bundle, step) = (&self.qp, &self.bundle, &self.qp.step);
+        self.qp.iterate.add_aggregate(&self.bundle, &mut aggregate);
+        let (qp, bundle, step) = (&self.qp, &self.bundle, &self.qp.iterate.step);
         let height = |&slot: &usize| bundle.slopes.dot(slot, step) - bundle.cuts[slot].error;
         let mut primal = dot(&qp.linear, step);
         for members in &bundle.groups[..bundle.terms()] {
@@ -118,7 +118,10 @@ fn warm_solves_close_the_duality_gap() {
                 case.qp.forget(&case.bundle, slot);
                 case.bundle.remove(slot);
             }
-            let outcome = case.qp.solve(&case.bundle, rho, 0.0, &mut Watch::default()).unwrap();
+            let outcome = case
+                .qp
+                .solve(&case.bundle, rho, Tolerance::default(), &mut Watch::default())
+                .unwrap();
             let (gap, violation) = case.defects(rho);
             assert!(
                 outcome != Outcome::Infeasible && gap < 1e-9 && violation < 1e-10,
@@ -134,9 +137,12 @@ fn rows_that_conflict_with_the_bounds_are_infeasible() {
         let mut bundle = Bundle::new(2, 0);
         let kind = Kind::Constraint { index: 0, sign: 1.0, equality: false };
         bundle.insert(Cut { kind, ..Cut::new(0, limit) }, &[1.0, 1.0]);
-        let mut qp = Qp::new(2, Curvature::Scalar(0.0));
+        let mut qp = Qp::new(2, Curvature::Scalar(0.0), &Switches::default());
         qp.set_bounds(&[-1.0; 2], &[1.0; 2], &[0.0; 2]);
-        assert_eq!(qp.solve(&bundle, 1.0, 0.0, &mut Watch::default()).unwrap(), expected);
+        assert_eq!(
+            qp.solve(&bundle, 1.0, Tolerance::default(), &mut Watch::default()).unwrap(),
+            expected
+        );
     }
 }
 
@@ -145,7 +151,8 @@ fn rows_that_conflict_with_the_bounds_are_infeasible() {
 fn nearly_dependent_slopes_are_levelled() {
     for seed in 0..100 {
         let (mut rng, n) = (fastrand::Rng::with_seed(seed), 30);
-        let (mut bundle, mut qp) = (Bundle::new(n, 1), Qp::new(n, Curvature::Scalar(0.0)));
+        let (mut bundle, mut qp) =
+            (Bundle::new(n, 1), Qp::new(n, Curvature::Scalar(0.0), &Switches::default()));
         let lower: Vec<f64> =
             (0..n).map(|_| if seed % 2 == 0 { -1e9 } else { -rng.f64() }).collect();
         qp.set_bounds(&lower, &vec![f64::INFINITY; n], &vec![0.0; n]);
@@ -159,11 +166,12 @@ fn nearly_dependent_slopes_are_levelled() {
             }
         }
         qp.negligible = 1e-12;
-        qp.solve(&bundle, 1e-13, 0.0, &mut Watch::default()).unwrap();
-        let height = |slot: usize| bundle.slopes.dot(slot, &qp.step) - bundle.cuts[slot].error;
+        qp.solve(&bundle, 1e-13, Tolerance::default(), &mut Watch::default()).unwrap();
+        let height =
+            |slot: usize| bundle.slopes.dot(slot, &qp.iterate.step) - bundle.cuts[slot].error;
         // The model is zero at `least`, and nowhere below.
         let top = bundle.slots().map(height).fold(0.0, f64::max);
         assert!(top < 1e-11, "seed {seed}: {top:e}");
-        assert!(qp.step.iter().zip(&lower).all(|(step, lower)| step >= lower));
+        assert!(qp.iterate.step.iter().zip(&lower).all(|(step, lower)| step >= lower));
     }
 }

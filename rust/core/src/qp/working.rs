@@ -15,7 +15,7 @@ pub enum Role {
     Column,
 }
 
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct Working {
     /// The multipliers, by slot: on a simplex for each term.
     pub weights: Vec<f64>,
@@ -30,15 +30,6 @@ pub struct Working {
 }
 
 impl Working {
-    pub fn copy_from(&mut self, other: &Self) {
-        self.weights.clone_from(&other.weights);
-        self.roles.clone_from(&other.roles);
-        self.references.clone_from(&other.references);
-        self.columns.clone_from(&other.columns);
-        self.residuals.clone_from(&other.residuals);
-        self.factor.copy_from(&other.factor);
-    }
-
     pub fn fit(&mut self, bundle: &Bundle) {
         self.weights.resize(bundle.cuts.len(), 0.0);
         self.roles.resize(bundle.cuts.len(), Role::Outside);
@@ -48,6 +39,22 @@ impl Working {
     #[inline]
     pub fn reference_of(&self, bundle: &Bundle, slot: usize) -> Option<usize> {
         self.references[bundle.group_of(slot)]
+    }
+
+    /// By column, a quantity of its slot less that of its reference.
+    #[inline]
+    pub fn differences(
+        &self,
+        bundle: &Bundle,
+        of: impl Fn(usize) -> f64,
+    ) -> impl Iterator<Item = f64> {
+        self.columns.iter().map(move |&at| of(at) - self.reference_of(bundle, at).map_or(0.0, &of))
+    }
+
+    /// Whether a slot holds weight outside the working set.
+    #[inline]
+    pub fn is_waiting(&self, slot: usize) -> bool {
+        self.weights[slot] != 0.0 && self.roles[slot] == Role::Outside
     }
 
     /// Gives every term that has cuts a reference, and weights that sum to one.

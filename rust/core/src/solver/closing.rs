@@ -16,9 +16,9 @@ impl Solver {
             return Ok(());
         }
         let (candidate, step) = (self.master.candidate.clone(), self.master.step.clone());
-        self.master.qp.save(&mut self.proof.saved);
+        let saved = self.master.qp.save();
         let outcome = self.try_tilts();
-        self.master.qp.restore(&mut self.proof.saved);
+        self.master.qp.restore(saved);
         (self.master.candidate, self.master.step) = (candidate, step);
         self.master.predicted = f64::INFINITY;
         match outcome {

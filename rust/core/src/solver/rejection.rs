@@ -6,6 +6,7 @@ use super::{Purpose, Solver};
 use crate::evaluation::{Cutoff, Economy, Evaluation};
 use crate::master::Gains;
 use crate::rules::Step;
+use crate::switches::Accelerator;
 use crate::{Result, kernels};
 
 /// A daring run does not finish a call that looks like a poor serious step.
@@ -21,12 +22,13 @@ impl Solver {
     /// Only an ordinary step that promises more than the tolerance may be cut short.
     pub(super) fn set_cutoff(&mut self, economy: Economy, cutoff: &mut Cutoff) {
         let least_success = self.rules.serious_test.least_success();
-        self.economy = least_success.map_or(Economy::None, |_| economy);
+        let is_on = self.master.qp.switches().chooses(Accelerator::PartialEvaluation, true);
+        self.economy = if is_on && least_success.is_some() { economy } else { Economy::None };
         let master = &self.master;
         if self.economy == Economy::None
             || self.purpose != Purpose::Step
             || !self.is_ordinary_step()
-            || master.has_folded()
+            || master.is_folded()
             // A refusal by rounding is overcome by margins, which grow with each term's refusal.
             || self.progress.refusals > 0
             || !(self.standing().reachable()..f64::INFINITY).contains(&master.predicted)
@@ -54,6 +56,7 @@ impl Solver {
         gains: &Gains,
     ) -> Result<(Step, bool, f64)> {
         let (master, (lift, share)) = (&self.master, answer.lift());
+        master.qp.switches().count(Accelerator::PartialEvaluation, 1);
         let (rise, error) = (lift / share - master.predicted, gains.error / share);
         let value = master.centre_value() + rise;
         let bend = kernels::dot(&master.candidate.gradient, &master.step)

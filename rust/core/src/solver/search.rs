@@ -5,7 +5,6 @@ use std::time::{Duration, Instant};
 use super::step::LEAST_PROMISE;
 use super::{Purpose, Solver};
 use crate::master::Certificate;
-use crate::qp::Saved;
 use crate::{Error, Result, kernels};
 
 /// A model that falls by less than the tolerance over this many radii needs no trial step.
@@ -36,8 +35,6 @@ pub struct Proof {
     pub is_needed: bool,
     /// For a function that stands in for another, which its bounds would not hold for.
     pub is_forgone: bool,
-    /// The master as it stood before a search.
-    pub(super) saved: Saved,
 }
 
 impl Proof {
@@ -49,7 +46,6 @@ impl Proof {
             is_possible,
             is_needed: false,
             is_forgone: false,
-            saved: Saved::default(),
         }
     }
 
@@ -106,14 +102,14 @@ impl Solver {
         if !(self.progress.may_probe(self.trace.len()) || forced || last_chance) {
             return Ok(Finding::Nothing);
         }
-        self.master.qp.save(&mut self.proof.saved);
+        let saved = self.master.qp.save();
         let (predicted, trials) = (self.master.predicted, self.progress.trials);
         let (finding, rho) = self.lower_rho(certificate)?;
         self.progress.is_on_trial = self.progress.trials > trials;
         if finding != Finding::Nothing || self.progress.is_on_trial {
             return Ok(finding);
         }
-        self.master.qp.restore(&mut self.proof.saved);
+        self.master.qp.restore(saved);
         if forced {
             let factor = (2.0 * level / predicted.max(0.0)).min(100.0);
             let proximity = &mut self.proximity;
@@ -240,9 +236,9 @@ impl Solver {
         self.planned = false;
         let deadline = self.watch.deadline;
         self.watch.deadline = deadline.map(|deadline| deadline.max(Instant::now()) + GRACE);
-        self.master.qp.save(&mut self.proof.saved);
+        let saved = self.master.qp.save();
         let outcome = self.sweep_rho();
-        self.master.qp.restore(&mut self.proof.saved);
+        self.master.qp.restore(saved);
         self.master.predicted = f64::INFINITY;
         self.watch.deadline = deadline;
         match outcome {

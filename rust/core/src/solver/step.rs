@@ -57,8 +57,8 @@ impl Solver {
     pub(super) fn step_to_start(&mut self) -> Result<()> {
         match self.master.project_centre(&mut self.watch)? {
             (x, Outcome::Solved) => self.master.set_candidate(&x)?,
-            (_, Outcome::Inexact) => self.status = Some(Status::Stalled(Stall::Master)),
             (_, Outcome::Infeasible) => self.status = Some(Status::Infeasible),
+            _ => self.status = Some(Status::Stalled(Stall::Master)),
         }
         Ok(())
     }

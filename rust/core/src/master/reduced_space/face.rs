@@ -5,7 +5,7 @@
 use super::root::Root;
 use super::{Point, Task};
 use crate::bundle::{Bundle, Cut, Kind};
-use crate::qp::{Curvature, Outcome, Qp, Side};
+use crate::qp::{Curvature, Outcome, Qp, Side, Tolerance};
 use crate::{Result, Watch};
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
@@ -25,9 +25,9 @@ pub struct Face {
 }
 
 impl Face {
-    pub fn new(root: Root, terms: usize) -> Self {
-        let (bundle, qp) =
-            (Bundle::new(root.order(), terms), Qp::new(root.order(), Curvature::Scalar(0.0)));
+    pub fn new(root: Root, task: &Task) -> Self {
+        let bundle = Bundle::new(root.order(), task.bundle.terms());
+        let qp = Qp::new(root.order(), Curvature::Scalar(0.0), task.switches);
         Self { root, bundle, qp, listed: Vec::new() }
     }
 
@@ -85,9 +85,9 @@ impl Face {
             };
         }
         self.qp.linear = self.root.turn(&point.gradient);
-        let outcome = self.qp.solve(&self.bundle, 1.0, 0.0, watch)?;
+        let outcome = self.qp.solve(&self.bundle, 1.0, Tolerance::default(), watch)?;
         if outcome != Outcome::Infeasible {
-            self.root.add_step(self.qp.step.clone(), &mut point.step);
+            self.root.add_step(self.qp.iterate.step.clone(), &mut point.step);
         }
         Ok(outcome)
     }

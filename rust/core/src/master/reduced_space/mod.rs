@@ -14,6 +14,7 @@ use std::collections::HashSet;
 
 use crate::bundle::Bundle;
 use crate::qp::{Outcome, Qp, Side};
+use crate::switches::Switches;
 use crate::{Result, Watch, kernels};
 use face::{Face, Origin, outwards};
 use hessian::Hessian;
@@ -38,6 +39,7 @@ pub struct Task<'a> {
     pub lower: &'a [f64],
     pub upper: &'a [f64],
     pub rho: f64,
+    pub switches: &'a Switches,
 }
 
 impl Task<'_> {
@@ -284,7 +286,7 @@ impl Direct {
             None => {
                 let Some(root) = self.factor(task.rho, watch)? else { return Ok(false) };
                 new.extend(&self.weights);
-                Face::new(root, task.bundle.terms())
+                Face::new(root, task)
             }
         };
         self.work += (new.len() + 2) * face.root.solve_work;

@@ -6,6 +6,7 @@
 use super::{Direct, Hessian, Task};
 use crate::master::{Accuracy, Master};
 use crate::smooth::Sample;
+use crate::switches::Accelerator;
 use crate::{Result, Watch, kernels};
 
 /// Steps of one inner loop before the Hessian is so much as looked at.
@@ -49,11 +50,12 @@ impl Master {
         shortcut: &mut Shortcut,
         steps: f64,
     ) -> Result<bool> {
-        if steps < FEW_STEPS as f64 {
+        let chooses = |pays| self.qp.switches().chooses(Accelerator::ReducedSpace, pays);
+        if !chooses(steps >= FEW_STEPS as f64) {
             return Ok(false);
         }
         let (bundle, n) = (&self.bundle, self.step.len());
-        let weighted = || bundle.slots().filter(|&slot| self.qp.weight(slot) != 0.0);
+        let weighted = || self.qp.weighted(bundle);
         if !shortcut.was_sought {
             let hessian = self.smooth.matrix()?.and_then(|rows| Hessian::new(rows, n));
             shortcut.was_sought = true;
@@ -68,7 +70,7 @@ impl Master {
         Ok(shortcut.direct.as_ref().is_some_and(|direct| {
             let stored: usize = weighted().map(|slot| bundle.slopes.stored(slot)).sum();
             let each = STEP_WORK.0 * stored + STEP_WORK.1 * n + STEP_WORK.2;
-            steps * (each + direct.hessian.product_work) as f64 >= shortcut.work
+            chooses(steps * (each + direct.hessian.product_work) as f64 >= shortcut.work)
         }))
     }
 
@@ -86,7 +88,9 @@ impl Master {
             x.iter().zip(&self.centre.x).map(|(x, centre)| x - centre).collect()
         };
         let (lower, upper) = (&from_centre(&self.domain.lower), &from_centre(&self.domain.upper));
-        let task = Task { bundle: &self.bundle, linear: &self.centre.gradient, lower, upper, rho };
+        let (bundle, linear, switches) = (&self.bundle, &self.centre.gradient, self.qp.switches());
+        let task = Task { bundle, linear, lower, upper, rho, switches };
+        switches.count(Accelerator::ReducedSpace, 1);
         // A solve that fails or is cut off leaves nothing to start from.
         let run = std::mem::take(&mut shortcut.run);
         if std::mem::take(&mut shortcut.warmth) == 0 {

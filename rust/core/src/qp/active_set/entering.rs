@@ -1,10 +1,10 @@
 //! Bringing an entry into the working set. Duplicate and dependent cuts are the normal case:
 //! they are exchanged along the null direction, never hidden under a ridge.
 
-use crate::bundle::Bundle;
+use super::{Mode, Scratch, Solve};
+use crate::qp::iterate::Iterate;
 use crate::qp::working::Role;
-use crate::qp::{Mode, Qp};
-use crate::{Result, Watch, kernels};
+use crate::{Result, kernels};
 
 /// A squared pivot above this share of its column is trusted as the Cholesky recurrence gives it.
 const CLEAR_PIVOT: f64 = 1e-6;
@@ -21,75 +21,59 @@ const CONFLICT: f64 = 1e-9;
 const REPEAT_ROUNDINGS: f64 = 1e6;
 const REPEAT_NOISE: f64 = 1e-8;
 
-#[derive(Clone, Copy)]
-struct Entry {
-    slot: usize,
-    residual: f64,
-}
-
-impl Qp {
+impl Solve<'_> {
     fn has_room(&self) -> bool {
-        self.working.columns.len() + self.clip.held < self.step.len()
+        self.iterate.working.columns.len() + self.iterate.clip.held < self.bundle.dimension
     }
 
-    /// Sets `scratch.column` to the columns' products with `scratch.rates`.
-    fn multiply_columns(&mut self, bundle: &Bundle) {
-        self.list_columns(bundle);
-        let scratch = &mut self.scratch;
-        bundle.slopes.dots(&scratch.slots, &scratch.rates, &mut scratch.products);
-        for (&slot, &product) in scratch.slots.iter().zip(&scratch.products) {
-            scratch.by_slot[slot] = product;
-        }
-        scratch.column.clear();
-        scratch.column.extend(self.working.columns.iter().map(|&slot| {
-            let reference = self.working.reference_of(bundle, slot);
-            scratch.by_slot[slot] - reference.map_or(0.0, |at| scratch.by_slot[at])
-        }));
+    /// Sets `scratch.column` to the image of the columns' products with `scratch.rates`, on the
+    /// free coordinates.
+    fn project_rates(&mut self) {
+        self.iterate.clip.apply_mask(&mut self.scratch.rates);
+        self.list_columns();
+        let Scratch { slots, rates, products, by_slot, column, .. } = self.scratch;
+        self.bundle.slopes.dots(slots, rates, products);
+        slots.iter().zip(products).for_each(|(&slot, product)| by_slot[slot] = *product);
+        column.clear();
+        column.extend(self.iterate.working.differences(self.bundle, |slot| by_slot[slot]));
+        self.iterate.working.factor.solve_transposed(column);
     }
 
     /// Sets `scratch.column` to the entry's column of the factor; returns its squared length.
-    fn project_slopes(&mut self, bundle: &Bundle, slot: usize) -> f64 {
-        let (change, rates) = (&mut self.scratch.change, &mut self.scratch.rates);
-        bundle.slopes.write(slot, change);
-        if let Some(reference) = self.working.reference_of(bundle, slot) {
-            bundle.slopes.add(reference, -1.0, change);
+    fn project_slopes(&mut self, slot: usize) -> f64 {
+        self.bundle.slopes.write(slot, &mut self.scratch.change);
+        if let Some(reference) = self.reference_of(slot) {
+            self.bundle.slopes.add(reference, -1.0, &mut self.scratch.change);
         }
-        self.metric.apply_inverse(1.0, change, rates);
-        self.clip.apply_mask(rates);
-        let square = kernels::dot(change, rates);
-        self.multiply_columns(bundle);
-        self.working.factor.solve_transposed(&mut self.scratch.column);
-        square
+        self.problem.metric.apply_inverse(1.0, &self.scratch.change, &mut self.scratch.rates);
+        self.project_rates();
+        kernels::dot(&self.scratch.change, &self.scratch.rates)
     }
 
     /// The same from the Gram matrix; also returns the size of the numbers that cancelled.
-    fn project_gram(&mut self, bundle: &Bundle, slot: usize) -> (f64, f64) {
-        let reference = self.working.reference_of(bundle, slot);
-        let (own, base) = (self.gram.row(slot), reference.map(|at| self.gram.row(at)));
-        let product = |other: usize| own[other] - base.map_or(0.0, |base| base[other]);
-        let with_column = |other: usize| {
-            product(other) - self.working.reference_of(bundle, other).map_or(0.0, product)
-        };
+    fn project_gram(&mut self, slot: usize) -> (f64, f64) {
+        let (working, reference) = (&self.iterate.working, self.reference_of(slot));
+        let (row, base) = (self.gram.row(slot), reference.map(|at| self.gram.row(at)));
+        let product = |other: usize| row[other] - base.map_or(0.0, |base| base[other]);
         self.scratch.column.clear();
-        self.scratch.column.extend(self.working.columns.iter().map(|&other| with_column(other)));
-        let magnitude = own[slot] + reference.map_or(0.0, |at| self.gram.row(at)[at]);
-        let square = with_column(slot);
-        self.working.factor.solve_transposed(&mut self.scratch.column);
-        (square, magnitude)
+        self.scratch.column.extend(working.differences(self.bundle, product));
+        working.factor.solve_transposed(&mut self.scratch.column);
+        let magnitude = row[slot] + reference.map_or(0.0, |at| self.gram.row(at)[at]);
+        (product(slot) - reference.map_or(0.0, product), magnitude)
     }
 
     /// The squared pivot that rounding may leave of a slope which equals its reference.
-    pub(in crate::qp) fn pivot_noise(&self, bundle: &Bundle, slot: usize) -> f64 {
-        let reference = self.working.reference_of(bundle, slot);
-        let size = bundle.slopes.norm(slot) + reference.map_or(0.0, |at| bundle.slopes.norm(at));
-        (SHORTEST_COLUMN * size).powi(2) * self.metric.smallest_inverse
+    pub(super) fn pivot_noise(&self, slot: usize) -> f64 {
+        let norm = |slot| self.bundle.slopes.norm(slot);
+        let size = norm(slot) + self.reference_of(slot).map_or(0.0, norm);
+        (SHORTEST_COLUMN * size).powi(2) * self.problem.metric.smallest_inverse
     }
 
     /// Appends the projected entry if its squared pivot is above `least`, and is not noise.
-    fn append_above(&mut self, bundle: &Bundle, entry: Entry, pivot: f64, least: f64) -> bool {
-        let safe = pivot > least.max(self.pivot_noise(bundle, entry.slot)) && self.has_room();
+    fn append_above(&mut self, slot: usize, residual: f64, pivot: f64, least: f64) -> bool {
+        let safe = pivot > least.max(self.pivot_noise(slot)) && self.has_room();
         if safe {
-            self.working.append(entry.slot, &self.scratch.column, pivot.sqrt(), entry.residual);
+            self.iterate.working.append(slot, &self.scratch.column, pivot.sqrt(), residual);
         }
         safe
     }
@@ -100,97 +84,79 @@ impl Qp {
 
     /// Appends the entry if it is clearly independent. Otherwise returns its squared length, and
     /// leaves its projection in `scratch.column`.
-    pub(in crate::qp) fn try_append(
-        &mut self,
-        bundle: &Bundle,
-        slot: usize,
-        residual: f64,
-    ) -> Option<f64> {
-        let entry = Entry { slot, residual };
+    pub(super) fn try_append(&mut self, slot: usize, residual: f64) -> Option<f64> {
         if self.mode == Mode::Gram && self.has_room() {
-            let (square, magnitude) = self.project_gram(bundle, slot);
-            if self.append_above(bundle, entry, self.remainder(square), CLEAR_PIVOT * magnitude) {
+            let (square, magnitude) = self.project_gram(slot);
+            if self.append_above(slot, residual, self.remainder(square), CLEAR_PIVOT * magnitude) {
                 return None;
             }
         }
-        let square = self.project_slopes(bundle, slot);
-        let appended =
-            self.append_above(bundle, entry, self.remainder(square), CLEAR_PIVOT * square);
-        (!appended).then_some(square)
+        let square = self.project_slopes(slot);
+        let fits = self.append_above(slot, residual, self.remainder(square), CLEAR_PIVOT * square);
+        (!fits).then_some(square)
     }
 
     /// Brings in an entry that stands `violation` above its reference, or drives its weight out.
-    pub(in crate::qp) fn enter(
-        &mut self,
-        bundle: &Bundle,
-        slot: usize,
-        mut violation: f64,
-        watch: &mut Watch,
-    ) -> Result<()> {
-        for _ in 0..self.working.columns.len() + 8 {
-            let Some(square) = self.try_append(bundle, slot, violation) else { return Ok(()) };
+    pub(super) fn enter(&mut self, slot: usize, mut violation: f64) -> Result<()> {
+        for _ in 0..self.iterate.working.columns.len() + 8 {
+            let Some(square) = self.try_append(slot, violation) else { return Ok(()) };
             // One entry may take an exchange for each column.
-            watch.check()?;
-            let curvature = self.find_null_direction(bundle, slot);
-            let descent = self.orient_direction(bundle, slot, violation);
-            if curvature == 0.0 && self.gains_nothing(bundle, slot, descent) {
+            self.watch.check()?;
+            let curvature = self.find_null_direction(slot);
+            let descent = self.orient_direction(slot, violation);
+            if curvature == 0.0 && self.gains_nothing(slot, descent) {
                 break;
             }
-            let moved = self.advance(bundle, -descent, curvature);
+            let moved = self.advance(-descent, curvature);
             if moved.length.is_infinite() {
-                if self.mode == Mode::Exact && self.is_conflict(bundle, descent) {
-                    let parts = self.direction.slots.iter().zip(&self.direction.rates);
-                    self.conflict = parts.map(|(&slot, &rate)| (slot, rate)).collect();
+                if self.mode == Mode::Exact && self.proves_infeasible(descent) {
+                    self.iterate.farkas = self.scratch.direction.parts().collect();
                 }
                 break;
             }
-            self.conclude(bundle, &moved, watch)?;
-            if self.working.roles[slot] != Role::Outside {
+            self.conclude(&moved)?;
+            if self.iterate.working.roles[slot] != Role::Outside {
                 return Ok(());
             }
-            if self.working.weights[slot] == 0.0 && moved.blocker == Some(slot) {
+            if self.iterate.weight(slot) == 0.0 && moved.blocker == Some(slot) {
                 if moved.length > 0.0 {
                     return Ok(());
                 }
                 break;
             }
-            violation = self.measure_violation(bundle, slot);
+            violation = self.measure_violation(slot);
             if moved.blocker.is_none() && !moved.crossed_bounds {
-                if self.working.factor.is_sparse() {
-                    self.project_slopes(bundle, slot);
+                if self.iterate.working.factor.is_sparse() {
+                    self.project_slopes(slot);
                 } else {
                     // The refined coefficients give the column far more digits than products do.
-                    let scratch = &mut self.scratch;
-                    scratch.column.clear();
-                    scratch.column.extend(scratch.coefficients.iter().map(|entry| -entry));
-                    self.working.factor.multiply(&mut scratch.column);
+                    let Scratch { column, coefficients, .. } = self.scratch;
+                    column.clear();
+                    column.extend(coefficients.iter().map(|entry| -entry));
+                    self.iterate.working.factor.multiply(column);
                 }
-                let least = SMALLEST_PIVOT * square;
-                let entry = Entry { slot, residual: violation };
-                if self.append_above(bundle, entry, curvature * self.metric.scale, least) {
+                let pivot = curvature * self.problem.metric.scale;
+                if self.append_above(slot, violation, pivot, SMALLEST_PIVOT * square) {
                     return Ok(());
                 }
                 break;
             }
         }
-        self.barred.push(slot);
+        self.scratch.barred.push(slot);
         Ok(())
     }
 
     /// Enters whatever holds weight outside the working set. Newton steps that left such entries
     /// aside would zigzag.
-    pub(in crate::qp) fn enter_stranded(
-        &mut self,
-        bundle: &Bundle,
-        watch: &mut Watch,
-    ) -> Result<()> {
-        let mut budget = 2 * self.stranded.len() + 50;
-        while let Some(slot) = self.stranded.pop().filter(|_| budget > 0 && !self.is_spent()) {
-            budget -= 1;
-            if self.working.weights[slot] != 0.0 && self.working.roles[slot] == Role::Outside {
-                self.count_pivot(watch)?;
-                let violation = self.measure_violation(bundle, slot);
-                self.enter(bundle, slot, violation, watch)?;
+    pub(super) fn enter_stranded(&mut self) -> Result<()> {
+        let mut left = 2 * self.scratch.stranded.len() + 50;
+        while let Some(slot) = self.scratch.stranded.pop().filter(|_| left > 0 && !self.is_spent())
+        {
+            left -= 1;
+            if self.iterate.working.is_waiting(slot) {
+                self.count_pivot()?;
+                let violation = self.measure_violation(slot);
+                self.enter(slot, violation)?;
             }
         }
         Ok(())
@@ -198,127 +164,110 @@ impl Qp {
 
     /// Turns the direction downhill and returns how steeply it descends. On level ground it
     /// lowers the entry's weight.
-    fn orient_direction(&mut self, bundle: &Bundle, slot: usize, violation: f64) -> f64 {
-        let descent = violation + kernels::dot(&self.scratch.coefficients, &self.working.residuals);
-        let reference = self.working.reference_of(bundle, slot);
-        let level = self.working.weights[slot] > 0.0
-            && descent.abs() <= self.rounding(bundle, slot, reference);
+    fn orient_direction(&mut self, slot: usize, violation: f64) -> f64 {
+        let residuals = &self.iterate.working.residuals;
+        let descent = violation + kernels::dot(&self.scratch.coefficients, residuals);
+        let level = self.iterate.weight(slot) > 0.0 && descent.abs() <= self.rounding(slot);
         if descent < 0.0 || level {
-            let scratch = &mut self.scratch;
-            for vector in [&mut self.direction.rates, &mut scratch.change, &mut scratch.rates] {
+            let Scratch { direction, change, rates, .. } = self.scratch;
+            for vector in [&mut direction.rates, change, rates] {
                 vector.iter_mut().for_each(|entry| *entry = -*entry);
             }
         }
         if level { f64::MIN_POSITIVE } else { descent.abs().max(f64::MIN_POSITIVE) }
     }
 
-    /// Whether a move along an exact dependency would follow rounding alone.
-    fn gains_nothing(&self, bundle: &Bundle, slot: usize, descent: f64) -> bool {
-        let rounding = self.rounding_along_direction(bundle);
-        (self.working.weights[slot] == 0.0 && descent <= rounding)
-            || (descent <= REPEAT_ROUNDINGS * rounding && self.is_unblocked(bundle))
+    /// Whether a move along an exact dependency would follow rounding alone. A dependent entry
+    /// inherits the rounding of the heights that it depends on.
+    fn gains_nothing(&self, slot: usize, descent: f64) -> bool {
+        let rows = self.scratch.direction.parts().filter(|part| self.bundle.is_row(part.0));
+        let rounding: f64 = rows.map(|(row, rate)| rate.abs() * self.rounding(row)).sum();
+        (self.iterate.weight(slot) == 0.0 && descent <= rounding)
+            || (descent <= REPEAT_ROUNDINGS * rounding && self.is_unblocked())
     }
 
     /// The weight of an equation, or one of a row that rises, cannot block a move. So the rounding
     /// in the other rates would, and only after the weights have lost all their digits.
-    fn is_unblocked(&self, bundle: &Bundle) -> bool {
-        let (mut own, mut others) = (0.0, kernels::norm(&self.scratch.change));
-        for (&slot, rate) in self.direction.slots.iter().zip(&self.direction.rates) {
-            let rises = *rate > 0.0 && bundle.group_of(slot) == bundle.terms();
-            let sum = if rises || bundle.cuts[slot].is_equality() { &mut own } else { &mut others };
-            *sum += rate.abs() * bundle.slopes.norm(slot);
+    fn is_unblocked(&self) -> bool {
+        let (bundle, mut free, mut others) =
+            (self.bundle, 0.0, kernels::norm(&self.scratch.change));
+        for (slot, rate) in self.scratch.direction.parts() {
+            let is_free = (rate > 0.0 && bundle.is_row(slot)) || bundle.cuts[slot].is_equality();
+            *(if is_free { &mut free } else { &mut others }) +=
+                rate.abs() * bundle.slopes.norm(slot);
         }
-        others <= REPEAT_NOISE * own
-    }
-
-    /// A dependent entry inherits the rounding of the heights that it depends on.
-    fn rounding_along_direction(&self, bundle: &Bundle) -> f64 {
-        let parts = self.direction.slots.iter().zip(&self.direction.rates);
-        let rows = parts.filter(|(slot, _)| bundle.group_of(**slot) == bundle.terms());
-        rows.map(|(&slot, rate)| rate.abs() * self.rounding(bundle, slot, None)).sum()
+        others <= REPEAT_NOISE * free
     }
 
     /// Sets the direction that raises the entry's weight and leaves the columns' heights level.
     /// Returns the curvature along it: zero for an exact dependency.
-    fn find_null_direction(&mut self, bundle: &Bundle, slot: usize) -> f64 {
-        let scratch = &mut self.scratch;
-        self.working.factor.solve(&mut scratch.column);
-        scratch.coefficients.clear();
-        scratch.coefficients.extend(scratch.column.iter().map(|entry| -entry));
+    fn find_null_direction(&mut self, slot: usize) -> f64 {
+        let Scratch { column, coefficients, .. } = self.scratch;
+        self.iterate.working.factor.solve(column);
+        coefficients.clear();
+        coefficients.extend(column.iter().map(|entry| -entry));
         for refined in 0..3 {
-            self.set_direction(bundle, Some((slot, 1.0)));
-            let curvature = self.trace_direction(bundle);
-            let parts = self.direction.slots.iter().zip(&self.direction.rates);
-            let cancelled: f64 = parts.map(|(&at, rate)| rate.abs() * bundle.slopes.norm(at)).sum();
+            self.set_direction(Some(slot));
+            let curvature = self.trace_direction();
+            let size = |(at, rate): (usize, f64)| rate.abs() * self.bundle.slopes.norm(at);
+            let cancelled: f64 = self.scratch.direction.parts().map(size).sum();
             let noise = CANCELLATION * cancelled;
-            let change = &self.scratch.change;
-            let left = if self.clip.is_active() {
-                kernels::masked_dot(change, change, &self.clip.mask)
-            } else {
-                kernels::dot(change, change)
-            };
+            let left = self.iterate.clip.free_dot(&self.scratch.change, &self.scratch.change);
             if left <= noise * noise || (refined == 2 && !self.has_room()) {
-                self.drop_rounding_from_direction(slot, noise, cancelled, bundle);
+                self.drop_rounding_from_direction(slot, noise, cancelled);
                 return 0.0;
             }
             if refined > 0 && self.has_room() {
                 return curvature;
             }
-            self.refine_coefficients(bundle);
+            self.project_rates();
+            let Scratch { column, coefficients, .. } = self.scratch;
+            self.iterate.working.factor.solve(column);
+            kernels::axpy(self.problem.metric.scale, column, coefficients);
         }
         0.0
     }
 
-    fn refine_coefficients(&mut self, bundle: &Bundle) {
-        self.clip.apply_mask(&mut self.scratch.rates);
-        self.multiply_columns(bundle);
-        let scratch = &mut self.scratch;
-        self.working.factor.solve_transposed(&mut scratch.column);
-        self.working.factor.solve(&mut scratch.column);
-        kernels::axpy(self.metric.scale, &scratch.column, &mut scratch.coefficients);
-    }
-
     /// Along an exact dependency only held coordinates move. What rounding left elsewhere would
     /// pass for a very distant blocker, and send the weights there.
-    fn drop_rounding_from_direction(&mut self, own: usize, noise: f64, size: f64, bundle: &Bundle) {
-        let scratch = &mut self.scratch;
-        for (index, rate) in scratch.rates.iter_mut().enumerate() {
-            let free = self.clip.mask.get(index).is_none_or(|&mask| mask == 1.0);
-            if free || scratch.change[index].abs() <= 100.0 * noise {
+    fn drop_rounding_from_direction(&mut self, entering: usize, noise: f64, size: f64) {
+        let Scratch { rates, change, direction, .. } = self.scratch;
+        for (index, rate) in rates.iter_mut().enumerate() {
+            let free = self.iterate.clip.mask.get(index).is_none_or(|&mask| mask == 1.0);
+            if free || change[index].abs() <= 100.0 * noise {
                 *rate = 0.0;
             }
         }
-        if bundle.group_of(own) < bundle.terms() {
+        if !self.bundle.is_row(entering) {
             return;
         }
-        for (&slot, rate) in self.direction.slots.iter().zip(&mut self.direction.rates) {
-            let norm = bundle.slopes.norm(slot);
-            let norm = if norm > 0.0 { norm } else { bundle.slopes.norm(own) };
-            if slot != own && rate.abs() * norm <= 100.0 * CANCELLATION * size {
+        for (&slot, rate) in direction.slots.iter().zip(&mut direction.rates) {
+            let norm = self.bundle.slopes.norm(slot);
+            let norm = if norm > 0.0 { norm } else { self.bundle.slopes.norm(entering) };
+            if slot != entering && rate.abs() * norm <= 100.0 * CANCELLATION * size {
                 *rate = 0.0;
             }
         }
     }
 
-    /// Whether the unbounded direction is a proof of infeasibility that rounding cannot explain.
-    fn is_conflict(&self, bundle: &Bundle, descent: f64) -> bool {
+    /// Whether the unbounded direction is a Farkas certificate that rounding cannot explain.
+    fn proves_infeasible(&self, descent: f64) -> bool {
+        let Iterate { clip, step, reach, .. } = &*self.iterate;
         let (mut size, mut slope) = (0.0, 0.0);
-        for (&slot, rate) in self.direction.slots.iter().zip(&self.direction.rates) {
-            let cut = &bundle.cuts[slot];
-            let extent = bundle.slopes.norm(slot) * self.reach + cut.error.abs() + cut.limit.abs();
+        for (slot, rate) in self.scratch.direction.parts() {
+            let cut = &self.bundle.cuts[slot];
+            let extent = self.bundle.slopes.norm(slot) * reach + cut.error.abs() + cut.limit.abs();
             size += rate.abs() * (extent + (cut.noise + cut.margin()) / CONFLICT);
             slope += rate * cut.error;
         }
         // Far along the direction, every coordinate that moves rests on the bound it moves to.
         for (index, &rate) in self.scratch.rates.iter().enumerate() {
-            if rate != 0.0 {
-                let limits = if rate > 0.0 { &self.clip.upper } else { &self.clip.lower };
-                // Only an overflow leaves a coordinate without bounds moving.
-                let Some(limit) = limits.get(index) else { return false };
-                slope -= self.scratch.change[index] * limit;
-            } else {
-                slope -= self.scratch.change[index] * self.step[index];
-            }
+            let limits = if rate > 0.0 { &clip.upper } else { &clip.lower };
+            // Only an overflow leaves a coordinate without bounds moving.
+            let Some(end) = if rate == 0.0 { step } else { limits }.get(index) else {
+                return false;
+            };
+            slope -= self.scratch.change[index] * end;
         }
         descent.min(-slope) > CONFLICT * size
     }

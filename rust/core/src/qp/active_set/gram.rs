@@ -10,12 +10,14 @@ pub struct Gram {
     starts: Vec<usize>,
     /// The bundle's stamp of the slope that each row was computed for.
     stamps: Vec<u64>,
+    /// By slot, the slope's product with the linear part.
+    tilts: Vec<f64>,
     known: Vec<usize>,
     products: Vec<f64>,
 }
 
 impl Gram {
-    pub fn update(&mut self, bundle: &Bundle, scratch: &mut [f64]) {
+    pub fn update(&mut self, bundle: &Bundle, linear: &[f64], scratch: &mut [f64]) {
         self.reserve(bundle.cuts.len());
         self.known.clear();
         self.known.extend(bundle.slots().filter(|&slot| self.stamps[slot] == bundle.stamps[slot]));
@@ -32,12 +34,20 @@ impl Gram {
                 self.entries[other * self.stride + slot] = product;
             }
         }
+        self.tilts.clear();
+        self.tilts.resize(bundle.cuts.len(), 0.0);
+        if linear.iter().any(|&entry| entry != 0.0) {
+            self.known.clear();
+            self.known.extend(bundle.slots());
+            bundle.slopes.dots(&self.known, linear, &mut self.products);
+            self.known.iter().zip(&self.products).for_each(|(&at, &tilt)| self.tilts[at] = tilt);
+        }
     }
 
     fn reserve(&mut self, slots: usize) {
         self.stamps.resize(slots, 0);
         if slots > self.stride {
-            let stride = crate::kernels::stride_above(slots * 3 / 2);
+            let stride = kernels::stride_above(slots * 3 / 2);
             let mut entries = vec![0.0; stride * stride];
             for row in 0..self.stride {
                 entries[row * stride..][..self.stride]
@@ -53,9 +63,10 @@ impl Gram {
         &self.entries[slot * self.stride..][..self.stamps.len()]
     }
 
-    /// `out[k] = row(slots[k]) . weights`
-    pub fn dots(&self, slots: &[usize], weights: &[f64], out: &mut Vec<f64>) {
+    /// The slopes' products with the step, which is `factor` times the aggregate slope.
+    pub fn dots(&self, slots: &[usize], weights: &[f64], factor: f64, out: &mut Vec<f64>) {
         out.resize(slots.len(), 0.0);
         kernels::dot_rows(&self.entries, &self.starts, slots, weights, out);
+        slots.iter().zip(out).for_each(|(&slot, out)| *out = factor * (*out + self.tilts[slot]));
     }
 }

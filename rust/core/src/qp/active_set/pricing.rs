@@ -1,158 +1,101 @@
 //! Heights, and the search for an entry that should join the working set.
 
-use crate::bundle::{Bundle, Kind};
-use crate::kernels;
+use super::{Mode, Solve};
+use crate::bundle::Kind;
 use crate::qp::working::Role;
-use crate::qp::{Mode, Qp};
 
-/// Rounding in a height, relative to the size of its terms.
-const ROUNDING: f64 = 8.0 * f64::EPSILON;
-/// The share of the decrease that a solve may leave unlevelled.
-const LARGEST_ERROR: f64 = 0.1;
-/// How many roundings a row may be off.
-const LARGEST_EXCESS: f64 = 1e2;
-
-impl Qp {
+impl Solve<'_> {
     /// Computes the heights of `scratch.slots`.
-    fn measure(&mut self, bundle: &Bundle) {
+    fn measure(&mut self) {
         let (slots, products) = (&self.scratch.slots, &mut self.scratch.products);
         if self.mode == Mode::Gram {
-            self.gram.dots(slots, &self.working.weights, products);
-            let factor = -1.0 / self.metric.scale;
-            for (&slot, product) in slots.iter().zip(products.iter_mut()) {
-                *product = factor * (*product + self.tilts[slot]);
-            }
+            let factor = -1.0 / self.problem.metric.scale;
+            self.gram.dots(slots, &self.iterate.working.weights, factor, products);
         } else {
-            bundle.slopes.dots(slots, &self.step, products);
+            self.bundle.slopes.dots(slots, &self.iterate.step, products);
         }
         for (&slot, product) in slots.iter().zip(products.iter()) {
-            self.heights[slot] = product - bundle.cuts[slot].error;
+            self.iterate.heights[slot] = product - self.bundle.cuts[slot].error;
         }
     }
 
-    pub(in crate::qp) fn measure_all(&mut self, bundle: &Bundle) {
-        self.scratch.slots.clear();
-        self.scratch.slots.extend(bundle.slots());
-        self.measure(bundle);
+    #[inline]
+    pub(super) fn reference_of(&self, slot: usize) -> Option<usize> {
+        self.iterate.working.reference_of(self.bundle, slot)
+    }
+
+    /// Of an entry's height above its reference.
+    #[inline]
+    pub(super) fn rounding(&self, slot: usize) -> f64 {
+        self.iterate.rounding(self.bundle, slot, self.reference_of(slot))
     }
 
     /// Fills `scratch.slots` with the columns, and then their references.
-    pub(in crate::qp) fn list_columns(&mut self, bundle: &Bundle) {
-        let slots = &mut self.scratch.slots;
-        slots.clone_from(&self.working.columns);
+    pub(super) fn list_columns(&mut self) {
+        let (bundle, working, slots) =
+            (self.bundle, &self.iterate.working, &mut self.scratch.slots);
+        slots.clone_from(&working.columns);
         if bundle.terms() <= slots.len() {
-            slots.extend(self.working.references.iter().flatten());
+            slots.extend(working.references.iter().flatten());
         } else {
-            let columns = self.working.columns.iter();
-            slots.extend(columns.filter_map(|&slot| self.working.reference_of(bundle, slot)));
+            slots.extend(working.columns.iter().filter_map(|&at| working.reference_of(bundle, at)));
         }
     }
 
     /// Recomputes the columns' residuals, and returns whether all are negligible.
-    pub(in crate::qp) fn measure_residuals(&mut self, bundle: &Bundle) -> bool {
-        self.list_columns(bundle);
-        self.measure(bundle);
-        let mut negligible = true;
-        for position in 0..self.working.columns.len() {
-            let slot = self.working.columns[position];
-            let reference = self.working.reference_of(bundle, slot);
-            let residual = self.heights[slot] - reference.map_or(0.0, |at| self.heights[at]);
-            self.working.residuals[position] = residual;
-            negligible &= residual.abs() <= self.tolerance(bundle, slot, reference);
+    pub(super) fn measure_residuals(&mut self) -> bool {
+        self.list_columns();
+        self.measure();
+        let (iterate, mut negligible) = (&mut *self.iterate, true);
+        for position in 0..iterate.working.columns.len() {
+            let slot = iterate.working.columns[position];
+            let reference = iterate.working.reference_of(self.bundle, slot);
+            let residual = iterate.heights[slot] - reference.map_or(0.0, |at| iterate.heights[at]);
+            iterate.working.residuals[position] = residual;
+            negligible &= residual.abs() <= iterate.tolerance(self.problem, slot, reference);
         }
         negligible
     }
 
     /// The height of one entry above its reference.
-    pub(in crate::qp) fn measure_violation(&mut self, bundle: &Bundle, slot: usize) -> f64 {
-        let reference = self.working.reference_of(bundle, slot);
+    pub(super) fn measure_violation(&mut self, slot: usize) -> f64 {
+        let reference = self.reference_of(slot);
         self.scratch.slots.clear();
         self.scratch.slots.push(slot);
         self.scratch.slots.extend(reference);
-        self.measure(bundle);
-        self.heights[slot] - reference.map_or(0.0, |at| self.heights[at])
-    }
-
-    #[inline]
-    pub(in crate::qp) fn tolerance(
-        &self,
-        bundle: &Bundle,
-        slot: usize,
-        reference: Option<usize>,
-    ) -> f64 {
-        let slack = if reference.is_some() { self.slack } else { 0.0 };
-        self.rounding(bundle, slot, reference).max(slack)
-    }
-
-    #[inline]
-    pub(in crate::qp) fn rounding(
-        &self,
-        bundle: &Bundle,
-        slot: usize,
-        reference: Option<usize>,
-    ) -> f64 {
-        let size = |slot| bundle.slopes.norm(slot) * self.reach + bundle.cuts[slot].error.abs();
-        match reference {
-            Some(reference) => ROUNDING * (size(slot) + size(reference)),
-            None => ROUNDING * size(slot) + bundle.cuts[slot].noise,
-        }
-    }
-
-    /// Whether the model at the step stands well above the weighted cuts, or a row is not met.
-    pub(in crate::qp) fn falls_short(&self, bundle: &Bundle) -> bool {
-        let (mut error, mut decrease) = (0.0, -kernels::dot(&self.linear, &self.step));
-        let length = kernels::norm(&self.step);
-        for members in &bundle.groups[..bundle.terms()] {
-            let weighted: f64 = members.iter().map(|&at| self.weight(at) * self.heights[at]).sum();
-            let blur = |at| bundle.slopes.norm(at) * length + bundle.cuts[at].error.abs();
-            let sure = |&at: &usize| self.heights[at] - 4.0 * ROUNDING * blur(at);
-            error += members.iter().map(sure).fold(weighted, f64::max) - weighted;
-            decrease -= weighted;
-        }
-        error > self.negligible.max(LARGEST_ERROR * decrease) || self.violates_rows(bundle)
-    }
-
-    pub(in crate::qp) fn violates_rows(&self, bundle: &Bundle) -> bool {
-        bundle.rows().iter().any(|&slot| {
-            let (height, cut) = (self.heights[slot], &bundle.cuts[slot]);
-            let excess = if cut.is_equality() { height.abs() } else { height };
-            excess > LARGEST_EXCESS * self.rounding(bundle, slot, None) + cut.margin()
-        })
+        self.measure();
+        self.iterate.heights[slot] - reference.map_or(0.0, |at| self.iterate.heights[at])
     }
 
     /// The most violated entry of the next group that has one. Taking the groups in turn keeps
     /// a pivot's cost independent of the number of terms.
-    pub(in crate::qp) fn find_violated(&mut self, bundle: &Bundle) -> Option<(usize, f64)> {
-        for _ in 0..bundle.groups.len() {
-            self.cursor = if self.cursor == 0 { bundle.terms() } else { self.cursor - 1 };
-            if !bundle.groups[self.cursor].is_empty()
-                && let Some(found) = self.most_violated(bundle, self.cursor)
-            {
-                return Some(found);
-            }
-        }
-        None
+    pub(super) fn find_violated(&mut self) -> Option<(usize, f64)> {
+        let bundle = self.bundle;
+        (0..bundle.groups.len()).find_map(|_| {
+            let group = self.history.cursor.checked_sub(1).unwrap_or(bundle.terms());
+            self.history.cursor = group;
+            if bundle.groups[group].is_empty() { None } else { self.most_violated(group) }
+        })
     }
 
-    fn most_violated(&mut self, bundle: &Bundle, group: usize) -> Option<(usize, f64)> {
-        let roles = &self.working.roles;
+    fn most_violated(&mut self, group: usize) -> Option<(usize, f64)> {
+        let (bundle, roles) = (self.bundle, &self.iterate.working.roles);
         self.scratch.slots.clear();
         let members = bundle.groups[group].iter();
         self.scratch.slots.extend(members.filter(|&&slot| roles[slot] != Role::Column));
-        self.measure(bundle);
-        let reference = self.working.references[group];
-        let level = reference.map_or(0.0, |slot| self.heights[slot]);
+        self.measure();
+        let (iterate, reference) = (&*self.iterate, self.iterate.working.references[group]);
+        let level = reference.map_or(0.0, |slot| iterate.heights[slot]);
         let (mut found, mut worst) = (None, 0.0);
         for &slot in &self.scratch.slots {
-            let violation = self.heights[slot] - level;
-            let cut = &bundle.cuts[slot];
-            let two_sided = self.working.weights[slot] != 0.0 || cut.is_equality();
+            let (violation, cut) = (iterate.heights[slot] - level, &bundle.cuts[slot]);
+            let two_sided = iterate.working.weights[slot] != 0.0 || cut.is_equality();
             let size = if two_sided { violation.abs() } else { violation };
             // Rows come in any units: compare them by distance.
             let score = if cut.kind == Kind::Cut { size } else { size / bundle.slopes.norm(slot) };
             if score > worst
-                && size > self.tolerance(bundle, slot, reference)
-                && !self.barred.contains(&slot)
+                && size > iterate.tolerance(self.problem, slot, reference)
+                && !self.scratch.barred.contains(&slot)
             {
                 (found, worst) = (Some((slot, violation)), score);
             }

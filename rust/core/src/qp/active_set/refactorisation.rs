@@ -1,123 +1,104 @@
 //! Factoring many columns at once: by blocks, or by their nonzeros.
 
-use crate::bundle::Bundle;
+use super::Solve;
+use crate::Result;
 use crate::linalg::Columns;
-use crate::qp::Qp;
-use crate::qp::working::Role;
-use crate::{Result, Watch};
 
-/// Below this order a dense factor is as fast as any.
-const FEWEST_FOR_SPARSE: usize = 300;
 /// From so many entries on, a new factor is faster than appending them, unless it holds far more.
 const FEWEST_FOR_BLOCKS: usize = 64;
 /// The most nonzeros that are copied out for a new factor.
 const MOST_NONZEROS: usize = 1 << 22;
 
-impl Qp {
+impl Solve<'_> {
     /// Factors the entries that hold weight outside the working set, as far as they are
     /// independent.
-    pub(in crate::qp) fn admit_weighted(
-        &mut self,
-        bundle: &Bundle,
-        watch: &mut Watch,
-    ) -> Result<()> {
-        self.stranded.clear();
-        let is_waiting = |qp: &Self, slot: usize| {
-            qp.working.weights[slot] != 0.0 && qp.working.roles[slot] == Role::Outside
-        };
-        let all = 0..self.working.weights.len();
-        let waiting = all.clone().filter(|&slot| is_waiting(self, slot));
-        let (count, columns) = (waiting.clone().count(), &self.working.columns);
-        if self.working.factor.is_worn_after(count)
-            || count >= FEWEST_FOR_BLOCKS.max(columns.len() / 4)
+    pub(super) fn admit_weighted(&mut self) -> Result<()> {
+        self.scratch.stranded.clear();
+        let (working, all) = (&self.iterate.working, 0..self.bundle.cuts.len());
+        let waiting = all.clone().filter(|&slot| working.is_waiting(slot));
+        let (count, columns) = (waiting.clone().count(), &working.columns);
+        if working.factor.is_worn_after(count) || count >= FEWEST_FOR_BLOCKS.max(columns.len() / 4)
         {
             let slots: Vec<usize> = columns.iter().copied().chain(waiting).collect();
-            if self.renew(bundle, &slots, true, watch)? {
+            if self.refactorise(&slots, true)? {
                 return Ok(());
             }
         }
         for slot in all {
-            if is_waiting(self, slot) {
-                self.count_pivot(watch)?;
-                if self.try_append(bundle, slot, 0.0).is_some() {
-                    self.stranded.push(slot);
+            if self.iterate.working.is_waiting(slot) {
+                self.count_pivot()?;
+                if self.try_append(slot, 0.0).is_some() {
+                    self.scratch.stranded.push(slot);
                 }
             }
         }
         Ok(())
     }
 
-    /// Renews a sparse factor that is worn, and now and then tries one in place of a dense one.
-    pub(in crate::qp) fn maintain_factor(
-        &mut self,
-        bundle: &Bundle,
-        watch: &mut Watch,
-    ) -> Result<()> {
-        let (order, is_sparse) = (self.working.columns.len(), self.working.factor.is_sparse());
-        let is_due = if is_sparse {
-            self.working.factor.is_worn_after(0)
-        } else {
-            order >= FEWEST_FOR_SPARSE.max(self.next_sparse_trial) && bundle.slopes.has_sparse()
-        };
-        if is_due {
-            self.renew(bundle, &self.working.columns.clone(), false, watch)?;
+    /// Replaces a sparse factor that is worn, and now and then tries one in place of a dense one.
+    pub(super) fn maintain_factor(&mut self) -> Result<()> {
+        let (factor, columns) = (&self.iterate.working.factor, &self.iterate.working.columns);
+        let may_try =
+            self.may_be_sparse(columns) && columns.len() >= self.history.next_sparse_trial;
+        if if factor.is_sparse() { factor.is_worn_after(0) } else { may_try } {
+            self.refactorise(&columns.clone(), false)?;
         }
         Ok(())
     }
 
+    fn may_be_sparse(&self, slots: &[usize]) -> bool {
+        slots.len() >= self.limits.sparse_from && self.bundle.slopes.has_sparse()
+    }
+
     /// Makes these entries the columns, and strands those that depend on the others. Returns
     /// false where it leaves the factor as it was, which a sparse one never is.
-    pub(in crate::qp) fn renew(
-        &mut self,
-        bundle: &Bundle,
-        slots: &[usize],
-        may_be_dense: bool,
-        watch: &mut Watch,
-    ) -> Result<bool> {
-        let room = self.step.len() - self.clip.held;
-        let nonzeros: usize = slots.iter().map(|&slot| bundle.slopes.stored(slot)).sum();
-        let is_forced = self.working.factor.is_sparse();
-        if nonzeros > MOST_NONZEROS && !is_forced {
+    pub(super) fn refactorise(&mut self, slots: &[usize], may_be_dense: bool) -> Result<bool> {
+        let room = self.bundle.dimension - self.iterate.clip.held;
+        let nonzeros: usize = slots.iter().map(|&slot| self.bundle.slopes.stored(slot)).sum();
+        let was_sparse = self.iterate.working.factor.is_sparse();
+        if nonzeros > MOST_NONZEROS && !was_sparse {
             return Ok(false);
         }
-        let columns = self.list_nonzeros(bundle, slots);
-        let mut kept = None;
-        if slots.len() >= FEWEST_FOR_SPARSE && bundle.slopes.has_sparse() {
-            kept = self.working.factor.renew_sparse(&columns, watch)?;
-            self.next_sparse_trial = if kept.is_some() { 0 } else { slots.len() * 3 / 2 };
+        let (columns, may_be_sparse) = (self.list_nonzeros(slots), self.may_be_sparse(slots));
+        let (working, mut kept) = (&mut self.iterate.working, None);
+        if may_be_sparse {
+            kept = working.factor.refactorise_sparse(&columns, self.watch)?;
+            self.history.sparse_factors += usize::from(kept.is_some());
+            self.history.next_sparse_trial = if kept.is_some() { 0 } else { slots.len() * 3 / 2 };
         }
         let kept = match kept {
             Some(kept) => kept,
             // Far more entries than can be independent are cheaper turned away one by one.
-            None if is_forced || (may_be_dense && slots.len() <= 2 * room) => {
-                self.working.factor.renew_dense(&columns, watch)?
+            None if was_sparse || (may_be_dense && slots.len() <= 2 * room) => {
+                working.factor.refactorise_dense(&columns, self.watch)?
             }
             None => return Ok(false),
         };
-        self.working.replace_columns(slots, &kept);
-        self.stranded.extend(slots.iter().zip(&kept).filter(|pair| !pair.1).map(|pair| *pair.0));
-        while self.working.columns.len() > room {
-            self.stranded.extend(self.working.columns.last());
-            self.working.remove_column(self.working.columns.len() - 1);
+        working.replace_columns(slots, &kept);
+        let stranded = &mut self.scratch.stranded;
+        stranded.extend(slots.iter().zip(&kept).filter(|pair| !pair.1).map(|pair| *pair.0));
+        while working.columns.len() > room {
+            stranded.extend(working.columns.last());
+            working.remove_column(working.columns.len() - 1);
         }
         Ok(true)
     }
 
-    fn list_nonzeros(&mut self, bundle: &Bundle, slots: &[usize]) -> Columns {
-        let n = self.step.len();
-        let mut roots: Vec<f64> = (0..n).map(|at| self.metric.inverse_entry(at).sqrt()).collect();
-        self.clip.apply_mask(&mut roots);
+    fn list_nonzeros(&self, slots: &[usize]) -> Columns {
+        let (slopes, metric, n) = (&self.bundle.slopes, self.problem.metric, self.bundle.dimension);
+        let mut roots: Vec<f64> = (0..n).map(|at| metric.inverse_entry(at).sqrt()).collect();
+        self.iterate.clip.apply_mask(&mut roots);
         let (mut columns, mut sums, mut touched) = (Columns::new(n), vec![0.0; n], Vec::new());
         for &slot in slots {
-            let reference = self.working.reference_of(bundle, slot);
+            let reference = self.reference_of(slot);
             let parts = || [(slot, 1.0)].into_iter().chain(reference.map(|at| (at, -1.0)));
             touched.clear();
-            if parts().any(|(at, _)| bundle.slopes.stored(at) == n) {
-                parts().for_each(|(at, sign)| bundle.slopes.add(at, sign, &mut sums));
+            if parts().any(|(at, _)| slopes.stored(at) == n) {
+                parts().for_each(|(at, sign)| slopes.add(at, sign, &mut sums));
                 touched.extend(0..n);
             } else {
                 for (part, sign) in parts() {
-                    bundle.slopes.for_each_nonzero(part, |at, value| {
+                    slopes.for_each_nonzero(part, |at, value| {
                         sums[at] += sign * value;
                         touched.push(at);
                     });
@@ -125,7 +106,7 @@ impl Qp {
                 touched.sort_unstable();
             }
             let take = |&at: &usize| (at as u32, std::mem::take(&mut sums[at]) * roots[at]);
-            columns.push(touched.iter().map(take), self.pivot_noise(bundle, slot));
+            columns.push(touched.iter().map(take), self.pivot_noise(slot));
         }
         columns
     }

@@ -1,4 +1,4 @@
-//! The cuts of one term that sweeps work on, gathered on the coordinates where they differ.
+//! The cuts of one term that passes work on, gathered on the coordinates where they differ.
 
 use pulp::{Simd, WithSimd};
 
@@ -20,7 +20,7 @@ pub struct Block {
     pub slopes: Vec<Lanes>,
     /// Their products with one another, by padded rows.
     pub gram: Vec<Lanes>,
-    /// The cuts' heights where the sweeps began. The padding lies far below.
+    /// The cuts' heights where the passes began. The padding lies far below.
     pub heights: Vec<Lanes>,
     /// Zero for a cut that has weight to give, and otherwise infinite.
     pub barriers: Vec<Lanes>,
@@ -28,7 +28,7 @@ pub struct Block {
 
 /// Buffers that all blocks share.
 #[derive(Default)]
-pub struct Room {
+pub struct Workspace {
     /// By coordinate, one more than its place in the block being gathered; otherwise zero.
     places: Vec<u32>,
     entries: Vec<f64>,
@@ -45,11 +45,11 @@ impl Block {
     }
 
     /// Follows a change of `slots`.
-    pub fn gather(&mut self, bundle: &Bundle, room: &mut Room) {
+    pub fn gather(&mut self, bundle: &Bundle, workspace: &mut Workspace) {
         if self.is_idle() {
             return;
         }
-        self.subtract_first(bundle, room);
+        self.subtract_first(bundle, workspace);
         let (count, width) = (self.slots.len(), self.coordinates.len());
         self.size = kernels::largest_magnitude(&self.differences).max(f64::MIN_POSITIVE);
         let groups = width.div_ceil(LANES).max(1);
@@ -64,7 +64,8 @@ impl Block {
         kernels::dispatch(MultiplyRows(self));
     }
 
-    fn subtract_first(&mut self, bundle: &Bundle, Room { places, entries }: &mut Room) {
+    fn subtract_first(&mut self, bundle: &Bundle, workspace: &mut Workspace) {
+        let Workspace { places, entries } = workspace;
         places.resize(bundle.dimension, 0);
         self.coordinates.clear();
         for &slot in &self.slots {
@@ -107,15 +108,15 @@ impl Block {
         }
     }
 
-    /// Sweeps spread the weight over far more cuts than it needs, which would slow the next solve.
-    pub fn thin_out(&mut self, bundle: &Bundle, room: &mut Room) {
+    /// Passes spread the weight over far more cuts than it needs, which would slow the next solve.
+    pub fn reduce_support(&mut self, bundle: &Bundle, workspace: &mut Workspace) {
         if self.slots.len() > 2 {
             let errors: Vec<f64> = self.slots.iter().map(|&slot| bundle.cuts[slot].error).collect();
-            caratheodory::thin_out(
+            caratheodory::reduce_support(
                 &self.differences,
                 &errors,
                 &mut self.weights,
-                &mut room.entries,
+                &mut workspace.entries,
             );
         }
     }

@@ -6,7 +6,7 @@ use crate::kernels;
 const DEPENDENT: f64 = 1e-9;
 
 /// `slopes` has a row for each cut. The weighted error does not rise.
-pub fn thin_out(slopes: &[f64], errors: &[f64], weights: &mut [f64], tableau: &mut Vec<f64>) {
+pub fn reduce_support(slopes: &[f64], errors: &[f64], weights: &mut [f64], tableau: &mut Vec<f64>) {
     let width = slopes.len() / weights.len();
     let mut cuts: Vec<usize> = (0..weights.len()).filter(|&cut| weights[cut] > 0.0).collect();
     cuts.sort_unstable_by(|&a, &b| weights[b].total_cmp(&weights[a]));

@@ -1,8 +1,8 @@
-//! The duality gap between a step and weights that sweeps have made, measured in double precision.
+//! The duality gap between a step and weights that coordinate ascent has made, in double precision.
 
-use crate::bundle::Bundle;
 use crate::kernels;
-use crate::qp::Qp;
+use crate::qp::iterate::Iterate;
+use crate::qp::problem::Problem;
 
 #[derive(Clone, Copy)]
 pub struct Gap {
@@ -24,32 +24,31 @@ impl Gap {
     pub fn is_better_than(&self, other: &Self) -> bool {
         self.total().is_finite() && self.dual >= other.dual
     }
-}
 
-impl Qp {
     /// Leaves the weighted slope in `aggregate`, and the heights at the step.
-    pub(super) fn measure_gap(&mut self, bundle: &Bundle, aggregate: &mut Vec<f64>) -> Gap {
-        aggregate.clone_from(&self.linear);
-        self.add_aggregate(bundle, aggregate);
-        self.measure_all(bundle);
-        let (mut unlevelled, mut decrease) = (0.0, -kernels::dot(&self.linear, &self.step));
+    pub fn measure(problem: &Problem, iterate: &mut Iterate, aggregate: &mut Vec<f64>) -> Self {
+        let (bundle, curvature) = (problem.bundle, problem.metric.scale);
+        problem.linear.clone_into(aggregate);
+        iterate.add_aggregate(bundle, aggregate);
+        iterate.measure_heights(bundle);
+        let (step, heights, weight) = (&iterate.step, &iterate.heights, |at| iterate.weight(at));
+        let (mut unlevelled, mut decrease) = (0.0, -kernels::dot(problem.linear, step));
         for members in &bundle.groups[..bundle.terms()] {
-            let top = members.iter().map(|&slot| self.heights[slot]).fold(f64::MIN, f64::max);
-            let below = members.iter().map(|&slot| self.weight(slot) * (top - self.heights[slot]));
+            let top = members.iter().map(|&slot| heights[slot]).fold(f64::MIN, f64::max);
+            let below = members.iter().map(|&slot| weight(slot) * (top - heights[slot]));
             unlevelled += below.sum::<f64>();
             decrease -= top;
         }
         for &slot in bundle.rows() {
-            unlevelled += (self.weight(slot) * self.heights[slot]).abs();
+            unlevelled += (weight(slot) * heights[slot]).abs();
         }
-        let error: f64 = bundle.slots().map(|at| self.weight(at) * bundle.cuts[at].error).sum();
-        let (curvature, best) = (self.metric.scale, &mut self.scratch.change);
-        best.iter_mut().zip(aggregate.iter()).for_each(|(best, slope)| *best = -slope / curvature);
-        self.clip.confine(best);
+        let error: f64 = bundle.slots().map(|at| weight(at) * bundle.cuts[at].error).sum();
+        let best = &mut aggregate.iter().map(|slope| -slope / curvature).collect::<Vec<_>>();
+        iterate.clip.confine(best);
         let dual =
             kernels::dot(best, aggregate) + 0.5 * curvature * kernels::dot(best, best) - error;
-        let parts = self.step.iter().zip(best.iter()).zip(aggregate.iter());
+        let parts = step.iter().zip(best.iter()).zip(aggregate.iter());
         let unsettled = parts.map(|((d, best), z)| (d - best) * (z + 0.5 * curvature * (d + best)));
-        Gap { unlevelled, unsettled: unsettled.sum::<f64>().abs(), decrease, dual }
+        Self { unlevelled, unsettled: unsettled.sum::<f64>().abs(), decrease, dual }
     }
 }

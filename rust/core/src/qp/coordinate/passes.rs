@@ -1,4 +1,4 @@
-//! The sweeps themselves. They track, in single precision, only the change since the last exact
+//! The passes themselves. They track, in single precision, only the change since the last exact
 //! measurement, so their rounding is relative to that change and never builds up.
 
 use pulp::{Simd, WithSimd};
@@ -18,7 +18,7 @@ const EXCHANGES: usize = 3;
 /// A visit ends once it has left this share of the spread in height.
 const SPREAD_LEFT: f32 = 0.3;
 
-/// By coordinate, how far things have moved since the sweeps began, in units of `length`.
+/// By coordinate, how far things have moved since the passes began, in units of `length`.
 #[derive(Default)]
 pub struct Motion {
     pub unclipped: Vec<f32>,
@@ -37,7 +37,7 @@ pub struct Motion {
     pub length: f64,
     /// The unclipped step moves by minus this times the change in the weighted slope.
     pub inverse: f64,
-    /// The share of each sweep's move that the next one repeats.
+    /// The share of each pass's move that the next one repeats.
     pub momentum: f32,
     local: Vec<Lanes>,
     heights: Vec<Lanes>,
@@ -51,7 +51,7 @@ pub struct Row {
     least_weight: f64,
     pub norm: f64,
     entries: Vec<(u32, f32)>,
-    /// Where the sweeps began.
+    /// Where the passes began.
     height: f32,
     /// The least change of the weight that is allowed, and its change so far, as moves of the step.
     spare: f32,
@@ -79,7 +79,7 @@ impl Row {
     }
 }
 
-/// With momentum, sweeps in a fixed order can circle for ever.
+/// With momentum, passes in a fixed order can circle for ever.
 struct Shuffler(fastrand::Rng);
 
 impl Default for Shuffler {
@@ -88,9 +88,9 @@ impl Default for Shuffler {
     }
 }
 
-struct Sweep<'a, 'b>(&'a mut Motion, &'a mut [&'b mut Block]);
+struct Pass<'a, 'b>(&'a mut Motion, &'a mut [&'b mut Block]);
 
-impl WithSimd for Sweep<'_, '_> {
+impl WithSimd for Pass<'_, '_> {
     type Output = ();
 
     #[inline(always)]
@@ -111,7 +111,7 @@ impl WithSimd for Sweep<'_, '_> {
 }
 
 impl Motion {
-    pub fn sweep(&mut self, blocks: &mut [Block], count: usize) {
+    pub fn make_passes(&mut self, blocks: &mut [Block], count: usize) {
         let mut order: Vec<&mut Block> = blocks.iter_mut().filter(|one| !one.is_idle()).collect();
         self.mean = vec![0.0; self.step.len()];
         self.batch_rows();
@@ -119,7 +119,7 @@ impl Motion {
             self.shuffler.0.shuffle(&mut self.batches);
             self.shuffler.0.shuffle(&mut order);
             self.latest_share = RECENCY / (RECENCY + done as f32);
-            kernels::dispatch(Sweep(self, &mut order));
+            kernels::dispatch(Pass(self, &mut order));
         }
     }
 
