@@ -11,6 +11,7 @@ import numpy as np
 
 from bundleopt._base import validate as check
 from bundleopt._base.matrices import count_nonzeros, dense, magnitudes
+from bundleopt._base.switches import is_forced
 from bundleopt._base.types import Matrix, MatrixLike, Vector
 from bundleopt._core import Data
 from bundleopt._functions.native import as_matrix, borrow
@@ -77,11 +78,15 @@ def require_semidefinite(least: float, rounding: float, sign: float) -> None:
         )
 
 
+def _gets_full_basis(order: int) -> bool:
+    return order <= _LARGEST_SPECTRUM and not is_forced("reduced-space solve")
+
+
 def with_hessian(
     function: Evaluate, hessian: Matrix, sign: float, *, bounded: bool, ridge: float = 0.0
 ) -> SmoothSpec:
     """For the Hessian ``hessian + ridge * I``."""
-    if hessian.shape[0] > _LARGEST_SPECTRUM:
+    if not _gets_full_basis(hessian.shape[0]):
         plain = SmoothSpec(function, strong_convexity=ridge + _proven_modulus(hessian, sign))
     else:
         plain = _with_spectrum(function, hessian, sign, bounded=bounded, ridge=ridge)
@@ -94,9 +99,9 @@ def with_root(function: Evaluate, root: Matrix, *, bounded: bool, ridge: float) 
     rank, order = root.shape
     has_few_rows = rank < order and rank <= _LARGEST_SPECTRUM and rank * order <= _LARGEST_BASIS
     # With a ridge, only the full basis serves variables in any units.
-    if has_few_rows and not bounded and (order > _LARGEST_SPECTRUM or not ridge):
+    if has_few_rows and not bounded and not (ridge and _gets_full_basis(order)):
         plain = _with_thin_basis(function, root, ridge)
-    elif order > _LARGEST_SPECTRUM:
+    elif not _gets_full_basis(order):
         plain = SmoothSpec(function, strong_convexity=ridge)
     else:
         normal = dense(cast("Matrix", root.T @ root))

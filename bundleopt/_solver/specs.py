@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
-from typing import TypeAlias
+from dataclasses import dataclass, field
+from typing import TypeAlias, get_args
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from bundleopt._base import validate as check
+from bundleopt._base.switches import CoreSwitch, count, is_forced, is_on
 from bundleopt._base.types import Vector
 from bundleopt._functions.answers import Normal, Oracle, normalise
 from bundleopt._functions.bulk import BulkSum, Totals
@@ -83,6 +84,13 @@ class FunctionSpec:
         return are_subproblems(self.terms)
 
 
+def _read_switches() -> dict[CoreSwitch, bool]:
+    """Those that are off or forced."""
+    return {
+        name: is_on(name) for name in get_args(CoreSwitch) if is_forced(name) or not is_on(name)
+    }
+
+
 @dataclass(frozen=True)
 class ProblemSpec:
     start: Vector
@@ -91,6 +99,8 @@ class ProblemSpec:
     smooth: SmoothSpec
     domain: Domain
     usual_slopes: Callable[[], Vector] | None
+    switches: dict[CoreSwitch, bool] = field(default_factory=_read_switches)
+    count_uses: Callable[[CoreSwitch, int], None] = count
 
 
 def read_terms(f: Function | None, sign: float) -> tuple[Term, ...]:

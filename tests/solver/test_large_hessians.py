@@ -8,7 +8,7 @@ from scipy.optimize import LinearConstraint
 from support import assert_solves, clarabel, deviations, in_units
 
 import bundleopt as bo
-from bundleopt._functions import hessian
+from bundleopt._base.switches import forced
 
 # The inner loop alone takes thousands on these problems.
 MOST_GRADIENTS_A_CALL = 40
@@ -94,16 +94,16 @@ def test_a_dense_ill_conditioned_hessian_with_bounds(gradients):
 
 
 @pytest.mark.parametrize("seed", range(12))
-def test_any_hessian_in_any_units_with_no_full_eigenbasis(seed, monkeypatch):
+def test_any_hessian_in_any_units_with_no_full_eigenbasis(seed):
     """With few rows and a ridge, the thin basis must give way once the units change."""
-    monkeypatch.setattr(hessian, "_LARGEST_SPECTRUM", 20)
     rng, n = np.random.default_rng(seed), 60
     rank, bound = (15, 90)[seed % 2], (np.inf, 1.0, 0.1)[seed % 3]
     A, b = rng.normal(size=(rank, n)) * 10 ** rng.uniform(-2, 2, (rank, 1)), rng.normal(size=rank)
     T, t = rng.normal(size=(25, n)), rng.normal(size=25)
     unit, x = 10 ** rng.uniform(-2, 2, n), cp.Variable(n, bounds=[-bound, bound])
     g, f = bo.LeastSquares(A / unit, b, 1e-3), in_units(deviations(T, t), unit)
-    result = bo.minimize(f, g=g, bounds=(-bound * unit, bound * unit))
+    with forced("reduced-space solve"):
+        result = bo.minimize(f, g=g, bounds=(-bound * unit, bound * unit))
     smooth = cp.sum_squares(A @ x - b) + 1e-3 * cp.sum_squares(cp.multiply(unit, x))
     assert_solves(result, clarabel(smooth / 2 + cp.norm1(T @ x - t)))
 

@@ -2,6 +2,7 @@
 //!
 //! Values here are those of the problem as minimised; the Python layer restores the user's sign.
 
+use std::collections::HashMap;
 use std::sync::Mutex;
 use std::time::Instant;
 
@@ -9,6 +10,7 @@ use bundleopt_core::bundle::Kind;
 use bundleopt_core::evaluation::{Evaluation, Oracle};
 use bundleopt_core::master::Master;
 use bundleopt_core::solver::{Solver, Status};
+use bundleopt_core::switches::Switches;
 use bundleopt_core::{Result, Watch};
 use numpy::PyArray1;
 use pyo3::exceptions::PyRuntimeError;
@@ -17,7 +19,7 @@ use pyo3::types::PyDict;
 use pyo3::{PyTraverseError, PyVisit};
 
 use crate::function::{Function, FunctionSpec};
-use crate::host::{References, blend, call, lock, poll_signals, to_python, unwrap_primal};
+use crate::host::{References, Shared, blend, call, lock, poll_signals, to_python, unwrap_primal};
 use crate::problem::{DomainSpec, SettingsSpec, SmoothSpec, Vector, owned};
 use crate::rules::RulesSpec;
 use crate::snapshot;
@@ -40,6 +42,8 @@ pub struct Session {
     references: References,
     sign: f64,
     keeps_gil: bool,
+    switches: Switches,
+    count_uses: Shared,
 }
 
 #[derive(FromPyObject)]
@@ -50,6 +54,8 @@ struct ProblemSpec<'py> {
     smooth: SmoothSpec<'py>,
     domain: DomainSpec<'py>,
     usual_slopes: Option<Bound<'py, PyAny>>,
+    switches: HashMap<String, bool>,
+    count_uses: Bound<'py, PyAny>,
 }
 
 #[derive(IntoPyObject)]
@@ -89,7 +95,12 @@ impl Session {
         work: impl FnOnce(&mut State) -> Result<T> + Send,
     ) -> PyResult<T> {
         let state = &mut *lock(&self.state)?;
-        if self.keeps_gil { work(state) } else { py.detach(|| work(state)) }.map_err(to_python)
+        let outcome = if self.keeps_gil { work(state) } else { py.detach(|| work(state)) };
+        let counted = self
+            .switches
+            .take_uses()
+            .try_for_each(|uses| self.count_uses.call1(py, uses).map(drop));
+        outcome.map_err(to_python).and_then(|value| counted.map(|()| value))
     }
 }
 
@@ -107,14 +118,10 @@ impl Session {
         let function = Function::new(py, problem.function, start.len(), sign, &mut references)?;
         let keeps_gil = function.calls_python() && start.len() * function.terms() <= SMALL;
         let answer = Evaluation::new(start.len(), function.terms());
-        let smooth = problem.smooth.build(&mut references);
-        let master = Master::new(
-            start,
-            function.terms(),
-            smooth,
-            problem.domain.build(),
-            &Default::default(),
-        );
+        let (smooth, domain) = (problem.smooth.build(&mut references), problem.domain.build());
+        let switches = Switches::new(|name| problem.switches.get(name).copied());
+        let count_uses = references.share(problem.count_uses);
+        let master = Master::new(start, function.terms(), smooth, domain, &switches);
         let mut solver =
             Solver::new(master, rules.build(&mut references)?, settings.build(sign), blend);
         solver.watch = Watch::new(poll_signals);
@@ -123,7 +130,7 @@ impl Session {
             solver.usual_slopes = Some(Box::new(ask));
         }
         let state = Mutex::new(State { solver, function, answer, asked_at: None });
-        Ok(Self { state, references, sign, keeps_gil })
+        Ok(Self { state, references, sign, keeps_gil, switches, count_uses })
     }
 
     fn __traverse__(&self, visit: PyVisit) -> std::result::Result<(), PyTraverseError> {

@@ -17,7 +17,7 @@ struct Case {
 }
 
 impl Case {
-    fn new(seed: u64) -> Self {
+    fn new(seed: u64, switches: &Switches) -> Self {
         let mut rng = fastrand::Rng::with_seed(seed);
         let n = [1, 2, 3, 8, 20, 70][rng.usize(..6)];
         let terms = [1, 1, 2, 9][rng.usize(..4)];
@@ -27,7 +27,7 @@ impl Case {
             (0..n).map(|_| if scalar { 0.0 } else { unit * rng.f64() }).collect();
         let curvature =
             if scalar { Curvature::Scalar(0.0) } else { Curvature::Diagonal(diagonal[..].into()) };
-        let mut qp = Qp::new(n, curvature, &Switches::default());
+        let mut qp = Qp::new(n, curvature, switches);
         let bounded = rng.bool();
         let mut limit = || match rng.u8(..4) {
             0 if bounded => 0.0,
@@ -98,8 +98,21 @@ impl Case {
 
 #[test]
 fn warm_solves_close_the_duality_gap() {
-    for seed in 0..1500 {
-        let mut case = Case::new(seed);
+    close_gaps(1500, &Switches::default());
+}
+
+#[test]
+fn each_exact_method_closes_it_when_forced() {
+    for (forced, seeds) in [("crash start", 300), ("extended precision", 20)] {
+        let switches = Switches::new(|name| Some(name == forced));
+        close_gaps(seeds, &switches);
+        assert_eq!(switches.take_uses().map(|uses| uses.0).collect::<Vec<_>>(), [forced]);
+    }
+}
+
+fn close_gaps(seeds: u64, switches: &Switches) {
+    for seed in 0..seeds {
+        let mut case = Case::new(seed, switches);
         let terms = case.bundle.terms();
         let with_rows = case.rng.u8(..3) == 0;
         let mut rho = case.unit;
@@ -149,10 +162,11 @@ fn rows_that_conflict_with_the_bounds_are_infeasible() {
 /// Sums of rows of a Hilbert matrix, which differ by far less than the factor can resolve.
 #[test]
 fn nearly_dependent_slopes_are_levelled() {
+    let switches = Switches::default();
     for seed in 0..100 {
         let (mut rng, n) = (fastrand::Rng::with_seed(seed), 30);
         let (mut bundle, mut qp) =
-            (Bundle::new(n, 1), Qp::new(n, Curvature::Scalar(0.0), &Switches::default()));
+            (Bundle::new(n, 1), Qp::new(n, Curvature::Scalar(0.0), &switches));
         let lower: Vec<f64> =
             (0..n).map(|_| if seed % 2 == 0 { -1e9 } else { -rng.f64() }).collect();
         qp.set_bounds(&lower, &vec![f64::INFINITY; n], &vec![0.0; n]);
@@ -174,4 +188,5 @@ fn nearly_dependent_slopes_are_levelled() {
         assert!(top < 1e-11, "seed {seed}: {top:e}");
         assert!(qp.iterate.step.iter().zip(&lower).all(|(step, lower)| step >= lower));
     }
+    assert!(switches.take_uses().any(|uses| uses.0 == "extended precision"));
 }
