@@ -63,7 +63,7 @@ pub fn to_python(error: Error) -> PyErr {
              {excess:.3e}. Check the sign of its gradient, and its strong_convexity."
         )),
         Error::Input(message) => PyValueError::new_err(message),
-        Error::Deadline => DeadlinePassed::new_err(error.to_string()),
+        Error::Deadline => DeadlinePassed::new_err("the time limit passed"),
         Error::Host(error) => match error.downcast::<PyErr>() {
             Ok(error) => *error,
             Err(error) => PyRuntimeError::new_err(error.to_string()),

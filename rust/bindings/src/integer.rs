@@ -38,18 +38,11 @@ impl BranchAndBound {
     ) -> PyResult<(f64, Option<Array<'py>>, bool)> {
         let program = data.program(&self.matrix, &self.integer)?;
         let (solver, began) = (&mut *lock(&self.solver)?, Instant::now());
-        let (mut watch, mut outcome) = (Watch::new(poll_halt), Ok(()));
-        let found = py.detach(|| {
-            let mut goes_on = || {
-                let now = Instant::now();
-                if outcome.is_ok() {
-                    outcome = watch.check_at(now);
-                }
-                outcome.is_ok() && (now - began).as_secs_f64() < seconds
-            };
-            solver.solve(&program, gap, &mut Budget { work, goes_on: &mut goes_on })
-        });
-        outcome.map_err(to_python)?;
+        let search = |is_wanted: &mut dyn FnMut() -> bool| {
+            let goes_on = &mut || is_wanted() && began.elapsed().as_secs_f64() < seconds;
+            solver.solve(&program, gap, &mut Budget { work, goes_on })
+        };
+        let found = py.detach(|| Watch::new(poll_halt).during(search)).map_err(to_python)?;
         Ok((found.bound, found.point.map(|own| PyArray1::from_vec(py, own)), found.is_finished))
     }
 

@@ -11,11 +11,10 @@ use bundleopt_lp::{
     Units, Verdict,
 };
 use numpy::{PyArray1, PyReadonlyArray1};
-use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 
 use crate::host::{lock, poll_halt, to_python};
-use crate::problem::{Vector, owned};
+use crate::problem::{Vector, owned, sized};
 
 pub type Array<'py> = Bound<'py, PyArray1<f64>>;
 
@@ -69,9 +68,8 @@ impl Compressed<'_> {
 struct UnitsSpec<'py>(Vector<'py>, Vector<'py>, f64);
 
 impl UnitsSpec<'_> {
-    fn build(&self) -> PyResult<Units> {
-        let (rows, columns) = (self.0.as_slice()?.to_vec(), self.1.as_slice()?.to_vec());
-        Ok(Units { rows, columns, cost: self.2 })
+    fn build(&self) -> Units {
+        Units { rows: owned(&self.0), columns: owned(&self.1), cost: self.2 }
     }
 }
 
@@ -176,10 +174,10 @@ impl Checker {
     }
 }
 
-fn sized(entries: Vec<f64>, length: usize) -> PyResult<Vec<f64>> {
-    (entries.len() == length)
-        .then_some(entries)
-        .ok_or_else(|| PyValueError::new_err("wrong length"))
+type UnitArrays<'py> = (Array<'py>, Array<'py>, f64);
+
+fn unit_arrays(py: Python<'_>, units: Units) -> UnitArrays<'_> {
+    (PyArray1::from_vec(py, units.rows), PyArray1::from_vec(py, units.columns), units.cost)
 }
 
 #[pymethods]
@@ -191,24 +189,13 @@ impl Checker {
         Ok(py.detach(|| Self { balance: Balance::new(&matrix, &integer), matrix, integer }))
     }
 
-    fn units<'py>(
-        &self,
-        py: Python<'py>,
-        data: DataSpec,
-    ) -> PyResult<(Array<'py>, Array<'py>, f64)> {
-        let Units { rows, columns, cost } = self.balance.units(&self.program(&data)?);
-        Ok((PyArray1::from_vec(py, rows), PyArray1::from_vec(py, columns), cost))
+    fn units<'py>(&self, py: Python<'py>, data: DataSpec) -> PyResult<UnitArrays<'py>> {
+        Ok(unit_arrays(py, self.balance.units(&self.program(&data)?)))
     }
 
     /// Units that undo a chain's growth or decay in full.
-    fn compounding_units<'py>(
-        &self,
-        py: Python<'py>,
-        data: DataSpec,
-    ) -> PyResult<(Array<'py>, Array<'py>, f64)> {
-        let balance = Balance::compounding(&self.matrix);
-        let Units { rows, columns, cost } = balance.units(&self.program(&data)?);
-        Ok((PyArray1::from_vec(py, rows), PyArray1::from_vec(py, columns), cost))
+    fn compounding_units<'py>(&self, py: Python<'py>, data: DataSpec) -> PyResult<UnitArrays<'py>> {
+        Ok(unit_arrays(py, Balance::compounding(&self.matrix).units(&self.program(&data)?)))
     }
 
     fn reaches<'py>(&self, py: Python<'py>, data: DataSpec) -> PyResult<Array<'py>> {
@@ -216,7 +203,7 @@ impl Checker {
     }
 
     fn cost_factor(&self, data: DataSpec, units: UnitsSpec) -> PyResult<f64> {
-        Ok(units.build()?.cost_factor(&self.program(&data)?))
+        Ok(units.build().cost_factor(&self.program(&data)?))
     }
 
     /// The point and the duals; the lower and upper value; the primal and the dual defect.
@@ -230,7 +217,7 @@ impl Checker {
         point: Vec<f64>,
         duals: Vec<f64>,
     ) -> PyResult<(Array<'py>, Array<'py>, f64, f64, f64, f64)> {
-        let units = units.build()?;
+        let units = units.build();
         let mut point = sized(point, self.matrix.width())?;
         let mut duals = sized(duals, self.matrix.height())?;
         multiply(&mut point, &units.columns);
@@ -254,7 +241,7 @@ impl Checker {
         point: Vector,
     ) -> PyResult<(Array<'py>, f64)> {
         let mut point = sized(owned(&point), self.matrix.width())?;
-        let defect = self.program(&data)?.mend_point(&units.build()?.columns, &mut point);
+        let defect = self.program(&data)?.mend_point(&units.build().columns, &mut point);
         Ok((PyArray1::from_vec(py, point), defect))
     }
 
@@ -279,7 +266,7 @@ impl Checker {
         duals: Vector,
     ) -> PyResult<Option<(Array<'py>, f64)>> {
         let mut duals = sized(owned(&duals), self.matrix.height())?;
-        let margin = self.program(&data)?.mend_conflict(&units.build()?, &mut duals);
+        let margin = self.program(&data)?.mend_conflict(&units.build(), &mut duals);
         Ok(margin.map(|violation| (PyArray1::from_vec(py, duals), violation)))
     }
 
@@ -292,7 +279,7 @@ impl Checker {
         ray: Vector,
     ) -> PyResult<Option<Array<'py>>> {
         let mut ray = sized(owned(&ray), self.matrix.width())?;
-        let margin = self.program(&data)?.mend_ray(&units.build()?, &mut ray);
+        let margin = self.program(&data)?.mend_ray(&units.build(), &mut ray);
         Ok(margin.map(|_| PyArray1::from_vec(py, ray)))
     }
 }
@@ -326,17 +313,11 @@ impl Simplex {
     /// None where no answer passed its check.
     fn solve<'py>(&self, py: Python<'py>, data: DataSpec) -> PyResult<Option<Finding<'py>>> {
         let (program, solver) = (data.program(&self.matrix, &[])?, &mut *lock(&self.solver)?);
-        let (mut watch, mut outcome) = (Watch::new(poll_halt), Ok(()));
         let (verdict, solver) = py.detach(|| {
             let solver = solver.get_or_insert_with(|| Solver::new(&program));
-            let mut goes_on = || {
-                outcome = watch.check();
-                outcome.is_ok()
-            };
-            (solver.solve(&program, &mut goes_on), solver)
+            (Watch::new(poll_halt).during(|goes_on| solver.solve(&program, goes_on)), solver)
         });
-        outcome.map_err(to_python)?;
-        let (name, lower, upper) = match verdict {
+        let (name, lower, upper) = match verdict.map_err(to_python)? {
             Verdict::Optimum { lower, upper } => ("optimum", lower, upper),
             Verdict::Conflict { violation } => ("conflict", violation, violation),
             Verdict::Ray => ("ray", f64::NEG_INFINITY, f64::NEG_INFINITY),

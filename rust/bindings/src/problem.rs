@@ -7,6 +7,7 @@ use bundleopt_core::qp::Curvature;
 use bundleopt_core::smooth::{Smooth, SmoothFunction, Spectrum};
 use bundleopt_core::solver::Settings;
 use numpy::{PyArray1, PyReadonlyArray1};
+use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 
 use crate::data::Data;
@@ -16,6 +17,11 @@ pub type Vector<'py> = PyReadonlyArray1<'py, f64>;
 
 pub fn owned(vector: &Vector) -> Vec<f64> {
     vector.as_array().to_vec()
+}
+
+pub fn sized<T: AsRef<[f64]>>(entries: T, length: usize) -> PyResult<T> {
+    let fits = entries.as_ref().len() == length;
+    fits.then_some(entries).ok_or_else(|| PyValueError::new_err("wrong length"))
 }
 
 struct Callable {

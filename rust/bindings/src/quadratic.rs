@@ -7,29 +7,21 @@ use bundleopt_core::Watch;
 use bundleopt_core::bundle::{Bundle, Cut, Kind};
 use bundleopt_core::qp::{Curvature, Qp, Tolerance};
 use numpy::PyArray1;
-use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 
 use crate::host::{lock, poll_signals, to_python};
-use crate::problem::Vector;
+use crate::problem::{Vector, sized};
 
 /// `min linear . d + rho/2 |d|^2 + sum over terms of max(slope . d - error)`, warm-started.
 #[pyclass(frozen, module = "bundleopt._core")]
 pub struct QuadraticMaster(Mutex<(Bundle, Qp)>);
 
-fn sized<'a>(vector: &'a Vector, length: usize) -> PyResult<&'a [f64]> {
-    let slice = vector.as_slice()?;
-    (slice.len() == length).then_some(slice).ok_or_else(|| PyValueError::new_err("wrong length"))
-}
-
 #[pymethods]
 impl QuadraticMaster {
     #[new]
     fn new(dimension: usize, terms: usize) -> Self {
-        Self(Mutex::new((
-            Bundle::new(dimension, terms),
-            Qp::new(dimension, Curvature::Scalar(0.0), &Default::default()),
-        )))
+        let qp = Qp::new(dimension, Curvature::Scalar(0.0), &Default::default());
+        Self(Mutex::new((Bundle::new(dimension, terms), qp)))
     }
 
     /// Returns the slot. A `term` past the last makes the row `slope . d <= error`.
@@ -39,7 +31,7 @@ impl QuadraticMaster {
         if term >= bundle.terms() {
             cut.kind = Kind::Constraint { index: 0, sign: 1.0, equality: false };
         }
-        Ok(bundle.insert(cut, sized(&slope, bundle.dimension)?))
+        Ok(bundle.insert(cut, sized(slope.as_slice()?, bundle.dimension)?))
     }
 
     fn remove(&self, slot: usize) -> PyResult<()> {
@@ -59,7 +51,7 @@ impl QuadraticMaster {
     fn set_bounds(&self, lower: Vector, upper: Vector) -> PyResult<()> {
         let (bundle, qp) = &mut *lock(&self.0)?;
         let n = bundle.dimension;
-        qp.set_bounds(sized(&lower, n)?, sized(&upper, n)?, &vec![0.0; n]);
+        qp.set_bounds(sized(lower.as_slice()?, n)?, sized(upper.as_slice()?, n)?, &vec![0.0; n]);
         Ok(())
     }
 
@@ -73,7 +65,7 @@ impl QuadraticMaster {
         slack: f64,
     ) -> PyResult<[Bound<'py, PyArray1<f64>>; 2]> {
         let (bundle, qp) = &mut *lock(&self.0)?;
-        qp.linear.copy_from_slice(sized(&linear, bundle.dimension)?);
+        qp.linear.copy_from_slice(sized(linear.as_slice()?, bundle.dimension)?);
         let tolerance = Tolerance { slack, gap: None };
         qp.solve(bundle, rho, tolerance, &mut Watch::new(poll_signals)).map_err(to_python)?;
         let weights = (0..bundle.cuts.len()).map(|slot| qp.weight(slot));

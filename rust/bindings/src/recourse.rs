@@ -6,6 +6,7 @@ use bundleopt_core::Watch;
 use bundleopt_core::oracle::recourse::{
     Choice, Part, Recourse, Request, Scenarios, Stage, Template, Variation,
 };
+use bundleopt_lp::OwnedProgram;
 use numpy::{Element, PyArray1};
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
@@ -61,13 +62,13 @@ impl Borrowed {
     }
 
     fn template(&mut self, spec: &TemplateSpec) -> PyResult<Template<'static>> {
-        let stage = Stage {
+        let data = OwnedProgram {
             matrix: spec.matrix.build()?,
-            links: spec.links.build()?,
             costs: owned(&spec.costs),
             rows: (owned(&spec.rows.0), owned(&spec.rows.1)),
             bounds: (owned(&spec.r#box.0), owned(&spec.r#box.1)),
         };
+        let stage = Stage { data, links: spec.links.build()? };
         let variations = spec.variations.iter().map(|own| self.variation(own));
         let variations = variations.collect::<PyResult<_>>()?;
         Ok(Template { stage, variations, is_native: spec.is_native, is_exact: spec.is_exact })

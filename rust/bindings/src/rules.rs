@@ -105,7 +105,7 @@ impl RulesSpec<'_> {
         let mut python = |object| Box::new(PythonRule(references.share(object)));
         let serious_test: Box<dyn SeriousTest> = match name(&self.serious_test).as_deref() {
             Some("absolute") => Box::new(rules::Absolute),
-            Some("relative") => Box::new(rules::Relative::default()),
+            Some("relative") => Box::new(rules::Relative),
             Some("liang-monteiro") => Box::new(rules::LiangMonteiro),
             Some(other) => return unknown(other),
             None => python(self.serious_test),
@@ -114,7 +114,7 @@ impl RulesSpec<'_> {
             Some("all-cut") => Box::new(rules::AllCut),
             Some("active-cut") => Box::new(rules::ActiveCut),
             Some("single-cut") => Box::new(rules::SingleCut),
-            Some("idle") => Box::new(rules::Idle::default()),
+            Some("idle") => Box::new(rules::Idle),
             Some(other) => return unknown(other),
             None => python(self.bundle_policy),
         };

@@ -1,7 +1,5 @@
 //! What can interrupt a run. An outcome of the mathematics is a `Status`, never an error.
 
-use std::fmt;
-
 #[derive(Debug)]
 pub enum Error {
     /// The oracle's answer cannot be used.
@@ -21,23 +19,3 @@ pub enum Error {
 }
 
 pub type Result<T> = std::result::Result<T, Error>;
-
-impl fmt::Display for Error {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match self {
-            Self::Oracle(message) | Self::Input(message) | Self::BadRefusal { message, .. } => {
-                f.write_str(message)
-            }
-            Self::NotConvex { term, excess } => {
-                write!(f, "a cut of term {term} lies above the function by {excess:.3e}")
-            }
-            Self::SmoothNotConvex { excess } => {
-                write!(f, "a tangent of g lies above it by {excess:.3e}")
-            }
-            Self::Deadline => f.write_str("the time limit passed"),
-            Self::Host(error) => error.fmt(f),
-        }
-    }
-}
-
-impl std::error::Error for Error {}

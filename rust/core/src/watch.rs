@@ -22,6 +22,18 @@ impl Watch {
         self.check_at(Instant::now())
     }
 
+    /// For work that cannot pass an error back, and asks now and then whether to go on.
+    pub fn during<T>(&mut self, work: impl FnOnce(&mut dyn FnMut() -> bool) -> T) -> Result<T> {
+        let mut outcome = Ok(());
+        let found = work(&mut || {
+            if outcome.is_ok() {
+                outcome = self.check();
+            }
+            outcome.is_ok()
+        });
+        outcome.map(|()| found)
+    }
+
     pub fn check_at(&mut self, now: Instant) -> Result<()> {
         if now >= self.next_poll {
             self.next_poll = now + POLL_INTERVAL;

@@ -63,16 +63,15 @@ impl Workers {
                 work(item, goes_on);
             }
         };
-        let mut outcome = Ok(());
-        let mut look = || {
-            if outcome.is_ok() {
-                outcome = watch.check().inspect_err(|_| is_halted.store(true, Ordering::Relaxed));
-            }
-            outcome.is_ok()
+        let Some(pool) = (parallel && helpers > 0).then(|| self.pool()).flatten() else {
+            return watch.during(drain);
         };
-        match (parallel && helpers > 0).then(|| self.pool()).flatten() {
-            None => drain(&mut look),
-            Some(pool) => pool.in_place_scope(|scope| {
+        watch.during(|goes_on| {
+            let mut look = || {
+                is_halted.store(!goes_on(), Ordering::Relaxed);
+                !is_halted.load(Ordering::Relaxed)
+            };
+            pool.in_place_scope(|scope| {
                 // Nothing is sent: the channel closes when the last helper is done.
                 let (at_work, done) = mpsc::channel::<()>();
                 for at_work in std::iter::repeat_n(at_work, helpers) {
@@ -87,9 +86,8 @@ impl Workers {
                 {
                     look();
                 }
-            }),
-        }
-        outcome
+            });
+        })
     }
 
     fn pool(&mut self) -> Option<&ThreadPool> {

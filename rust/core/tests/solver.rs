@@ -49,8 +49,8 @@ impl Oracle for Distance {
 
 fn solver(domain: Domain, settings: Settings) -> Solver {
     let rules = Rules {
-        serious_test: Box::new(Relative::default()),
-        bundle_policy: Box::new(Idle::default()),
+        serious_test: Box::new(Relative),
+        bundle_policy: Box::new(Idle),
         rho: Box::new(Damped::default()),
     };
     let start = vec![0.0; domain.lower.len()];

@@ -28,13 +28,16 @@ pub use scaling::{Balance, NO_LIMIT, Units};
 pub use simplex::{Basis, PIVOTS_BETWEEN_POLLS};
 pub use solver::{Solver, Verdict};
 
+/// The lower ones and the upper ones.
+pub type Sides<'a> = (&'a [f64], &'a [f64]);
+
 /// `min costs . y` with `rows.0 <= matrix y <= rows.1` and `bounds.0 <= y <= bounds.1`.
 #[derive(Clone, Copy)]
 pub struct Program<'a> {
     pub matrix: &'a Matrix,
     pub costs: &'a [f64],
-    pub rows: (&'a [f64], &'a [f64]),
-    pub bounds: (&'a [f64], &'a [f64]),
+    pub rows: Sides<'a>,
+    pub bounds: Sides<'a>,
     /// By column, the size of the numbers that cancelled in its cost; empty for none.
     pub cost_sizes: &'a [f64],
     /// By row, the same for its sides.
@@ -43,7 +46,29 @@ pub struct Program<'a> {
     pub integer: &'a [bool],
 }
 
-impl Program<'_> {
+#[derive(Clone)]
+pub struct OwnedProgram {
+    pub matrix: Matrix,
+    pub costs: Vec<f64>,
+    pub rows: (Vec<f64>, Vec<f64>),
+    pub bounds: (Vec<f64>, Vec<f64>),
+}
+
+impl OwnedProgram {
+    #[inline]
+    pub fn view(&self) -> Program<'_> {
+        let Self { matrix, costs, rows, bounds } = self;
+        Program::new(matrix, costs, (&rows.0, &rows.1), (&bounds.0, &bounds.1))
+    }
+}
+
+impl<'a> Program<'a> {
+    /// Of exact data, and with no integers.
+    #[inline]
+    pub fn new(matrix: &'a Matrix, costs: &'a [f64], rows: Sides<'a>, bounds: Sides<'a>) -> Self {
+        Self { matrix, costs, rows, bounds, cost_sizes: &[], side_sizes: &[], integer: &[] }
+    }
+
     fn cost_size(&self, column: usize) -> f64 {
         scalar::greater(
             self.cost_sizes.get(column).copied().unwrap_or(0.0),

@@ -5,7 +5,7 @@
 //! order decides: first what joins the fewest blocks, and else the file's order, either way round.
 
 use crate::Matrix;
-use crate::sparse::{Entry, Lists};
+use crate::sparse::{Entry, Lists, find_root};
 
 /// No block may have more than this share of the columns that are in blocks.
 const LARGEST_SHARE: f64 = 0.75;
@@ -18,7 +18,7 @@ const STRAY: usize = 8;
 
 /// Disjoint sets of rows, each with the number of its columns.
 struct Blocks {
-    parents: Vec<u32>,
+    parents: Vec<usize>,
     sizes: Vec<usize>,
     largest: usize,
     placed: usize,
@@ -35,39 +35,31 @@ fn work_of(size: usize) -> f64 {
 
 impl Blocks {
     fn new(height: usize) -> Self {
-        let (parents, sizes) = ((0..height as u32).collect(), vec![0; height]);
+        let (parents, sizes) = ((0..height).collect(), vec![0; height]);
         Self { parents, sizes, largest: 0, placed: 0, work: 0.0, seen: vec![0; height], looks: 0 }
-    }
-
-    fn root(&mut self, mut row: usize) -> usize {
-        while self.parents[row] as usize != row {
-            self.parents[row] = self.parents[self.parents[row] as usize];
-            row = self.parents[row] as usize;
-        }
-        row
     }
 
     fn count_touched(&mut self, column: &[Entry]) -> usize {
         self.looks += 1;
         let is_new = |entry: &&Entry| {
-            let root = self.root(entry.at());
+            let root = find_root(&mut self.parents, entry.at());
             std::mem::replace(&mut self.seen[root], self.looks) != self.looks
         };
         column.iter().filter(is_new).count()
     }
 
     fn place(&mut self, column: &[Entry]) {
-        let mut own = self.root(column[0].at());
+        let mut own = find_root(&mut self.parents, column[0].at());
         let mut size = self.sizes[own] + 1;
         self.work -= work_of(self.sizes[own]);
         for entry in &column[1..] {
-            let other = self.root(entry.at());
+            let other = find_root(&mut self.parents, entry.at());
             if other != own {
                 size += self.sizes[other];
                 self.work -= work_of(self.sizes[other]);
                 let (kept, gone) =
                     if 2 * self.sizes[other] > size { (other, own) } else { (own, other) };
-                (self.parents[gone], own) = (kept as u32, kept);
+                (self.parents[gone], own) = (kept, kept);
             }
         }
         (self.sizes[own], self.largest) = (size, self.largest.max(size));
@@ -143,12 +135,12 @@ fn best_moment(columns: &Lists, height: usize, order: &[usize]) -> Option<(f64, 
 fn strays(columns: &Lists, height: usize, placed: &[usize], linking: usize) -> Vec<usize> {
     let mut blocks = Blocks::new(height);
     placed.iter().for_each(|&at| blocks.place(columns.get(at)));
-    let roots: Vec<usize> = placed.iter().map(|&at| blocks.root(columns.get(at)[0].at())).collect();
+    let root = |&at: &usize| find_root(&mut blocks.parents, columns.get(at)[0].at());
+    let roots: Vec<usize> = placed.iter().map(root).collect();
     let mut sizes: Vec<usize> = roots.iter().map(|&root| blocks.sizes[root]).collect();
     let usual = *sizes.select_nth_unstable(roots.len() / 2).1;
     let is_small = |root: usize| STRAY * blocks.sizes[root] <= usual;
-    let occupied =
-        (0..height).filter(|&row| blocks.parents[row] as usize == row && blocks.sizes[row] > 0);
+    let occupied = (0..height).filter(|&row| blocks.parents[row] == row && blocks.sizes[row] > 0);
     // Pieces that come with every large block belong to the second stage.
     let (few, others): (Vec<usize>, Vec<usize>) = occupied.partition(|&root| is_small(root));
     let small = placed.iter().zip(roots).filter(|own| is_small(own.1));

@@ -88,15 +88,11 @@ impl Program<'_> {
         };
         let size = |at| 0.5 * TOLERANCE / GIVEN_ROUNDING * self.cost_size(at);
         let sizes: Vec<f64> = columns.clone().filter(|_| point.is_some()).map(size).collect();
-        let dual = Program {
-            matrix: self.matrix.transposed(),
-            costs: &[],
-            rows: (&sides(self.bounds.0, f64::NEG_INFINITY), &sides(self.bounds.1, f64::INFINITY)),
-            bounds: (&signs(self.rows.1, f64::NEG_INFINITY), &signs(self.rows.0, f64::INFINITY)),
-            cost_sizes: &[],
-            side_sizes: &sizes,
-            integer: &[],
-        };
+        let rows = (sides(self.bounds.0, f64::NEG_INFINITY), sides(self.bounds.1, f64::INFINITY));
+        let bounds = (signs(self.rows.1, f64::NEG_INFINITY), signs(self.rows.0, f64::INFINITY));
+        let dual =
+            Program::new(self.matrix.transposed(), &[], (&rows.0, &rows.1), (&bounds.0, &bounds.1));
+        let dual = Program { side_sizes: &sizes, ..dual };
         let defect = dual.check_point(duals);
         if defect > TOLERANCE {
             dual.repair(self.matrix, (defect, TOLERANCE), units, duals);

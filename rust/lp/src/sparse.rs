@@ -270,3 +270,13 @@ pub fn dot(list: &[Entry], dense: &[f64]) -> f64 {
 pub fn axpy(factor: f64, list: &[Entry], dense: &mut [f64]) {
     list.iter().for_each(|entry| dense[entry.at()] += factor * entry.value);
 }
+
+/// Of a member's set in a union-find forest. It halves the path on the way.
+#[inline]
+pub fn find_root(parents: &mut [usize], mut member: usize) -> usize {
+    while parents[member] != member {
+        parents[member] = parents[parents[member]];
+        member = parents[member];
+    }
+    member
+}

@@ -29,15 +29,8 @@ fn cases(demand: f64, cap: f64) -> impl Iterator<Item = Case> {
 
 impl Case {
     fn program(&self) -> Program<'_> {
-        Program {
-            matrix: &self.matrix,
-            costs: &self.costs,
-            rows: (&self.rows.0, &self.rows.1),
-            bounds: (&[0.0; 2], &self.upper),
-            cost_sizes: &[],
-            side_sizes: &[],
-            integer: &[],
-        }
+        let rows = (&self.rows.0[..], &self.rows.1[..]);
+        Program::new(&self.matrix, &self.costs, rows, (&[0.0; 2], &self.upper))
     }
 
     fn solver_units(&self) -> Units {
@@ -125,15 +118,9 @@ fn a_ray_must_stay_inside_and_gain() {
 fn a_closed_gate_lets_nothing_through_however_large_its_m() {
     let mut matrix = Matrix::new(2);
     matrix.push_row([(0, 1.0), (1, 1e11)]);
-    let program = Program {
-        matrix: &matrix,
-        costs: &[1.0, 0.0],
-        rows: (&[-INFINITY], &[1e11]),
-        bounds: (&[0.0, 0.0], &[9.0, 1.0]),
-        cost_sizes: &[],
-        side_sizes: &[],
-        integer: &[false, true],
-    };
+    let plain =
+        Program::new(&matrix, &[1.0, 0.0], (&[-INFINITY], &[1e11]), (&[0.0, 0.0], &[9.0, 1.0]));
+    let program = Program { integer: &[false, true], ..plain };
     assert!(program.check_point(&mut [1.0, 1.0]) > TOLERANCE);
     assert_eq!(program.check_point(&mut [0.0, 1.0]), 0.0);
 }
@@ -143,15 +130,9 @@ fn rounding_in_one_part_excuses_nothing_in_another() {
     let mut matrix = Matrix::new(3);
     matrix.push_row([(0, 1.0)]);
     matrix.push_row([(1, 1.0), (2, 1.0)]);
-    let program = Program {
-        matrix: &matrix,
-        costs: &[1.0, 1.0, 2.0],
-        rows: (&[1.0; 2], &[INFINITY; 2]),
-        bounds: (&[0.0; 3], &[INFINITY; 3]),
-        cost_sizes: &[],
-        side_sizes: &[],
-        integer: &[],
-    };
+    let open = &[INFINITY; 3];
+    let program =
+        Program::new(&matrix, &[1.0, 1.0, 2.0], (&[1.0; 2], &open[..2]), (&[0.0; 3], open));
     assert!(program.check_point(&mut [1e15, 0.5, 0.0]) > TOLERANCE);
     let dear =
         program.check_optimum(&mut [1.0, 0.0, 1.0], &mut [1.0, 2.0], &mut Default::default());
@@ -165,15 +146,8 @@ fn noise_is_snapped_and_a_decay_that_was_cut_off_goes_on() {
     matrix.push_row([(length, 3.0), (length + 1, 1.0)]);
     let (zeros, mut lower) = (vec![0.0; length], vec![-INFINITY; length + 2]);
     lower[0] = 1.0;
-    let program = Program {
-        matrix: &matrix,
-        costs: &[],
-        rows: (&zeros, &zeros),
-        bounds: (&lower, &vec![INFINITY; length + 2]),
-        cost_sizes: &[],
-        side_sizes: &[],
-        integer: &[],
-    };
+    let upper = vec![INFINITY; length + 2];
+    let program = Program::new(&matrix, &[], (&zeros, &zeros), (&lower, &upper));
     let decay = (0..length as i32).map(|at| f64::from(at < 45) * 0.5f64.powi(at));
     let mut point: Vec<f64> = decay.chain([1e-17, 2e-17]).collect();
     assert!(program.check_point(&mut point) > 0.1);

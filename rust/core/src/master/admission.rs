@@ -3,7 +3,7 @@
 //! The master is accurate relative to the length of a point. So its points are only claims, and so
 //! is its word that there is none. A linear program, whose answers are checked, has the last say.
 
-use bundleopt_lp::{Matrix, Program, Solver, TOLERANCE, UNDERFLOW, Verdict};
+use bundleopt_lp::{Matrix, Program, Sides, Solver, TOLERANCE, UNDERFLOW, Verdict};
 
 use super::Master;
 use crate::bundle::{FEASIBILITY, Kind};
@@ -37,16 +37,8 @@ impl LinearRows {
         self.slots.iter().zip(duals).filter(|own| *own.1 != 0.0).map(|own| *own.0).collect()
     }
 
-    fn program<'a>(&'a self, bounds: (&'a [f64], &'a [f64])) -> Program<'a> {
-        Program {
-            matrix: &self.matrix,
-            costs: &[],
-            rows: (&self.sides.0, &self.sides.1),
-            bounds,
-            cost_sizes: &[],
-            side_sizes: &[],
-            integer: &[],
-        }
+    fn program<'a>(&'a self, costs: &'a [f64], bounds: Sides<'a>) -> Program<'a> {
+        Program::new(&self.matrix, costs, (&self.sides.0, &self.sides.1), bounds)
     }
 }
 
@@ -117,7 +109,7 @@ impl Master {
         }
         let extent = kernels::largest_magnitude(x).max(kernels::largest_magnitude(from));
         let (rows, mut mended) = (self.linear_rows(0), x.to_vec());
-        let program = rows.program((&self.domain.lower, &self.domain.upper));
+        let program = rows.program(&[], (&self.domain.lower, &self.domain.upper));
         program.mend_point_to(goal, &vec![extent / ORDINARY; x.len()], &mut mended);
         if self.admits(&mended) || !self.admits(x) {
             x.copy_from_slice(&mended);
@@ -148,14 +140,10 @@ impl Master {
         let sizes: Vec<f64> = rows.slots.iter().map(hidden).collect();
         let costs = padded(&vec![0.0; width], 1.0);
         let mut solve = |side_sizes: &[f64]| {
-            let program = Program { costs: &costs, side_sizes, ..rows.program((&lower, &upper)) };
-            let (mut solver, mut polled) = (Solver::new(&program), Ok(()));
+            let program = Program { side_sizes, ..rows.program(&costs, (&lower, &upper)) };
+            let mut solver = Solver::new(&program);
             solver.is_exact = side_sizes.is_empty();
-            let verdict = solver.solve(&program, &mut || {
-                polled = watch.check();
-                polled.is_ok()
-            });
-            polled.map(|()| (verdict, solver))
+            watch.during(|goes_on| solver.solve(&program, goes_on)).map(|verdict| (verdict, solver))
         };
         let (mut verdict, mut solver) = solve(&[])?;
         let has_proof = matches!(verdict, Verdict::Conflict { .. });
@@ -179,10 +167,8 @@ impl Master {
     pub(super) fn confirm_conflict(&mut self, weights: Vec<f64>, near: &[f64]) -> bool {
         let (rows, mut duals) = (self.linear_rows(0), weights);
         duals.iter_mut().for_each(|dual| *dual = -*dual);
-        let program = Program {
-            costs: &vec![0.0; near.len()],
-            ..rows.program((&self.domain.lower, &self.domain.upper))
-        };
+        let costs = vec![0.0; near.len()];
+        let program = rows.program(&costs, (&self.domain.lower, &self.domain.upper));
         let size = |(&slot, dual): (&usize, &f64)| dual.abs() * self.terms(slot, near);
         let is_clear = program.check_conflict(&mut duals).is_some_and(|violation| {
             violation > CLEAR * rows.slots.iter().zip(&duals).map(size).sum::<f64>()

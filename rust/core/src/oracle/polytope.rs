@@ -1,14 +1,17 @@
 //! The Frank-Wolfe oracle over a boxed polytope: `max of v . x + d` over `z = (v, d)` with
 //! `A z <= b` and `lower <= z <= upper`.
 
-use bundleopt_lp::{Balance, DenseSimplex, Ending, Matrix, Program, Scratch, TOLERANCE, Units};
+use bundleopt_lp::{
+    Balance, DenseSimplex, Ending, Matrix, OwnedProgram, Scratch, TOLERANCE, Units,
+};
 
 use crate::evaluation::{Evaluation, Oracle};
 use crate::{Error, Result, Watch, kernels};
 
 pub struct Polytope {
     simplex: DenseSimplex,
-    data: Data,
+    /// As minimised, for the checks.
+    data: OwnedProgram,
     units: Units,
     objective: Vec<f64>,
     vertex: Vec<f64>,
@@ -16,32 +19,10 @@ pub struct Polytope {
     scratch: Scratch,
 }
 
-/// The program as given and as minimised, for the checks.
-struct Data {
-    matrix: Matrix,
-    costs: Vec<f64>,
-    rows: (Vec<f64>, Vec<f64>),
-    bounds: (Vec<f64>, Vec<f64>),
-}
-
-impl Data {
-    fn program(&self) -> Program<'_> {
-        Program {
-            matrix: &self.matrix,
-            costs: &self.costs,
-            rows: (&self.rows.0, &self.rows.1),
-            bounds: (&self.bounds.0, &self.bounds.1),
-            cost_sizes: &[],
-            side_sizes: &[],
-            integer: &[],
-        }
-    }
-}
-
 impl Polytope {
     /// `matrix` holds the rows of `A`. All bounds must be finite.
     pub fn new(matrix: &[f64], limits: &[f64], lower: &[f64], upper: &[f64]) -> Self {
-        let mut data = Data {
+        let mut data = OwnedProgram {
             matrix: Matrix::new(lower.len()),
             costs: vec![0.0; lower.len()],
             rows: (vec![f64::NEG_INFINITY; limits.len()], limits.to_vec()),
@@ -52,7 +33,7 @@ impl Polytope {
         }
         Self {
             simplex: DenseSimplex::new(matrix, limits, lower, upper),
-            units: Balance::new(&data.matrix, &[]).units(&data.program()),
+            units: Balance::new(&data.matrix, &[]).units(&data.view()),
             data,
             objective: vec![1.0; lower.len()],
             vertex: vec![0.0; lower.len()],
@@ -68,16 +49,12 @@ impl Oracle for Polytope {
         self.data.costs.iter_mut().zip(&self.objective).for_each(|(cost, gain)| *cost = -gain);
         let ending =
             self.simplex.maximise(&self.objective, &mut self.duals, &mut || watch.check())?;
-        let (program, units) = (self.data.program(), &self.units);
+        let (program, units) = (self.data.view(), &self.units);
         match ending {
             Ending::Vertex => {
                 self.vertex.copy_from_slice(self.simplex.vertex());
-                let found = program.mend_optimum(
-                    units,
-                    &mut self.vertex,
-                    &mut self.duals,
-                    &mut self.scratch,
-                );
+                let Self { vertex, duals, scratch, .. } = self;
+                let found = program.mend_optimum(units, vertex, duals, scratch);
                 if found.primal_defect.max(found.dual_defect) <= TOLERANCE {
                     let value = kernels::dot(&self.vertex, &self.objective);
                     return answer.set_exact(0, value, &self.vertex[..x.len()]);

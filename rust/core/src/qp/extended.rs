@@ -8,7 +8,7 @@ use std::collections::HashMap;
 
 use super::clip::Side;
 use super::iterate::Iterate;
-use super::method::{Outcome, QpMethod};
+use super::method::{Attempt, Outcome, QpMethod};
 use super::metric::Metric;
 use super::problem::Problem;
 use super::working::Working;
@@ -68,12 +68,7 @@ impl ExtendedPrecision {
 }
 
 impl QpMethod for ExtendedPrecision {
-    fn solve(
-        &mut self,
-        problem: &Problem,
-        iterate: &mut Iterate,
-        watch: &mut Watch,
-    ) -> Result<Option<Outcome>> {
+    fn solve(&mut self, problem: &Problem, iterate: &mut Iterate, watch: &mut Watch) -> Attempt {
         let step = iterate.step.clone();
         let mut solve = Solve::new(problem, iterate);
         let solved = solve.run(watch);

@@ -15,14 +15,11 @@ pub enum Outcome {
     Infeasible,
 }
 
+/// None where a method gives up.
+pub type Attempt = Result<Option<Outcome>>;
+
 pub trait QpMethod {
-    /// Takes `iterate` as a warm start, and leaves weights, a step and its heights in it. None
-    /// where it gives up. The weights are feasible however it ends, so they prove a valid bound and
-    /// the next method can start from them.
-    fn solve(
-        &mut self,
-        problem: &Problem,
-        iterate: &mut Iterate,
-        watch: &mut Watch,
-    ) -> Result<Option<Outcome>>;
+    /// Takes `iterate` as a warm start, and leaves weights, a step and its heights in it. The
+    /// weights are feasible however it ends, so they prove a bound and can start the next method.
+    fn solve(&mut self, problem: &Problem, iterate: &mut Iterate, watch: &mut Watch) -> Attempt;
 }

@@ -23,10 +23,6 @@ impl Default for Adaptive {
 }
 
 impl RhoSchedule for Adaptive {
-    fn initial(&mut self, start: &Start) -> Result<f64> {
-        Ok(start.subgradient_norm / start.length)
-    }
-
     fn update(&mut self, step: &Step, serious: bool) -> Result<f64> {
         let rho = step.rho;
         let ratio = step.success();

@@ -141,7 +141,9 @@ pub trait BundlePolicy: Send {
 }
 
 pub trait RhoSchedule: Send {
-    fn initial(&mut self, start: &Start) -> Result<f64>;
+    fn initial(&mut self, start: &Start) -> Result<f64> {
+        Ok(start.subgradient_norm / start.length)
+    }
 
     fn update(&mut self, step: &Step, serious: bool) -> Result<f64>;
 

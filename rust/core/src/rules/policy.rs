@@ -37,20 +37,14 @@ impl BundlePolicy for SingleCut {
     }
 }
 
-/// Drops a cut once it has gone `patience` iterations without weight.
-pub struct Idle {
-    pub patience: u32,
-}
+/// Drops a cut once it has gone `PATIENCE` iterations without weight.
+pub struct Idle;
 
-impl Default for Idle {
-    fn default() -> Self {
-        Self { patience: 50 }
-    }
-}
+const PATIENCE: u32 = 50;
 
 impl BundlePolicy for Idle {
     fn select(&mut self, cuts: &Cuts, keep: &mut [bool]) -> Result<()> {
-        keep.iter_mut().zip(&cuts.idle).for_each(|(keep, &idle)| *keep = idle <= self.patience);
+        keep.iter_mut().zip(&cuts.idle).for_each(|(keep, &idle)| *keep = idle <= PATIENCE);
         Ok(())
     }
 }

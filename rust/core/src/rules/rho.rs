@@ -24,10 +24,6 @@ impl RhoSchedule for Constant {
 pub struct Diminishing;
 
 impl RhoSchedule for Diminishing {
-    fn initial(&mut self, start: &Start) -> Result<f64> {
-        Ok(start.subgradient_norm / start.length)
-    }
-
     fn update(&mut self, step: &Step, serious: bool) -> Result<f64> {
         let count = step.n_serious as f64;
         Ok(if serious { step.rho * (count + 1.0) / (count + 2.0) } else { step.rho })

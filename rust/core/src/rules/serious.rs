@@ -13,24 +13,18 @@ impl SeriousTest for Absolute {
 }
 
 /// The classical test: the objective fell by a fraction of what the model predicted.
-pub struct Relative {
-    pub fraction: f64,
-}
+pub struct Relative;
 
-impl Default for Relative {
-    fn default() -> Self {
-        Self { fraction: 0.1 }
-    }
-}
+const LEAST_SUCCESS: f64 = 0.1;
 
 impl SeriousTest for Relative {
     fn is_serious(&mut self, step: &Step) -> Result<bool> {
         let decrease = step.actual_decrease;
-        Ok(decrease > 0.0 && decrease >= self.fraction * step.predicted_decrease)
+        Ok(decrease > 0.0 && decrease >= LEAST_SUCCESS * step.predicted_decrease)
     }
 
     fn least_success(&self) -> Option<f64> {
-        Some(self.fraction)
+        Some(LEAST_SUCCESS)
     }
 }
 

@@ -1,7 +1,7 @@
 //! The last word of a converged run: a bound from the cuts, if they close the domain's open sides.
 
 use super::Solver;
-use crate::{Error, Result};
+use crate::Result;
 
 /// Shares of the tolerance that the tilt may cost. The smaller serves where the model is least far
 /// away, or only just bounded.
@@ -16,15 +16,9 @@ impl Solver {
             return Ok(());
         }
         let (candidate, step) = (self.master.candidate.clone(), self.master.step.clone());
-        let saved = self.master.qp.save();
-        let outcome = self.try_tilts();
-        self.master.qp.restore(saved);
+        let outcome = self.solve_aside(Self::try_tilts);
         (self.master.candidate, self.master.step) = (candidate, step);
-        self.master.predicted = f64::INFINITY;
-        match outcome {
-            Err(Error::Deadline) => Ok(()),
-            outcome => outcome,
-        }
+        outcome
     }
 
     /// Cuts from near the solution may leave the model flat along an open side. One from well

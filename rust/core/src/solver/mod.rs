@@ -112,7 +112,7 @@ impl Solver {
             planned: false,
             proximity: step::Proximity::default(),
             oracle_noise: Noise::default(),
-            progress: progress::Progress::default(),
+            progress: progress::Progress::new(),
             ray: ray::Ray::default(),
             walls: walls::Walls::default(),
             selection: accept::Selection::default(),
@@ -145,7 +145,7 @@ impl Solver {
     /// Judges the kept bundle again, after the settings changed.
     pub fn reopen(&mut self) {
         (self.status, self.planned) = (None, false);
-        self.progress = progress::Progress::default();
+        self.progress = progress::Progress::new();
         self.proximity.attenuation = 1.0;
         self.resume(0.0, 0);
     }

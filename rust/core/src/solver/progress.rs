@@ -6,6 +6,7 @@ use crate::kernels;
 /// Iterations without progress that any run is allowed, before those for its size and age.
 const LEAST_PATIENCE: usize = 1000;
 
+#[derive(Default)]
 pub struct Progress {
     pub stall: Option<Stall>,
     /// Answers since the last decrease that added nothing to the model.
@@ -36,37 +37,22 @@ pub struct Progress {
     marked_gap: f64,
 }
 
-impl Default for Progress {
-    fn default() -> Self {
+impl Progress {
+    pub fn new() -> Self {
         Self {
-            stall: None,
-            idle_answers: 0,
-            refusals: 0,
-            refused: Vec::new(),
-            refused_in_a_row: 0,
-            stopped_short_at: 0,
-            exhausted: 0,
-            trials: 0,
-            is_on_trial: false,
             leash: 1.0,
-            leashed: None,
-            waives_proof: false,
-            has_closed: false,
-            next_probe: 0,
-            marked_at: None,
             marked_value: f64::INFINITY,
             marked_gap: f64::INFINITY,
+            ..Self::default()
         }
     }
-}
 
-impl Progress {
     pub fn resume(&mut self, value: f64, trials: u32) {
         (self.marked_value, self.trials) = (value, trials);
     }
 
     pub fn restart(&mut self, waives_proof: bool) {
-        *self = Self { waives_proof, marked_value: self.marked_value, ..Self::default() };
+        *self = Self { waives_proof, marked_value: self.marked_value, ..Self::new() };
     }
 
     pub fn note_acceptance(&mut self) {

@@ -236,18 +236,21 @@ impl Solver {
         self.planned = false;
         let deadline = self.watch.deadline;
         self.watch.deadline = deadline.map(|deadline| deadline.max(Instant::now()) + GRACE);
-        let saved = self.master.qp.save();
-        let outcome = self.sweep_rho();
-        self.master.qp.restore(saved);
-        self.master.predicted = f64::INFINITY;
+        let outcome = self.solve_aside(Self::scan_rho);
         self.watch.deadline = deadline;
-        match outcome {
-            Err(Error::Deadline) => Ok(()),
-            outcome => outcome,
-        }
+        outcome
     }
 
-    fn sweep_rho(&mut self) -> Result<()> {
+    /// Leaves the master's weights as they were. A deadline only cuts the work short.
+    pub(super) fn solve_aside(&mut self, work: fn(&mut Self) -> Result<()>) -> Result<()> {
+        let saved = self.master.qp.save();
+        let outcome = work(self);
+        self.master.qp.restore(saved);
+        self.master.predicted = f64::INFINITY;
+        if matches!(outcome, Err(Error::Deadline)) { Ok(()) } else { outcome }
+    }
+
+    fn scan_rho(&mut self) -> Result<()> {
         let mut rho = self.proximity.in_force();
         while rho > self.least_rho() {
             rho = (rho / 10.0).max(self.least_rho());

@@ -1,7 +1,8 @@
 //! What is left of a program without its fixed columns and idle rows, in independent pieces.
 
 use super::propagation::Ranges;
-use crate::{Matrix, Program};
+use crate::sparse::find_root;
+use crate::{Matrix, OwnedProgram, Program};
 
 pub struct Piece {
     pub columns: Vec<usize>,
@@ -10,12 +11,9 @@ pub struct Piece {
 
 /// A piece as a program of its own.
 pub struct Extract {
-    matrix: Matrix,
-    costs: Vec<f64>,
+    data: OwnedProgram,
     cost_sizes: Vec<f64>,
-    rows: (Vec<f64>, Vec<f64>),
     side_sizes: Vec<f64>,
-    ranges: Ranges,
     integer: Vec<bool>,
 }
 
@@ -31,9 +29,9 @@ pub fn find(program: &Program, ranges: &Ranges) -> Vec<Piece> {
         let (least, most) = ranges.activity(matrix, row);
         let is_idle = program.rows.0[row] <= least && most <= program.rows.1[row];
         if let Some(first) = open(row).next().filter(|_| !is_idle) {
-            let leader = lead(&mut leaders, first);
+            let leader = find_root(&mut leaders, first);
             for column in open(row) {
-                let own = lead(&mut leaders, column);
+                let own = find_root(&mut leaders, column);
                 leaders[own] = leader;
             }
             rows.push((row, first));
@@ -42,7 +40,7 @@ pub fn find(program: &Program, ranges: &Ranges) -> Vec<Piece> {
     let empty = || Piece { columns: Vec::new(), rows: Vec::new() };
     let (mut pieces, mut numbers) = (vec![empty()], vec![0; width]);
     for (row, first) in rows {
-        let number = &mut numbers[lead(&mut leaders, first)];
+        let number = &mut numbers[find_root(&mut leaders, first)];
         if *number == 0 {
             *number = pieces.len();
             pieces.push(empty());
@@ -50,57 +48,41 @@ pub fn find(program: &Program, ranges: &Ranges) -> Vec<Piece> {
         pieces[*number].rows.push(row);
     }
     for column in (0..width).filter(|&column| ranges.is_open(column)) {
-        pieces[numbers[lead(&mut leaders, column)]].columns.push(column);
+        pieces[numbers[find_root(&mut leaders, column)]].columns.push(column);
     }
     pieces.retain(|piece| !piece.columns.is_empty());
     pieces
 }
 
-fn lead(leaders: &mut [usize], mut column: usize) -> usize {
-    while leaders[column] != column {
-        leaders[column] = leaders[leaders[column]];
-        column = leaders[column];
-    }
-    column
-}
-
 impl Piece {
     pub fn extract(&self, program: &Program, ranges: &Ranges) -> Extract {
         let pick = |all: &[f64]| self.columns.iter().map(|&at| all[at]).collect();
-        let mut own = Extract {
-            matrix: Matrix::new(self.columns.len()),
-            costs: pick(program.costs),
-            cost_sizes: self.columns.iter().map(|&at| program.cost_size(at)).collect(),
-            rows: Default::default(),
-            side_sizes: Vec::new(),
-            ranges: Ranges { lower: pick(&ranges.lower), upper: pick(&ranges.upper) },
-            integer: self.columns.iter().map(|&at| program.integer[at]).collect(),
-        };
+        let (mut matrix, mut side_sizes) = (Matrix::new(self.columns.len()), Vec::new());
+        let mut rows = (Vec::new(), Vec::new());
         for &row in &self.rows {
             let entries = || program.matrix.row(row);
             let fixed = entries().filter(|entry| !ranges.is_open(entry.0));
             let terms = fixed.map(|(at, value)| value * ranges.lower[at]);
             let (shift, size) = terms.fold((0.0, 0.0), |(a, b), term| (a + term, b + term.abs()));
-            own.rows.0.push(program.rows.0[row] - shift);
-            own.rows.1.push(program.rows.1[row] - shift);
-            own.side_sizes.push(program.side_size(row) + size);
+            rows.0.push(program.rows.0[row] - shift);
+            rows.1.push(program.rows.1[row] - shift);
+            side_sizes.push(program.side_size(row) + size);
             let local = |(at, value)| Some((self.columns.binary_search(&at).ok()?, value));
-            own.matrix.push_row(entries().filter_map(local));
+            matrix.push_row(entries().filter_map(local));
         }
-        own
+        let bounds = (pick(&ranges.lower), pick(&ranges.upper));
+        Extract {
+            data: OwnedProgram { matrix, costs: pick(program.costs), rows, bounds },
+            cost_sizes: self.columns.iter().map(|&at| program.cost_size(at)).collect(),
+            side_sizes,
+            integer: self.columns.iter().map(|&at| program.integer[at]).collect(),
+        }
     }
 }
 
 impl Extract {
     pub fn program(&self) -> Program<'_> {
-        Program {
-            matrix: &self.matrix,
-            costs: &self.costs,
-            rows: (&self.rows.0, &self.rows.1),
-            bounds: (&self.ranges.lower, &self.ranges.upper),
-            cost_sizes: &self.cost_sizes,
-            side_sizes: &self.side_sizes,
-            integer: &self.integer,
-        }
+        let Self { data, cost_sizes, side_sizes, integer } = self;
+        Program { cost_sizes, side_sizes, integer, ..data.view() }
     }
 }

@@ -5,32 +5,17 @@ use std::cmp::Ordering;
 use fastrand::Rng;
 
 use super::*;
-use crate::Matrix;
+use crate::{Matrix, OwnedProgram};
 
 const INFINITY: f64 = f64::INFINITY;
 
 struct Case {
-    matrix: Matrix,
-    costs: Vec<f64>,
-    rows: (Vec<f64>, Vec<f64>),
-    bounds: (Vec<f64>, Vec<f64>),
+    data: OwnedProgram,
     /// Infinite where there is no point, or no least cost.
     optimum: f64,
 }
 
 impl Case {
-    fn program(&self) -> Program<'_> {
-        Program {
-            matrix: &self.matrix,
-            costs: &self.costs,
-            rows: (&self.rows.0, &self.rows.1),
-            bounds: (&self.bounds.0, &self.bounds.1),
-            cost_sizes: &[],
-            side_sizes: &[],
-            integer: &[],
-        }
-    }
-
     fn is_true(&self, verdict: Verdict) -> bool {
         let doubt = 1e-7 * (1.0 + self.optimum.abs().min(1e300));
         match verdict {
@@ -53,13 +38,10 @@ fn store(hours: usize, keep: f64, size: f64, rng: &mut Rng) -> Case {
         let before = hour.checked_sub(1).map(|before| (before, keep));
         matrix.push_row(before.into_iter().chain([(hour, -1.0), (hours + hour, 1.0)]));
     }
-    Case {
-        matrix,
-        costs: [vec![0.0; hours], vec![1.0; hours]].concat(),
-        optimum: if size < 20.0 { INFINITY } else { demands.iter().sum() },
-        rows: (demands.clone(), demands),
-        bounds: (vec![0.0; 2 * hours], [vec![INFINITY; hours], vec![size; hours]].concat()),
-    }
+    let costs = [vec![0.0; hours], vec![1.0; hours]].concat();
+    let bounds = (vec![0.0; 2 * hours], [vec![INFINITY; hours], vec![size; hours]].concat());
+    let optimum = if size < 20.0 { INFINITY } else { demands.iter().sum() };
+    Case { data: OwnedProgram { matrix, costs, rows: (demands.clone(), demands), bounds }, optimum }
 }
 
 /// Whole numbers around a point and duals that meet, with a repeated row, and many ties. One in
@@ -99,7 +81,7 @@ fn degenerate(rng: &mut Rng) -> Case {
     }
     let mut matrix = Matrix::new(costs.len());
     table.into_iter().for_each(|row| matrix.push_row(row.into_iter().enumerate()));
-    Case { matrix, costs, rows, bounds, optimum }
+    Case { data: OwnedProgram { matrix, costs, rows, bounds }, optimum }
 }
 
 /// The shares of time that a queue has each length. Its balances add up to zero but for rounding.
@@ -117,12 +99,10 @@ fn queue(states: usize, rng: &mut Rng) -> Case {
     let sides = [vec![0.0; states], vec![1.0]].concat();
     let costs: Vec<f64> = (0..states).map(|at| at as f64).collect();
     let total: f64 = costs.iter().zip(&shares).map(|(cost, share)| cost * share).sum();
+    let (rows, bounds) = ((sides.clone(), sides), (vec![0.0; states], vec![INFINITY; states]));
     Case {
-        matrix,
-        costs,
+        data: OwnedProgram { matrix, costs, rows, bounds },
         optimum: total / shares.iter().sum::<f64>(),
-        rows: (sides.clone(), sides),
-        bounds: (vec![0.0; states], vec![INFINITY; states]),
     }
 }
 
@@ -138,7 +118,7 @@ fn random_units(case: &Case, rng: &mut Rng) -> Units {
     let bits = [4, 12, 25, 50, 120][rng.usize(..5)];
     let mut powers = |count| (0..count).map(|_| f64::from(rng.i32(-bits..=bits)).exp2()).collect();
     let (rows, columns, cost): (_, _, Vec<f64>) =
-        (powers(case.matrix.height()), powers(case.matrix.width()), powers(1));
+        (powers(case.data.matrix.height()), powers(case.data.matrix.width()), powers(1));
     Units { rows, columns, cost: cost[0] }
 }
 
@@ -147,8 +127,8 @@ fn random_extreme_units_give_no_false_verdict() {
     let (mut rng, mut decided) = (Rng::with_seed(0), 0);
     for round in 0..100_000 {
         let case = draw(&mut rng);
-        let mut solver = Solver::in_units(&case.program(), random_units(&case, &mut rng));
-        let verdict = solver.attempt(&case.program(), USUAL_TOLERANCE, &mut || true);
+        let mut solver = Solver::in_units(&case.data.view(), random_units(&case, &mut rng));
+        let verdict = solver.attempt(&case.data.view(), USUAL_TOLERANCE, &mut || true);
         assert!(case.is_true(verdict), "round {round}: {verdict:?} for {}", case.optimum);
         decided += usize::from(verdict != Verdict::Undecided);
     }
@@ -160,8 +140,8 @@ fn a_solver_leaves_bad_units_behind() {
     let mut rng = Rng::with_seed(1);
     for round in 0..2000 {
         let case = draw(&mut rng);
-        let mut solver = Solver::in_units(&case.program(), random_units(&case, &mut rng));
-        let verdict = solver.solve(&case.program(), &mut || true);
+        let mut solver = Solver::in_units(&case.data.view(), random_units(&case, &mut rng));
+        let verdict = solver.solve(&case.data.view(), &mut || true);
         assert!(case.is_true(verdict) && verdict != Verdict::Undecided, "round {round}");
     }
 }
@@ -170,7 +150,7 @@ fn a_solver_leaves_bad_units_behind() {
 fn units_do_not_compound_along_a_chain() {
     for keep in [0.3, 0.7, 0.98, 1.05] {
         let case = store(8760, keep, 20.0, &mut Rng::with_seed(2));
-        let units = Balance::new(&case.matrix, &[]).units(&case.program());
+        let units = Balance::new(&case.data.matrix, &[]).units(&case.data.view());
         assert!(units.columns.iter().all(|unit| (1e-3..1e3).contains(unit)), "{keep}");
     }
 }
@@ -206,14 +186,14 @@ fn served_queue(lengths: usize, rng: &mut Rng) -> Case {
     }
     let sides: Vec<f64> = (0..=lengths).map(|row| f64::from(row == lengths)).collect();
     let bounds = (vec![0.0; 2 * lengths], vec![INFINITY; 2 * lengths]);
-    Case { matrix, costs, rows: (sides.clone(), sides), bounds, optimum }
+    Case { data: OwnedProgram { matrix, costs, rows: (sides.clone(), sides), bounds }, optimum }
 }
 
 #[test]
 fn dependent_balances_are_met_down_to_the_rarest_state() {
     for seed in 0..30 {
         let case = served_queue([30, 60, 120][seed as usize % 3], &mut Rng::with_seed(seed));
-        let verdict = Solver::new(&case.program()).solve(&case.program(), &mut || true);
+        let verdict = Solver::new(&case.data.view()).solve(&case.data.view(), &mut || true);
         assert!(case.is_true(verdict) && verdict != Verdict::Undecided, "seed {seed}: {verdict:?}");
     }
 }

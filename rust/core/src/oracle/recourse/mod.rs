@@ -112,7 +112,7 @@ impl<'a> Recourse<'a> {
                 if *first < span.start && template.is_native {
                     unseeded.insert(which, *first);
                 }
-                entries += template.stage.matrix.values().len();
+                entries += template.stage.data.matrix.values().len();
             }
             lanes.push(Lane::new(ends[0]..ends[1], span.len(), MOST_STORED_BYTES / count));
         }

@@ -1,15 +1,14 @@
 //! Scenarios as changes to a linear program that they share.
 
-use bundleopt_lp::{Basis, Matrix, Program, ROUNDED_DATA, ROUNDED_LINKS, Solver, Verdict};
+use bundleopt_lp::{
+    Basis, Matrix, OwnedProgram, Program, ROUNDED_DATA, ROUNDED_LINKS, Solver, Verdict,
+};
 
-/// `min costs . y` with `rows.0 <= links x + matrix y <= rows.1` and `bounds.0 <= y <= bounds.1`.
+/// A program whose rows hold `links x` too.
 #[derive(Clone)]
 pub struct Stage {
-    pub matrix: Matrix,
+    pub data: OwnedProgram,
     pub links: Matrix,
-    pub costs: Vec<f64>,
-    pub rows: (Vec<f64>, Vec<f64>),
-    pub bounds: (Vec<f64>, Vec<f64>),
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -53,13 +52,13 @@ pub struct Template<'a> {
 impl Stage {
     fn part(&mut self, part: Part) -> &mut [f64] {
         match part {
-            Part::Matrix => self.matrix.values_mut(),
+            Part::Matrix => self.data.matrix.values_mut(),
             Part::Links => self.links.values_mut(),
-            Part::Costs => &mut self.costs,
-            Part::RowLower => &mut self.rows.0,
-            Part::RowUpper => &mut self.rows.1,
-            Part::Lower => &mut self.bounds.0,
-            Part::Upper => &mut self.bounds.1,
+            Part::Costs => &mut self.data.costs,
+            Part::RowLower => &mut self.data.rows.0,
+            Part::RowUpper => &mut self.data.rows.1,
+            Part::Lower => &mut self.data.bounds.0,
+            Part::Upper => &mut self.data.bounds.1,
         }
     }
 }
@@ -111,7 +110,7 @@ pub struct Task<'a> {
 impl Bench {
     pub fn new(template: &Template) -> Self {
         let stage = template.stage.clone();
-        let zeros = || vec![0.0; stage.matrix.height()];
+        let zeros = || vec![0.0; stage.data.matrix.height()];
         Self {
             loaded: vec![Loaded { outcome: usize::MAX, members: 0..0 }; template.variations.len()],
             solver: None,
@@ -119,7 +118,7 @@ impl Bench {
             shifts: zeros(),
             sizes: zeros(),
             rows: (zeros(), zeros()),
-            no_costs: vec![0.0; stage.costs.len()],
+            no_costs: vec![0.0; stage.data.costs.len()],
             stage,
         }
     }
@@ -134,15 +133,9 @@ impl Bench {
         let has_new_matrix = self.load(template, task.member);
         self.shift_rows(task);
         let stage = &self.stage;
-        let program = Program {
-            matrix: &stage.matrix,
-            costs: if task.has_costs { &stage.costs } else { &self.no_costs },
-            rows: (&self.rows.0, &self.rows.1),
-            bounds: (&stage.bounds.0, &stage.bounds.1),
-            cost_sizes: &[],
-            side_sizes: &self.sizes,
-            integer: &[],
-        };
+        let (rows, side_sizes) = ((&self.rows.0[..], &self.rows.1[..]), &self.sizes);
+        let costs = if task.has_costs { &stage.data.costs } else { &self.no_costs };
+        let program = Program { costs, rows, side_sizes, ..stage.data.view() };
         if let Some(solver) = self.solver.as_mut().filter(|_| has_new_matrix) {
             solver.load_matrix(&program);
         }
@@ -188,8 +181,8 @@ impl Bench {
                 (*shift, *size) = terms.fold((0.0, 0.0), |(a, b), term| (a + term, b + term.abs()));
             }
         }
-        crate::kernels::subtract(&self.stage.rows.0, &self.shifts, &mut self.rows.0);
-        crate::kernels::subtract(&self.stage.rows.1, &self.shifts, &mut self.rows.1);
+        crate::kernels::subtract(&self.stage.data.rows.0, &self.shifts, &mut self.rows.0);
+        crate::kernels::subtract(&self.stage.data.rows.1, &self.shifts, &mut self.rows.1);
     }
 
     /// The last solve's; there must have been one.
@@ -199,12 +192,10 @@ impl Bench {
 
     /// Adds a multiple of the slope in x that the last solve's duals give.
     pub fn add_slope(&self, factor: f64, slope: &mut [f64]) {
+        let links = &self.stage.links;
         for (row, &dual) in self.solver().duals.iter().enumerate() {
             if dual != 0.0 {
-                self.stage
-                    .links
-                    .row(row)
-                    .for_each(|(at, value)| slope[at] -= factor * dual * value);
+                links.row(row).for_each(|(at, value)| slope[at] -= factor * dual * value);
             }
         }
     }

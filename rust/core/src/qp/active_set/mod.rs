@@ -10,7 +10,7 @@ mod pricing;
 mod refactorisation;
 
 use super::iterate::Iterate;
-use super::method::{Outcome, QpMethod};
+use super::method::{Attempt, Outcome, QpMethod};
 use super::problem::Problem;
 use crate::bundle::Bundle;
 use crate::{Result, Watch};
@@ -94,12 +94,7 @@ struct Solve<'a> {
 }
 
 impl QpMethod for ActiveSet {
-    fn solve(
-        &mut self,
-        problem: &Problem,
-        iterate: &mut Iterate,
-        watch: &mut Watch,
-    ) -> Result<Option<Outcome>> {
+    fn solve(&mut self, problem: &Problem, iterate: &mut Iterate, watch: &mut Watch) -> Attempt {
         let mut solve = self.begin(problem, iterate, watch);
         let outcome = solve.descend()?;
         Ok((outcome != Outcome::Inexact || !solve.is_spent()).then_some(outcome))

@@ -9,7 +9,7 @@ use super::CoordinateAscent;
 use crate::bundle::Bundle;
 use crate::qp::active_set::{ActiveSet, LARGEST_DETOUR};
 use crate::qp::iterate::Iterate;
-use crate::qp::method::{Outcome, QpMethod};
+use crate::qp::method::{Attempt, Outcome, QpMethod};
 use crate::qp::problem::Problem;
 use crate::{Result, Watch};
 
@@ -51,12 +51,7 @@ impl CrashStart {
 }
 
 impl QpMethod for Crashing<'_> {
-    fn solve(
-        &mut self,
-        problem: &Problem,
-        iterate: &mut Iterate,
-        watch: &mut Watch,
-    ) -> Result<Option<Outcome>> {
+    fn solve(&mut self, problem: &Problem, iterate: &mut Iterate, watch: &mut Watch) -> Attempt {
         let (bundle, patience) = (problem.bundle, PATIENCE * DISTRUST.pow(self.history.failures));
         if !std::mem::take(&mut self.history.is_due)
             && let Some(outcome) = self.try_pivots(problem, iterate, patience, watch)?
@@ -102,7 +97,7 @@ impl Crashing<'_> {
         iterate: &mut Iterate,
         most: usize,
         watch: &mut Watch,
-    ) -> Result<Option<Outcome>> {
+    ) -> Attempt {
         (self.active_set.limits.most_pivots, self.active_set.limits.uses_gram) = (most, false);
         let largest = LARGEST_DETOUR * iterate.aggregate_size(problem.bundle, problem.linear);
         let outcome = self.active_set.solve(problem, iterate, watch)?;

@@ -14,7 +14,7 @@ mod lanes;
 mod passes;
 
 use super::iterate::Iterate;
-use super::method::{Outcome, QpMethod};
+use super::method::{Attempt, Outcome, QpMethod};
 use super::problem::Problem;
 use crate::bundle::Bundle;
 use crate::{Result, Watch, kernels};
@@ -62,12 +62,7 @@ enum Ending {
 }
 
 impl QpMethod for CoordinateAscent {
-    fn solve(
-        &mut self,
-        problem: &Problem,
-        iterate: &mut Iterate,
-        watch: &mut Watch,
-    ) -> Result<Option<Outcome>> {
+    fn solve(&mut self, problem: &Problem, iterate: &mut Iterate, watch: &mut Watch) -> Attempt {
         let before = iterate.working.weights.clone();
         let ending = self.ascend(problem, iterate, watch);
         if matches!(ending, Ok(Ending::Solved | Ending::Better)) {
