@@ -9,8 +9,8 @@ use numpy::PyArray1;
 use pyo3::prelude::*;
 
 use crate::host::{lock, poll_halt, to_python};
-use crate::lp::{Array, Compressed, DataSpec};
-use crate::problem::Vector;
+use crate::lp::{Compressed, DataSpec};
+use crate::problem::{Array, Vector};
 
 #[pyclass(frozen, module = "bundleopt._core")]
 pub struct BranchAndBound {

@@ -14,9 +14,7 @@ use numpy::{PyArray1, PyReadonlyArray1};
 use pyo3::prelude::*;
 
 use crate::host::{lock, poll_halt, to_python};
-use crate::problem::{Vector, owned, sized};
-
-pub type Array<'py> = Bound<'py, PyArray1<f64>>;
+use crate::problem::{Array, Vector, owned, sized};
 
 /// `bundleopt._subproblems.data.Data`
 #[derive(FromPyObject)]
@@ -102,7 +100,7 @@ pub fn find_linking_columns(py: Python, matrix: Compressed) -> PyResult<Option<V
     Ok(py.detach(|| bundleopt_lp::find_linking_columns(&matrix)))
 }
 
-type Indices<'py> = Bound<'py, PyArray1<usize>>;
+type Indices<'py> = Array<'py, usize>;
 /// The values, the columns and the starts of the rows.
 type Csr<'py> = (Array<'py>, Indices<'py>, Indices<'py>);
 

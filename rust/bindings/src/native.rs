@@ -5,12 +5,12 @@ use std::sync::Mutex;
 use bundleopt_core::evaluation::{Evaluation, Oracle};
 use bundleopt_core::oracle::{Hinge, MaxAffine, Polytope};
 use bundleopt_core::{Error, Result, Watch};
-use numpy::{PyArray1, PyReadonlyArray1};
+use numpy::PyArray1;
 use pyo3::prelude::*;
 
 use crate::data::{Data, borrow_slice};
 use crate::host::{call, from_python, lock, poll_signals, to_python};
-use crate::problem::{Vector, owned};
+use crate::problem::{Array, Vector, owned};
 
 /// An oracle with its working state, for one solve at a time.
 #[pyclass(frozen, module = "bundleopt._core")]
@@ -102,11 +102,7 @@ impl Native {
     }
 
     /// The value and a subgradient, for an oracle of one term.
-    fn __call__<'py>(
-        &self,
-        py: Python<'py>,
-        x: PyReadonlyArray1<f64>,
-    ) -> PyResult<(f64, Bound<'py, PyArray1<f64>>)> {
+    fn __call__<'py>(&self, py: Python<'py>, x: Vector) -> PyResult<(f64, Array<'py>)> {
         let mut vector = x.as_slice()?.to_vec();
         let value = py.detach(|| {
             let mut answer = Evaluation::new(vector.len(), self.terms);

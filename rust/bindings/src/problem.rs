@@ -13,6 +13,7 @@ use pyo3::prelude::*;
 use crate::data::Data;
 use crate::host::{References, Shared, call};
 
+pub type Array<'py, T = f64> = Bound<'py, PyArray1<T>>;
 pub type Vector<'py> = PyReadonlyArray1<'py, f64>;
 
 pub fn owned(vector: &Vector) -> Vec<f64> {

@@ -10,7 +10,7 @@ use numpy::PyArray1;
 use pyo3::prelude::*;
 
 use crate::host::{lock, poll_signals, to_python};
-use crate::problem::{Vector, sized};
+use crate::problem::{Array, Vector, sized};
 
 /// `min linear . d + rho/2 |d|^2 + sum over terms of max(slope . d - error)`, warm-started.
 #[pyclass(frozen, module = "bundleopt._core")]
@@ -63,7 +63,7 @@ impl QuadraticMaster {
         rho: f64,
         linear: Vector,
         slack: f64,
-    ) -> PyResult<[Bound<'py, PyArray1<f64>>; 2]> {
+    ) -> PyResult<[Array<'py>; 2]> {
         let (bundle, qp) = &mut *lock(&self.0)?;
         qp.linear.copy_from_slice(sized(linear.as_slice()?, bundle.dimension)?);
         let tolerance = Tolerance { slack, gap: None };

@@ -14,12 +14,10 @@ use pyo3::prelude::*;
 use crate::data::borrow_slice;
 use crate::host::{lock, poll_halt, to_python};
 use crate::lp::Compressed;
-use crate::problem::{Vector, owned};
-
-type Array<'py, T> = Bound<'py, PyArray1<T>>;
+use crate::problem::{Array, Vector, owned};
 
 /// The part, the positions, the table, and a stride or else each scenario's outcome.
-type VariationSpec<'py> = (String, Array<'py, u32>, Array<'py, f64>, usize, Array<'py, u32>);
+type VariationSpec<'py> = (String, Array<'py, u32>, Array<'py>, usize, Array<'py, u32>);
 
 #[derive(FromPyObject)]
 pub struct TemplateSpec<'py> {
@@ -36,13 +34,13 @@ pub struct TemplateSpec<'py> {
 #[derive(IntoPyObject)]
 pub struct Totals<'py> {
     groups: Vec<usize>,
-    lower: Array<'py, f64>,
-    upper: Array<'py, f64>,
-    slopes: Array<'py, f64>,
-    refusals: Vec<(usize, f64, Array<'py, f64>)>,
+    lower: Array<'py>,
+    upper: Array<'py>,
+    slopes: Array<'py>,
+    refusals: Vec<(usize, f64, Array<'py>)>,
     undecided: Vec<usize>,
-    values: Array<'py, f64>,
-    points: Array<'py, f64>,
+    values: Array<'py>,
+    points: Array<'py>,
 }
 
 #[pyclass(frozen, module = "bundleopt._core")]

@@ -20,7 +20,7 @@ use pyo3::{PyTraverseError, PyVisit};
 
 use crate::function::{Function, FunctionSpec};
 use crate::host::{References, Shared, blend, call, lock, poll_signals, to_python, unwrap_primal};
-use crate::problem::{DomainSpec, SettingsSpec, SmoothSpec, Vector, owned};
+use crate::problem::{Array, DomainSpec, SettingsSpec, SmoothSpec, Vector, owned};
 use crate::rules::RulesSpec;
 use crate::snapshot;
 
@@ -60,7 +60,7 @@ struct ProblemSpec<'py> {
 
 #[derive(IntoPyObject)]
 struct Summary<'py> {
-    x: Bound<'py, PyArray1<f64>>,
+    x: Array<'py>,
     fun: f64,
     bound: f64,
     status: Option<&'static str>,
@@ -154,11 +154,7 @@ impl Session {
     }
 
     /// Hands out `aside` if given, to be answered through `probe`, and else the solver's point.
-    fn ask<'py>(
-        &self,
-        py: Python<'py>,
-        aside: Option<Vector>,
-    ) -> PyResult<Option<Bound<'py, PyArray1<f64>>>> {
+    fn ask<'py>(&self, py: Python<'py>, aside: Option<Vector>) -> PyResult<Option<Array<'py>>> {
         let aside = aside.as_ref().map(owned);
         let point = self.work(py, |state| {
             state.asked_at = None;
@@ -234,7 +230,7 @@ impl Session {
         Ok((trace.len(), snapshot::record_fields(&trace.last().copied().unwrap_or_default())))
     }
 
-    fn best_x<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyArray1<f64>>> {
+    fn best_x<'py>(&self, py: Python<'py>) -> PyResult<Array<'py>> {
         Ok(PyArray1::from_vec(py, lock(&self.state)?.solver.best_point()))
     }
 
@@ -278,7 +274,7 @@ impl Session {
     }
 
     /// Of the bounds, and of the constraints.
-    fn multipliers<'py>(&self, py: Python<'py>) -> PyResult<[Bound<'py, PyArray1<f64>>; 2]> {
+    fn multipliers<'py>(&self, py: Python<'py>) -> PyResult<[Array<'py>; 2]> {
         let master = &mut lock(&self.state)?.solver.master;
         let mut constraints = vec![0.0; master.domain.constraints()];
         for &slot in master.bundle.rows() {

@@ -62,6 +62,12 @@ impl Cut {
         matches!(self.kind, Kind::Constraint { equality: true, .. })
     }
 
+    /// How far a row is missed at this height.
+    #[inline]
+    pub fn violation(&self, height: f64) -> f64 {
+        if self.is_equality() { height.abs() } else { height }
+    }
+
     pub fn is_from_oracle(&self) -> bool {
         matches!(self.kind, Kind::Cut | Kind::Feasibility { .. })
     }
@@ -78,6 +84,7 @@ impl Cut {
     }
 }
 
+#[derive(Default)]
 pub struct Bundle {
     pub dimension: usize,
     pub slopes: Rows,
@@ -98,12 +105,8 @@ impl Bundle {
         Self {
             dimension,
             slopes: Rows::new(dimension),
-            cuts: Vec::new(),
             groups: vec![Vec::new(); terms + 1],
-            owners: Vec::new(),
-            stamps: Vec::new(),
-            inserted: 0,
-            vacant: Vec::new(),
+            ..Self::default()
         }
     }
 
@@ -185,7 +188,7 @@ impl Bundle {
         row.error = row.limit - product - row.margin();
         row.noise = 4.0 * f64::EPSILON * (magnitude + row.limit.abs());
         // Constraints that conflict by rounding would allow no step, or only at huge weights.
-        let miss = if row.is_equality() { row.error.abs() } else { -row.error };
+        let miss = row.violation(-row.error);
         if !row.is_from_oracle() && row.noise < miss && miss <= FEASIBILITY * magnitude {
             row.error = 0.0;
         }

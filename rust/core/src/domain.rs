@@ -1,8 +1,7 @@
 //! Where the variables may lie: bounds and linear constraints.
 
 use crate::bundle::{Bundle, Cut, Kind};
-use crate::kernels;
-use crate::kernels::Rows;
+use crate::kernels::{self, Rows};
 
 pub struct Domain {
     pub lower: Vec<f64>,

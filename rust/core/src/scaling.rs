@@ -56,6 +56,7 @@ pub struct Proposal {
     pub is_large: bool,
 }
 
+#[derive(Default)]
 pub struct Gauge {
     variables: Vec<Evidence>,
     /// By variable, the size of its slopes at the last observation.
@@ -82,15 +83,9 @@ impl Gauge {
         Self {
             variables: vec![unseen; dimension],
             sizes: vec![0.0; dimension],
-            steepest: 0.0,
-            floors: Vec::new(),
-            zero_shares: Vec::new(),
             travel: vec![0.0; dimension],
-            centre: Vec::new(),
-            moves: 0,
-            height: 0.0,
             scratch: vec![0.0; dimension],
-            spare: Vec::new(),
+            ..Self::default()
         }
     }
 

@@ -151,7 +151,7 @@ impl Smooth {
 }
 
 /// A point with the value and gradient of `g` there.
-#[derive(Clone)]
+#[derive(Clone, Default)]
 pub struct Sample {
     pub x: Vec<f64>,
     pub value: f64,

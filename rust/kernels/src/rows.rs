@@ -32,6 +32,7 @@ struct Batch {
     factors: Vec<f64>,
 }
 
+#[derive(Default)]
 pub struct Rows {
     length: usize,
     block: Vec<f64>,
@@ -47,17 +48,7 @@ pub struct Rows {
 
 impl Rows {
     pub fn new(length: usize) -> Self {
-        Self {
-            length,
-            block: Vec::new(),
-            padding: 0,
-            used: 0,
-            starts: Vec::new(),
-            norms: Vec::new(),
-            storage: Vec::new(),
-            any_sparse: false,
-            batch: RefCell::default(),
-        }
+        Self { length, ..Self::default() }
     }
 
     pub fn set(&mut self, slot: usize, vector: &[f64]) {

@@ -30,7 +30,7 @@ const WIDEST_COSTS: f64 = 40.0;
 const LARGEST_EXPONENT: f64 = 300.0;
 
 /// Powers of two. A solver sees `y / columns`, the rows times `rows` and the costs times `cost`.
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq, Default)]
 pub struct Units {
     pub rows: Vec<f64>,
     pub columns: Vec<f64>,

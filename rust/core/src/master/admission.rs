@@ -64,9 +64,7 @@ impl Master {
     fn meets(&self, slot: usize, x: &[f64], share: f64) -> bool {
         let (row, (product, terms)) =
             (&self.bundle.cuts[slot], self.bundle.slopes.dot_and_magnitude(slot, x));
-        let excess =
-            if row.is_equality() { (product - row.limit).abs() } else { product - row.limit };
-        excess <= share * (terms + row.limit.abs()) + UNDERFLOW
+        row.violation(product - row.limit) <= share * (terms + row.limit.abs()) + UNDERFLOW
     }
 
     /// With `spare` more columns, which are in no row.

@@ -6,8 +6,7 @@
 use super::Master;
 use crate::bundle::{FEASIBILITY, Kind};
 use crate::evaluation::Evaluation;
-use crate::kernels;
-use crate::kernels::Rows;
+use crate::kernels::{self, Rows};
 
 const ROUNDING: f64 = 4.0 * f64::EPSILON;
 const MOST_LEVERAGE: f64 = 1e5;

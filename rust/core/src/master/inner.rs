@@ -56,6 +56,7 @@ impl Lbfgs {
     }
 }
 
+#[derive(Default)]
 pub struct Inner {
     pub shortcut: Shortcut,
     lipschitz: f64,
@@ -88,14 +89,13 @@ impl Master {
         let mut inner = self.inner.take().unwrap_or_else(|| {
             let zeros = || vec![0.0; self.step.len()];
             Box::new(Inner {
-                shortcut: Shortcut::default(),
                 lipschitz: rho + self.smooth.strong_convexity,
                 base: self.centre.clone(),
-                lbfgs: Lbfgs::default(),
                 previous: zeros(),
                 previous_residual: zeros(),
                 residual: zeros(),
                 direction: zeros(),
+                ..Inner::default()
             })
         });
         let outcome = self.iterate(&mut inner, rho, accuracy, watch);

@@ -16,7 +16,7 @@ mod rescaling;
 pub use certificate::Certificate;
 pub use cuts::{Blend, Gains};
 
-use crate::bundle::Bundle;
+use crate::bundle::{Bundle, Cut};
 use crate::domain::Domain;
 use crate::qp::{Outcome, Qp, Side, Tolerance};
 use crate::smooth::{Sample, Smooth};
@@ -126,10 +126,7 @@ impl Master {
         if !self.scale.is_empty() {
             domain.rescale(&self.scale);
         }
-        let stale = |&slot: &usize| !self.bundle.cuts[slot].is_from_oracle();
-        for slot in self.bundle.rows().iter().copied().filter(stale).collect::<Vec<_>>() {
-            self.remove(slot);
-        }
+        self.remove_where(|cut| !cut.is_from_oracle());
         self.qp.restart();
         self.trail.clear();
         self.inner.iter_mut().for_each(|inner| inner.shortcut.end_run());
@@ -162,6 +159,11 @@ impl Master {
     pub fn remove(&mut self, slot: usize) {
         self.qp.forget(&self.bundle, slot);
         self.bundle.remove(slot);
+    }
+
+    pub fn remove_where(&mut self, is_unwanted: impl Fn(&Cut) -> bool) {
+        let slots = self.bundle.slots().filter(|&slot| is_unwanted(&self.bundle.cuts[slot]));
+        slots.collect::<Vec<_>>().into_iter().for_each(|slot| self.remove(slot));
     }
 
     /// Minimises the model plus `rho/2 |x - centre|^2`, and makes the minimiser the candidate.

@@ -13,7 +13,7 @@ use crate::{Result, Watch, kernels};
 const AFAR: f64 = 100.0;
 /// Units within this factor of 1 make no difference to a projection.
 const EVEN: f64 = 16.0;
-/// The error of a rough projection, as a fraction of the squared distances to the rows.
+/// The error of a rough projection, as a share of the squared distances to the rows.
 const ROUGHNESS: f64 = 1e-5;
 
 #[derive(Clone, Copy, PartialEq)]
@@ -209,9 +209,7 @@ fn meets_rows(bundle: &Bundle, x: &[f64], blur: f64) -> bool {
     bundle.rows().iter().all(|&slot| {
         let cut = &bundle.cuts[slot];
         let (product, magnitude) = bundle.slopes.dot_and_magnitude(slot, x);
-        let excess =
-            if cut.is_equality() { (product - cut.limit).abs() } else { product - cut.limit };
         let allowed = FEASIBILITY * (magnitude + cut.limit.abs()) + blur * bundle.slopes.norm(slot);
-        excess <= allowed + 2.0 * cut.margin()
+        cut.violation(product - cut.limit) <= allowed + 2.0 * cut.margin()
     })
 }

@@ -21,6 +21,7 @@ struct Data<'a> {
 }
 
 /// A range of samples, whose loss is `losing + slope . x`.
+#[derive(Default)]
 struct Part {
     rows: Range<usize>,
     /// By sample, the class on top: its own where it has no loss.
@@ -68,13 +69,11 @@ impl<'a> Hinge<'a> {
             Part {
                 rivals: labels[rows.clone()].to_vec(),
                 safe_until: vec![-1.0; rows.len()],
-                inverse_norms: Vec::new(),
                 slope: vec![0.0; dimension],
-                losing: 0,
-                updates: 0,
                 visited: rows.len(),
                 due: vec![0; rows.len()],
                 rows,
+                ..Part::default()
             }
         };
         Self {

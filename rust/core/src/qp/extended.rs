@@ -263,7 +263,7 @@ impl<'a> Solve<'a> {
                 Entry::Bound { .. } => None,
             });
             let above = iterate.heights[slot] - reference.map_or(0.0, |at| iterate.heights[at]);
-            let above = if bundle.cuts[slot].is_equality() { above.abs() } else { above };
+            let above = bundle.cuts[slot].violation(above);
             let distance = above / bundle.slopes.norm(slot).max(f64::MIN_POSITIVE);
             let is_violated = above > iterate.tolerance(self.problem, slot, reference);
             is_violated.then_some((distance, Entry::Slot(slot), term))

@@ -8,7 +8,7 @@ use crate::kernels;
 
 /// Rounding in a height, relative to the size of its terms.
 const ROUNDING: f64 = 8.0 * f64::EPSILON;
-/// The fraction of the decrease that a solve may leave unlevelled.
+/// The share of the decrease that a solve may leave unlevelled.
 const LARGEST_ERROR: f64 = 0.1;
 /// How many roundings a row may be off.
 const LARGEST_EXCESS: f64 = 1e2;
@@ -135,9 +135,8 @@ impl Iterate {
 
     pub(super) fn violates_rows(&self, bundle: &Bundle) -> bool {
         bundle.rows().iter().any(|&slot| {
-            let (height, cut) = (self.heights[slot], &bundle.cuts[slot]);
-            let excess = if cut.is_equality() { height.abs() } else { height };
-            excess > LARGEST_EXCESS * self.rounding(bundle, slot, None) + cut.margin()
+            let (cut, rounding) = (&bundle.cuts[slot], self.rounding(bundle, slot, None));
+            cut.violation(self.heights[slot]) > LARGEST_EXCESS * rounding + cut.margin()
         })
     }
 }

@@ -75,9 +75,7 @@ impl Solver {
 
     /// After a contradiction there is no telling which cuts are false, so nothing may rest on any.
     pub(super) fn discard_cuts(&mut self) {
-        let bundle = &self.master.bundle;
-        let own = bundle.slots().filter(|&slot| bundle.cuts[slot].is_from_oracle());
-        own.collect::<Vec<_>>().into_iter().for_each(|slot| self.master.remove(slot));
+        self.master.remove_where(|cut| cut.is_from_oracle());
         self.proof.withdraw();
         (self.purpose, self.planned) = (Purpose::Start, false);
         self.oracle_noise = Default::default();

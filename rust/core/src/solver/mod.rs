@@ -113,7 +113,7 @@ impl Solver {
             proximity: step::Proximity::default(),
             oracle_noise: Noise::default(),
             progress: progress::Progress::new(),
-            ray: ray::Ray::default(),
+            ray: ray::Ray::new(),
             walls: walls::Walls::default(),
             selection: accept::Selection::default(),
             economy: Economy::None,
@@ -168,7 +168,7 @@ impl Solver {
             self.best_value = f64::INFINITY;
         }
         self.proof.withdraw();
-        (self.purpose, self.ray) = (Purpose::Start, ray::Ray::default());
+        (self.purpose, self.ray) = (Purpose::Start, ray::Ray::new());
         self.reopen();
     }
 

@@ -13,6 +13,7 @@ use crate::{Result, kernels};
 const DIVERGED: f64 = 1e15;
 const FIRST_CHECK: usize = 64;
 
+#[derive(Default)]
 pub struct Ray {
     pub point: Sample,
     /// The centre, its value and the count of serious steps at the last check.
@@ -23,19 +24,11 @@ pub struct Ray {
     last_value: f64,
 }
 
-impl Default for Ray {
-    fn default() -> Self {
-        Self {
-            point: Sample::at(Vec::new()),
-            anchor: (Vec::new(), f64::INFINITY, 0),
-            rate: f64::INFINITY,
-            direction: Vec::new(),
-            last_value: 0.0,
-        }
-    }
-}
-
 impl Ray {
+    pub fn new() -> Self {
+        Self { anchor: (Vec::new(), f64::INFINITY, 0), rate: f64::INFINITY, ..Self::default() }
+    }
+
     /// Between checks only the anchor is in use.
     pub fn rescale(&mut self, factors: &[f64]) {
         kernels::divide(&mut self.anchor.0, factors);

@@ -82,7 +82,7 @@ impl Slot {
     }
 }
 
-#[derive(Clone)]
+#[derive(Clone, Default)]
 pub struct Simplex {
     /// By variable: the columns, and then the slacks.
     pub lower: Vec<f64>,
@@ -143,25 +143,13 @@ impl Simplex {
             upper: zeros(),
             values: zeros(),
             reduced: zeros(),
-            certificate: Vec::new(),
             tolerance: USUAL_TOLERANCE,
-            pivots: 0,
-            has_filled_in: false,
             width,
-            rows: Lists::default(),
-            columns: Lists::default(),
             costs: zeros(),
             shifted: zeros(),
-            is_shifted: false,
             places: vec![Place::Between; width + height],
-            basis: Vec::new(),
             slots: vec![Slot::default(); height],
             suspects: Marks::new(height),
-            factor: Factor::default(),
-            has_factor: false,
-            has_duals: false,
-            may_be_far: false,
-            last_pivot: 0,
             work: Work {
                 by_step: Sparse::new(height),
                 by_variable: Sparse::new(width),
@@ -173,6 +161,7 @@ impl Simplex {
                 breaks: Stack::new(width + height),
                 ..Work::default()
             },
+            ..Self::default()
         };
         simplex.forget_basis();
         simplex

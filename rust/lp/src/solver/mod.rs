@@ -48,7 +48,7 @@ pub enum Verdict {
 }
 
 /// Solves programs whose matrices have one pattern, each from the last one's basis.
-#[derive(Clone)]
+#[derive(Clone, Default)]
 pub struct Solver {
     pub point: Vec<f64>,
     pub duals: Vec<f64>,
@@ -110,17 +110,7 @@ impl Solver {
             duals: vec![0.0; program.matrix.height()],
             simplex: Simplex::new(reduction.kept.len(), width),
             reduction,
-            units: Units { rows: Vec::new(), columns: Vec::new(), cost: 1.0 },
-            inverse_units: Vec::new(),
-            balanced: Vec::new(),
-            largest_cost: 0.0,
-            era: 0,
-            unbalanced_rows: 0,
-            zooms_deeply: false,
-            costs: Vec::new(),
-            scratch: Scratch::default(),
-            rounded_row: None,
-            is_exact: false,
+            ..Self::default()
         };
         solver.set_units(program, units);
         solver

@@ -12,7 +12,7 @@ struct Single {
     entry: Entry,
 }
 
-#[derive(Clone)]
+#[derive(Clone, Default)]
 pub struct Reduction {
     /// The rows that the simplex gets.
     pub kept: Vec<u32>,

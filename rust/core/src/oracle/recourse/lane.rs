@@ -18,6 +18,7 @@ const MOST_FAILURES: u8 = 2;
 /// An optimum that is known this closely counts as exact.
 const EXACT: f64 = 1e-12;
 
+#[derive(Default)]
 pub struct Lane {
     pub groups: Range<usize>,
     pub totals: Totals,
@@ -41,16 +42,7 @@ pub struct Call<'a> {
 
 impl Lane {
     pub fn new(groups: Range<usize>, scenarios: usize, allowance: usize) -> Self {
-        let (benches, failures) = Default::default();
-        Self {
-            groups,
-            totals: Totals::default(),
-            benches,
-            bases: Vec::new(),
-            room: scenarios * allowance,
-            allowance,
-            failures,
-        }
+        Self { groups, room: scenarios * allowance, allowance, ..Self::default() }
     }
 
     /// Leaves `totals` unfinished if it is told not to go on.

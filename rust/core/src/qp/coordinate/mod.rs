@@ -3,7 +3,7 @@
 //!
 //! Each pass levels the terms one after another, with a further pull of the step towards where
 //! the last pass left it. That pull acts as momentum on the weights. No factor is kept, and the
-//! solve ends when its duality gap, measured exactly, is a small fraction of the decrease.
+//! solve ends when its duality gap, measured exactly, is a small share of the decrease.
 
 mod block;
 mod caratheodory;
@@ -30,8 +30,8 @@ const ROUNDS_WITH_ROWS: usize = 20;
 const LENIENCE: (f64, f64, f64) = (12.0, 2.0, 35.0);
 /// With rows, such rough steps would cost oracle calls.
 const LENIENCE_WITH_ROWS: f64 = 0.4;
-/// The fraction of a negligible error that is left where the decrease itself is negligible.
-const NEGLIGIBLE_FRACTION: f64 = 0.2;
+/// The share of a negligible error that is left where the decrease itself is negligible.
+const NEGLIGIBLE_SHARE: f64 = 0.2;
 /// The ratio of the gap's two parts that the inertia is steered to.
 const GAP_RATIO: f64 = 30.0;
 /// Passes between two measurements: in the first round, more in each later one, and at most.
@@ -89,8 +89,7 @@ impl CoordinateAscent {
         watch: &mut Watch,
     ) -> Result<Ending> {
         let (bundle, curvature) = (problem.bundle, problem.metric.scale);
-        let (has_rows, least) =
-            (!bundle.rows().is_empty(), NEGLIGIBLE_FRACTION * problem.negligible);
+        let (has_rows, least) = (!bundle.rows().is_empty(), NEGLIGIBLE_SHARE * problem.negligible);
         let allowed = problem.tolerance.gap.unwrap_or(&|_| 0.0);
         if self.inertia == 0.0 {
             self.inertia = 10.0 * curvature;
