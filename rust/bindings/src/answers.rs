@@ -67,7 +67,7 @@ impl Reader {
             normal.and_then(|normal| normal.extract()).map_err(from_python)?;
         answer.values[0] = value.map_or(f64::INFINITY, |value| self.sign * value);
         for (cut_value, slope, primal) in cuts {
-            self.slope.iter_mut().zip(slope.as_array()).for_each(|(own, entry)| *own = *entry);
+            self.slope.iter_mut().zip(slope.as_array()).for_each(|(out, entry)| *out = *entry);
             if value.is_some() {
                 self.add(answer, cut_value, wrap_primal(primal))?;
             } else {

@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use bundleopt_core::bundle::Primal;
-use bundleopt_core::evaluation::{Economy, Evaluation, NewCut, Oracle};
+use bundleopt_core::evaluation::{EarlyExit, Evaluation, NewCut, Oracle};
 use bundleopt_core::partial::Rounds;
 use bundleopt_core::{Error, Result, Watch};
 use numpy::PyArray1;
@@ -11,12 +11,12 @@ use pyo3::prelude::*;
 use pyo3::types::PyDict;
 
 use crate::answers::{Reader, Totals};
-use crate::host::{References, Shared, call, from_python, unwrap_primal, wrap_primal};
+use crate::host::{Handle, References, call, from_python, unwrap_primal, wrap_primal};
 use crate::native::Native;
 
 enum Term {
     Native(Py<Native>),
-    Python(Shared),
+    Python(Handle),
 }
 
 /// The terms of `f`, and how their answers become those of the solver's models.
@@ -25,11 +25,11 @@ pub struct Function {
     /// The number of terms. Those that are evaluated in bulk are not listed.
     count: usize,
     /// Answers for many terms at once, where they are evaluated in parallel or in bulk.
-    batch: Option<Shared>,
+    batch: Option<Handle>,
     /// Of a sum: over its models, or over its lanes if it is evaluated in bulk.
     rounds: Option<Rounds>,
     reader: Reader,
-    /// Neighbouring terms share a model where there are fewer models than terms.
+    /// Neighbouring terms have one model where there are fewer models than terms.
     models: usize,
     is_sum: bool,
     /// Whether the terms are subproblems of our own.
@@ -70,14 +70,14 @@ impl Function {
     ) -> PyResult<Self> {
         let term = |object: Bound<PyAny>| match object.cast_into::<Native>() {
             Ok(native) => Term::Native(native.unbind()),
-            Err(other) => Term::Python(references.share(other.into_inner())),
+            Err(other) => Term::Python(references.hold(other.into_inner())),
         };
         let terms = spec.terms.into_iter().map(term).collect();
         Ok(Self {
             terms,
             count: spec.count,
             rounds: spec.is_sum.then(|| Rounds::new(spec.parts, spec.round)),
-            batch: spec.batch.map(|batch| references.share(batch)),
+            batch: spec.batch.map(|batch| references.hold(batch)),
             reader: Reader::new(py, sign, spec.normalise, dimension)?,
             models: spec.models,
             is_sum: spec.is_sum,
@@ -257,11 +257,11 @@ impl Oracle for Function {
         self.models
     }
 
-    fn economy(&self) -> Economy {
+    fn early_exit(&self) -> EarlyExit {
         match &self.rounds {
-            Some(rounds) if rounds.may_stop_early() && self.is_ours => Economy::Careful,
-            Some(rounds) if rounds.may_stop_early() => Economy::Daring,
-            _ => Economy::None,
+            Some(rounds) if rounds.may_stop_early() && self.is_ours => EarlyExit::Cautious,
+            Some(rounds) if rounds.may_stop_early() => EarlyExit::Aggressive,
+            _ => EarlyExit::Never,
         }
     }
 

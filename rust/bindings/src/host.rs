@@ -10,18 +10,18 @@ use pyo3::prelude::*;
 pyo3::import_exception!(bundleopt._errors, OracleError);
 pyo3::import_exception!(bundleopt._errors, DeadlinePassed);
 
-/// One reference to a Python object, shared so that its owner can show it to the garbage
-/// collector while the core uses it.
-pub type Shared = Arc<Py<PyAny>>;
+/// One reference to a Python object, which its owner can show to the garbage collector while the
+/// core uses it.
+pub type Handle = Arc<Py<PyAny>>;
 
 #[derive(Default)]
-pub struct References(pub Vec<Shared>);
+pub struct References(pub Vec<Handle>);
 
 impl References {
-    pub fn share(&mut self, object: Bound<PyAny>) -> Shared {
-        let shared = Arc::new(object.unbind());
-        self.0.push(shared.clone());
-        shared
+    pub fn hold(&mut self, object: Bound<PyAny>) -> Handle {
+        let handle = Arc::new(object.unbind());
+        self.0.push(handle.clone());
+        handle
     }
 }
 
@@ -45,7 +45,7 @@ pub fn to_python(error: Error) -> PyErr {
         Error::Oracle(message) => {
             OracleError::new_err(format!("bad answer from the oracle: {message}"))
         }
-        Error::BadRefusal { source, message } => {
+        Error::BadFeasibilityCut { source, message } => {
             from_answers(Culprit::Term(source), format!("bad answer from the oracle: {message}"))
         }
         Error::NotConvex { term, excess } => from_answers(
@@ -106,8 +106,10 @@ pub fn unwrap_primal(py: Python, primal: Option<&Primal>) -> Py<PyAny> {
 
 pub fn blend(parts: &[(f64, &Primal)]) -> Result<Primal> {
     call(|py| {
-        let parts: Vec<_> =
-            parts.iter().map(|&(share, primal)| (share, unwrap_primal(py, Some(primal)))).collect();
+        let parts: Vec<_> = parts
+            .iter()
+            .map(|&(weight, primal)| (weight, unwrap_primal(py, Some(primal))))
+            .collect();
         let blended = py.import("bundleopt._primal")?.call_method1("blend", (parts,))?;
         Ok(Arc::new(blended.unbind()) as Primal)
     })

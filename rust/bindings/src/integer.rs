@@ -43,7 +43,7 @@ impl BranchAndBound {
             solver.solve(&program, gap, &mut Budget { work, goes_on })
         };
         let found = py.detach(|| Watch::new(poll_halt).during(search)).map_err(to_python)?;
-        Ok((found.bound, found.point.map(|own| PyArray1::from_vec(py, own)), found.is_finished))
+        Ok((found.bound, found.point.map(|x| PyArray1::from_vec(py, x)), found.is_finished))
     }
 
     fn remember(&self, point: Vector) -> PyResult<()> {

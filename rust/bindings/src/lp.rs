@@ -7,8 +7,8 @@ use std::sync::Mutex;
 use bundleopt_core::Watch;
 use bundleopt_core::kernels::multiply;
 use bundleopt_lp::{
-    Balance, Candidate, Circuits, Matrix, NO_LIMIT, PIVOTS_BETWEEN_POLLS, Program, Scratch, Solver,
-    Units, Verdict,
+    Candidate, Circuits, Equilibration, Matrix, NO_LIMIT, PIVOTS_BETWEEN_POLLS, Program, Scratch,
+    Solver, Units, Verdict,
 };
 use numpy::{PyArray1, PyReadonlyArray1};
 use pyo3::prelude::*;
@@ -120,7 +120,7 @@ pub fn propose_circuits<'py>(
         rows.map(|((&row, &sign), &rank)| Candidate { row: row as usize, sign, rank }).collect();
     let Circuits { weights, last_rows, clearances, dropped } =
         py.detach(|| bundleopt_lp::propose_circuits(&matrix, &rows, work));
-    let rows = (0..weights.height()).flat_map(|at| weights.row(at)).map(|own| own.0);
+    let rows = (0..weights.height()).flat_map(|at| weights.row(at)).map(|pair| pair.0);
     let starts = std::iter::once(0).chain(weights.spans().map(|span| span.end));
     let csr = (
         PyArray1::from_slice(py, weights.values()),
@@ -153,7 +153,7 @@ pub fn find_rounded_conflict<'py>(
     });
     let is_met = match verdict {
         Verdict::Optimum { .. } | Verdict::Ray => Some(true),
-        Verdict::Conflict { .. } => Some(false),
+        Verdict::Farkas { .. } => Some(false),
         Verdict::Undecided | Verdict::Interrupted => None,
     };
     Ok((is_met, solver.rounded_row, PyArray1::from_vec(py, solver.point)))
@@ -162,7 +162,7 @@ pub fn find_rounded_conflict<'py>(
 #[pyclass(frozen, module = "bundleopt._core")]
 pub struct Checker {
     matrix: Matrix,
-    balance: Balance,
+    scaling: Equilibration,
     integer: Vec<bool>,
 }
 
@@ -184,20 +184,20 @@ impl Checker {
     #[new]
     fn new(py: Python, matrix: Compressed, integer: Vec<bool>) -> PyResult<Self> {
         let matrix = matrix.build()?;
-        Ok(py.detach(|| Self { balance: Balance::new(&matrix, &integer), matrix, integer }))
+        Ok(py.detach(|| Self { scaling: Equilibration::new(&matrix, &integer), matrix, integer }))
     }
 
     fn units<'py>(&self, py: Python<'py>, data: DataSpec) -> PyResult<UnitArrays<'py>> {
-        Ok(unit_arrays(py, self.balance.units(&self.program(&data)?)))
+        Ok(unit_arrays(py, self.scaling.units(&self.program(&data)?)))
     }
 
     /// Units that undo a chain's growth or decay in full.
     fn compounding_units<'py>(&self, py: Python<'py>, data: DataSpec) -> PyResult<UnitArrays<'py>> {
-        Ok(unit_arrays(py, Balance::compounding(&self.matrix).units(&self.program(&data)?)))
+        Ok(unit_arrays(py, Equilibration::compounding(&self.matrix).units(&self.program(&data)?)))
     }
 
     fn reaches<'py>(&self, py: Python<'py>, data: DataSpec) -> PyResult<Array<'py>> {
-        Ok(PyArray1::from_vec(py, self.balance.reaches(&self.program(&data)?)))
+        Ok(PyArray1::from_vec(py, self.scaling.reaches(&self.program(&data)?)))
     }
 
     fn cost_factor(&self, data: DataSpec, units: UnitsSpec) -> PyResult<f64> {
@@ -264,7 +264,7 @@ impl Checker {
         duals: Vector,
     ) -> PyResult<Option<(Array<'py>, f64)>> {
         let mut duals = sized(owned(&duals), self.matrix.height())?;
-        let margin = self.program(&data)?.mend_conflict(&units.build(), &mut duals);
+        let margin = self.program(&data)?.mend_farkas(&units.build(), &mut duals);
         Ok(margin.map(|violation| (PyArray1::from_vec(py, duals), violation)))
     }
 
@@ -317,12 +317,12 @@ impl Simplex {
         });
         let (name, lower, upper) = match verdict.map_err(to_python)? {
             Verdict::Optimum { lower, upper } => ("optimum", lower, upper),
-            Verdict::Conflict { violation } => ("conflict", violation, violation),
+            Verdict::Farkas { violation } => ("conflict", violation, violation),
             Verdict::Ray => ("ray", f64::NEG_INFINITY, f64::NEG_INFINITY),
             Verdict::Undecided | Verdict::Interrupted => return Ok(None),
         };
         let [point, duals] =
-            [&solver.point, &solver.duals].map(|own| PyArray1::from_slice(py, own));
+            [&solver.point, &solver.duals].map(|found| PyArray1::from_slice(py, found));
         Ok(Some((name, point, duals, lower, upper)))
     }
 }

@@ -11,7 +11,7 @@ use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 
 use crate::data::Data;
-use crate::host::{References, Shared, call};
+use crate::host::{Handle, References, call};
 
 pub type Array<'py, T = f64> = Bound<'py, PyArray1<T>>;
 pub type Vector<'py> = PyReadonlyArray1<'py, f64>;
@@ -26,9 +26,9 @@ pub fn sized<T: AsRef<[f64]>>(entries: T, length: usize) -> PyResult<T> {
 }
 
 struct Callable {
-    function: Shared,
-    diagonalise: Option<Shared>,
-    matrix: Option<Shared>,
+    function: Handle,
+    diagonalise: Option<Handle>,
+    matrix: Option<Handle>,
 }
 
 impl SmoothFunction for Callable {
@@ -36,7 +36,7 @@ impl SmoothFunction for Callable {
         call(|py| {
             let answer = self.function.bind(py).call1((PyArray1::from_slice(py, x),))?;
             let (value, found): (f64, Vector) = answer.extract()?;
-            gradient.iter_mut().zip(found.as_array()).for_each(|(own, entry)| *own = *entry);
+            gradient.iter_mut().zip(found.as_array()).for_each(|(out, entry)| *out = *entry);
             Ok(value)
         })
     }
@@ -98,9 +98,9 @@ impl SmoothSpec<'_> {
         };
         let spectrum = curvature.zip(self.reflections.as_ref().map(owned));
         let function = Callable {
-            function: references.share(function),
-            diagonalise: self.diagonalise.map(|diagonalise| references.share(diagonalise)),
-            matrix: self.matrix.map(|matrix| references.share(matrix)),
+            function: references.hold(function),
+            diagonalise: self.diagonalise.map(|diagonalise| references.hold(diagonalise)),
+            matrix: self.matrix.map(|matrix| references.hold(matrix)),
         };
         let mut smooth = Smooth::new(
             Some(Box::new(function)),

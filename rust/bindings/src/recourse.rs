@@ -16,7 +16,7 @@ use crate::host::{lock, poll_halt, to_python};
 use crate::lp::Compressed;
 use crate::problem::{Array, Vector, owned};
 
-/// The part, the positions, the table, and a stride or else each scenario's outcome.
+/// The part, the positions, the table, and a run length or else each scenario's outcome.
 type VariationSpec<'py> = (String, Array<'py, u32>, Array<'py>, usize, Array<'py, u32>);
 
 #[derive(FromPyObject)]
@@ -67,13 +67,13 @@ impl Borrowed {
             bounds: (owned(&spec.r#box.0), owned(&spec.r#box.1)),
         };
         let stage = Stage { data, links: spec.links.build()? };
-        let variations = spec.variations.iter().map(|own| self.variation(own));
+        let variations = spec.variations.iter().map(|part| self.variation(part));
         let variations = variations.collect::<PyResult<_>>()?;
         Ok(Template { stage, variations, is_native: spec.is_native, is_exact: spec.is_exact })
     }
 
     fn variation(&mut self, spec: &VariationSpec) -> PyResult<Variation<'static>> {
-        let (part, positions, table, stride, listed) = spec;
+        let (part, positions, table, run, listed) = spec;
         let part = match part.as_str() {
             "W" => Part::Matrix,
             "T" => Part::Links,
@@ -85,7 +85,7 @@ impl Borrowed {
             other => return Err(PyValueError::new_err(format!("a stage has no part {other}"))),
         };
         let choice =
-            if *stride > 0 { Choice::Every(*stride) } else { Choice::Listed(self.slice(listed)?) };
+            if *run > 0 { Choice::Every(*run) } else { Choice::Listed(self.slice(listed)?) };
         Ok(Variation { part, positions: self.slice(positions)?, table: self.slice(table)?, choice })
     }
 }
@@ -105,7 +105,7 @@ impl NativeRecourse {
         let scenarios = Scenarios {
             templates: templates
                 .iter()
-                .map(|own| borrowed.template(own))
+                .map(|spec| borrowed.template(spec))
                 .collect::<PyResult<_>>()?,
             owners: borrowed.slice(&places.0)?,
             members: borrowed.slice(&places.1)?,
@@ -129,14 +129,14 @@ impl NativeRecourse {
         let request = Request { x: &x, lanes: &lanes, weights, wants_values, wants_points };
         let oracle = &mut *lock(&self.oracle)?;
         let found = py.detach(|| oracle.evaluate(&request, &mut Watch::new(poll_halt)));
-        let (found, array) = (found.map_err(to_python)?, |own| PyArray1::from_vec(py, own));
-        let refusals = found.refusals.into_iter();
+        let (found, array) = (found.map_err(to_python)?, |list| PyArray1::from_vec(py, list));
+        let cuts = found.feasibility_cuts.into_iter();
         Ok(Totals {
             groups: found.groups,
             lower: array(found.lower),
             upper: array(found.upper),
             slopes: array(found.slopes),
-            refusals: refusals.map(|own| (own.scenario, own.limit, array(own.normal))).collect(),
+            refusals: cuts.map(|cut| (cut.scenario, cut.limit, array(cut.normal))).collect(),
             undecided: found.undecided,
             values: array(found.values),
             points: array(found.points),

@@ -7,7 +7,7 @@ use pyo3::exceptions::PyValueError;
 use pyo3::intern;
 use pyo3::prelude::*;
 
-use crate::host::{References, Shared, call};
+use crate::host::{Handle, References, call};
 
 /// A read-only Python class with the fields of the core's struct of the same name.
 macro_rules! mirror {
@@ -52,7 +52,7 @@ pub struct Cuts {
     terms: Py<PyArray1<i64>>,
 }
 
-struct PythonRule(Shared);
+struct PythonRule(Handle);
 
 impl SeriousTest for PythonRule {
     fn is_serious(&mut self, step: &rules::Step) -> Result<bool> {
@@ -102,7 +102,7 @@ impl RulesSpec<'_> {
     pub fn build(self, references: &mut References) -> PyResult<Rules> {
         let name = |object: &Bound<PyAny>| object.extract::<String>().ok();
         let unknown = |name: &str| Err(PyValueError::new_err(format!("no native rule {name:?}")));
-        let mut python = |object| Box::new(PythonRule(references.share(object)));
+        let mut python = |object| Box::new(PythonRule(references.hold(object)));
         let serious_test: Box<dyn SeriousTest> = match name(&self.serious_test).as_deref() {
             Some("absolute") => Box::new(rules::Absolute),
             Some("relative") => Box::new(rules::Relative),

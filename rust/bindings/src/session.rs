@@ -19,7 +19,7 @@ use pyo3::types::PyDict;
 use pyo3::{PyTraverseError, PyVisit};
 
 use crate::function::{Function, FunctionSpec};
-use crate::host::{References, Shared, blend, call, lock, poll_signals, to_python, unwrap_primal};
+use crate::host::{Handle, References, blend, call, lock, poll_signals, to_python, unwrap_primal};
 use crate::problem::{Array, DomainSpec, SettingsSpec, SmoothSpec, Vector, owned};
 use crate::rules::RulesSpec;
 use crate::snapshot;
@@ -43,7 +43,7 @@ pub struct Session {
     sign: f64,
     keeps_gil: bool,
     switches: Switches,
-    count_uses: Shared,
+    count_uses: Handle,
 }
 
 #[derive(FromPyObject)]
@@ -120,12 +120,12 @@ impl Session {
         let answer = Evaluation::new(start.len(), function.terms());
         let (smooth, domain) = (problem.smooth.build(&mut references), problem.domain.build());
         let switches = Switches::new(|name| problem.switches.get(name).copied());
-        let count_uses = references.share(problem.count_uses);
+        let count_uses = references.hold(problem.count_uses);
         let master = Master::new(start, function.terms(), smooth, domain, &switches);
         let mut solver =
             Solver::new(master, rules.build(&mut references)?, settings.build(sign), blend);
         solver.watch = Watch::new(poll_signals);
-        if let Some(usual) = problem.usual_slopes.map(|own| references.share(own)) {
+        if let Some(usual) = problem.usual_slopes.map(|slopes| references.hold(slopes)) {
             let ask = move || call(|py| Ok(owned(&usual.bind(py).call0()?.extract()?)));
             solver.usual_slopes = Some(Box::new(ask));
         }
@@ -248,10 +248,10 @@ impl Session {
             cause: solver.status.and_then(Status::cause),
             tolerance: solver.tolerance(),
             attainable: solver.attainable(),
-            refused_in_a_row: solver.refused_in_a_row(),
+            refused_in_a_row: solver.infeasible_in_a_row(),
             local_gap: solver.proof.local_gap,
             radii: solver.radii(),
-            conflict: solver.master.conflict.clone(),
+            conflict: solver.master.infeasible_terms.clone(),
             oracle_noise: solver.oracle_noise(),
             can_prove: solver.master.can_prove(),
             pivots: solver.master.qp.pivots(),

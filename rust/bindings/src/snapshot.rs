@@ -69,7 +69,7 @@ pub fn write(py: Python, snapshot: Snapshot) -> PyResult<Bound<PyDict>> {
             snapshot.nfev as i64,
             snapshot.n_serious as i64,
             snapshot.trials.into(),
-            snapshot.folded.into(),
+            snapshot.is_outer.into(),
         ],
     )?;
     let Noise { size, is_gross } = snapshot.oracle_noise;
@@ -114,7 +114,7 @@ pub fn read(dict: &Bound<PyAny>) -> PyResult<Snapshot> {
         nfev: counts[0] as usize,
         n_serious: counts[1] as usize,
         trials: counts[2] as u32,
-        folded: counts[3] != 0,
+        is_outer: counts[3] != 0,
         trace: read_trace(&dict.get_item("trace")?)?,
     })
 }

@@ -46,7 +46,7 @@ pub struct Cut {
     pub limit: f64,
     /// Iterations since the cut last had weight.
     pub idle: u32,
-    /// The number, in the master's trail, of the point where it was made; 0 if that is unknown.
+    /// The number, for iterate averaging, of the point where it was made; 0 if that is unknown.
     pub visit: u32,
     pub primal: Option<Primal>,
 }
@@ -125,7 +125,7 @@ impl Bundle {
         self.group_of(slot) == self.terms()
     }
 
-    /// Whether there is one term and no row, so that all columns share one reference.
+    /// Whether there is one term and no row, so that all columns have one reference.
     #[inline]
     pub fn is_plain(&self) -> bool {
         self.groups.len() == 2 && self.groups[1].is_empty()

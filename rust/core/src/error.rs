@@ -5,7 +5,7 @@ pub enum Error {
     /// The oracle's answer cannot be used.
     Oracle(String),
     /// A feasibility cut of this term of a sum is at odds with a point.
-    BadRefusal { source: usize, message: String },
+    BadFeasibilityCut { source: usize, message: String },
     /// A cut lies above the function by `excess`.
     NotConvex { term: usize, excess: f64 },
     /// A tangent of `g`, with its declared curvature, lies above it by `excess`.

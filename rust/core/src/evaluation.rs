@@ -10,9 +10,9 @@ pub trait Oracle: Send {
         1
     }
 
-    /// With any but none, it heeds an answer's `cutoff`.
-    fn economy(&self) -> Economy {
-        Economy::None
+    /// Unless that is never, it heeds an answer's `cutoff`.
+    fn early_exit(&self) -> EarlyExit {
+        EarlyExit::Never
     }
 
     /// Gives every term a value and at least one cut, or gives a feasibility cut. Under a cutoff,
@@ -22,13 +22,13 @@ pub trait Oracle: Send {
 
 /// How a run makes use of calls that may stop early.
 #[derive(Clone, Copy, PartialEq, Default)]
-pub enum Economy {
+pub enum EarlyExit {
     #[default]
-    None,
+    Never,
     /// For warm-started subproblems, whose cost grows with the length of a step.
-    Careful,
+    Cautious,
     /// For terms that cost the same everywhere. A failure is then cheap, so steps are longer.
-    Daring,
+    Aggressive,
 }
 
 /// What an oracle needs to know to stop early.
@@ -49,7 +49,7 @@ pub struct NewCut {
 }
 
 /// How a point stands to a feasibility cut.
-pub struct Refusal {
+pub struct Violation {
     pub excess: f64,
     /// The sum of the magnitudes that make up the excess.
     pub terms: f64,
@@ -57,7 +57,7 @@ pub struct Refusal {
     pub size: f64,
 }
 
-impl Refusal {
+impl Violation {
     pub fn is_rounding(&self) -> bool {
         self.excess <= (1e-12 * self.terms).max(64.0 * f64::EPSILON * self.size)
     }
@@ -99,11 +99,11 @@ impl Evaluation {
         self.feasible = true;
     }
 
-    pub fn measure_refusal(&self, index: usize, x: &[f64]) -> Refusal {
+    pub fn measure_violation(&self, index: usize, x: &[f64]) -> Violation {
         let ((product, terms), limit) =
             (self.slopes.dot_and_magnitude(index, x), self.cuts[index].value);
         let size = self.slopes.norm(index) * kernels::norm(x) + limit.abs();
-        Refusal { excess: product - limit, terms: terms + limit.abs(), size }
+        Violation { excess: product - limit, terms: terms + limit.abs(), size }
     }
 
     pub fn source_of(&self, index: usize) -> usize {
@@ -123,9 +123,9 @@ impl Evaluation {
 
     /// How far the new cuts lie above their terms' models, and the share of terms that have any.
     pub fn lift(&self) -> (f64, f64) {
-        let own = self.highest.iter().zip(&self.cutoff.floors);
+        let pairs = self.highest.iter().zip(&self.cutoff.floors);
         let lifts =
-            own.filter_map(|(&at, floor)| Some((self.cuts.get(at)?.value - floor).max(0.0)));
+            pairs.filter_map(|(&at, floor)| Some((self.cuts.get(at)?.value - floor).max(0.0)));
         let (lift, count) = lifts.fold((0.0, 0), |(sum, count), lift| (sum + lift, count + 1));
         (lift, f64::from(count) / self.highest.len() as f64)
     }

@@ -57,7 +57,7 @@ pub struct Proposal {
 }
 
 #[derive(Default)]
-pub struct Gauge {
+pub struct Scaling {
     variables: Vec<Evidence>,
     /// By variable, the size of its slopes at the last observation.
     sizes: Vec<f64>,
@@ -77,7 +77,7 @@ pub struct Gauge {
     pub spare: Vec<f64>,
 }
 
-impl Gauge {
+impl Scaling {
     pub fn new(dimension: usize) -> Self {
         let unseen = Evidence { mean: 0.0, highest: f32::MIN, lowest: f32::MAX, count: 0.0 };
         Self {
@@ -107,7 +107,7 @@ impl Gauge {
         // All slopes grow and shrink together as the run goes, which says nothing of units.
         let seen = self.sizes.iter().zip(&self.variables);
         let seen = seen.filter(|(size, variable)| **size > 0.0 && variable.count > 0.0);
-        let common = median(&mut self.scratch, seen.map(|(size, own)| bits(*size) - own.mean));
+        let common = median(&mut self.scratch, seen.map(|(size, known)| bits(*size) - known.mean));
         for (variable, &size) in self.variables.iter_mut().zip(&self.sizes) {
             if size > 0.0 {
                 let size = bits(size) - common;
@@ -246,12 +246,10 @@ impl Gauge {
             let entries = indices.iter().zip(&values).map(|(&at, a)| (at as usize, a.abs()));
             let weight = master.qp.weight(slot).abs();
             entries.clone().for_each(|(at, entry)| added[at] += weight * entry);
-            let (own, bare) = (
-                |e: &(usize, f64)| self.sizes[e.0] > 0.0,
-                |e: &(usize, f64)| self.sizes[e.0] == 0.0,
-            );
-            if entries.clone().any(|e| own(&e)) && entries.clone().any(|e| bare(&e)) {
-                let prices = entries.clone().filter(own).map(|(at, a)| bits(self.sizes[at] / a));
+            let seen = |e: &(usize, f64)| self.sizes[e.0] > 0.0;
+            let bare = |e: &(usize, f64)| self.sizes[e.0] == 0.0;
+            if entries.clone().any(|e| seen(&e)) && entries.clone().any(|e| bare(&e)) {
+                let prices = entries.clone().filter(seen).map(|(at, a)| bits(self.sizes[at] / a));
                 let price = median(&mut self.scratch, prices);
                 for (at, entry) in entries.filter(bare) {
                     suggested[at] = (suggested[at].0 + price + bits(entry), suggested[at].1 + 1.0);
@@ -288,9 +286,9 @@ impl Gauge {
         let seen = || self.variables.iter().filter(|variable| variable.count > 0.0);
         let middle = median(&mut self.scratch, seen().map(|variable| variable.mean));
         let by_number = (self.variables.len() as f32).log2();
-        let doubt = |own: &Evidence| 4.0 / own.count.sqrt() + 8.0 / own.count.powi(3);
-        let steepness = seen().map(|own| own.lowest - doubt(own) - middle);
-        let flatness = seen().map(|own| middle - own.highest - doubt(own) - by_number / own.count);
+        let doubt = |it: &Evidence| 4.0 / it.count.sqrt() + 8.0 / it.count.powi(3);
+        let steepness = seen().map(|it| it.lowest - doubt(it) - middle);
+        let flatness = seen().map(|it| middle - it.highest - doubt(it) - by_number / it.count);
         reach(&mut self.scratch, steepness) + reach(&mut self.scratch, flatness)
     }
 
@@ -332,8 +330,8 @@ impl Gauge {
         if seen().all(|variable| variable.highest >= level) {
             return Vec::new();
         }
-        let flatness = |own: &Evidence| if own.count > 0.0 { level - own.highest } else { 0.0 };
-        self.variables.iter().map(|own| f64::from(flatness(own).max(0.0)).exp2()).collect()
+        let flatness = |it: &Evidence| if it.count > 0.0 { level - it.highest } else { 0.0 };
+        self.variables.iter().map(|it| f64::from(flatness(it).max(0.0)).exp2()).collect()
     }
 
     pub fn rescale(&mut self, factors: &[f64]) {

@@ -72,7 +72,7 @@ pub fn dot_single(a: &[f32], b: &[f64]) -> f64 {
     sum
 }
 
-/// Four products that share each load of `x`. The rows may be longer than `x`.
+/// Four products with one load of `x`. The rows may be longer than `x`.
 #[inline(always)]
 pub fn dot_four<S: Simd>(simd: S, rows: [&[f64]; 4], x: &[f64]) -> [f64; 4] {
     let (head, tail) = S::as_simd_f64s(x);

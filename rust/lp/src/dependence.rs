@@ -8,11 +8,11 @@ use crate::Matrix;
 
 /// Of the largest term that went into a number, what is left of one that has cancelled.
 const CANCELLED: f64 = 1e-7;
-/// The same for a whole row, in units that balance the columns.
+/// The same for a whole row, in units that equilibrate the columns.
 const VANISHED: f64 = 1e-6;
 /// Of a row's largest entry, the least that a pivot may be. Any less would compound along a chain.
 const PIVOT_THRESHOLD: f64 = 0.999;
-const BALANCING_PASSES: usize = 10;
+const EQUILIBRATION_PASSES: usize = 10;
 
 /// Each row of `weights` is a circuit: rows that depend on each other, none of them needlessly.
 pub struct Circuits {
@@ -38,7 +38,7 @@ pub struct Candidate {
 pub fn propose_circuits(matrix: &Matrix, rows: &[Candidate], work: usize) -> Circuits {
     let rows = without_lone_rows(matrix, rows);
     let width = if rows.is_empty() { 0 } else { matrix.width() };
-    let mut factor = Factor::new(balanced(matrix, &rows), width);
+    let mut factor = Factor::new(equilibrated(matrix, &rows), width);
     let key = |at: usize, length: usize| Reverse((rows[at].rank, length, at));
     let mut queue: BinaryHeap<_> = (0..rows.len()).map(|at| key(at, factor.length(at))).collect();
     let weights = Matrix::new(matrix.height());
@@ -50,14 +50,14 @@ pub fn propose_circuits(matrix: &Matrix, rows: &[Candidate], work: usize) -> Cir
         } else if !factor.pivot(at) {
             let weights = factor.weights(at);
             let pushes = |way: f64| {
-                weights.iter().any(|own| way * own.1 * f64::from(rows[own.0].sign) > 0.0)
+                weights.iter().any(|pair| way * pair.1 * f64::from(rows[pair.0].sign) > 0.0)
             };
             if pushes(1.0) && pushes(-1.0) {
                 continue;
             }
-            let clearances = weights[1..].iter().map(|own| factor.rows[own.0].clearance());
+            let clearances = weights[1..].iter().map(|pair| factor.rows[pair.0].clearance());
             circuits.clearances.push(clearances.fold(1.0, f64::min));
-            circuits.weights.push_row(weights.iter().map(|&(own, weight)| (rows[own].row, weight)));
+            circuits.weights.push_row(weights.iter().map(|&(at, weight)| (rows[at].row, weight)));
             circuits.dropped.push(factor.rows[at].dropped.max(factor.rows[at].clearance()));
             circuits.last_rows.push(rows[at].row);
         }
@@ -67,10 +67,10 @@ pub fn propose_circuits(matrix: &Matrix, rows: &[Candidate], work: usize) -> Cir
 
 /// The rows in units in which each column's entries have the same sum (Sinkhorn and Knopp, 1967).
 /// A row's largest entry is then large in its column too, and is seldom in a long one.
-fn balanced(matrix: &Matrix, rows: &[Candidate]) -> Vec<Row> {
-    let entries = |own: Candidate| matrix.row(own.row).filter(|own| own.1 != 0.0);
+fn equilibrated(matrix: &Matrix, rows: &[Candidate]) -> Vec<Row> {
+    let entries = |chosen: Candidate| matrix.row(chosen.row).filter(|pair| pair.1 != 0.0);
     let mut units = vec![1.0; matrix.width()];
-    for _ in 0..BALANCING_PASSES.min(rows.len()) {
+    for _ in 0..EQUILIBRATION_PASSES.min(rows.len()) {
         let mut sums = vec![0.0; units.len()];
         for &row in rows {
             let size: f64 = entries(row).map(|(at, value)| value.abs() * units[at]).sum();
@@ -86,15 +86,18 @@ fn balanced(matrix: &Matrix, rows: &[Candidate]) -> Vec<Row> {
 
 /// Leaves out empty rows, and those of each column that cannot cancel, until every column can.
 fn without_lone_rows(matrix: &Matrix, rows: &[Candidate]) -> Vec<Candidate> {
-    let entries = |own: Candidate| {
-        let kind = move |value: f64| (1 + own.sign * value.signum() as i8) as usize;
-        matrix.row(own.row).filter(|own| own.1 != 0.0).map(move |(at, value)| (at, kind(value)))
+    let entries = |chosen: Candidate| {
+        let kind = move |value: f64| (1 + chosen.sign * value.signum() as i8) as usize;
+        matrix
+            .row(chosen.row)
+            .filter(|pair| pair.1 != 0.0)
+            .map(move |(at, value)| (at, kind(value)))
     };
     // By column, how many terms can be only negative, of either sign, and only positive.
     let (mut tallies, mut kept) = (vec![[0usize; 3]; matrix.width()], vec![None; matrix.height()]);
-    for &own in rows {
-        for (column, kind) in entries(own) {
-            (tallies[column][kind], kept[own.row]) = (tallies[column][kind] + 1, Some(own));
+    for &chosen in rows {
+        for (column, kind) in entries(chosen) {
+            (tallies[column][kind], kept[chosen.row]) = (tallies[column][kind] + 1, Some(chosen));
         }
     }
     let is_lone = |[less, any, more]: [usize; 3]| less.min(1) + any + more.min(1) == 1;
@@ -172,12 +175,12 @@ impl Row {
     }
 
     fn largest(&self) -> f64 {
-        self.entries.iter().fold(0.0, |most, own| own.1.value.abs().max(most))
+        self.entries.iter().fold(0.0, |most, pair| pair.1.value.abs().max(most))
     }
 
     /// The share of it that is left.
     fn clearance(&self) -> f64 {
-        self.largest() / self.entries.iter().fold(self.size, |most, own| own.1.size.max(most))
+        self.largest() / self.entries.iter().fold(self.size, |most, pair| pair.1.size.max(most))
     }
 }
 
@@ -195,7 +198,7 @@ struct Factor {
 impl Factor {
     fn new(rows: Vec<Row>, width: usize) -> Self {
         let mut counts = vec![0; width];
-        rows.iter().flat_map(|row| &row.entries).for_each(|own| counts[own.0] += 1);
+        rows.iter().flat_map(|row| &row.entries).for_each(|pair| counts[pair.0] += 1);
         let empty = |length| Accumulator { numbers: vec![None; length], work: 0 };
         let (left, combination) = (empty(width), empty(rows.len()));
         Self { rows, steps: Vec::new(), pivot_steps: vec![None; width], counts, left, combination }
@@ -225,13 +228,13 @@ impl Factor {
         }
         while let Some(Reverse(step)) = due.pop() {
             let other = &rows[steps[step]].entries;
-            let own = left.take(other[0].0);
-            if !own.stands_out() {
-                row.drop_entry(own);
+            let entry = left.take(other[0].0);
+            if !entry.stands_out() {
+                row.drop_entry(entry);
             } else {
-                row.size = row.size.max(own.size);
+                row.size = row.size.max(entry.size);
                 row.dropped = row.dropped.max(rows[steps[step]].dropped);
-                let multiple = -own.value / other[0].1.value;
+                let multiple = -entry.value / other[0].1.value;
                 row.multiples.push((step, multiple));
                 for &(column, number) in &other[1..] {
                     if left.add(column, number.times(multiple)) {

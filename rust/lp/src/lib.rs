@@ -24,7 +24,7 @@ pub use dependence::{Candidate, Circuits, propose_circuits};
 pub use integer::{Budget, IntegerSolver, Outcome};
 pub use linking::find_linking_columns;
 pub use matrix::Matrix;
-pub use scaling::{Balance, NO_LIMIT, Units};
+pub use scaling::{Equilibration, NO_LIMIT, Units};
 pub use simplex::{Basis, PIVOTS_BETWEEN_POLLS};
 pub use solver::{Solver, Verdict};
 

@@ -49,20 +49,20 @@ impl Blocks {
     }
 
     fn place(&mut self, column: &[Entry]) {
-        let mut own = find_root(&mut self.parents, column[0].at());
-        let mut size = self.sizes[own] + 1;
-        self.work -= work_of(self.sizes[own]);
+        let mut root = find_root(&mut self.parents, column[0].at());
+        let mut size = self.sizes[root] + 1;
+        self.work -= work_of(self.sizes[root]);
         for entry in &column[1..] {
             let other = find_root(&mut self.parents, entry.at());
-            if other != own {
+            if other != root {
                 size += self.sizes[other];
                 self.work -= work_of(self.sizes[other]);
                 let (kept, gone) =
-                    if 2 * self.sizes[other] > size { (other, own) } else { (own, other) };
-                (self.parents[gone], own) = (kept, kept);
+                    if 2 * self.sizes[other] > size { (other, root) } else { (root, other) };
+                (self.parents[gone], root) = (kept, kept);
             }
         }
-        (self.sizes[own], self.largest) = (size, self.largest.max(size));
+        (self.sizes[root], self.largest) = (size, self.largest.max(size));
         (self.work, self.placed) = (self.work + work_of(size), self.placed + 1);
     }
 
@@ -110,12 +110,12 @@ fn fewest_joined_first(columns: &Lists, height: usize, mut left: Vec<usize>) -> 
         let rank = |&at: &usize| (blocks.count_touched(columns.get(at)), columns.get(at).len(), at);
         let mut ranked: Vec<_> = left.iter().map(rank).collect();
         ranked.sort_unstable();
-        let lowest = ranked.partition_point(|own| (own.0, own.1) <= (ranked[0].0, ranked[0].1));
-        let joining_none = ranked.partition_point(|own| own.0 == 1);
+        let lowest = ranked.partition_point(|key| (key.0, key.1) <= (ranked[0].0, ranked[0].1));
+        let joining_none = ranked.partition_point(|key| key.0 == 1);
         let (now, later) = ranked.split_at(lowest.max(joining_none).max(ranked.len() / 8));
-        now.iter().for_each(|own| blocks.place(columns.get(own.2)));
-        order.extend(now.iter().map(|own| own.2));
-        left = later.iter().map(|own| own.2).collect();
+        now.iter().for_each(|key| blocks.place(columns.get(key.2)));
+        order.extend(now.iter().map(|key| key.2));
+        left = later.iter().map(|key| key.2).collect();
     }
     order
 }
@@ -143,8 +143,8 @@ fn strays(columns: &Lists, height: usize, placed: &[usize], linking: usize) -> V
     let occupied = (0..height).filter(|&row| blocks.parents[row] == row && blocks.sizes[row] > 0);
     // Pieces that come with every large block belong to the second stage.
     let (few, others): (Vec<usize>, Vec<usize>) = occupied.partition(|&root| is_small(root));
-    let small = placed.iter().zip(roots).filter(|own| is_small(own.1));
-    let small: Vec<usize> = small.map(|own| *own.0).collect();
+    let small = placed.iter().zip(roots).filter(|pair| is_small(pair.1));
+    let small: Vec<usize> = small.map(|pair| *pair.0).collect();
     let are_few = few.len() < others.len() && small.len() <= ALWAYS_FEW.max(linking);
     if linking > 0 && are_few { small } else { Vec::new() }
 }

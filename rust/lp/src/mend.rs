@@ -57,11 +57,11 @@ impl Program<'_> {
         found
     }
 
-    /// `check_conflict`, after mending duals that need it.
-    pub fn mend_conflict(&self, units: &Units, duals: &mut [f64]) -> Option<f64> {
-        self.check_conflict(duals).or_else(|| {
+    /// `check_farkas`, after mending duals that need it.
+    pub fn mend_farkas(&self, units: &Units, duals: &mut [f64]) -> Option<f64> {
+        self.check_farkas(duals).or_else(|| {
             self.mend_duals(&units.rows, duals, None);
-            self.check_conflict(duals)
+            self.check_farkas(duals)
         })
     }
 
@@ -232,13 +232,13 @@ impl<'a> Repair<'a> {
                 let room = (end - self.point[at]).abs();
                 let is_free = moves[at] < MOST_MOVES && !program.is_given(at) && room > 0.0;
                 (is_free && length <= REACH * self.extent).then(|| {
-                    let others = self.transposed.row(at).filter(|own| own.0 != row);
-                    let harm = others.filter(|own| self.would_miss(own.0, own.1 * step)).count();
+                    let others = self.transposed.row(at).filter(|pair| pair.0 != row);
+                    let harm = others.filter(|pair| self.would_miss(pair.0, pair.1 * step)).count();
                     ((harm > 0, moves[at], room < step.abs(), harm, length.to_bits()), at, entry)
                 })
             });
-            let Some((_, column, entry)) = options.min_by_key(|own| own.0) else { continue };
-            let others = program.matrix.row(row).filter(|own| own.0 != column);
+            let Some((_, column, entry)) = options.min_by_key(|option| option.0) else { continue };
+            let others = program.matrix.row(row).filter(|pair| pair.0 != column);
             let rest: f64 = others.map(|(at, value)| value * self.point[at]).sum();
             let value = (target - rest) / entry + 0.0;
             moves[column] += 1;

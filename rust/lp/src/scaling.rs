@@ -38,7 +38,7 @@ pub struct Units {
 }
 
 /// What the matrix alone says of the units.
-pub struct Balance {
+pub struct Equilibration {
     /// The logarithm of each row's size, and then that of each column's unit.
     logs: Vec<f64>,
     /// By node, the first node of its part.
@@ -54,13 +54,13 @@ struct Edge {
     weight: f64,
 }
 
-impl Balance {
+impl Equilibration {
     /// `fixed` is by column, or empty.
     pub fn new(matrix: &Matrix, fixed: &[bool]) -> Self {
-        let (mut balance, edges) = Self::fitted(matrix, fixed);
-        let Self { logs, parts, .. } = &mut balance;
+        let (mut fit, edges) = Self::fitted(matrix, fixed);
+        let Self { logs, parts, .. } = &mut fit;
         let local = equilibrate(&edges, logs.len());
-        let strays = spreads(parts, logs.iter().zip(&local).map(|(log, own)| log - own));
+        let strays = spreads(parts, logs.iter().zip(&local).map(|(log, near)| log - near));
         adopt(logs, &local, parts, |part| strays[part] > MOST_COMPOUNDING);
         let wide = spreads(parts, logs.iter().copied());
         if wide.iter().any(|&spread| spread > WIDE_UNITS) {
@@ -68,7 +68,7 @@ impl Balance {
             let narrow = spreads(parts, plain.iter().copied());
             adopt(logs, &plain, parts, |part| wide[part] > WIDE_UNITS + narrow[part]);
         }
-        balance
+        fit
     }
 
     /// The fit alone, for a program whose solution does compound.
@@ -104,7 +104,7 @@ impl Balance {
         (Self { logs, parts, fixed }, edges)
     }
 
-    /// Column units that balance the matrix, with each part's around 1.
+    /// Column units that equilibrate the matrix, with each part's around 1.
     pub fn columns(&self) -> Vec<f64> {
         let nodes = self.logs.len() - self.fixed.len()..self.logs.len();
         let samples = nodes.clone().map(|node| (self.parts[node], self.logs[node])).collect();
@@ -122,9 +122,9 @@ impl Balance {
         // A part with no side at all is given costs like the others'.
         let settled = costed().filter_map(|at| Some((0, cost_log(at) + shifts[part(at)]?)));
         let usual = quantiles(settled.collect(), 1, 0.5)[0].unwrap_or(0.0);
-        let own = quantiles(costed().map(|at| (part(at), cost_log(at))).collect(), count, 0.5);
-        for (shift, own) in shifts.iter_mut().zip(own) {
-            *shift = shift.or(own.map(|own| usual - own));
+        let medians = quantiles(costed().map(|at| (part(at), cost_log(at))).collect(), count, 0.5);
+        for (shift, median) in shifts.iter_mut().zip(medians) {
+            *shift = shift.or(median.map(|log| usual - log));
         }
         let log = |node: usize| self.logs[node] + shifts[self.parts[node]].unwrap_or(0.0);
         let mut units = Units {
@@ -150,8 +150,8 @@ impl Balance {
         }
         let reach = |(column, (low, high)): (usize, (&f64, &f64))| {
             let far = (least[self.parts[height + column]] + self.logs[height + column]).exp2();
-            let own = |side: f64| [side.abs(), far, 0.0].into_iter().find(|own| own.is_finite());
-            own(*low).into_iter().chain(own(*high)).fold(0.0, f64::max)
+            let finite = |side: f64| [side.abs(), far, 0.0].into_iter().find(|x| x.is_finite());
+            finite(*low).into_iter().chain(finite(*high)).fold(0.0, f64::max)
         };
         bounds.0.iter().zip(bounds.1).enumerate().map(reach).collect()
     }
@@ -332,8 +332,8 @@ fn adopt(logs: &mut [f64], others: &[f64], parts: &[usize], is_better: impl Fn(u
 fn quantiles(mut samples: Vec<(usize, f64)>, parts: usize, share: f64) -> Vec<Option<f64>> {
     samples.sort_unstable_by(|a, b| a.0.cmp(&b.0).then(a.1.total_cmp(&b.1)));
     let mut found = vec![None; parts];
-    for own in samples.chunk_by(|a, b| a.0 == b.0) {
-        found[own[0].0] = Some(own[(share * (own.len() - 1) as f64) as usize].1);
+    for run in samples.chunk_by(|a, b| a.0 == b.0) {
+        found[run[0].0] = Some(run[(share * (run.len() - 1) as f64) as usize].1);
     }
     found
 }

@@ -197,9 +197,7 @@ impl Sparse {
     pub fn drain(&mut self, mut visit: impl FnMut(usize, f64)) {
         let values = &mut self.values[..];
         match std::mem::take(&mut self.is_dense) {
-            true => {
-                values.iter_mut().enumerate().for_each(|(at, own)| visit(at, std::mem::take(own)))
-            }
+            true => values.iter_mut().enumerate().for_each(|(at, x)| visit(at, std::mem::take(x))),
             false => self.marks.for_each(|at| visit(at, std::mem::take(&mut values[at]))),
         }
         self.marks.clear();
@@ -223,7 +221,7 @@ impl Sparse {
     /// Solves with a triangle whose list `k` holds the entries after `k`, or before it if not
     /// `RISING`.
     #[inline]
-    pub fn sweep<const RISING: bool>(&mut self, lists: &Lists, diagonal: Diagonal) {
+    pub fn substitute<const RISING: bool>(&mut self, lists: &Lists, diagonal: Diagonal) {
         let words = self.marks.0.len();
         for count in 0..words {
             let word = if RISING { count } else { words - 1 - count };

@@ -34,7 +34,7 @@ impl Case {
     }
 
     fn solver_units(&self) -> Units {
-        Balance::new(&self.matrix, &[]).units(&self.program())
+        Equilibration::new(&self.matrix, &[]).units(&self.program())
     }
 
     fn point(&self, point: [f64; 2]) -> [f64; 2] {
@@ -89,10 +89,10 @@ fn a_small_fault_is_seen_and_leaves_a_true_bound() {
 }
 
 #[test]
-fn only_a_true_conflict_is_clear() {
+fn only_a_true_farkas_certificate_passes() {
     for (demand, conflicts) in [(20.0 + 1e-8, true), (20.0, false), (3.0, false)] {
         for case in cases(demand, 10.0) {
-            let margin = case.program().check_conflict(&mut case.duals([1.0, 0.0]));
+            let margin = case.program().check_farkas(&mut case.duals([1.0, 0.0]));
             assert_eq!(margin.is_some(), conflicts);
         }
     }

@@ -63,10 +63,10 @@ impl Columns {
             for top in (0..columns.len()).step_by(PANEL) {
                 watch.check()?;
                 let end = columns.len().min(top + PANEL);
-                let (own, later) = (chunk.slice(s![top..end, ..]), chunk.slice(s![top.., ..]));
+                let (panel, later) = (chunk.slice(s![top..end, ..]), chunk.slice(s![top.., ..]));
                 general_mat_mul(
                     1.0,
-                    &own,
+                    &panel,
                     &later.t(),
                     1.0,
                     &mut sums.slice_mut(s![top..end, top..]),

@@ -30,7 +30,7 @@ impl SparseGram {
         let rows = |column: usize| pattern[column].iter().copied();
         let Some(order) = minimum_degree(short.len(), rows) else { return Ok(None) };
         let shape =
-            Shape::new(&order, short.len(), rows, most).map(|own| own.with_long(long.len()));
+            Shape::new(&order, short.len(), rows, most).map(|head| head.with_long(long.len()));
         let Some(shape) = shape.filter(|shape| shape.solve_work() <= most) else { return Ok(None) };
         let order: Vec<usize> = order.iter().map(|&at| short[at]).chain(long.clone()).collect();
 
@@ -61,20 +61,20 @@ impl SparseGram {
     }
 }
 
-/// For each of these columns, the others among them that share a coordinate with it, in order.
+/// For each of these columns, the others among them that overlap it, in order.
 /// None where that takes more than `most` comparisons.
 fn neighbours(columns: &Columns, chosen: &[usize], most: usize) -> Option<Vec<Vec<usize>>> {
-    let mut sharers = vec![Vec::new(); columns.dimension];
+    let mut touching = vec![Vec::new(); columns.dimension];
     for (index, &column) in chosen.iter().enumerate() {
-        columns.get(column).iter().for_each(|entry| sharers[entry.0 as usize].push(index));
+        columns.get(column).iter().for_each(|entry| touching[entry.0 as usize].push(index));
     }
     let list = |(index, &column): (usize, &usize)| {
-        let others = columns.get(column).iter().flat_map(|entry| &sharers[entry.0 as usize]);
+        let others = columns.get(column).iter().flat_map(|entry| &touching[entry.0 as usize]);
         let mut others: Vec<usize> = others.copied().chain([index]).collect();
         others.sort_unstable();
         others.dedup();
         others
     };
-    let comparisons: usize = sharers.iter().map(|sharers| sharers.len().pow(2)).sum();
+    let comparisons: usize = touching.iter().map(|touching| touching.len().pow(2)).sum();
     (comparisons <= most).then(|| chosen.iter().enumerate().map(list).collect())
 }

@@ -52,8 +52,8 @@ impl Product {
             match change {
                 Change::Stretch { vector, rate } => stretch(vector, *rate, &mut image),
                 Change::Border { image: above, pivot } => {
-                    let (earlier, own) = image.split_at_mut(above.len());
-                    own[0] = (own[0] - dot(above, earlier)) / pivot;
+                    let (earlier, last) = image.split_at_mut(above.len());
+                    last[0] = (last[0] - dot(above, earlier)) / pivot;
                 }
             }
         }
@@ -65,9 +65,9 @@ impl Product {
             match change {
                 Change::Stretch { vector, rate } => stretch(vector, *rate, image),
                 Change::Border { image: above, pivot } => {
-                    let (earlier, own) = image.split_at_mut(above.len());
-                    own[0] /= pivot;
-                    axpy(-own[0], above, earlier);
+                    let (earlier, last) = image.split_at_mut(above.len());
+                    last[0] /= pivot;
+                    axpy(-last[0], above, earlier);
                 }
             }
         }

@@ -112,9 +112,9 @@ impl Cholesky {
     pub fn solve_transposed(&self, x: &mut [f64]) {
         for (row, inverse) in self.inverses.iter().enumerate() {
             x[row] *= inverse;
-            let own = x[row];
-            if own != 0.0 {
-                self.row(row).for_each(|(at, value)| x[at] -= own * value);
+            let solved = x[row];
+            if solved != 0.0 {
+                self.row(row).for_each(|(at, value)| x[at] -= solved * value);
             }
         }
         self.tail.solve_transposed(&mut x[self.inverses.len()..]);

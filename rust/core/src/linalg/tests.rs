@@ -14,7 +14,7 @@ fn draw(rng: &mut fastrand::Rng, nonzeros: usize) -> Vec<f64> {
 fn assert_inverts(factor: &Factor, columns: &[Vec<f64>], rng: &mut fastrand::Rng) {
     let truth: Vec<f64> = columns.iter().map(|_| rng.f64()).collect();
     let mut sum = vec![0.0; DIMENSION];
-    columns.iter().zip(&truth).for_each(|(column, &share)| axpy(share, column, &mut sum));
+    columns.iter().zip(&truth).for_each(|(column, &factor)| axpy(factor, column, &mut sum));
     let mut found: Vec<f64> = columns.iter().map(|column| dot(column, &sum)).collect();
     factor.solve_transposed(&mut found);
     factor.solve(&mut found);

@@ -41,24 +41,24 @@ impl Triangle {
             watch.check()?;
             let end = order.min(top + PANEL);
             let (done, mut rest) = self.matrix().split_at(Axis(0), top);
-            let (own, later) = (done.slice(s![.., top..end]), done.slice(s![.., top..]));
+            let (panel, later) = (done.slice(s![.., top..end]), done.slice(s![.., top..]));
             general_mat_mul(
                 -1.0,
-                &own.t(),
+                &panel.t(),
                 &later,
                 1.0,
                 &mut rest.slice_mut(s![..end - top, top..]),
             );
             for (row, &least) in (top..end).zip(&least[top..]) {
-                let (above, own) = self.entries.split_at_mut(row * stride);
-                let own = &mut own[row..order];
+                let (above, tail) = self.entries.split_at_mut(row * stride);
+                let tail = &mut tail[row..order];
                 for other in above.chunks(stride).skip(top) {
-                    kernels::axpy(-other[row], &other[row..order], own);
+                    kernels::axpy(-other[row], &other[row..order], tail);
                 }
-                kept.push(own[0] > least);
-                let inverse = if kept[row] { 1.0 / own[0].sqrt() } else { 0.0 };
-                own.iter_mut().for_each(|entry| *entry *= inverse);
-                own[0] = if kept[row] { own[0] } else { LEFT_OUT };
+                kept.push(tail[0] > least);
+                let inverse = if kept[row] { 1.0 / tail[0].sqrt() } else { 0.0 };
+                tail.iter_mut().for_each(|entry| *entry *= inverse);
+                tail[0] = if kept[row] { tail[0] } else { LEFT_OUT };
             }
         }
         Ok(kept)

@@ -11,7 +11,7 @@ use crate::domain::Domain;
 use crate::qp::Outcome;
 use crate::{Result, Watch, kernels};
 
-/// An oracle that refuses points by rounding may ask for this much.
+/// An oracle that cuts off points by rounding may ask for this much.
 pub(super) const LAST_DIGITS: f64 = 2e-15;
 /// Of a point's largest entry, what the master leaves of a zero.
 const NOISE: f64 = 1e-14;
@@ -34,7 +34,7 @@ pub(super) struct LinearRows {
 
 impl LinearRows {
     fn weighted(&self, duals: &[f64]) -> Vec<usize> {
-        self.slots.iter().zip(duals).filter(|own| *own.1 != 0.0).map(|own| *own.0).collect()
+        self.slots.iter().zip(duals).filter(|pair| *pair.1 != 0.0).map(|pair| *pair.0).collect()
     }
 
     fn program<'a>(&'a self, costs: &'a [f64], bounds: Sides<'a>) -> Program<'a> {
@@ -53,8 +53,8 @@ impl Master {
         self.bundle.rows().iter().all(|&slot| self.meets(slot, x, TOLERANCE))
     }
 
-    /// Whether the oracle has refused points by rounding, and this one misses a cut by as much.
-    pub(super) fn may_be_refused(&self, x: &[f64]) -> bool {
+    /// Whether the oracle has cut off points by rounding, and this one misses a cut by as much.
+    pub(super) fn may_be_cut_off(&self, x: &[f64]) -> bool {
         let cuts =
             || self.bundle.rows().iter().filter(|&&at| self.bundle.cuts[at].is_from_oracle());
         cuts().any(|&at| self.bundle.cuts[at].margin() > 0.0)
@@ -127,7 +127,7 @@ impl Master {
             rows.sides.0.push(entry);
             rows.sides.1.push(entry);
         }
-        let padded = |own: &[f64], rest: f64| [own, &vec![rest; 2 * width]].concat();
+        let padded = |head: &[f64], rest: f64| [head, &vec![rest; 2 * width]].concat();
         let (lower, upper) =
             (padded(&self.domain.lower, 0.0), padded(&self.domain.upper, f64::INFINITY));
         let hidden = |&slot: &usize| {
@@ -144,7 +144,7 @@ impl Master {
             watch.during(|goes_on| solver.solve(&program, goes_on)).map(|verdict| (verdict, solver))
         };
         let (mut verdict, mut solver) = solve(&[])?;
-        let has_proof = matches!(verdict, Verdict::Conflict { .. });
+        let has_proof = matches!(verdict, Verdict::Farkas { .. });
         if !matches!(verdict, Verdict::Optimum { .. }) {
             (verdict, solver) = solve(&sizes)?;
         }
@@ -152,8 +152,8 @@ impl Master {
         let outcome = match verdict {
             Verdict::Optimum { .. } if self.move_rows_to(&x) => Outcome::Solved,
             Verdict::Optimum { .. } if has_proof => Outcome::Infeasible,
-            Verdict::Conflict { .. } => {
-                self.name_conflict(&rows.weighted(&solver.duals));
+            Verdict::Farkas { .. } => {
+                self.blame_terms(&rows.weighted(&solver.duals));
                 Outcome::Infeasible
             }
             _ => Outcome::Inexact,
@@ -162,17 +162,17 @@ impl Master {
     }
 
     /// Whether these weights of the rows prove that there is no point, beyond any easing.
-    pub(super) fn confirm_conflict(&mut self, weights: Vec<f64>, near: &[f64]) -> bool {
+    pub(super) fn confirm_farkas(&mut self, weights: Vec<f64>, near: &[f64]) -> bool {
         let (rows, mut duals) = (self.linear_rows(0), weights);
         duals.iter_mut().for_each(|dual| *dual = -*dual);
         let costs = vec![0.0; near.len()];
         let program = rows.program(&costs, (&self.domain.lower, &self.domain.upper));
         let size = |(&slot, dual): (&usize, &f64)| dual.abs() * self.terms(slot, near);
-        let is_clear = program.check_conflict(&mut duals).is_some_and(|violation| {
+        let is_clear = program.check_farkas(&mut duals).is_some_and(|violation| {
             violation > CLEAR * rows.slots.iter().zip(&duals).map(size).sum::<f64>()
         });
         if is_clear {
-            self.name_conflict(&rows.weighted(&duals));
+            self.blame_terms(&rows.weighted(&duals));
         }
         is_clear
     }
@@ -181,20 +181,21 @@ impl Master {
         self.bundle.slopes.dot_and_magnitude(slot, x).1 + self.bundle.cuts[slot].limit.abs()
     }
 
-    fn name_conflict(&mut self, slots: &[usize]) {
-        self.conflict = slots.iter().filter_map(|&slot| self.bundle.cuts[slot].source()).collect();
-        self.conflict.sort_unstable();
-        self.conflict.dedup();
+    fn blame_terms(&mut self, slots: &[usize]) {
+        self.infeasible_terms =
+            slots.iter().filter_map(|&slot| self.bundle.cuts[slot].source()).collect();
+        self.infeasible_terms.sort_unstable();
+        self.infeasible_terms.dedup();
     }
 
-    /// False where the oracle has refused such points often enough.
+    /// False where the oracle has cut off such points often enough.
     fn move_rows_to(&mut self, x: &[f64]) -> bool {
         let missed = self.bundle.rows().iter().filter(|&&slot| !self.meets(slot, x, TOLERANCE));
         let missed: Vec<usize> = missed.copied().collect();
         if missed.iter().any(|&slot| self.bundle.cuts[slot].is_from_oracle()) {
             self.easings += 1;
             if self.easings > MOST_EASINGS {
-                self.name_conflict(&missed);
+                self.blame_terms(&missed);
                 return false;
             }
         }

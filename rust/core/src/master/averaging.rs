@@ -1,4 +1,4 @@
-//! The points where the latest cuts were made, and steps that lean towards them.
+//! Iterate averaging: steps towards a mean of the points where the latest cuts were made.
 //!
 //! The master's weights cancel the cuts' slopes. The same weights, put on the cuts' points, give a
 //! point that lies between the kinks which those points straddle, and that averages out their
@@ -9,7 +9,7 @@ use crate::{Result, kernels};
 
 /// The latest point's weight beside that of all together, on top of its cuts' own.
 const LATEST: f64 = 0.25;
-/// How often, and by what factor, a lean that predicts too little is cut back.
+/// How often, and by what factor, a move to the mean that predicts too little is cut back.
 const SHARES_TRIED: usize = 6;
 const SHARE_KEPT: f64 = 0.65;
 
@@ -21,7 +21,7 @@ struct Visit {
 }
 
 #[derive(Default)]
-pub struct Trail {
+pub struct Averaging {
     /// A ring, in which a visit's place is its number modulo the length.
     visits: Vec<Visit>,
     /// The number of the latest visit. No visit has the number 0.
@@ -30,7 +30,7 @@ pub struct Trail {
     offset: Vec<f64>,
 }
 
-impl Trail {
+impl Averaging {
     pub fn latest(&self) -> u32 {
         self.latest
     }
@@ -86,13 +86,13 @@ impl Master {
     /// cuts' points, as far as the model still predicts a decrease of `least`. The candidate stays
     /// a convex combination of feasible points if `most` is at most what `shorten` left out.
     /// `scale` is a difference in value by which a point is clearly worse than the centre.
-    pub fn lean(&mut self, most: f64, least: f64, scale: f64) -> Result<()> {
+    pub fn move_to_average(&mut self, most: f64, least: f64, scale: f64) -> Result<()> {
         if !self.average_points(scale) {
             return Ok(());
         }
         self.slots.clear();
         self.slots.extend(self.bundle.cut_slots());
-        self.bundle.slopes.dots(&self.slots, &self.trail.offset, &mut self.products);
+        self.bundle.slopes.dots(&self.slots, &self.averaging.offset, &mut self.products);
         let mut share = most;
         for _ in 0..SHARES_TRIED {
             if self.predicted_after(share) >= least {
@@ -110,26 +110,27 @@ impl Master {
 
     /// Returns false where no weighted cut's point is known.
     fn average_points(&mut self, scale: f64) -> bool {
-        let (centre_value, trail) = (self.centre_value(), &mut self.trail);
-        trail.visits.iter_mut().for_each(|visit| visit.weight = 0.0);
+        let (centre_value, averaging) = (self.centre_value(), &mut self.averaging);
+        averaging.visits.iter_mut().for_each(|visit| visit.weight = 0.0);
         for slot in self.bundle.cut_slots().filter(|&slot| self.qp.weight(slot) > 0.0) {
-            trail.credit(self.bundle.cuts[slot].visit, self.qp.weight(slot));
+            averaging.credit(self.bundle.cuts[slot].visit, self.qp.weight(slot));
         }
         let mut total = 0.0;
-        for visit in trail.visits.iter_mut().filter(|visit| visit.weight > 0.0) {
+        for visit in averaging.visits.iter_mut().filter(|visit| visit.weight > 0.0) {
             visit.weight /= (1.0 + (visit.value - centre_value).max(0.0) / scale).powi(2);
             total += visit.weight;
         }
         if !total.is_normal() {
             return false;
         }
-        trail.credit(trail.latest, LATEST * total);
+        averaging.credit(averaging.latest, LATEST * total);
         total *= 1.0 + LATEST;
-        trail.offset.clear();
-        trail.offset.resize(self.step.len(), 0.0);
-        for visit in trail.visits.iter().filter(|visit| visit.weight > 0.0) {
+        averaging.offset.clear();
+        averaging.offset.resize(self.step.len(), 0.0);
+        for visit in averaging.visits.iter().filter(|visit| visit.weight > 0.0) {
             let share = visit.weight / total;
-            for ((sum, x), centre) in trail.offset.iter_mut().zip(&visit.x).zip(&self.centre.x) {
+            for ((sum, x), centre) in averaging.offset.iter_mut().zip(&visit.x).zip(&self.centre.x)
+            {
                 *sum += share * (x - centre);
             }
         }
@@ -139,7 +140,7 @@ impl Master {
     /// With `g` linearised, and `products` holding the cuts' rates along the offset.
     fn predicted_after(&self, share: f64) -> f64 {
         let mut rates = self.products.iter();
-        let mut rise = share * kernels::dot(&self.candidate.gradient, &self.trail.offset);
+        let mut rise = share * kernels::dot(&self.candidate.gradient, &self.averaging.offset);
         for (members, top) in self.bundle.groups.iter().zip(&self.tops) {
             let heights = members.iter().zip(&mut rates);
             let heights = heights.map(|(&slot, rate)| self.qp.iterate.heights[slot] + share * rate);
@@ -149,7 +150,7 @@ impl Master {
     }
 
     fn move_along_offset(&mut self, share: f64) -> Result<()> {
-        kernels::axpy(share, &self.trail.offset, &mut self.candidate.x);
+        kernels::axpy(share, &self.averaging.offset, &mut self.candidate.x);
         if self.bounded {
             self.domain.clip(&mut self.candidate.x);
         }

@@ -71,8 +71,8 @@ impl Master {
         // Where the entries' rows depend on each other, the master spreads their disagreement
         // over all of them, the small ones too.
         let pushed = slope.iter().zip(&terms).map(|(z, size)| z.abs() * size).sum::<f64>();
-        let shared = self.data_rounding * pushed / slope.iter().map(|z| z.abs()).sum::<f64>();
-        let sure = |(z, size): (&f64, f64)| z.abs() - (self.level_share() * size).max(shared);
+        let spread = self.data_rounding * pushed / slope.iter().map(|z| z.abs()).sum::<f64>();
+        let sure = |(z, size): (&f64, f64)| z.abs() - (self.level_share() * size).max(spread);
         slope.iter().zip(terms).map(|entry| sure(entry).max(0.0).powi(2)).sum::<f64>().sqrt()
     }
 
@@ -138,8 +138,8 @@ impl Master {
             let (weight, cut) = (self.qp.weight(slot), &self.bundle.cuts[slot]);
             // Rows that conflict by rounding bear any weights, so one that the centre misses must
             // not raise the bound.
-            let own = weight * (cut.error + cut.margin());
-            error += if cut.kind == Kind::Cut || own > 0.0 { own } else { 0.0 };
+            let part = weight * (cut.error + cut.margin());
+            error += if cut.kind == Kind::Cut || part > 0.0 { part } else { 0.0 };
             let uncounted = if cut.kind == Kind::Cut { 0.0 } else { cut.noise };
             noise += weight.abs() * (uncounted + ROUNDING * cut.error.abs());
             size += weight.abs() * self.bundle.slopes.norm(slot);

@@ -48,7 +48,7 @@ impl Master {
         let terms = self.levels.len();
         let mut gains = Gains::default();
         let scale = answer.values.iter().filter(|value| value.is_finite()).map(|v| v.abs());
-        let shared = tolerance + 1e-3 * ORACLE_NOISE * scale.sum::<f64>();
+        let common = tolerance + 1e-3 * ORACLE_NOISE * scale.sum::<f64>();
         self.products.clear();
         for (index, cut) in answer.cuts.iter().enumerate() {
             if cut.term == terms {
@@ -72,7 +72,7 @@ impl Master {
                 gains.error += error.max(0.0);
                 gains.noise += 4.0 * ROUNDING * size;
             }
-            if excess > shared + ORACLE_NOISE * size {
+            if excess > common + ORACLE_NOISE * size {
                 if excess > bearable {
                     return Err(Error::NotConvex { term: cut.term, excess });
                 }
@@ -90,9 +90,9 @@ impl Master {
         for &slot in self.bundle.groups[term].iter().filter(|_| above > 0.0) {
             let (cut, slopes) = (&self.bundle.cuts[slot], &self.bundle.slopes);
             let excess = slopes.dot(slot, &self.step) - cut.error - (self.tops[term] - above);
-            let own = cut.noise / ROUNDING + slopes.norm(slot) * extent;
-            doubt = doubt.max(if excess > 0.0 { ORACLE_NOISE * own } else { 0.0 });
-            near_above = near_above.max(if own <= 8.0 * size { excess } else { 0.0 });
+            let terms = cut.noise / ROUNDING + slopes.norm(slot) * extent;
+            doubt = doubt.max(if excess > 0.0 { ORACLE_NOISE * terms } else { 0.0 });
+            near_above = near_above.max(if terms <= 8.0 * size { excess } else { 0.0 });
         }
         (doubt, near_above)
     }
@@ -122,7 +122,7 @@ impl Master {
             }
             let mut cut = Cut::new(new.term, error);
             (cut.noise, cut.primal) = (ROUNDING * size, new.primal.clone());
-            cut.visit = self.trail.latest();
+            cut.visit = self.averaging.latest();
             // Lowered by its rounding, a cut stays true, and the master prefers a cleaner twin.
             cut.error = cut.noise + if centred { error.max(0.0) } else { error };
             self.bundle.insert_copy(cut, &answer.slopes, index);
@@ -141,18 +141,18 @@ impl Master {
     /// a thin domain, so a cut that is small only beside a far candidate is first tried without.
     fn insert_feasibility_cut(&mut self, answer: &Evaluation, index: usize) {
         let (x, limit) = (&self.candidate.x, answer.cuts[index].value);
-        let refusal = answer.measure_refusal(index, x);
+        let violation = answer.measure_violation(index, x);
         let twin = self.bundle.rows().iter().copied().find(|&slot| {
             self.bundle.cuts[slot].is_from_oracle()
                 && self.bundle.slopes.equals(slot, &answer.slopes, index)
         });
         let old = twin.map(|slot| (self.bundle.cuts[slot].limit, self.bundle.cuts[slot].margin()));
         let mut margin = 0.0;
-        let is_repeated = old.is_some() && refusal.excess <= 1e-9 * refusal.terms;
-        let is_blamed = self.is_refused_idly || refusal.excess <= 1e-12 * refusal.terms;
-        if refusal.is_rounding() && is_blamed || is_repeated {
-            let least = (32.0 * ROUNDING * refusal.terms).max(4.0 * refusal.excess);
-            margin = old.map_or(0.0, |old| 8.0 * old.1).max(least).min(1e-9 * refusal.size);
+        let is_repeated = old.is_some() && violation.excess <= 1e-9 * violation.terms;
+        let is_blamed = self.has_futile_cuts || violation.excess <= 1e-12 * violation.terms;
+        if violation.is_rounding() && is_blamed || is_repeated {
+            let least = (32.0 * ROUNDING * violation.terms).max(4.0 * violation.excess);
+            margin = old.map_or(0.0, |old| 8.0 * old.1).max(least).min(1e-9 * violation.size);
         }
         if old.is_some_and(|(old_limit, old_margin)| old_limit - old_margin <= limit - margin) {
             return;
@@ -176,10 +176,10 @@ impl Master {
 
     /// Drops the oldest unweighted feasibility cuts, once there are far more than can be active.
     pub fn prune_feasibility_cuts(&mut self) {
-        let own =
+        let cuts =
             self.bundle.rows().iter().filter(|&&slot| self.bundle.cuts[slot].is_from_oracle());
-        let excess = own.clone().count().saturating_sub(1000 + 10 * self.step.len());
-        let unused = own.copied().filter(|&slot| self.qp.weight(slot) == 0.0);
+        let excess = cuts.clone().count().saturating_sub(1000 + 10 * self.step.len());
+        let unused = cuts.copied().filter(|&slot| self.qp.weight(slot) == 0.0);
         for slot in unused.take(excess).collect::<Vec<_>>() {
             self.remove(slot);
         }

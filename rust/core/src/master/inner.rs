@@ -2,7 +2,7 @@
 //! the quadratic master, accelerated by L-BFGS under a line search on the forward-backward
 //! envelope (the PANOC method). It calls `g`, never `f`.
 
-use super::reduced_space::Shortcut;
+use super::reduced_space::ReducedStart;
 use super::{Accuracy, Master};
 use crate::kernels::{axpy, distance, dot, norm, subtract};
 use crate::qp::{Outcome, Tolerance};
@@ -41,24 +41,24 @@ impl Lbfgs {
 
     fn apply(&self, vector: &mut [f64]) {
         let pairs = &self.pairs[..self.count];
-        let mut shares = [0.0; MEMORY];
-        for ((moved, changed, product), share) in pairs.iter().zip(&mut shares).rev() {
-            *share = dot(moved, vector) / product;
-            axpy(-*share, changed, vector);
+        let mut alphas = [0.0; MEMORY];
+        for ((moved, changed, product), alpha) in pairs.iter().zip(&mut alphas).rev() {
+            *alpha = dot(moved, vector) / product;
+            axpy(-*alpha, changed, vector);
         }
         if let Some((_, changed, product)) = pairs.last() {
             let scale = product / dot(changed, changed);
             vector.iter_mut().for_each(|entry| *entry *= scale);
         }
-        for ((moved, changed, product), share) in pairs.iter().zip(shares) {
-            axpy(share - dot(changed, vector) / product, moved, vector);
+        for ((moved, changed, product), alpha) in pairs.iter().zip(alphas) {
+            axpy(alpha - dot(changed, vector) / product, moved, vector);
         }
     }
 }
 
 #[derive(Default)]
 pub struct Inner {
-    pub shortcut: Shortcut,
+    pub reduced: ReducedStart,
     lipschitz: f64,
     /// Where `g` is linearised.
     base: Sample,
@@ -118,8 +118,8 @@ impl Master {
             &self.centre
         });
         inner.lbfgs.count = 0;
-        let mut has_tried_shortcut = inner.shortcut.begin_master()
-            && self.take_shortcut(&mut inner.shortcut, &mut inner.base, (rho, accuracy), watch)?;
+        let mut has_reduced = inner.reduced.begin_master()
+            && self.solve_reduced(&mut inner.reduced, &mut inner.base, (rho, accuracy), watch)?;
         let mut now = self.forward(inner, rho, watch)?;
         let (mut least_defect, mut waited) = (f64::INFINITY, 0);
         // Cutting planes are the better tool for a hard `g` only while the variables are few.
@@ -145,10 +145,10 @@ impl Master {
             made += 1;
             let is_failing = waited > PATIENCE || made == steps;
             let spent = if is_failing { f64::INFINITY } else { made as f64 };
-            if !has_tried_shortcut && self.is_shortcut_due(&mut inner.shortcut, spent)? {
-                has_tried_shortcut = true;
-                if self.take_shortcut(
-                    &mut inner.shortcut,
+            if !has_reduced && self.is_reduced_due(&mut inner.reduced, spent)? {
+                has_reduced = true;
+                if self.solve_reduced(
+                    &mut inner.reduced,
                     &mut inner.base,
                     (rho, accuracy),
                     watch,

@@ -61,21 +61,21 @@ pub struct Master {
     pub tops: Vec<f64>,
     /// The objective at the centre less the model at the candidate.
     pub predicted: f64,
-    /// The terms of a sum whose feasibility cuts left no point, when there last was none.
-    pub conflict: Vec<usize>,
+    /// The terms of a sum whose feasibility cuts are in the last Farkas certificate.
+    pub infeasible_terms: Vec<usize>,
     /// The size of the slopes that cancel in the aggregate, as last measured.
     pub slope_size: f64,
     /// The share of their terms by which slopes may be off, since the function's data were rounded.
     pub data_rounding: f64,
-    /// Several refusals in a row were as small as its own rounding may be.
-    pub is_refused_idly: bool,
-    pub trail: averaging::Trail,
+    /// Several feasibility cuts in a row cut off no more than the master's rounding.
+    pub has_futile_cuts: bool,
+    pub averaging: averaging::Averaging,
     bounded: bool,
     /// Times that feasibility cuts were moved apart to find a start.
     easings: u32,
     scale: Vec<f64>,
     inner: Option<Box<inner::Inner>>,
-    folded: Option<outer::Folded>,
+    outer: Option<outer::OuterApproximation>,
     turned: eigenbasis::Turned,
     scratch: Vec<f64>,
     slots: Vec<usize>,
@@ -102,16 +102,16 @@ impl Master {
             step: vec![0.0; n],
             tops: vec![f64::NEG_INFINITY; terms],
             predicted: f64::INFINITY,
-            conflict: Vec::new(),
+            infeasible_terms: Vec::new(),
             slope_size: 0.0,
             data_rounding: 0.0,
-            is_refused_idly: false,
-            trail: averaging::Trail::default(),
+            has_futile_cuts: false,
+            averaging: averaging::Averaging::default(),
             bounded: false,
             easings: 0,
             scale: Vec::new(),
             inner: None,
-            folded: None,
+            outer: None,
             turned: eigenbasis::Turned::new(n),
             scratch: vec![0.0; n],
             slots: Vec::new(),
@@ -128,8 +128,8 @@ impl Master {
         }
         self.remove_where(|cut| !cut.is_from_oracle());
         self.qp.restart();
-        self.trail.clear();
-        self.inner.iter_mut().for_each(|inner| inner.shortcut.end_run());
+        self.averaging.clear();
+        self.inner.iter_mut().for_each(|inner| inner.reduced.end_run());
         (self.bounded, self.easings) = (domain.has_bounds(), 0);
         domain.insert_rows(&mut self.bundle, !self.qp.can_clip());
         self.domain = domain;
@@ -173,7 +173,7 @@ impl Master {
             if outcome != Outcome::Inexact || accuracy.share == 0.0 {
                 return Ok(outcome);
             }
-            self.fold_smooth()?;
+            self.approximate_smooth()?;
         }
         self.qp.linear.copy_from_slice(&self.centre.gradient);
         let allowed = |decrease| accuracy.allowed(decrease);

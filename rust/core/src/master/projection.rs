@@ -1,6 +1,6 @@
 //! Finding points that satisfy the bounds and rows.
 
-use bundleopt_lp::{Balance, TOLERANCE};
+use bundleopt_lp::{Equilibration, TOLERANCE};
 
 use super::admission::LAST_DIGITS;
 use super::{Master, place};
@@ -26,7 +26,7 @@ enum Margins {
 enum Projection {
     Point(Vec<f64>),
     /// By row, the weights that show there to be no point.
-    Conflict(Vec<f64>),
+    Farkas(Vec<f64>),
     Unknown,
 }
 
@@ -42,7 +42,7 @@ impl Master {
 
     pub fn project_centre(&mut self, watch: &mut Watch) -> Result<(Vec<f64>, Outcome)> {
         let from = self.centre.x.clone();
-        self.conflict.clear();
+        self.infeasible_terms.clear();
         if self.domain.is_plainly_empty() {
             return Ok((from, Outcome::Infeasible));
         }
@@ -54,8 +54,8 @@ impl Master {
                     return Ok((x, Outcome::Solved));
                 }
             }
-            Projection::Conflict(weights) => {
-                if self.confirm_conflict(weights, &from) {
+            Projection::Farkas(weights) => {
+                if self.confirm_farkas(weights, &from) {
                     return Ok((from, Outcome::Infeasible));
                 }
             }
@@ -65,7 +65,7 @@ impl Master {
     }
 
     /// Puts the candidate on the rows that its rounding has left it outside. Returns whether it
-    /// may then be evaluated. `is_in_doubt` where the oracle has refused points that were near.
+    /// may then be evaluated. `is_in_doubt` where feasibility cuts have cut off next to nothing.
     pub fn settle_candidate(&mut self, is_in_doubt: bool, watch: &mut Watch) -> Result<bool> {
         if self.bundle.rows().is_empty() {
             return Ok(true);
@@ -74,7 +74,7 @@ impl Master {
             self.set_candidate(&clean)?;
         }
         let x = &self.candidate.x;
-        if !is_in_doubt && self.is_on_rows(x) && !self.may_be_refused(x) {
+        if !is_in_doubt && self.is_on_rows(x) && !self.may_be_cut_off(x) {
             return Ok(true);
         }
         let (mut x, from, centre) = (x.clone(), x.clone(), self.centre.x.clone());
@@ -104,7 +104,7 @@ impl Master {
 
     /// Cuts that make an equation between them leave no room for margins.
     fn meet_cuts_exactly(&self, x: &mut Vec<f64>, watch: &mut Watch) -> Result<()> {
-        if self.may_be_refused(x) {
+        if self.may_be_cut_off(x) {
             if let Projection::Point(exact) = self.project(x, Margins::Dropped, watch)? {
                 *x = exact;
             }
@@ -115,14 +115,14 @@ impl Master {
 
     /// Those in which all entries of the rows are alike, unless the present ones will do.
     pub fn units_of_rows(&self) -> Option<Vec<f64>> {
-        Some(Balance::compounding(&self.linear_rows(0).matrix).columns())
-            .filter(|own| !is_even(own))
+        Some(Equilibration::compounding(&self.linear_rows(0).matrix).columns())
+            .filter(|units| !is_even(units))
     }
 
     /// The point of the domain nearest to `from`.
     ///
     /// In mixed units, rows that look parallel need not be, and what looks like rounding need not
-    /// be small. So all but a clean answer is sought again, in the units that balance the rows.
+    /// be small. So all but a clean answer is sought again, in the units that equilibrate the rows.
     fn project(&self, from: &[f64], margins: Margins, watch: &mut Watch) -> Result<Projection> {
         let mut x = from.to_vec();
         if self.bundle.rows().is_empty() {
@@ -133,13 +133,13 @@ impl Master {
         if matches!(&plain, Projection::Point(x) if meets_rows(&self.bundle, x, 0.0)) {
             return Ok(plain);
         }
-        let units = Balance::new(&self.linear_rows(0).matrix, &[]).columns();
+        let units = Equilibration::new(&self.linear_rows(0).matrix, &[]).columns();
         if is_even(&units) {
             return Ok(plain);
         }
-        let balanced = self.project_in(from, &units, margins, watch)?;
+        let equilibrated = self.project_in(from, &units, margins, watch)?;
         let is_point = |claim: &Projection| matches!(claim, Projection::Point(_));
-        Ok(if is_point(&plain) && !is_point(&balanced) { plain } else { balanced })
+        Ok(if is_point(&plain) && !is_point(&equilibrated) { plain } else { equilibrated })
     }
 
     fn project_in(
@@ -184,7 +184,7 @@ impl Master {
             if qp.solve(&rows, 1.0, tolerance, watch)? == Outcome::Infeasible {
                 let mut weights = vec![0.0; rows.cuts.len()];
                 qp.iterate.farkas.iter().for_each(|&(slot, weight)| weights[slot] = weight);
-                return Ok(Projection::Conflict(weights));
+                return Ok(Projection::Farkas(weights));
             }
             place(&mut x, &from, &qp, Some(&bounds));
         }

@@ -11,14 +11,14 @@ impl Master {
     pub fn rescale(&mut self, factors: &[f64]) -> Result<()> {
         // Only this can fail, and it then changes nothing.
         self.smooth.rescale(factors)?;
-        if let Some(folded) = &mut self.folded {
-            folded.rescale(factors)?;
+        if let Some(outer) = &mut self.outer {
+            outer.rescale(factors)?;
         }
         self.scale.resize(factors.len(), 1.0);
         kernels::multiply(&mut self.scale, factors);
         self.bundle.rescale(factors);
         self.domain.rescale(factors);
-        self.trail.rescale(factors);
+        self.averaging.rescale(factors);
         for sample in [&mut self.centre, &mut self.candidate] {
             sample.rescale(factors);
         }
@@ -42,7 +42,7 @@ impl Master {
         x
     }
 
-    pub fn in_own_units(&self, mut x: Vec<f64>) -> Vec<f64> {
+    pub fn in_master_units(&self, mut x: Vec<f64>) -> Vec<f64> {
         kernels::divide(&mut x, &self.scale);
         x
     }

@@ -49,7 +49,7 @@ pub struct Hinge<'a> {
 }
 
 impl<'a> Hinge<'a> {
-    /// Labels count from zero. Two classes share one weight vector, with class 1 positive; more
+    /// Labels count from zero. Two classes have one weight vector, with class 1 positive; more
     /// have one each, laid end to end. The samples are split into `terms` terms.
     pub fn new(
         samples: Matrix<'a>,

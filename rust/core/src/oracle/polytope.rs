@@ -2,7 +2,7 @@
 //! `A z <= b` and `lower <= z <= upper`.
 
 use bundleopt_lp::{
-    Balance, DenseSimplex, Ending, Matrix, OwnedProgram, Scratch, TOLERANCE, Units,
+    DenseSimplex, Ending, Equilibration, Matrix, OwnedProgram, Scratch, TOLERANCE, Units,
 };
 
 use crate::evaluation::{Evaluation, Oracle};
@@ -33,7 +33,7 @@ impl Polytope {
         }
         Self {
             simplex: DenseSimplex::new(matrix, limits, lower, upper),
-            units: Balance::new(&data.matrix, &[]).units(&data.view()),
+            units: Equilibration::new(&data.matrix, &[]).units(&data.view()),
             data,
             objective: vec![1.0; lower.len()],
             vertex: vec![0.0; lower.len()],
@@ -60,7 +60,7 @@ impl Oracle for Polytope {
                     return answer.set_exact(0, value, &self.vertex[..x.len()]);
                 }
             }
-            Ending::Empty if program.mend_conflict(units, &mut self.duals).is_some() => {
+            Ending::Empty if program.mend_farkas(units, &mut self.duals).is_some() => {
                 let message = "the Polytope is empty: no z within its bounds has A z <= b";
                 return Err(Error::Input(message.into()));
             }

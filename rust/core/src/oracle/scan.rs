@@ -1,4 +1,4 @@
-//! One thread's share of a scan for the highest rows of `V x + b`.
+//! One thread's part of a scan for the highest rows of `V x + b`.
 //!
 //! A scan is bound by memory bandwidth. So a full one may leave a record of each row's value, and
 //! later ones read only the rows that could have risen to the top since.

@@ -190,13 +190,13 @@ impl Clip {
             if !walk.proceed_to(f64::from_bits(bits)) {
                 break;
             }
-            let share = -rates[index] * change[index];
+            let bend = -rates[index] * change[index];
             if self.sides[index] == Side::Free {
                 self.set_side(index, if rates[index] > 0.0 { Side::Upper } else { Side::Lower });
-                walk.bend(-share);
+                walk.bend(-bend);
             } else {
                 self.set_side(index, Side::Free);
-                walk.bend(share);
+                walk.bend(bend);
                 let exit = self.next_crossing(index, unclipped[index], rates[index]);
                 if exit < horizon {
                     queue.push(Reverse((exit.to_bits(), index)));

@@ -125,7 +125,7 @@ impl<'a> Solve<'a> {
             if !step.iter().all(|entry| entry.high.is_finite()) {
                 break;
             }
-            self.iterate.step.iter_mut().zip(&step).for_each(|(own, entry)| *own = entry.high);
+            self.iterate.step.iter_mut().zip(&step).for_each(|(out, entry)| *out = entry.high);
             match self.most_violated(&barred) {
                 Some(member) => self.columns.push(member),
                 None => return Ok(self.hand_back()),
@@ -207,10 +207,10 @@ impl<'a> Solve<'a> {
         self.extend_factor();
         let (step, mut rates) = (self.step(), Vec::<Wide>::new());
         for i in 0..self.columns.len() {
-            let (own, base) = self.ends(i);
-            let [own, base] = [own, base]
+            let (cut, base) = self.ends(i);
+            let [cut, base] = [cut, base]
                 .map(|entry| entry.map_or(0.0.into(), |entry| self.height(entry, &step)));
-            rates.push(own - base - rates.iter().zip(&self.factor[i]).map(|(&x, &y)| x * y).sum());
+            rates.push(cut - base - rates.iter().zip(&self.factor[i]).map(|(&x, &y)| x * y).sum());
         }
         for i in (0..rates.len()).rev() {
             let later = (i + 1..rates.len()).map(|j| self.factor[j][i] * rates[j]);

@@ -1,6 +1,6 @@
 //! Proximity control: `rho` from a quadratic fitted along each step, after Kiwiel (1990).
 
-use super::{Bearing, LARGEST_FALL, RhoSchedule, Start, Step, Stride};
+use super::{Bearing, InOut, LARGEST_FALL, RhoSchedule, Start, Step};
 use crate::Result;
 
 /// The share of the predicted decrease from which the model is trusted with longer steps.
@@ -78,9 +78,9 @@ impl RhoSchedule for Damped {
         self.control.update(step, serious)
     }
 
-    fn stride(&mut self, _: Bearing) -> Stride {
+    fn in_out(&mut self, _: Bearing) -> InOut {
         let reach = SHRINKAGE.powf(self.failures - 1.0).clamp(SHORTEST_REACH, 1.0);
-        Stride { reach, lean: 0.0 }
+        InOut { reach, averaging: 0.0 }
     }
 
     fn is_adaptive(&self) -> bool {

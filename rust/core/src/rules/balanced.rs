@@ -5,7 +5,7 @@
 //! half of the benchmarks' suite, and rounded; the calls change little near them.
 
 use super::brake::Brake;
-use super::{Bearing, LARGEST_FALL, RhoSchedule, Start, Step, Stride};
+use super::{Bearing, InOut, LARGEST_FALL, RhoSchedule, Start, Step};
 use crate::Result;
 
 /// The pull's share of the predicted decrease at which `rho` is left alone: about a fifth.
@@ -16,7 +16,7 @@ const USUAL_SLOPE: f64 = 0.5;
 const OVERSHOOT_RATE: f64 = 0.07;
 const EXACTNESS_KEPT: f64 = 0.3;
 const SHORTEST_REACH: f64 = 0.15;
-const MOST_LEAN: f64 = 0.45;
+const MOST_AVERAGING: f64 = 0.45;
 
 #[derive(Default)]
 pub struct Balanced {
@@ -77,13 +77,13 @@ impl RhoSchedule for Balanced {
         Ok(start.bold_rho())
     }
 
-    fn stride(&mut self, bearing: Bearing) -> Stride {
+    fn in_out(&mut self, bearing: Bearing) -> InOut {
         let restraint = bearing.pull_share.ln().max(-4.0) - LOG_BALANCED_SHARE;
         let persistence = bearing.persistence;
         self.signals = Some(Signals { restraint, persistence });
         let log_reach = -0.575 - 0.9 * self.overshoot + 0.45 * self.exactness + 0.25 * persistence;
         let reach = log_reach.exp().clamp(SHORTEST_REACH, 1.0);
-        Stride { reach, lean: MOST_LEAN.min(1.0 - reach) }
+        InOut { reach, averaging: MOST_AVERAGING.min(1.0 - reach) }
     }
 
     fn update(&mut self, step: &Step, serious: bool) -> Result<f64> {
@@ -108,7 +108,7 @@ impl RhoSchedule for Balanced {
         self.brake = Brake::default();
     }
 
-    fn follows_trail(&self) -> bool {
+    fn averages_iterates(&self) -> bool {
         true
     }
 

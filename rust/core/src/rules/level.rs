@@ -115,15 +115,15 @@ impl RhoSchedule for DoublyStabilised {
             return None;
         }
         let next = self.depth.correct(rho, bearing)?;
-        let own = *self.overruled.get_or_insert(rho);
-        (next < own || rho < own).then_some(next.min(own))
+        let proximal = *self.overruled.get_or_insert(rho);
+        (next < proximal || rho < proximal).then_some(next.min(proximal))
     }
 
     fn update(&mut self, step: &Step, serious: bool) -> Result<f64> {
         let wanted = self.depth.wanted;
         let (rho, growth) = match (serious, self.overruled.take()) {
             (true, _) => (step.rho, if step.success() >= GOOD { 2.0 } else { 1.15 }),
-            (false, Some(own)) => (own, 0.8),
+            (false, Some(proximal)) => (proximal, 0.8),
             (false, None) if step.predicted_decrease > 1.1 * wanted => (1.1 * step.rho, 1.0),
             (false, None) => (step.rho, 1.0),
         };

@@ -94,11 +94,11 @@ pub struct Bearing {
     pub persistence: f64,
 }
 
-/// Where the oracle is called: at the centre, plus `reach` of the master's step, plus up to `lean`
-/// of the way to the mean of the weighted cuts' points. The two add up to at most 1.
-pub struct Stride {
+/// Where the oracle is called: at the centre, plus `reach` of the master's step, plus up to
+/// `averaging` of the way to the mean of the weighted cuts' points. The two add up to at most 1.
+pub struct InOut {
     pub reach: f64,
-    pub lean: f64,
+    pub averaging: f64,
 }
 
 /// The cuts of the master just solved. The newest cuts are not among them, and always stay.
@@ -152,15 +152,15 @@ pub trait RhoSchedule: Send {
         None
     }
 
-    fn stride(&mut self, _: Bearing) -> Stride {
-        Stride { reach: 1.0, lean: 0.0 }
+    fn in_out(&mut self, _: Bearing) -> InOut {
+        InOut { reach: 1.0, averaging: 0.0 }
     }
 
     /// The run starts again, with all its cuts.
     fn meet_new_domain(&mut self) {}
 
-    /// Whether it uses past points: to lean towards them, or for a step's persistence.
-    fn follows_trail(&self) -> bool {
+    /// Whether it uses past points: to average them, or for a step's persistence.
+    fn averages_iterates(&self) -> bool {
         false
     }
 

@@ -40,11 +40,11 @@ impl Solver {
             record.predicted_decrease = self.master.predicted;
         }
         if !answer.is_feasible() {
-            self.progress.refused_in_a_row += 1;
-            self.accept_refusal(answer, centred)?;
+            self.progress.infeasible_in_a_row += 1;
+            self.accept_infeasible(answer, centred)?;
             return Ok(record);
         }
-        self.progress.note_acceptance();
+        self.progress.note_feasible();
         record.value = self.master.candidate.value + answer.upper_value();
         if record.value < self.best_value {
             self.best_value = record.value;
@@ -90,7 +90,7 @@ impl Solver {
             self.first = Some((self.master.candidate.x.clone(), lower, value));
         }
         self.make_room(answer)?;
-        self.extend_trail(value, false);
+        self.record_iterate(value, false);
         self.master.move_centre(answer);
         self.store_cuts(answer, true);
         self.master.predicted = f64::INFINITY;
@@ -134,10 +134,10 @@ impl Solver {
         self.select_cuts(serious)?;
 
         let is_on_wall = self.note_wall(&step);
-        let was_too_short = self.judge_leashed_trial(&step, gains);
+        let was_too_short = self.judge_truncated_trial(&step, gains);
         self.drop_unselected();
         self.make_room(answer)?;
-        self.extend_trail(step.value, serious);
+        self.record_iterate(step.value, serious);
         if serious {
             self.master.move_centre(answer);
             self.n_serious += 1;
@@ -233,34 +233,34 @@ impl Solver {
         }
     }
 
-    fn accept_refusal(&mut self, answer: &Evaluation, centred: bool) -> Result<()> {
+    fn accept_infeasible(&mut self, answer: &Evaluation, centred: bool) -> Result<()> {
         let (x, terms) = (&self.master.candidate.x, answer.values.len());
         let mut cuts_off = false;
         for index in (0..answer.cuts.len()).filter(|&index| answer.cuts[index].term == terms) {
-            let (here, source) = (answer.measure_refusal(index, x), answer.source_of(index));
+            let (here, source) = (answer.measure_violation(index, x), answer.source_of(index));
             if here.excess < -1e-6 * here.size - 1e-9 {
                 let room = -here.excess;
                 let message =
                     format!("the feasibility cut must exclude x, which has slack {room:.3e} in it");
-                return Err(Error::BadRefusal { source, message });
+                return Err(Error::BadFeasibilityCut { source, message });
             }
-            let best = answer.measure_refusal(index, &self.best_x);
+            let best = answer.measure_violation(index, &self.best_x);
             if self.best_value.is_finite() && best.excess > 1e-5 * (1.0 + best.size) {
                 self.discard_cuts();
                 let message =
                     "the feasibility cut excludes a point that the oracle accepted earlier";
-                return Err(Error::BadRefusal { source, message: message.into() });
+                return Err(Error::BadFeasibilityCut { source, message: message.into() });
             }
             cuts_off |= !here.is_rounding() && here.excess > 1e-9 * here.terms;
         }
         // A point that comes back was not cut off, whatever its excess.
-        cuts_off &= *x != self.progress.refused;
-        self.progress.refused.clone_from(x);
-        self.progress.refusals = if cuts_off { 0 } else { self.progress.refusals + 1 };
-        if self.progress.refusals > 2 * MOST_IDLE_ANSWERS {
+        cuts_off &= *x != self.progress.last_infeasible;
+        self.progress.last_infeasible.clone_from(x);
+        self.progress.futile_cuts = if cuts_off { 0 } else { self.progress.futile_cuts + 1 };
+        if self.progress.futile_cuts > 2 * MOST_IDLE_ANSWERS {
             self.status = Some(Status::Stalled(Stall::Rounding));
         }
-        self.master.is_refused_idly = self.progress.refusals > 3;
+        self.master.has_futile_cuts = self.progress.futile_cuts > 3;
         self.assess(answer, centred)?;
         self.master.prune_feasibility_cuts();
         self.make_room(answer)?;

@@ -27,10 +27,10 @@ pub use uncancelled::UsualSlopes;
 use std::time::{Duration, Instant};
 
 use crate::domain::Domain;
-use crate::evaluation::{Economy, Evaluation, Oracle};
+use crate::evaluation::{EarlyExit, Evaluation, Oracle};
 use crate::master::{Blend, Master};
 use crate::rules::Rules;
-use crate::scaling::Gauge;
+use crate::scaling::Scaling;
 use crate::{Error, Result, Watch, kernels};
 
 /// What the point handed out by `ask` is for.
@@ -73,14 +73,14 @@ pub struct Solver {
     progress: progress::Progress,
     ray: ray::Ray,
     walls: walls::Walls,
-    gauge: Gauge,
+    scaling: Scaling,
     reviews: units::Reviews,
     /// The point handed out, in the caller's units.
     asked: Vec<f64>,
     /// The count of calls at which the run pauses.
     last_call: Option<usize>,
     selection: accept::Selection,
-    economy: Economy,
+    early_exit: EarlyExit,
 }
 
 impl Solver {
@@ -89,7 +89,7 @@ impl Solver {
             best_x: master.centre.x.clone(),
             proof: Proof::new(master.can_prove()),
             last_call: settings.max_calls,
-            gauge: Gauge::new(master.centre.x.len()),
+            scaling: Scaling::new(master.centre.x.len()),
             reviews: units::Reviews::default(),
             asked: Vec::new(),
             master,
@@ -116,7 +116,7 @@ impl Solver {
             ray: ray::Ray::new(),
             walls: walls::Walls::default(),
             selection: accept::Selection::default(),
-            economy: Economy::None,
+            early_exit: EarlyExit::Never,
         }
     }
 
@@ -250,7 +250,7 @@ impl Solver {
             return Ok(false);
         }
         answer.clear();
-        self.set_cutoff(oracle.economy(), &mut answer.cutoff);
+        self.set_cutoff(oracle.early_exit(), &mut answer.cutoff);
         let began = Instant::now();
         match oracle.evaluate(&self.asked, answer, &mut self.watch) {
             Ok(()) => self.tell(answer, began).map(|()| true),

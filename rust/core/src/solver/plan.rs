@@ -12,7 +12,7 @@ impl Solver {
         if self.purpose == Purpose::Start {
             return self.step_to_start();
         }
-        (self.progress.is_on_trial, self.progress.leashed) = (false, None);
+        (self.progress.is_on_trial, self.progress.truncated) = (false, None);
         self.review_units(false)?;
         let mut verdict = self.step_and_judge()?;
         let is_stuck =
@@ -23,7 +23,7 @@ impl Solver {
         if is_stuck(verdict) && self.master.scale().is_empty() && self.review_units(true)? {
             verdict = self.judge_afresh(self.progress.waives_proof)?;
         }
-        if is_stuck(verdict) && self.balance_rows()? {
+        if is_stuck(verdict) && self.equilibrate_rows()? {
             verdict = self.judge_afresh(self.progress.waives_proof)?;
         }
         if is_stuck(verdict) && self.proof.is_needed {
@@ -40,7 +40,7 @@ impl Solver {
             verdict = self.judge_afresh(self.progress.waives_proof)?;
         }
         self.place_candidate()?;
-        let is_in_doubt = self.progress.refusals > 0 && !self.settings.literal;
+        let is_in_doubt = self.progress.futile_cuts > 0 && !self.settings.literal;
         if !self.master.settle_candidate(is_in_doubt, &mut self.watch)? {
             return self.conclude(Status::Stalled(Stall::Master));
         }

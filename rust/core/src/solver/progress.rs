@@ -12,10 +12,10 @@ pub struct Progress {
     /// Answers since the last decrease that added nothing to the model.
     pub idle_answers: u32,
     /// Feasibility cuts in a row that cut nothing off.
-    pub refusals: u32,
-    pub refused: Vec<f64>,
-    /// Refusals in a row of any kind, and their count when a call last stopped short of them.
-    pub refused_in_a_row: u32,
+    pub futile_cuts: u32,
+    pub last_infeasible: Vec<f64>,
+    /// Infeasible points in a row, and their count when a call last stopped short of them.
+    pub infeasible_in_a_row: u32,
     pub stopped_short_at: u32,
     /// Times since the last decrease that `rho` could go no lower.
     pub exhausted: u32,
@@ -24,9 +24,9 @@ pub struct Progress {
     /// Whether the candidate is such a step.
     pub is_on_trial: bool,
     /// How many radii it may go at once.
-    pub leash: f64,
+    pub trial_radii: f64,
     /// Where it was cut short: the share that was taken, and the whole step's predicted decrease.
-    pub leashed: Option<(f64, f64)>,
+    pub truncated: Option<(f64, f64)>,
     /// Whether a proof has been found to be out of rounding's reach.
     pub waives_proof: bool,
     /// Whether a call has been spent on closing the open sides of the domain.
@@ -40,7 +40,7 @@ pub struct Progress {
 impl Progress {
     pub fn new() -> Self {
         Self {
-            leash: 1.0,
+            trial_radii: 1.0,
             marked_value: f64::INFINITY,
             marked_gap: f64::INFINITY,
             ..Self::default()
@@ -55,11 +55,11 @@ impl Progress {
         *self = Self { waives_proof, marked_value: self.marked_value, ..Self::new() };
     }
 
-    pub fn note_acceptance(&mut self) {
+    pub fn note_feasible(&mut self) {
         if self.stopped_short_at > 0 {
-            self.refusals = 0;
+            self.futile_cuts = 0;
         }
-        (self.refused_in_a_row, self.stopped_short_at) = (0, 0);
+        (self.infeasible_in_a_row, self.stopped_short_at) = (0, 0);
     }
 
     /// Spaces out the extra solves of a fixed `rho`, at a cost of at most 2% more calls.

@@ -3,14 +3,14 @@
 //! Such a step is a null step whose value stays unknown. It never gives a centre or a best point.
 
 use super::{Purpose, Solver};
-use crate::evaluation::{Cutoff, Economy, Evaluation};
+use crate::evaluation::{Cutoff, EarlyExit, Evaluation};
 use crate::master::Gains;
 use crate::rules::Step;
 use crate::switches::Accelerator;
 use crate::{Result, kernels};
 
-/// A daring run does not finish a call that looks like a poor serious step.
-const DARING_ALLOWANCE: f64 = 0.8;
+/// An aggressive run does not finish a call that looks like a poor serious step.
+const AGGRESSIVE_ALLOWANCE: f64 = 0.8;
 
 /// What the schedule's `rho` is divided by: the first one, and one after a serious step.
 pub struct Boldness {
@@ -20,22 +20,24 @@ pub struct Boldness {
 
 impl Solver {
     /// Only an ordinary step that promises more than the tolerance may be cut short.
-    pub(super) fn set_cutoff(&mut self, economy: Economy, cutoff: &mut Cutoff) {
+    pub(super) fn set_cutoff(&mut self, early_exit: EarlyExit, cutoff: &mut Cutoff) {
         let least_success = self.rules.serious_test.least_success();
         let is_on = self.master.qp.switches().chooses(Accelerator::PartialEvaluation, true);
-        self.economy = if is_on && least_success.is_some() { economy } else { Economy::None };
+        self.early_exit =
+            if is_on && least_success.is_some() { early_exit } else { EarlyExit::Never };
         let master = &self.master;
-        if self.economy == Economy::None
+        if self.early_exit == EarlyExit::Never
             || self.purpose != Purpose::Step
             || !self.is_ordinary_step()
-            || master.is_folded()
-            // A refusal by rounding is overcome by margins, which grow with each term's refusal.
-            || self.progress.refusals > 0
+            || master.has_outer_approximation()
+            // Margins overcome rounding in feasibility cuts, and grow with each term's cut.
+            || self.progress.futile_cuts > 0
             || !(self.standing().reachable()..f64::INFINITY).contains(&master.predicted)
         {
             return;
         }
-        let share = if self.economy == Economy::Daring { DARING_ALLOWANCE } else { 1.0 };
+        let share =
+            if self.early_exit == EarlyExit::Aggressive { AGGRESSIVE_ALLOWANCE } else { 1.0 };
         cutoff.allowance = share * (1.0 - least_success.unwrap_or(0.0)) * master.predicted;
         cutoff
             .floors
@@ -43,8 +45,10 @@ impl Solver {
     }
 
     pub(super) fn boldness(&self) -> Boldness {
-        match self.economy {
-            Economy::Daring if self.rules.rho.drifts() => Boldness { first: 30.0, later: 1.5 },
+        match self.early_exit {
+            EarlyExit::Aggressive if self.rules.rho.drifts() => {
+                Boldness { first: 30.0, later: 1.5 }
+            }
             _ => Boldness { first: 1.0, later: 1.0 },
         }
     }
@@ -70,7 +74,7 @@ impl Solver {
         };
         let asked = self.rules.rho.update(&step, false)?;
         // A part of a call counts for that part of a null step.
-        let is_damped = self.economy == Economy::Careful && self.rules.rho.drifts();
+        let is_damped = self.early_exit == EarlyExit::Cautious && self.rules.rho.drifts();
         let rho = if is_damped { step.rho * (asked / step.rho).powf(share) } else { asked };
         Ok((step, false, rho))
     }

@@ -29,7 +29,7 @@ pub struct Snapshot {
     pub trials: u32,
     pub oracle_noise: Noise,
     /// Whether the first term's cuts include `g`.
-    pub folded: bool,
+    pub is_outer: bool,
     pub nfev: usize,
     pub n_serious: usize,
     pub oracle_time: f64,
@@ -67,7 +67,7 @@ impl Solver {
             scale,
             trials: self.progress.trials,
             oracle_noise: self.oracle_noise,
-            folded: self.master.is_folded(),
+            is_outer: self.master.has_outer_approximation(),
             nfev: self.nfev,
             n_serious: self.n_serious,
             oracle_time: self.oracle_time,
@@ -79,8 +79,8 @@ impl Solver {
     /// Takes up a snapshot of the same problem, in a solver that has not yet run.
     pub fn restore(&mut self, snapshot: Snapshot) -> Result<()> {
         let master = &mut self.master;
-        if snapshot.folded {
-            master.fold_smooth()?;
+        if snapshot.is_outer {
+            master.approximate_smooth()?;
         }
         (master.centre.x, master.levels) = (snapshot.centre, snapshot.levels);
         master.smooth.evaluate(&mut master.centre)?;
@@ -118,7 +118,7 @@ impl Solver {
     /// Counts an evaluation made to check a snapshot; returns the lower and upper objective.
     pub fn count_side_call(&mut self, x: Vec<f64>, answer: &mut Evaluation) -> Result<(f64, f64)> {
         self.nfev += 1;
-        let x = self.master.in_own_units(x);
+        let x = self.master.in_master_units(x);
         self.master.convert(answer);
         self.master.complete(Some(&x), answer)?;
         let mut point = Sample::at(x);

@@ -95,7 +95,7 @@ pub struct Record {
     pub nfev: usize,
     pub fun: f64,
     pub bound: f64,
-    /// The objective at the point evaluated; infinite where the oracle refused it.
+    /// The objective at the point evaluated; infinite where it is infeasible.
     pub value: f64,
     pub predicted_decrease: f64,
     pub step_length: f64,

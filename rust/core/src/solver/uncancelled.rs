@@ -30,7 +30,7 @@ impl Solver {
         let is_converged = status == Some(Status::Converged);
         let most = if is_converged { MOST_CHANGES } else { MOST_IF_STUCK };
         match self.units_for_uncancelled()? {
-            Some(units) if self.has_own_units() && self.reviews.forced_changes < most => {
+            Some(units) if self.chooses_units() && self.reviews.forced_changes < most => {
                 self.reviews.forced_changes += 1;
                 return self.take_even_terms(&units).map(|()| true);
             }

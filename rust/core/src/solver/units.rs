@@ -7,15 +7,15 @@ use crate::{Result, kernels};
 const CLOSELY_WATCHED: usize = 16;
 /// A large change of units may multiply the predicted decrease by this much; `rho` takes the rest.
 const MOST_GAIN: f64 = 3.0;
-/// Refusals in a row that cut nothing off, after which the units are blamed.
-const IDLE_REFUSALS: u32 = 10;
+/// Feasibility cuts in a row that cut nothing off, after which the units are blamed.
+const FUTILE_CUTS: u32 = 10;
 
 #[derive(Default)]
 pub struct Reviews {
     next_look: usize,
     /// A change costs a new factor, so a small one waits for as many iterations as that is worth.
     next_small_change: usize,
-    /// Whether the gauge has lost its say.
+    /// Whether the slopes have lost their say.
     is_settled: bool,
     /// The changes that slopes which do not cancel have led to.
     pub forced_changes: usize,
@@ -23,17 +23,17 @@ pub struct Reviews {
 
 impl Solver {
     /// A `rho` of the caller's own is meant in the caller's units.
-    pub(super) fn has_own_units(&self) -> bool {
+    pub(super) fn chooses_units(&self) -> bool {
         !self.settings.literal && self.rules.rho.is_adaptive()
     }
 
     pub(super) fn may_rescale(&self) -> bool {
-        self.has_own_units() && !self.reviews.is_settled
+        self.chooses_units() && !self.reviews.is_settled
     }
 
     /// Returns whether they changed.
     pub(super) fn review_units(&mut self, is_stuck: bool) -> Result<bool> {
-        if self.progress.refusals == IDLE_REFUSALS && self.may_rescale() {
+        if self.progress.futile_cuts == FUTILE_CUTS && self.may_rescale() {
             return self.give_up_units();
         }
         let iteration = self.trace.len() + 1;
@@ -42,17 +42,17 @@ impl Solver {
         }
         let wait = if iteration < CLOSELY_WATCHED { 1 } else { 4.max(iteration / 32) };
         self.reviews.next_look = iteration + wait;
-        self.gauge.observe(&self.master, self.best_value, self.tolerance());
+        self.scaling.observe(&self.master, self.best_value, self.tolerance());
         let proposal = match self.master.scale() {
             _ if !self.may_rescale() => None,
-            [] => self.gauge.propose_first(is_stuck),
-            _ => self.gauge.propose_later(iteration >= self.reviews.next_small_change),
+            [] => self.scaling.propose_first(is_stuck),
+            _ => self.scaling.propose_later(iteration >= self.reviews.next_small_change),
         };
         let Some(proposal) = proposal else { return Ok(false) };
         self.reviews.next_small_change = iteration + (self.best_x.len() / 16).min(iteration);
         let promised = self.master.predicted;
         self.rescale(&proposal.factors)?;
-        self.gauge.spare = proposal.factors;
+        self.scaling.spare = proposal.factors;
         self.refit_radius();
         if proposal.is_large {
             self.hold_promise(promised)?;
@@ -70,14 +70,14 @@ impl Solver {
         let (promised, least) = (self.master.predicted, self.radii().0);
         self.master.drop_margins();
         self.settle_units(&factors)?;
-        (self.progress.refusals, self.radius) = (0, least);
+        (self.progress.futile_cuts, self.radius) = (0, least);
         self.extend_radius();
         self.hold_promise(promised).map(|()| true)
     }
 
     /// Where the rows make some variables many times the others, as along a chain that grows, the
     /// slopes do not show it. A run that is stuck tries the units that make all entries alike.
-    pub(super) fn balance_rows(&mut self) -> Result<bool> {
+    pub(super) fn equilibrate_rows(&mut self) -> Result<bool> {
         let Some(factors) = self.may_rescale().then(|| self.master.units_of_rows()).flatten()
         else {
             return Ok(false);
@@ -98,7 +98,7 @@ impl Solver {
 
     fn rescale(&mut self, factors: &[f64]) -> Result<()> {
         self.master.rescale(factors)?;
-        self.gauge.rescale(factors);
+        self.scaling.rescale(factors);
         kernels::divide(&mut self.best_x, factors);
         if let Some((first, ..)) = &mut self.first {
             kernels::divide(first, factors);
@@ -115,7 +115,7 @@ impl Solver {
         if length > 0.0 {
             self.radius = self.radius.min(length);
             if self.n_serious == 0 {
-                self.proximity.rho = self.proximity.rho.max(self.gauge.slope_size() / length);
+                self.proximity.rho = self.proximity.rho.max(self.scaling.slope_size() / length);
             }
         }
         self.extend_radius();
@@ -150,7 +150,7 @@ impl Solver {
     /// How far the last certificate's minorant falls over the radius in units that make the flat
     /// variables as steep as the others. A slope that is gentle only for its unit shows here.
     pub(super) fn fall_in_even_units(&self) -> f64 {
-        let stretches = self.gauge.stretches();
+        let stretches = self.scaling.stretches();
         let (Some((first, ..)), false) = (&self.first, stretches.is_empty()) else { return 0.0 };
         let shrunk = |entry: &dyn Fn(usize) -> f64| {
             stretches.iter().enumerate().map(|(t, by)| (entry(t) / by).powi(2)).sum::<f64>().sqrt()

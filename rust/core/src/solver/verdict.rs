@@ -79,8 +79,8 @@ impl Solver {
         self.standing().attainable(self.proof.is_needed)
     }
 
-    pub fn refused_in_a_row(&self) -> u32 {
-        self.progress.refused_in_a_row
+    pub fn infeasible_in_a_row(&self) -> u32 {
+        self.progress.infeasible_in_a_row
     }
 
     pub(super) fn standing(&self) -> Standing {

@@ -66,7 +66,7 @@ impl Solver {
         let by_error =
             |a: &&usize, b: &&usize| bundle.cuts[**a].error.total_cmp(&bundle.cuts[**b].error);
         let nearest =
-            bundle.groups[..bundle.terms()].iter().filter_map(|own| own.iter().min_by(by_error));
+            bundle.groups[..bundle.terms()].iter().filter_map(|cuts| cuts.iter().min_by(by_error));
         let usual = kernels::norm(&self.master.centre.gradient)
             + nearest.map(|&slot| bundle.slopes.norm(slot)).sum::<f64>();
         let is_steep = |&slot: &usize| usual > 0.0 && bundle.slopes.norm(slot) > TOO_STEEP * usual;

@@ -1,4 +1,4 @@
-//! Proofs that a program has no point.
+//! Farkas certificates: proofs that a program has no point.
 //!
 //! Dependent rows can carry any duals. Beside their terms every reduced cost looks level, so a
 //! shortfall counts only if it stands out from the terms that cancel.
@@ -8,30 +8,30 @@ use crate::Program;
 use crate::scalar::{greater, lesser};
 
 impl Program<'_> {
-    /// By how much the rows, weighted by `duals`, cannot be met within the bounds (Farkas), if that is
+    /// By how much the rows, weighted by `duals`, cannot be met within the bounds, if that is
     /// more than rounding. A point that nearly meets them may exist all the same.
-    pub fn check_conflict(&self, duals: &mut [f64]) -> Option<f64> {
-        self.prove_conflict(duals, ROUNDING, &mut Scratch::default())
+    pub fn check_farkas(&self, duals: &mut [f64]) -> Option<f64> {
+        self.prove_farkas(duals, ROUNDING, &mut Scratch::default())
     }
 
     /// The same, if it is more than the rounding of the data could make of the sides, and of the
     /// terms that cancel at a point `near` the rows.
-    pub(crate) fn check_clear_conflict(&self, duals: &mut [f64], near: &[f64]) -> Option<f64> {
+    pub(crate) fn check_clear_farkas(&self, duals: &mut [f64], near: &[f64]) -> Option<f64> {
         let mut scratch = Scratch::default();
-        let violation = self.prove_conflict(duals, ROUNDED_DATA, &mut scratch)?;
+        let violation = self.prove_farkas(duals, ROUNDED_DATA, &mut scratch)?;
         let is_clear_at = |point: &[f64]| {
-            let level = scratch.reduced.iter().zip(point).filter(|own| is_level(own.0));
+            let level = scratch.reduced.iter().zip(point).filter(|pair| is_level(pair.0));
             violation > ROUNDED_DATA * level.map(|((_, size), x)| size * x.abs()).sum::<f64>()
         };
         (is_clear_at(near) || is_clear_at(&self.forced_sizes(near))).then_some(violation)
     }
 
-    fn prove_conflict(&self, duals: &mut [f64], share: f64, scratch: &mut Scratch) -> Option<f64> {
+    fn prove_farkas(&self, duals: &mut [f64], share: f64, scratch: &mut Scratch) -> Option<f64> {
         self.clean_duals(duals);
         let violation = self.weak_duality(duals, None, scratch).exceeds(share)?;
         // Whichever level column meets a row's side brings its cancelling terms with it.
         let is_drowned = |row: usize| {
-            let level = self.matrix.row(row).filter(|own| is_level(&scratch.reduced[own.0]));
+            let level = self.matrix.row(row).filter(|pair| is_level(&scratch.reduced[pair.0]));
             let sizes = level.map(|(at, value)| scratch.reduced[at].1 / value.abs());
             let least = sizes.fold(f64::INFINITY, f64::min);
             let side = self.binding_side(row, duals[row]).abs();
@@ -56,15 +56,15 @@ impl Program<'_> {
             for row in std::mem::take(&mut wave) {
                 let terms = self.matrix.row(row).map(|(at, value)| value.abs() * columns[at]);
                 let size = terms.fold(sides[row], greater);
-                let open = self.matrix.row(row).filter(|own| own.1 != 0.0 && !is_sized[own.0]);
+                let open = self.matrix.row(row).filter(|pair| pair.1 != 0.0 && !is_sized[pair.0]);
                 reaches.extend(
                     open.map(|(at, value)| (at, lesser(size / value.abs(), point[at].abs()))),
                 );
             }
-            for (at, reach) in reaches.into_iter().filter(|own| own.1 > 0.0) {
+            for (at, reach) in reaches.into_iter().filter(|pair| pair.1 > 0.0) {
                 columns[at] = greater(columns[at], reach);
                 if !std::mem::replace(&mut is_sized[at], true) {
-                    wave.extend(self.matrix.transposed().row(at).map(|own| own.0));
+                    wave.extend(self.matrix.transposed().row(at).map(|pair| pair.0));
                 }
             }
             wave.sort_unstable();

@@ -191,8 +191,8 @@ impl Program<'_> {
     /// The largest defect, and what meeting the rows would cost at the duals' prices.
     fn weigh_violations(&self, point: &mut [f64], duals: &[f64]) -> (f64, f64) {
         let mut is_finite = true;
-        let own = point.iter_mut().zip(self.bounds.0.iter().zip(self.bounds.1));
-        for (entry, (&low, &high)) in own {
+        let entries = point.iter_mut().zip(self.bounds.0.iter().zip(self.bounds.1));
+        for (entry, (&low, &high)) in entries {
             is_finite &= entry.abs() < f64::INFINITY;
             *entry = lesser(greater(*entry, low), high);
         }
@@ -241,8 +241,9 @@ impl Program<'_> {
     /// that all have few decimals are exact, and count as no more than their last place. Others may
     /// be rounded, and count for more, so that large ones have room for that.
     pub(crate) fn finest_step(&self, row: usize) -> f64 {
-        let is_step = |own: &(usize, f64)| own.1 != 0.0 && self.integer.get(own.0) == Some(&true);
-        let steps = || self.matrix.row(row).filter(is_step).map(|own| own.1.abs());
+        let is_step =
+            |pair: &(usize, f64)| pair.1 != 0.0 && self.integer.get(pair.0) == Some(&true);
+        let steps = || self.matrix.row(row).filter(is_step).map(|pair| pair.1.abs());
         let exact =
             steps().try_fold(f64::INFINITY, |least, step| Some(last_place(step)?.min(least)));
         exact.unwrap_or_else(|| IF_ROUNDED * steps().fold(f64::INFINITY, f64::min))
@@ -260,8 +261,8 @@ impl Program<'_> {
             Some(_) => reduced.extend(self.costs.iter().map(|&cost| (cost, cost.abs()))),
             None => reduced.resize(self.costs.len(), (0.0, 0.0)),
         }
-        for (own, size) in reduced.iter_mut().zip(self.cost_sizes).filter(|_| point.is_some()) {
-            own.1 = own.1.max(*size);
+        for (sums, size) in reduced.iter_mut().zip(self.cost_sizes).filter(|_| point.is_some()) {
+            sums.1 = sums.1.max(*size);
         }
         let mut bound = Margin { value: 0.0, size: 0.0 };
         flags.select(duals.iter().map(|&dual| dual != 0.0), |row| {
@@ -269,21 +270,21 @@ impl Program<'_> {
             let side = self.binding_side(row, dual);
             bound.add(dual * side, dual.abs() * (side.abs() + self.side_size(row)));
             for (column, value) in self.matrix.row(row) {
-                let own = &mut reduced[column];
-                *own = (own.0 - dual * value, own.1 + (dual * value).abs());
+                let sums = &mut reduced[column];
+                *sums = (sums.0 - dual * value, sums.1 + (dual * value).abs());
             }
         });
         // Most columns rest at a lower bound of zero, and add nothing.
         let columns = reduced.iter().zip(self.bounds.0).zip(point.unwrap_or(self.bounds.0));
-        let rests = columns.map(|((own, &low), &at)| (own.0 >= 0.0) & (low == 0.0) & (at == 0.0));
+        let rests = columns.map(|((sums, &low), &at)| (sums.0 >= 0.0) & (low == 0.0) & (at == 0.0));
         let mut is_finite = true;
         flags.select(rests.map(|rests| !rests), |column| {
             let (cost, size) = reduced[column];
             let (low, high) = (self.bounds.0[column], self.bounds.1[column]);
             let place = if cost.abs() <= TOLERANCE * size + UNDERFLOW {
                 let least = lesser(greater(0.0, low), high);
-                let own = point.map_or(least, |point| point[column]);
-                if cost * own <= cost * least { own } else { least }
+                let value = point.map_or(least, |point| point[column]);
+                if cost * value <= cost * least { value } else { least }
             } else if cost > 0.0 {
                 low
             } else {

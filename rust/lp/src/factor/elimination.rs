@@ -155,7 +155,7 @@ impl Elimination {
     fn peel_columns(&mut self, factor: &mut Factor, columns: &Lists, basis: &[u32]) {
         self.queue.clear();
         self.queue
-            .extend((0..).zip(&self.column_counts).filter(|own| *own.1 == 1).map(|own| own.0));
+            .extend((0..).zip(&self.column_counts).filter(|pair| *pair.1 == 1).map(|pair| pair.0));
         while let Some(at) = self.queue.pop().map(|at| at as usize) {
             let position = self.waiting[at];
             let open = self.by_column.get(at).iter().find(|entry| factor.steps[entry.at()] == OPEN);
@@ -186,15 +186,16 @@ impl Elimination {
             }
         }
         while let Some(row) = self.queue.pop().map(|row| row as usize) {
-            let open = self.by_row.get(row).iter().find(|own| self.column_counts[own.at()] != OPEN);
-            let Some(&own) = open else { continue };
-            let position = self.waiting[own.at()];
+            let open =
+                self.by_row.get(row).iter().find(|entry| self.column_counts[entry.at()] != OPEN);
+            let Some(&entry) = open else { continue };
+            let position = self.waiting[entry.at()];
             let column = columns.get(basis[position as usize] as usize);
-            if !self.pivot_plainly(factor, position, column, Entry::new(row, own.value)) {
+            if !self.pivot_plainly(factor, position, column, Entry::new(row, entry.value)) {
                 continue;
             }
-            self.column_counts[own.at()] = OPEN;
-            for other in self.by_column.get(own.at()) {
+            self.column_counts[entry.at()] = OPEN;
+            for other in self.by_column.get(entry.at()) {
                 if factor.steps[other.at()] == OPEN {
                     self.row_counts[other.at()] -= 1;
                     if self.row_counts[other.at()] == 1 {
@@ -213,7 +214,7 @@ impl Elimination {
         most: usize,
     ) -> bool {
         self.buckets.iter_mut().for_each(Vec::clear);
-        for (at, &count) in (0..).zip(&self.column_counts).filter(|own| *own.1 != OPEN) {
+        for (at, &count) in (0..).zip(&self.column_counts).filter(|pair| *pair.1 != OPEN) {
             self.buckets[LONG.min(count as usize)].push(at);
         }
         while let Some(at) = self.buckets.iter_mut().find_map(Vec::pop).map(|at| at as usize) {

@@ -18,7 +18,7 @@ impl Inverse {
 
     pub fn solve(&self, vector: &mut [f64]) {
         let sum = &mut [0.0; Self::MOST_ORDER][..self.order];
-        for (column, &factor) in self.columns().zip(&*vector).filter(|own| *own.1 != 0.0) {
+        for (column, &factor) in self.columns().zip(&*vector).filter(|pair| *pair.1 != 0.0) {
             sum.iter_mut().zip(column).for_each(|(sum, entry)| *sum += factor * entry);
         }
         vector.copy_from_slice(sum);
@@ -26,7 +26,7 @@ impl Inverse {
 
     pub fn solve_transposed(&self, vector: &mut [f64]) {
         let sum = &mut [0.0; Self::MOST_ORDER][..self.order];
-        for (row, &factor) in vector.iter().enumerate().filter(|own| *own.1 != 0.0) {
+        for (row, &factor) in vector.iter().enumerate().filter(|pair| *pair.1 != 0.0) {
             sum.iter_mut()
                 .zip(self.columns())
                 .for_each(|(sum, column)| *sum += factor * column[row]);

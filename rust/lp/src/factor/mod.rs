@@ -139,8 +139,8 @@ impl Factor {
             vector.is_dense = true;
             return self.solve_dense(&mut vector.values);
         }
-        vector.sweep::<true>(&self.lower.lists, self.lower.diagonal());
-        vector.sweep::<false>(&self.upper, Diagonal::Inverses(&self.inverses));
+        vector.substitute::<true>(&self.lower.lists, self.lower.diagonal());
+        vector.substitute::<false>(&self.upper, Diagonal::Inverses(&self.inverses));
         for (update, pivot) in self.pivots.iter().enumerate() {
             let value = vector.values[pivot.at()];
             if value != 0.0 {
@@ -172,8 +172,8 @@ impl Factor {
                 vector.marks.set(pivot.at());
             }
         }
-        vector.sweep::<true>(&self.transposed.1, Diagonal::Inverses(&self.inverses));
-        vector.sweep::<false>(&self.transposed.0.lists, self.transposed.0.diagonal());
+        vector.substitute::<true>(&self.transposed.1, Diagonal::Inverses(&self.inverses));
+        vector.substitute::<false>(&self.transposed.0.lists, self.transposed.0.diagonal());
     }
 
     pub fn solve_dense(&self, vector: &mut [f64]) {

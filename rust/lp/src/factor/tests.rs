@@ -24,8 +24,8 @@ fn columns(rng: &mut fastrand::Rng, most: usize) -> Lists {
 fn factored(columns: &Lists, basis: &[u32]) -> (Factor, Vec<u32>) {
     let (mut factor, mut elimination) = (Factor::default(), Elimination::default());
     assert!(elimination.run(&mut factor, columns, basis, usize::MAX));
-    let own = elimination.origins.iter().zip(&factor.rows);
-    let basis = own.map(|(origin, &row)| origin.map_or(row, |at| basis[at as usize])).collect();
+    let pairs = elimination.origins.iter().zip(&factor.rows);
+    let basis = pairs.map(|(origin, &row)| origin.map_or(row, |at| basis[at as usize])).collect();
     (factor, basis)
 }
 

@@ -18,32 +18,32 @@ impl Mean {
 
 /// By column and way (down, up), the bound's rise for a unit of movement.
 pub struct History {
-    own: Vec<[Mean; 2]>,
+    by_column: Vec<[Mean; 2]>,
     all: Mean,
 }
 
 impl History {
     pub fn new(width: usize) -> Self {
-        Self { own: vec![Default::default(); width], all: Mean::default() }
+        Self { by_column: vec![Default::default(); width], all: Mean::default() }
     }
 
     pub fn restricted(&self, columns: &[usize]) -> Self {
-        Self { own: columns.iter().map(|&at| self.own[at]).collect(), all: self.all }
+        Self { by_column: columns.iter().map(|&at| self.by_column[at]).collect(), all: self.all }
     }
 
     pub fn record(&mut self, column: usize, is_up: bool, rate: f64) {
-        self.own[column][usize::from(is_up)].add(rate);
+        self.by_column[column][usize::from(is_up)].add(rate);
         self.all.add(rate);
     }
 
     pub fn is_known(&self, column: usize) -> bool {
-        self.own[column].iter().all(|own| own.count > 0.0)
+        self.by_column[column].iter().all(|mean| mean.count > 0.0)
     }
 
     /// Of branching on a column whose value lies `fraction` above a whole number.
     pub fn score(&self, column: usize, fraction: f64) -> f64 {
         let usual = self.all.get().filter(|&rate| rate > 0.0).unwrap_or(1.0);
-        let [down, up] = self.own[column].map(|own| own.get().unwrap_or(usual) / usual);
+        let [down, up] = self.by_column[column].map(|mean| mean.get().unwrap_or(usual) / usual);
         (down * fraction).max(1e-6) * (up * (1.0 - fraction)).max(1e-6)
     }
 }

@@ -27,7 +27,7 @@ struct State {
     excess: f64,
     profit: f64,
     /// The last exchange that led here, counted from 1.
-    trail: u32,
+    link: u32,
 }
 
 /// An optimal point. None if the program is no knapsack, has no point or is too hard.
@@ -65,7 +65,7 @@ pub fn solve(program: &Program, ranges: &Ranges) -> Option<Vec<f64>> {
     }
     let room = if is_exact { room.floor() } else { room };
     let items = list_items(program.costs, &weights, &spans, room)?;
-    for (item, _) in items.iter().zip(pack(&items, room)?).filter(|own| own.1) {
+    for (item, _) in items.iter().zip(pack(&items, room)?).filter(|pair| pair.1) {
         point[item.column] += item.steps;
     }
     Some(point)
@@ -115,7 +115,7 @@ fn pack(items: &[Item], room: f64) -> Option<Vec<bool>> {
     while greedy < items.len() && excess + items[greedy].weight <= 0.0 {
         (greedy, excess) = (greedy + 1, excess + items[greedy].weight);
     }
-    let mut best = State { excess, profit: 0.0, trail: 0 };
+    let mut best = State { excess, profit: 0.0, link: 0 };
     let (mut states, mut merged) = (vec![best], Vec::new());
     let mut exchanges: Vec<(u32, u32)> = Vec::new();
     // The core is `first..last`.
@@ -141,8 +141,8 @@ fn pack(items: &[Item], room: f64) -> Option<Vec<bool>> {
             let hope = state.profit - state.excess * if fits { filling } else { emptying };
             if state.profit > to_beat && hope > best.profit {
                 if is_moved {
-                    exchanges.push((at as u32, state.trail));
-                    state.trail = exchanges.len() as u32;
+                    exchanges.push((at as u32, state.link));
+                    state.link = exchanges.len() as u32;
                 }
                 best = if fits && state.profit > best.profit { state } else { best };
                 merged.push(state);
@@ -156,10 +156,10 @@ fn pack(items: &[Item], room: f64) -> Option<Vec<bool>> {
         merged.clear();
     }
     let mut packed: Vec<bool> = (0..items.len()).map(|at| at < greedy).collect();
-    let mut trail = best.trail;
-    while trail > 0 {
-        let (at, before) = exchanges[trail as usize - 1];
-        (packed[at as usize], trail) = (!packed[at as usize], before);
+    let mut link = best.link;
+    while link > 0 {
+        let (at, before) = exchanges[link as usize - 1];
+        (packed[at as usize], link) = (!packed[at as usize], before);
     }
     Some(packed)
 }

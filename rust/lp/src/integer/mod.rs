@@ -16,7 +16,7 @@ use pieces::Piece;
 use propagation::{Propagator, Ranges};
 use tree::Tree;
 
-use crate::{Balance, Matrix, Program, Solver, TOLERANCE, Units};
+use crate::{Equilibration, Matrix, Program, Solver, TOLERANCE, Units};
 
 /// In entries, what a node costs whatever its size. This also limits the nodes that are stored.
 const WORK_A_NODE: usize = 300;
@@ -114,8 +114,8 @@ impl Engine {
 
     /// Of a point whose integers are whole.
     fn accepts(&mut self, program: &Program, point: &mut [f64]) -> bool {
-        let balanced = || Balance::new(program.matrix, program.integer).units(program);
-        let units = self.units.get_or_insert_with(balanced);
+        let fitted = || Equilibration::new(program.matrix, program.integer).units(program);
+        let units = self.units.get_or_insert_with(fitted);
         program.mend_point(&units.columns, point) <= TOLERANCE
     }
 
@@ -136,9 +136,11 @@ impl Engine {
         let mut rest = None;
         while rest.is_none() && tree.grow(nodes, budget) && !tree.is_exhausted() {
             nodes *= 2;
-            rest = tree.shrink_root().map(|own| (pieces::find(program, &own), own));
+            rest = tree.shrink_root().map(|ranges| (pieces::find(program, &ranges), ranges));
             let most = WORTH_A_RESTART * program.costs.len() as f64;
-            rest.take_if(|(pieces, _)| pieces.iter().any(|own| own.columns.len() as f64 > most));
+            rest.take_if(|(pieces, _)| {
+                pieces.iter().any(|piece| piece.columns.len() as f64 > most)
+            });
         }
         let (bound, is_finished, best) = (tree.bound(), tree.is_exhausted(), tree.finish());
         let Some((pieces, ranges)) = rest else {
@@ -163,14 +165,14 @@ impl Engine {
         let (mut is_finished, mut is_whole) = (true, true);
         for (number, piece) in pieces.iter().enumerate() {
             let extract = piece.extract(program, ranges);
-            let own = extract.program();
+            let part = extract.program();
             // Only for the last is it known what the others cost.
             let goal = match number + 1 == pieces.len() && bound.is_finite() {
                 true => Incumbent::to_beat(best.cost - bound, best.slack),
                 false => Incumbent::none(0.0),
             };
             let history = self.history.restricted(&piece.columns);
-            let found = Self::new(own.matrix, own.integer, history).search(&own, goal, budget);
+            let found = Self::new(part.matrix, part.integer, history).search(&part, goal, budget);
             if found.bound == f64::INFINITY {
                 return Outcome { bound: best.cost, point: best.point, is_finished: true };
             }

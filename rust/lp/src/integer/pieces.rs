@@ -17,11 +17,11 @@ pub struct Extract {
     integer: Vec<bool>,
 }
 
-/// The columns that are in no row share one piece.
+/// The columns that are in no row make one piece.
 pub fn find(program: &Program, ranges: &Ranges) -> Vec<Piece> {
     let (matrix, width) = (program.matrix, program.costs.len());
     let open = |row: usize| {
-        matrix.row(row).filter(|entry| entry.1 != 0.0 && ranges.is_open(entry.0)).map(|own| own.0)
+        matrix.row(row).filter(|entry| entry.1 != 0.0 && ranges.is_open(entry.0)).map(|pair| pair.0)
     };
     let mut leaders: Vec<usize> = (0..width).collect();
     let mut rows = Vec::new();
@@ -31,8 +31,8 @@ pub fn find(program: &Program, ranges: &Ranges) -> Vec<Piece> {
         if let Some(first) = open(row).next().filter(|_| !is_idle) {
             let leader = find_root(&mut leaders, first);
             for column in open(row) {
-                let own = find_root(&mut leaders, column);
-                leaders[own] = leader;
+                let root = find_root(&mut leaders, column);
+                leaders[root] = leader;
             }
             rows.push((row, first));
         }

@@ -25,8 +25,8 @@ impl Ranges {
     /// The program's bounds, whole for its integers.
     pub fn of(program: &Program) -> Self {
         let whole = |sides: &[f64], round: fn(f64) -> f64| {
-            let own = sides.iter().zip(program.integer);
-            own.map(|(&side, &is_integer)| if is_integer { round(side) } else { side }).collect()
+            let pairs = sides.iter().zip(program.integer);
+            pairs.map(|(&side, &is_integer)| if is_integer { round(side) } else { side }).collect()
         };
         Self {
             lower: whole(program.bounds.0, |side| (side - 1e-9).ceil() + 0.0),
@@ -49,7 +49,7 @@ impl Ranges {
     /// The least and the most of a row.
     pub fn activity(&self, matrix: &Matrix, row: usize) -> (f64, f64) {
         let terms = matrix.row(row).map(|entry| self.terms(entry));
-        terms.fold((0.0, 0.0), |sum, own| (sum.0 + own.0, sum.1 + own.1))
+        terms.fold((0.0, 0.0), |sum, term| (sum.0 + term.0, sum.1 + term.1))
     }
 
     #[inline]

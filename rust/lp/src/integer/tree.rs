@@ -178,17 +178,17 @@ impl<'a> Tree<'a> {
         let Ranges { lower, upper } = &mut self.ranges;
         lower.copy_from_slice(&self.root.lower);
         upper.copy_from_slice(&self.root.upper);
-        let own = node.branch.map(|Branch { column, to, is_up, .. }| match is_up {
+        let change = node.branch.map(|Branch { column, to, is_up, .. }| match is_up {
             true => (column, to, f64::INFINITY),
             false => (column, f64::NEG_INFINITY, to),
         });
-        for &(at, low, high) in node.parent.changes.iter().chain(&own) {
+        for &(at, low, high) in node.parent.changes.iter().chain(&change) {
             (lower[at], upper[at]) = (lower[at].max(low), upper[at].min(high));
             if lower[at] > upper[at] {
                 return false;
             }
         }
-        own.into_iter().for_each(|own| self.engine.propagator.wake(self.program, own.0));
+        change.into_iter().for_each(|change| self.engine.propagator.wake(self.program, change.0));
         let holds = self.engine.propagator.run(self.program, &mut self.ranges);
         self.bounds.adopt_integers(&self.ranges, &self.engine.integers);
         holds
@@ -207,9 +207,9 @@ impl<'a> Tree<'a> {
         let simplex = self.engine.simplex.get_or_insert_with(|| Solver::new(&program));
         match simplex.solve(&program, budget.goes_on) {
             Verdict::Optimum { lower, upper } => Some((lower, upper)),
-            Verdict::Conflict { violation } => {
+            Verdict::Farkas { violation } => {
                 // A row of integers is allowed more than one of columns that are merely fixed.
-                let weighted = simplex.duals.iter().enumerate().filter(|own| *own.1 != 0.0);
+                let weighted = simplex.duals.iter().enumerate().filter(|pair| *pair.1 != 0.0);
                 let room = |row| self.program.measure_row(row, &simplex.point).allowance(TOLERANCE);
                 let forgiven: f64 = weighted.map(|(row, dual)| dual.abs() * room(row)).sum();
                 (violation > forgiven).then_some((f64::INFINITY, f64::INFINITY))

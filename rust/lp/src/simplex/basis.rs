@@ -24,7 +24,7 @@ struct Derived {
 impl Basis {
     pub fn bytes(&self) -> usize {
         let derived =
-            self.derived.as_ref().map_or(0, |own| Derived::bytes(&own.factor, &own.reduced));
+            self.derived.as_ref().map_or(0, |kept| Derived::bytes(&kept.factor, &kept.reduced));
         size_of::<Self>() + self.places.len() + size_of_val(&self.members[..]) + derived
     }
 }
@@ -39,8 +39,8 @@ impl Simplex {
     pub fn save_basis(&self, basis: &mut Basis, era: usize, most_bytes: usize) {
         basis.places.clone_from(&self.places);
         basis.members.clear();
-        let own = self.basis.iter().zip(&self.slots);
-        basis.members.extend(own.map(|(&variable, slot)| (variable, slot.weight as f32)));
+        let pairs = self.basis.iter().zip(&self.slots);
+        basis.members.extend(pairs.map(|(&variable, slot)| (variable, slot.weight as f32)));
         if !self.has_factor || Derived::bytes(&self.factor, &self.reduced) > most_bytes {
             basis.derived = None;
             return;
@@ -54,12 +54,12 @@ impl Simplex {
 
     pub fn load_basis(&mut self, basis: &Basis, era: usize) {
         self.places.copy_from_slice(&basis.places);
-        let own = self.basis.iter_mut().zip(&mut self.slots);
-        for ((variable, slot), &(member, weight)) in own.zip(&basis.members) {
+        let pairs = self.basis.iter_mut().zip(&mut self.slots);
+        for ((variable, slot), &(member, weight)) in pairs.zip(&basis.members) {
             (*variable, slot.weight) = (member, f64::from(weight));
         }
         (self.has_factor, self.has_duals) = (false, false);
-        if let Some(derived) = basis.derived.as_ref().filter(|own| own.era == era) {
+        if let Some(derived) = basis.derived.as_ref().filter(|kept| kept.era == era) {
             self.factor.copy_from(&derived.factor);
             (self.has_factor, self.has_duals) = (true, !derived.reduced.is_empty());
             self.reduced[..derived.reduced.len()].copy_from_slice(&derived.reduced);
@@ -73,8 +73,8 @@ impl Simplex {
         for (place, origin) in self.places[self.width..].iter_mut().zip(origins) {
             *place = origin.map_or(Place::Basic, |row| old.places[self.width + row]);
         }
-        let members = (0..).zip(&self.places).filter(|own| *own.1 == Place::Basic);
-        self.basis = members.map(|own| own.0).collect();
+        let members = (0..).zip(&self.places).filter(|pair| *pair.1 == Place::Basic);
+        self.basis = members.map(|pair| pair.0).collect();
         // Each binding row that was dropped leaves one too many.
         for surplus in self.basis.split_off(self.slots.len()) {
             self.places[surplus as usize] = Place::Between;

@@ -117,26 +117,27 @@ impl Simplex {
         breaks.clear();
         breaks.extend_where(row.iter().map(|entry| {
             let place = self.places[entry.at()];
-            let own =
+            let sign =
                 if place == Place::Between { (way * entry.value).signum() } else { place.way() };
-            let (rate, room) = (way * own * entry.value, own * self.reduced[entry.at()]);
+            let (rate, room) = (way * sign * entry.value, sign * self.reduced[entry.at()]);
             (Break { variable: entry.index, rate, room }, rate > least)
         }));
         let breaks = &mut breaks[..];
         let (mut passed, mut chosen) = (0, None::<(Break, usize)>);
         while passed < breaks.len() {
-            let ends =
-                breaks[passed..].iter().map(|own| (greater(own.room, 0.0) + tolerance) / own.rate);
+            let ends = breaks[passed..]
+                .iter()
+                .map(|stop| (greater(stop.room, 0.0) + tolerance) / stop.rate);
             let reach = ends.fold(f64::INFINITY, lesser);
             let (first, mut best) = (passed, None::<Break>);
             for at in first..breaks.len() {
-                let own = breaks[at];
-                if own.room <= reach * own.rate * (1.0 + TINY) {
-                    let variable = own.variable as usize;
+                let stop = breaks[at];
+                if stop.room <= reach * stop.rate * (1.0 + TINY) {
+                    let variable = stop.variable as usize;
                     let width = self.upper[variable] - self.lower[variable];
                     let can_flip = width < FAR && self.places[variable] != Place::Between;
-                    violation -= if can_flip { own.rate * width } else { f64::INFINITY };
-                    best = best.filter(|best| best.rate >= own.rate).or(Some(own));
+                    violation -= if can_flip { stop.rate * width } else { f64::INFINITY };
+                    best = best.filter(|best| best.rate >= stop.rate).or(Some(stop));
                     breaks.swap(at, passed);
                     passed += 1;
                 }
@@ -146,7 +147,7 @@ impl Simplex {
                 chosen = Some((best, first));
             }
             if violation <= tolerance {
-                return chosen.map(|(own, flips)| (own.variable as usize, flips));
+                return chosen.map(|(stop, flips)| (stop.variable as usize, flips));
             }
         }
         None
@@ -157,7 +158,7 @@ impl Simplex {
             return;
         }
         let Work { breaks, by_step, .. } = &mut self.work;
-        for variable in breaks[..count].iter().map(|own| own.variable as usize) {
+        for variable in breaks[..count].iter().map(|stop| stop.variable as usize) {
             let old = self.values[variable];
             (self.places[variable], self.values[variable]) = match self.places[variable] {
                 Place::Lower => (Place::Upper, self.upper[variable]),

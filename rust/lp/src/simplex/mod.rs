@@ -180,12 +180,12 @@ impl Simplex {
     }
 
     pub fn set_costs(&mut self, costs: impl Iterator<Item = f64>) {
-        self.costs.iter_mut().zip(costs).for_each(|(own, cost)| *own = cost);
+        self.costs.iter_mut().zip(costs).for_each(|(out, cost)| *out = cost);
         self.unshift();
     }
 
     /// The next solve starts from a new factor.
-    pub fn renew(&mut self) {
+    pub fn drop_factor(&mut self) {
         self.has_factor = false;
     }
 
@@ -276,9 +276,9 @@ impl Simplex {
         }
         old_basis.clone_from(&self.basis);
         old_slots.clone_from(&self.slots);
-        let own = self.basis.iter_mut().zip(&mut self.slots);
+        let pairs = self.basis.iter_mut().zip(&mut self.slots);
         for (((variable, slot), origin), &row) in
-            own.zip(&elimination.origins).zip(&self.factor.rows)
+            pairs.zip(&elimination.origins).zip(&self.factor.rows)
         {
             (*variable, slot.weight) = match origin {
                 Some(old) => (old_basis[*old as usize], old_slots[*old as usize].weight),

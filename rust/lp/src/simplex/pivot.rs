@@ -21,12 +21,12 @@ impl Simplex {
         let (columns, slacks) = self.places.split_at(self.width);
         row.clear();
         for entry in inverse_row.iter() {
-            let own = self.factor.rows[entry.at()] as usize;
+            let at = self.factor.rows[entry.at()] as usize;
             match is_dense {
-                true => axpy(entry.value, self.rows.get(own), &mut by_variable.values),
-                false => by_variable.add_list(entry.value, self.rows.get(own)),
+                true => axpy(entry.value, self.rows.get(at), &mut by_variable.values),
+                false => by_variable.add_list(entry.value, self.rows.get(at)),
             }
-            row.push_if(Entry::new(self.width + own, -entry.value), slacks[own] != Place::Basic);
+            row.push_if(Entry::new(self.width + at, -entry.value), slacks[at] != Place::Basic);
         }
         by_variable.is_dense = is_dense;
         by_variable.drain_into(row, |variable| columns[variable] != Place::Basic);

@@ -72,8 +72,8 @@ impl Simplex {
 
     fn choose_improving(&self) -> Option<usize> {
         let (mut best, mut merit) = (None, 0.0);
-        let own = self.places.iter().zip(&self.reduced).zip(&self.work.references);
-        for (variable, ((place, &reduced), &reference)) in own.enumerate() {
+        let all = self.places.iter().zip(&self.reduced).zip(&self.work.references);
+        for (variable, ((place, &reduced), &reference)) in all.enumerate() {
             let gain = place.gain(reduced);
             if gain > self.tolerance && gain * gain > merit * reference {
                 (best, merit) = (Some(variable), gain * gain / reference);
@@ -82,7 +82,7 @@ impl Simplex {
         best
     }
 
-    fn choose_blocker(&self, way: f64, own_room: f64) -> Blocker {
+    fn choose_blocker(&self, way: f64, its_room: f64) -> Blocker {
         let limits = || {
             self.work.column.iter().filter(|entry| entry.value.abs() > LEAST_PIVOT).map(|entry| {
                 let slot = &self.slots[entry.at()];
@@ -92,10 +92,11 @@ impl Simplex {
             })
         };
         let slack = 0.5 * self.tolerance;
-        let reach = limits().fold(f64::INFINITY, |reach, own| reach.min((own.2 + slack) / own.1));
-        let near = limits().filter(|own| own.2 / own.1 <= reach);
+        let reach =
+            limits().fold(f64::INFINITY, |reach, limit| reach.min((limit.2 + slack) / limit.1));
+        let near = limits().filter(|limit| limit.2 / limit.1 <= reach);
         match near.max_by(|a, b| a.1.total_cmp(&b.1)) {
-            Some((position, rate, room)) if reach < own_room => {
+            Some((position, rate, room)) if reach < its_room => {
                 Blocker::Basic { position, step: room / rate }
             }
             _ => Blocker::OwnBound,
@@ -104,13 +105,13 @@ impl Simplex {
 
     fn update_references(&mut self, position: usize, entering: usize, pivot: f64) {
         let references = &mut self.work.references;
-        let own = references[entering] / (pivot * pivot);
+        let weight = references[entering] / (pivot * pivot);
         for entry in self.work.row.iter() {
             let reference = &mut references[entry.at()];
-            *reference = reference.max(own * entry.value * entry.value);
+            *reference = reference.max(weight * entry.value * entry.value);
         }
-        references[self.basis[position] as usize] = own.max(1.0);
-        if own > LARGEST_REFERENCE {
+        references[self.basis[position] as usize] = weight.max(1.0);
+        if weight > LARGEST_REFERENCE {
             references.fill(1.0);
         }
         self.slots[position].weight = 1.0;

@@ -18,7 +18,7 @@ impl Simplex {
         for (&dual, &row) in dense.iter().zip(&self.factor.rows) {
             by_row[row as usize] = dual;
         }
-        for (row, &dual) in by_row.iter().enumerate().filter(|own| own.1.abs() > TINY) {
+        for (row, &dual) in by_row.iter().enumerate().filter(|pair| pair.1.abs() > TINY) {
             axpy(-dual, self.rows.get(row), &mut self.reduced);
             self.reduced[self.width + row] += dual;
         }
@@ -80,8 +80,8 @@ impl Simplex {
 
     /// Whether a far bound holds a variable that it no longer binds, which `place` would let go.
     pub(super) fn rests_far_for_nothing(&self) -> bool {
-        let mut own = self.places.iter().zip(&self.values).zip(&self.reduced);
-        own.any(|((place, value), reduced)| {
+        let mut all = self.places.iter().zip(&self.values).zip(&self.reduced);
+        all.any(|((place, value), reduced)| {
             -place.way() * value >= FAR && reduced.abs() <= self.tolerance
         })
     }
@@ -96,14 +96,14 @@ impl Simplex {
         let Work { dense, by_row, flags, .. } = &mut self.work;
         self.basis.iter().for_each(|&variable| self.values[variable as usize] = 0.0);
         by_row.copy_from_slice(&self.values[self.width..]);
-        flags.select(self.values[..self.width].iter().map(|&own| own != 0.0), |variable| {
+        flags.select(self.values[..self.width].iter().map(|&x| x != 0.0), |variable| {
             axpy(-self.values[variable], self.columns.get(variable), by_row);
         });
-        dense.iter_mut().zip(&self.factor.rows).for_each(|(own, &row)| *own = by_row[row as usize]);
+        dense.iter_mut().zip(&self.factor.rows).for_each(|(out, &row)| *out = by_row[row as usize]);
         self.factor.solve_dense(dense);
         self.suspects.clear();
-        let own = self.slots.iter_mut().zip(&self.basis).zip(dense.iter());
-        for (position, ((slot, &variable), &value)) in own.enumerate() {
+        let all = self.slots.iter_mut().zip(&self.basis).zip(dense.iter());
+        for (position, ((slot, &variable), &value)) in all.enumerate() {
             let variable = variable as usize;
             (slot.value, slot.lower, slot.upper) =
                 (value, self.lower[variable], self.upper[variable]);

@@ -76,10 +76,10 @@ impl Eased {
         let violation = shortfall.unwrap_or_else(|| by_terms.iter().map(miss).sum());
         // A row has its side's worth of terms at every point, and may have no more at the optimum.
         let side = |row: usize| ROUNDED_DATA * program.binding_side(row, duals[row]).abs();
-        let by_sides = by_terms.iter().map(|&(row, own)| (row, own.min(side(row)))).collect();
+        let by_sides = by_terms.iter().map(|&(row, room)| (row, room.min(side(row)))).collect();
         self.unproven = if shortfall.is_some() { 0 } else { self.unproven + 1 };
         let least = LEAST_SHARE * GROWTH.powi(self.unproven - 1).max(1.0);
-        let part = |own: &(usize, f64)| duals[own.0].abs() * own.1;
+        let part = |pair: &(usize, f64)| duals[pair.0].abs() * pair.1;
         let shares = [by_sides, by_terms].into_iter().filter_map(|allowances| {
             let total: f64 = allowances.iter().map(part).sum();
             let share = (OVERSHOOT * violation / total).max(least);

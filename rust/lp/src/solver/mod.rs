@@ -8,26 +8,26 @@ mod tests;
 
 use easing::Eased;
 use reduction::Reduction;
-use refinement::Zoom;
+use refinement::Refinement;
 
 use crate::check::Scratch;
 use crate::simplex::{Basis, Ending, Simplex, USUAL_TOLERANCE};
 use crate::sparse::Entry;
-use crate::{Balance, Program, ROUNDED_DATA, TOLERANCE, Units};
+use crate::{Equilibration, Program, ROUNDED_DATA, TOLERANCE, Units};
 
 const FINE_TOLERANCE: f64 = 1e-13;
 /// In the solver's units, an entry this small is first tried as a zero.
 const LIKELY_ZERO: f64 = 1e-12;
 const ROUNDS_BETWEEN_POLLS: usize = 8;
-const MOST_ZOOMS: usize = 8;
+const MOST_REFINEMENTS: usize = 8;
 /// Each gains about ten decades, so these reach underflow.
-const MOST_DEEP_ZOOMS: usize = 40;
+const MOST_DEEP_REFINEMENTS: usize = 40;
 /// Times that one solve may be eased, beside one for each row and column.
 const SPARE_EASINGS: usize = 10;
 /// How far an entry, or the largest cost, may move before the units are chosen again.
 const MOST_DRIFT: f64 = 256.0;
 /// The same for the rows that were added, as a multiple of all.
-const MOST_UNBALANCED: usize = 2;
+const MOST_ADDED: usize = 2;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Verdict {
@@ -36,8 +36,9 @@ pub enum Verdict {
         lower: f64,
         upper: f64,
     },
-    /// The rows, weighted by `duals`, fall short by this much everywhere within the bounds.
-    Conflict {
+    /// `duals` are a Farkas certificate: so weighted, the rows fall short by this much everywhere
+    /// within the bounds.
+    Farkas {
         violation: f64,
     },
     /// The program has a point, and its cost falls for ever along what `point` holds.
@@ -62,14 +63,14 @@ pub struct Solver {
     /// The reciprocals of the columns' units.
     inverse_units: Vec<f64>,
     /// The matrix's entries, and the largest cost, that the units were chosen for.
-    balanced: Vec<f64>,
+    fitted_entries: Vec<f64>,
     largest_cost: f64,
     /// Counts the changes of units, which outdate the factors that were put aside.
     era: usize,
     /// The rows that were added to its forerunners since the units were last fitted.
-    unbalanced_rows: usize,
-    /// Whether the zooms follow a long decay by themselves, from points that were not mended.
-    zooms_deeply: bool,
+    added_rows: usize,
+    /// Whether the refinements follow a long decay by themselves, from points that were not mended.
+    refines_deeply: bool,
     /// As loaded.
     costs: Vec<f64>,
     scratch: Scratch,
@@ -77,29 +78,28 @@ pub struct Solver {
 
 impl Solver {
     pub fn new(program: &Program) -> Self {
-        Self::in_units(program, Balance::new(program.matrix, &[]).units(program))
+        Self::in_units(program, Equilibration::new(program.matrix, &[]).units(program))
     }
 
     /// Goes on from a solver with the same columns. By row, `origins` has that one's row.
     pub fn succeeding(old: &Self, program: &Program, origins: &[Option<usize>]) -> Self {
         let added = origins.iter().filter(|origin| origin.is_none()).count();
-        let unbalanced = old.unbalanced_rows + added;
-        let mut solver =
-            if unbalanced > MOST_UNBALANCED * old.duals.len() || 2 * added > origins.len() {
-                Self::new(program)
-            } else {
-                let unit = |(row, origin): (usize, &Option<usize>)| match *origin {
-                    Some(own) => old.units.rows[own],
-                    None => old.units.for_row(program.matrix, row),
-                };
-                let rows = origins.iter().enumerate().map(unit).collect();
-                let units = Units { rows, ..old.units.clone() };
-                Self { unbalanced_rows: unbalanced, ..Self::in_units(program, units) }
+        let all_added = old.added_rows + added;
+        let mut solver = if all_added > MOST_ADDED * old.duals.len() || 2 * added > origins.len() {
+            Self::new(program)
+        } else {
+            let unit = |(row, origin): (usize, &Option<usize>)| match *origin {
+                Some(at) => old.units.rows[at],
+                None => old.units.for_row(program.matrix, row),
             };
+            let rows = origins.iter().enumerate().map(unit).collect();
+            let units = Units { rows, ..old.units.clone() };
+            Self { added_rows: all_added, ..Self::in_units(program, units) }
+        };
         let among_kept = |row: usize| old.reduction.kept.binary_search(&(row as u32)).ok();
-        let own =
+        let inherited =
             solver.reduction.kept.iter().map(|&row| origins[row as usize].and_then(among_kept));
-        solver.simplex.inherit_basis(&old.simplex, own);
+        solver.simplex.inherit_basis(&old.simplex, inherited);
         solver
     }
 
@@ -139,7 +139,7 @@ impl Solver {
     /// Must be called whenever the matrix's entries have changed.
     pub fn load_matrix(&mut self, program: &Program) {
         let has_drifted = |(&new, &old): (&f64, &f64)| new != 0.0 && has_drifted(new, old);
-        if program.matrix.values().iter().zip(&self.balanced).any(has_drifted) {
+        if program.matrix.values().iter().zip(&self.fitted_entries).any(has_drifted) {
             return self.choose_units(program);
         }
         let (Units { rows, columns, .. }, kept) = (&self.units, &self.reduction.kept);
@@ -156,13 +156,13 @@ impl Solver {
     }
 
     fn choose_units(&mut self, program: &Program) {
-        self.set_units(program, Balance::new(program.matrix, &[]).units(program));
+        self.set_units(program, Equilibration::new(program.matrix, &[]).units(program));
     }
 
     fn set_units(&mut self, program: &Program, units: Units) {
         self.units = units;
         self.inverse_units = self.units.columns.iter().map(|unit| 1.0 / unit).collect();
-        self.balanced = program.matrix.values().to_vec();
+        self.fitted_entries = program.matrix.values().to_vec();
         self.largest_cost = self.measure_costs(program);
         self.era += 1;
         self.costs.clear();
@@ -185,8 +185,8 @@ impl Solver {
             self.era += 1;
         }
         program.costs.clone_into(&mut self.costs);
-        let own = program.costs.iter().zip(&self.units.columns);
-        self.simplex.set_costs(own.map(|(cost, unit)| cost * unit * self.units.cost));
+        let pairs = program.costs.iter().zip(&self.units.columns);
+        self.simplex.set_costs(pairs.map(|(cost, unit)| cost * unit * self.units.cost));
     }
 
     /// `goes_on` is asked every few pivots.
@@ -196,22 +196,22 @@ impl Solver {
         }
         let mut verdict = self.attempt(program, USUAL_TOLERANCE, goes_on);
         if verdict == Verdict::Undecided {
-            self.simplex.renew();
+            self.simplex.drop_factor();
             verdict = self.attempt(program, FINE_TOLERANCE, goes_on);
         }
-        let plain: fn(_) -> _ = |matrix| Balance::new(matrix, &[]);
-        let ways = [(plain, false), (Balance::compounding, false), (plain, true)];
-        for (count, (balance, is_deep)) in ways.into_iter().enumerate() {
+        let plain: fn(_) -> _ = |matrix| Equilibration::new(matrix, &[]);
+        let ways = [(plain, false), (Equilibration::compounding, false), (plain, true)];
+        for (count, (equilibrate, is_deep)) in ways.into_iter().enumerate() {
             if verdict != Verdict::Undecided || self.simplex.has_filled_in {
                 break;
             }
-            let units = balance(program.matrix).units(program);
+            let units = equilibrate(program.matrix).units(program);
             if count == 0 || is_deep || units != self.units {
                 self.set_units(program, units);
                 self.simplex.forget_basis();
-                self.zooms_deeply = is_deep;
+                self.refines_deeply = is_deep;
                 verdict = self.attempt(program, USUAL_TOLERANCE, goes_on);
-                self.zooms_deeply &= verdict != Verdict::Undecided;
+                self.refines_deeply &= verdict != Verdict::Undecided;
             }
         }
         verdict
@@ -242,13 +242,13 @@ impl Solver {
         self.simplex.tolerance = tolerance;
         // The last proof that there is no point stands, unless easing leads to one.
         let (mut eased, mut proof) = (Eased::default(), None);
-        let (mut zoom, mut zooms) = (None::<Zoom>, 0);
+        let (mut refinement, mut refined) = (None::<Refinement>, 0);
         for round in 1..SPARE_EASINGS + self.duals.len() + self.point.len() {
             let posed = eased.apply(program);
             self.rounded_row = eased.worst.map(|worst| worst.0);
-            let is_hopeful = match self.pivot(&posed, zoom.take(), goes_on) {
+            let is_hopeful = match self.pivot(&posed, refinement.take(), goes_on) {
                 Ending::Optimal => {
-                    let is_deep = self.zooms_deeply;
+                    let is_deep = self.refines_deeply;
                     let unmended = is_deep.then(|| self.point.clone());
                     if let Some(verdict) = self.check_optimum(program, &eased) {
                         return verdict;
@@ -257,10 +257,10 @@ impl Solver {
                         self.point = unmended;
                         program.check_point(&mut self.point);
                     }
-                    zoom = Some(Zoom::new(&posed, &self.units, &self.point, is_deep));
-                    zooms += 1;
-                    let most = if is_deep { MOST_DEEP_ZOOMS } else { MOST_ZOOMS };
-                    zooms <= most && self.point.iter().all(|entry| entry.is_finite())
+                    refinement = Some(Refinement::new(&posed, &self.units, &self.point, is_deep));
+                    refined += 1;
+                    let most = if is_deep { MOST_DEEP_REFINEMENTS } else { MOST_REFINEMENTS };
+                    refined <= most && self.point.iter().all(|entry| entry.is_finite())
                 }
                 Ending::Unbounded => {
                     posed.mend_point(&self.units.columns, &mut self.point);
@@ -273,19 +273,19 @@ impl Solver {
                     }
                 }
                 Ending::Infeasible => {
-                    if let Some(violation) = self.clear_conflict(program) {
-                        return Verdict::Conflict { violation };
+                    if let Some(violation) = self.clear_farkas(program) {
+                        return Verdict::Farkas { violation };
                     }
-                    let shortfall = posed.check_conflict(&mut self.duals);
+                    let shortfall = posed.check_farkas(&mut self.duals);
                     program.check_point(&mut self.point);
                     let allowed =
                         |share, of_given| self.weighted_allowance(program, share, of_given);
-                    let is_real = |&own: &f64| self.is_exact && own > allowed(TOLERANCE, TOLERANCE);
+                    let is_real = |&gap: &f64| self.is_exact && gap > allowed(TOLERANCE, TOLERANCE);
                     if let Some(violation) = shortfall.filter(is_real) {
-                        return Verdict::Conflict { violation };
+                        return Verdict::Farkas { violation };
                     }
                     // More than data of ten digits would explain.
-                    let proven = shortfall.filter(|&own| own > 0.1 * allowed(ROUNDED_DATA, 0.0));
+                    let proven = shortfall.filter(|&gap| gap > 0.1 * allowed(ROUNDED_DATA, 0.0));
                     proof = proven.map(|violation| (violation, self.duals.clone())).or(proof);
                     eased.separate(program, &self.point, &self.duals, shortfall)
                 }
@@ -301,30 +301,30 @@ impl Solver {
         }
         let Some((violation, duals)) = proof else { return Verdict::Undecided };
         self.duals = duals;
-        Verdict::Conflict { violation }
+        Verdict::Farkas { violation }
     }
 
-    /// Leaves its claim in `point` and `duals`. Where it ends infeasible, they are a conflict and a
-    /// point near that.
+    /// Leaves its claim in `point` and `duals`. Where it ends infeasible, they are a Farkas
+    /// certificate and a point near its rows.
     fn pivot(
         &mut self,
         program: &Program,
-        zoom: Option<Zoom>,
+        refinement: Option<Refinement>,
         goes_on: &mut dyn FnMut() -> bool,
     ) -> Ending {
         self.load_costs(program);
-        let seen = zoom.as_ref().map_or(*program, |zoom| zoom.apply(program));
+        let seen = refinement.as_ref().map_or(*program, |refinement| refinement.apply(program));
         let mut ending = Ending::Infeasible;
-        if !(self.load_sides(&seen) && seen.check_conflict(&mut self.duals).is_some()) {
-            ending = match zoom {
+        if !(self.load_sides(&seen) && seen.check_farkas(&mut self.duals).is_some()) {
+            ending = match refinement {
                 Some(_) => self.simplex.solve_refining(goes_on),
                 None => self.simplex.solve(goes_on),
             };
-            let is_fine = ending == Ending::Infeasible || zoom.is_some();
+            let is_fine = ending == Ending::Infeasible || refinement.is_some();
             self.read_point(false, LIKELY_ZERO);
             self.read_duals(ending == Ending::Infeasible, if is_fine { 0.0 } else { LIKELY_ZERO });
         }
-        zoom.into_iter().for_each(|zoom| zoom.undo(&mut self.point));
+        refinement.into_iter().for_each(|refinement| refinement.undo(&mut self.point));
         ending
     }
 
@@ -356,8 +356,8 @@ impl Solver {
     /// Entries up to `zero`, in the solver's units, are read as zeros.
     fn read_point(&mut self, is_ray: bool, zero: f64) {
         let scaled = if is_ray { &self.simplex.certificate } else { &self.simplex.values };
-        for ((own, &value), unit) in self.point.iter_mut().zip(scaled).zip(&self.units.columns) {
-            *own = snap(value, zero) * unit;
+        for ((entry, &value), unit) in self.point.iter_mut().zip(scaled).zip(&self.units.columns) {
+            *entry = snap(value, zero) * unit;
         }
     }
 
@@ -374,17 +374,17 @@ impl Solver {
     }
 
     /// One that rounded data cannot explain.
-    fn clear_conflict(&mut self, program: &Program) -> Option<f64> {
-        program.check_clear_conflict(&mut self.duals, &self.point).or_else(|| {
-            program.mend_conflict(&self.units, &mut self.duals)?;
-            program.check_clear_conflict(&mut self.duals, &self.point)
+    fn clear_farkas(&mut self, program: &Program) -> Option<f64> {
+        program.check_clear_farkas(&mut self.duals, &self.point).or_else(|| {
+            program.mend_farkas(&self.units, &mut self.duals)?;
+            program.check_clear_farkas(&mut self.duals, &self.point)
         })
     }
 
     /// What the rows that `duals` weigh may be missed by at `point`: a `share` of their terms, and
     /// one of those that cancelled in their sides.
     fn weighted_allowance(&self, program: &Program, share: f64, of_given: f64) -> f64 {
-        let weighted = self.duals.iter().enumerate().filter(|own| *own.1 != 0.0);
+        let weighted = self.duals.iter().enumerate().filter(|pair| *pair.1 != 0.0);
         let allowance = |row| {
             program.measure_row(row, &self.point).allowance(share)
                 + of_given * program.side_size(row)

@@ -7,14 +7,14 @@ use crate::{Program, TOLERANCE, Units};
 const MOST_ROOM: f64 = 4.0;
 
 /// The program in the variables `factor * (y - origin)`.
-pub struct Zoom {
+pub struct Refinement {
     origin: Vec<f64>,
     factor: f64,
     rows: (Vec<f64>, Vec<f64>),
     bounds: (Vec<f64>, Vec<f64>),
 }
 
-impl Zoom {
+impl Refinement {
     /// `point` is within its bounds. Met rows that `give_way` keep some of their allowance, since
     /// among dependent rows the large ones must take the rounding that a tiny one cannot.
     pub fn new(program: &Program, units: &Units, point: &[f64], give_way: bool) -> Self {

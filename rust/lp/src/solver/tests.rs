@@ -23,7 +23,7 @@ impl Case {
                 let encloses = lower <= self.optimum + doubt && self.optimum - doubt <= upper;
                 encloses && self.optimum.is_finite()
             }
-            Verdict::Conflict { .. } => self.optimum == INFINITY,
+            Verdict::Farkas { .. } => self.optimum == INFINITY,
             Verdict::Ray => self.optimum == -INFINITY,
             Verdict::Undecided | Verdict::Interrupted => true,
         }
@@ -91,9 +91,9 @@ fn queue(states: usize, rng: &mut Rng) -> Case {
     let (mut matrix, mut shares) = (Matrix::new(states), vec![1.0]);
     for (at, &(down, up)) in moves.iter().enumerate() {
         let below = at.checked_sub(1).map(|below| (below, -moves[below].1));
-        let above = moves.get(at + 1).map(|own| (at + 1, -own.0));
+        let above = moves.get(at + 1).map(|pair| (at + 1, -pair.0));
         matrix.push_row(below.into_iter().chain([(at, 1.0 - (1.0 - down - up))]).chain(above));
-        shares.extend(above.map(|own| shares[at] * up / -own.1));
+        shares.extend(above.map(|pair| shares[at] * up / -pair.1));
     }
     matrix.push_row((0..states).map(|at| (at, 1.0)));
     let sides = [vec![0.0; states], vec![1.0]].concat();
@@ -150,7 +150,7 @@ fn a_solver_leaves_bad_units_behind() {
 fn units_do_not_compound_along_a_chain() {
     for keep in [0.3, 0.7, 0.98, 1.05] {
         let case = store(8760, keep, 20.0, &mut Rng::with_seed(2));
-        let units = Balance::new(&case.data.matrix, &[]).units(&case.data.view());
+        let units = Equilibration::new(&case.data.matrix, &[]).units(&case.data.view());
         assert!(units.columns.iter().all(|unit| (1e-3..1e3).contains(unit)), "{keep}");
     }
 }

@@ -2,7 +2,7 @@
 //!
 //! Turning a slope costs a solve, so only the cuts, rows and bounds that matter are listed.
 
-use super::root::Root;
+use super::factor::ReducedFactor;
 use super::{Point, Task};
 use crate::bundle::{Bundle, Cut, Kind};
 use crate::qp::{Curvature, Outcome, Qp, Side, Tolerance};
@@ -13,11 +13,11 @@ pub enum Origin {
     /// A cut or a row of the master's bundle.
     Entry { slot: usize, stamp: u64 },
     /// The bound of a variable that is not held.
-    Wall { variable: usize, side: Side },
+    Bound { variable: usize, side: Side },
 }
 
 pub struct Face {
-    pub root: Root,
+    pub factor: ReducedFactor,
     bundle: Bundle,
     qp: Qp,
     /// With their slots here.
@@ -25,10 +25,10 @@ pub struct Face {
 }
 
 impl Face {
-    pub fn new(root: Root, task: &Task) -> Self {
-        let bundle = Bundle::new(root.order(), task.bundle.terms());
-        let qp = Qp::new(root.order(), Curvature::Scalar(0.0), task.switches);
-        Self { root, bundle, qp, listed: Vec::new() }
+    pub fn new(factor: ReducedFactor, task: &Task) -> Self {
+        let bundle = Bundle::new(factor.order(), task.bundle.terms());
+        let qp = Qp::new(factor.order(), Curvature::Scalar(0.0), task.switches);
+        Self { factor, bundle, qp, listed: Vec::new() }
     }
 
     pub fn weights(&self) -> impl Iterator<Item = (Origin, f64)> {
@@ -42,13 +42,13 @@ impl Face {
                 task.bundle.slopes.write(slot, &mut slope);
                 (task.bundle.cuts[slot].group, task.bundle.cuts[slot].kind)
             }
-            Origin::Wall { variable, side } => {
+            Origin::Bound { variable, side } => {
                 slope[variable] = outwards(side);
                 (task.bundle.terms(), Kind::Bound)
             }
         };
         let slot =
-            self.bundle.insert(Cut { kind, ..Cut::new(group, 0.0) }, &self.root.turn(&slope));
+            self.bundle.insert(Cut { kind, ..Cut::new(group, 0.0) }, &self.factor.turn(&slope));
         self.qp.set_weight(&self.bundle, slot, weight);
         self.listed.push((origin, slot));
     }
@@ -72,22 +72,22 @@ impl Face {
         watch: &mut Watch,
     ) -> Result<Outcome> {
         let length = 4.0 * f64::EPSILON * crate::kernels::norm(&point.step);
-        for &(origin, own) in &self.listed {
-            let cut = &mut self.bundle.cuts[own];
+        for &(origin, here) in &self.listed {
+            let cut = &mut self.bundle.cuts[here];
             (cut.error, cut.noise) = match origin {
                 Origin::Entry { slot, .. } => (
                     point.tops[cut.group] - point.heights[slot],
                     task.bundle.cuts[slot].noise + length * task.bundle.slopes.norm(slot),
                 ),
-                Origin::Wall { variable, side } => {
+                Origin::Bound { variable, side } => {
                     (outwards(side) * (task.limit(variable, side) - point.step[variable]), length)
                 }
             };
         }
-        self.qp.linear = self.root.turn(&point.gradient);
+        self.qp.linear = self.factor.turn(&point.gradient);
         let outcome = self.qp.solve(&self.bundle, 1.0, Tolerance::default(), watch)?;
         if outcome != Outcome::Infeasible {
-            self.root.add_step(self.qp.iterate.step.clone(), &mut point.step);
+            self.factor.add_step(self.qp.iterate.step.clone(), &mut point.step);
         }
         Ok(outcome)
     }

@@ -1,13 +1,13 @@
 //! The master under a constant Hessian that is too large for an eigenbasis, or has bounds beside
-//! it, solved through a Cholesky factor.
+//! it, solved in the reduced space of the free variables, through a Cholesky factor.
 //!
 //! Variables that rest on a bound are held out of the factor, and let go once they pull inwards.
-//! A bound that a free variable breaks becomes a row, a *wall*; where many walls have weight, their
+//! A bound that a free variable breaks becomes a row; where many such rows have weight, their
 //! variables are held. The rounds are limited, and the caller checks the step.
 
 mod face;
+mod factor;
 mod hessian;
-mod root;
 mod start;
 
 use std::collections::HashSet;
@@ -17,14 +17,14 @@ use crate::qp::{Outcome, Qp, Side};
 use crate::switches::Switches;
 use crate::{Result, Watch, kernels};
 use face::{Face, Origin, outwards};
+use factor::ReducedFactor;
 use hessian::Hessian;
-use root::Root;
-pub use start::Shortcut;
+pub use start::ReducedStart;
 
 const MOST_ROUNDS: usize = 200;
 /// So many bounds are cheaper as rows than a new factor is.
-const FEW_WALLS: usize = 32;
-const MOST_WALLS: usize = 128;
+const FEW_BOUNDS: usize = 32;
+const MOST_BOUNDS: usize = 128;
 /// Of the turned slopes: a quarter of a gigabyte.
 const MOST_NUMBERS: usize = 1 << 25;
 /// A factor serves a `rho` within this ratio of its own, at the price of a few more rounds.
@@ -65,7 +65,7 @@ struct Point {
     decrease: f64,
 }
 
-pub struct Direct {
+pub struct ReducedSpace {
     pub hessian: Hessian,
     /// By variable, where it is held.
     sides: Vec<Side>,
@@ -78,7 +78,7 @@ pub struct Direct {
     pub work: usize,
 }
 
-impl Direct {
+impl ReducedSpace {
     pub fn new(hessian: Hessian) -> Self {
         let (sides, face, weights, point, work) = Default::default();
         Self { hessian, sides, face, weights, point, work }
@@ -88,9 +88,9 @@ impl Direct {
     pub fn start_from(&mut self, task: &Task, qp: &Qp) {
         self.sides = vec![Side::Free; task.linear.len()];
         self.weights = task.bundle.slots().map(|at| (task.origin(at), qp.weight(at))).collect();
-        let resting = qp.sides().iter().enumerate().filter(|own| *own.1 != Side::Free);
-        let walls = resting.map(|(variable, &side)| Origin::Wall { variable, side });
-        self.weights.extend(walls.map(|wall| (wall, f64::MIN_POSITIVE)));
+        let resting = qp.sides().iter().enumerate().filter(|pair| *pair.1 != Side::Free);
+        let bounds = resting.map(|(variable, &side)| Origin::Bound { variable, side });
+        self.weights.extend(bounds.map(|bound| (bound, f64::MIN_POSITIVE)));
         self.drop_face();
     }
 
@@ -112,7 +112,7 @@ impl Direct {
             watch.check()?;
             self.measure(task);
             let wanted = self.unlisted(task);
-            if self.count_walls() > MOST_WALLS.min(self.room() / 2) {
+            if self.count_bounds() > MOST_BOUNDS.min(self.room() / 2) {
                 self.drop_face();
                 is_solved = false;
             }
@@ -137,16 +137,18 @@ impl Direct {
         Ok(None)
     }
 
-    /// Drops the entries that have left the bundle, idle walls, and a factor for another `rho`.
+    /// Drops the entries that have left the bundle, idle bounds, and a factor for another `rho`.
     fn forget_the_past(&mut self, task: &Task) {
         let live: HashSet<Origin> = task.bundle.slots().map(|slot| task.origin(slot)).collect();
         let is_wanted = |origin, weight: f64| match origin {
             Origin::Entry { .. } => live.contains(&origin),
-            Origin::Wall { .. } => weight > 0.0,
+            Origin::Bound { .. } => weight > 0.0,
         };
         self.weights.retain(|&(origin, weight)| is_wanted(origin, weight));
         match &mut self.face {
-            Some(face) if face.root.rho.max(task.rho) <= STALE * face.root.rho.min(task.rho) => {
+            Some(face)
+                if face.factor.rho.max(task.rho) <= STALE * face.factor.rho.min(task.rho) =>
+            {
                 face.retain(is_wanted);
             }
             _ => self.drop_face(),
@@ -160,7 +162,8 @@ impl Direct {
 
     fn measure(&mut self, task: &Task) {
         let Point { step, gradient, heights, tops, decrease } = &mut self.point;
-        for (variable, &side) in self.sides.iter().enumerate().filter(|own| *own.1 != Side::Free) {
+        for (variable, &side) in self.sides.iter().enumerate().filter(|pair| *pair.1 != Side::Free)
+        {
             step[variable] = task.limit(variable, side);
         }
         task.linear.clone_into(gradient);
@@ -194,8 +197,8 @@ impl Direct {
             wanted.extend(members.iter().filter(is_off).map(|&slot| task.origin(slot)));
         }
         wanted.retain(|origin| !listed.contains(origin));
-        let walls = self.broken_bounds(task).into_iter().filter(|wall| !listed.contains(wall));
-        wanted.extend(walls.take(MOST_WALLS / 2));
+        let bounds = self.broken_bounds(task).into_iter().filter(|bound| !listed.contains(bound));
+        wanted.extend(bounds.take(MOST_BOUNDS / 2));
         wanted
     }
 
@@ -211,21 +214,24 @@ impl Direct {
             (0..step.len()).filter(|&at| excess(at) > 0.0).filter(is_peak).collect();
         broken.sort_by(|&a, &b| excess(b).total_cmp(&excess(a)));
         let side = |at: usize| if step[at] > task.upper[at] { Side::Upper } else { Side::Lower };
-        broken.into_iter().map(|variable| Origin::Wall { variable, side: side(variable) }).collect()
+        broken
+            .into_iter()
+            .map(|variable| Origin::Bound { variable, side: side(variable) })
+            .collect()
     }
 
-    fn count_walls(&self) -> usize {
-        self.weights.iter().filter(|entry| matches!(entry.0, Origin::Wall { .. })).count()
+    fn count_bounds(&self) -> usize {
+        self.weights.iter().filter(|entry| matches!(entry.0, Origin::Bound { .. })).count()
     }
 
-    /// The next face lists only what has weight, and holds the variables of those walls if they
+    /// The next face lists only what has weight, and holds the variables of those bounds if they
     /// are many.
     fn drop_face(&mut self) {
         self.face = None;
         self.weights.retain(|entry| entry.1 != 0.0);
-        if self.count_walls() > FEW_WALLS {
+        if self.count_bounds() > FEW_BOUNDS {
             self.weights.retain(|entry| match entry.0 {
-                Origin::Wall { variable, side } => {
+                Origin::Bound { variable, side } => {
                     self.sides[variable] = side;
                     false
                 }
@@ -241,7 +247,7 @@ impl Direct {
         for &(origin, weight) in self.weights.iter().filter(|entry| entry.1 != 0.0) {
             match origin {
                 Origin::Entry { slot, .. } => task.bundle.slopes.add(slot, weight, &mut slope),
-                Origin::Wall { variable, side } => slope[variable] += outwards(side) * weight,
+                Origin::Bound { variable, side } => slope[variable] += outwards(side) * weight,
             }
         }
         let (mut pulling, mut pull, mut left) = (Vec::new(), 0.0, 0.0);
@@ -284,12 +290,12 @@ impl Direct {
         let mut face = match self.face.take() {
             Some(face) => face,
             None => {
-                let Some(root) = self.factor(task.rho, watch)? else { return Ok(false) };
+                let Some(factor) = self.factor(task.rho, watch)? else { return Ok(false) };
                 new.extend(&self.weights);
-                Face::new(root, task)
+                Face::new(factor, task)
             }
         };
-        self.work += (new.len() + 2) * face.root.solve_work;
+        self.work += (new.len() + 2) * face.factor.solve_work;
         for (origin, weight) in new {
             watch.check()?;
             face.list(task, origin, weight);
@@ -299,14 +305,14 @@ impl Direct {
         Ok(outcome != Outcome::Infeasible && kernels::norm(&self.point.step).is_finite())
     }
 
-    fn factor(&mut self, rho: f64, watch: &mut Watch) -> Result<Option<Root>> {
+    fn factor(&mut self, rho: f64, watch: &mut Watch) -> Result<Option<ReducedFactor>> {
         if !self.sides.contains(&Side::Free) {
-            // A QP needs a variable. Its bound comes back as a wall.
+            // A QP needs a variable. Its bound comes back as a row.
             self.sides[0] = Side::Free;
         }
         let free = self.hessian.order.iter().copied().filter(|&at| self.sides[at] == Side::Free);
-        let root = Root::new(&self.hessian, free.collect(), rho, watch)?;
-        self.work += root.as_ref().map_or(0, |root| root.work);
-        Ok(root)
+        let factor = ReducedFactor::new(&self.hessian, free.collect(), rho, watch)?;
+        self.work += factor.as_ref().map_or(0, |factor| factor.work);
+        Ok(factor)
     }
 }

@@ -1,9 +1,9 @@
 //! When the inner loop is given a start from a factor of the Hessian of `g`, where that is constant.
 //!
 //! A well-conditioned `g` needs no factor, and some factors cost more than any loop. So the loop
-//! runs until it has done as much work as a direct solve would.
+//! runs until it has done as much work as a reduced-space solve would.
 
-use super::{Direct, Hessian, Task};
+use super::{Hessian, ReducedSpace, Task};
 use crate::master::{Accuracy, Master};
 use crate::smooth::Sample;
 use crate::switches::Accelerator;
@@ -11,7 +11,7 @@ use crate::{Result, Watch, kernels};
 
 /// Steps of one inner loop before the Hessian is so much as looked at.
 const FEW_STEPS: usize = 10;
-/// Direct solves in a row, after which the loop gets another chance.
+/// Reduced-space solves in a row, after which the loop gets another chance.
 const RUN: u32 = 16;
 /// Each solve's weight in the running mean of their work.
 const RECENCY: f64 = 0.25;
@@ -20,9 +20,9 @@ const RECENCY: f64 = 0.25;
 const STEP_WORK: (usize, usize, usize) = (8, 100, 50_000);
 
 #[derive(Default)]
-pub struct Shortcut {
+pub struct ReducedStart {
     was_sought: bool,
-    direct: Option<Direct>,
+    solver: Option<ReducedSpace>,
     work: f64,
     /// How many of the next masters go straight to it.
     run: u32,
@@ -30,7 +30,7 @@ pub struct Shortcut {
     warmth: u32,
 }
 
-impl Shortcut {
+impl ReducedStart {
     /// Returns whether the next master goes straight to it.
     pub fn begin_master(&mut self) -> bool {
         self.warmth = self.warmth.saturating_sub(1);
@@ -45,9 +45,9 @@ impl Shortcut {
 
 impl Master {
     /// After so many steps of the loop; a loop that fails counts as endless.
-    pub(in crate::master) fn is_shortcut_due(
+    pub(in crate::master) fn is_reduced_due(
         &mut self,
-        shortcut: &mut Shortcut,
+        reduced: &mut ReducedStart,
         steps: f64,
     ) -> Result<bool> {
         let chooses = |pays| self.qp.switches().chooses(Accelerator::ReducedSpace, pays);
@@ -56,34 +56,34 @@ impl Master {
         }
         let (bundle, n) = (&self.bundle, self.step.len());
         let weighted = || self.qp.weighted(bundle);
-        if !shortcut.was_sought {
+        if !reduced.was_sought {
             let hessian = self.smooth.matrix()?.and_then(|rows| Hessian::new(rows, n));
-            shortcut.was_sought = true;
+            reduced.was_sought = true;
             if let Some((shape, hessian)) =
-                hessian.and_then(|own| Some((own.shape(&own.order)?, own)))
+                hessian.and_then(|found| Some((found.shape(&found.order)?, found)))
             {
                 let (factor, solve) = hessian.work_of(&shape);
-                shortcut.work = (factor + weighted().count() * solve) as f64;
-                shortcut.direct = Some(Direct::new(hessian));
+                reduced.work = (factor + weighted().count() * solve) as f64;
+                reduced.solver = Some(ReducedSpace::new(hessian));
             }
         }
-        Ok(shortcut.direct.as_ref().is_some_and(|direct| {
+        Ok(reduced.solver.as_ref().is_some_and(|solver| {
             let stored: usize = weighted().map(|slot| bundle.slopes.stored(slot)).sum();
             let each = STEP_WORK.0 * stored + STEP_WORK.1 * n + STEP_WORK.2;
-            chooses(steps * (each + direct.hessian.product_work) as f64 >= shortcut.work)
+            chooses(steps * (each + solver.hessian.product_work) as f64 >= reduced.work)
         }))
     }
 
-    /// Moves `point` to the master's solution, as nearly as a direct solve finds it. Returns
-    /// false, and leaves the point, where that gives up.
-    pub(in crate::master) fn take_shortcut(
+    /// Moves `point` to the master's solution, as nearly as a reduced-space solve finds it.
+    /// Returns false, and leaves the point, where that gives up.
+    pub(in crate::master) fn solve_reduced(
         &mut self,
-        shortcut: &mut Shortcut,
+        reduced: &mut ReducedStart,
         point: &mut Sample,
         (rho, accuracy): (f64, Accuracy),
         watch: &mut Watch,
     ) -> Result<bool> {
-        let Some(direct) = &mut shortcut.direct else { return Ok(false) };
+        let Some(solver) = &mut reduced.solver else { return Ok(false) };
         let from_centre = |x: &[f64]| -> Vec<f64> {
             x.iter().zip(&self.centre.x).map(|(x, centre)| x - centre).collect()
         };
@@ -92,24 +92,24 @@ impl Master {
         let task = Task { bundle, linear, lower, upper, rho, switches };
         switches.count(Accelerator::ReducedSpace, 1);
         // A solve that fails or is cut off leaves nothing to start from.
-        let run = std::mem::take(&mut shortcut.run);
-        if std::mem::take(&mut shortcut.warmth) == 0 {
-            direct.start_from(&task, &self.qp);
+        let run = std::mem::take(&mut reduced.run);
+        if std::mem::take(&mut reduced.warmth) == 0 {
+            solver.start_from(&task, &self.qp);
         }
         let modulus = rho + self.smooth.strong_convexity;
         let allowed = |decrease| 0.5 * accuracy.allowed_gradient(modulus, decrease);
-        direct.work = 0;
-        let step = direct.solve(&task, &from_centre(&point.x), allowed, watch)?;
+        solver.work = 0;
+        let step = solver.solve(&task, &from_centre(&point.x), allowed, watch)?;
         let is_found = step.is_some();
         if let Some(step) = step {
             point.x.copy_from_slice(&self.centre.x);
             kernels::axpy(1.0, step, &mut point.x);
             self.domain.clip(&mut point.x);
             self.smooth.evaluate(point)?;
-            (shortcut.run, shortcut.warmth) = (run.checked_sub(1).unwrap_or(RUN), 2);
-            shortcut.work += RECENCY * (direct.work as f64 - shortcut.work);
+            (reduced.run, reduced.warmth) = (run.checked_sub(1).unwrap_or(RUN), 2);
+            reduced.work += RECENCY * (solver.work as f64 - reduced.work);
         } else {
-            shortcut.work = 2.0 * shortcut.work.max(direct.work as f64);
+            reduced.work = 2.0 * reduced.work.max(solver.work as f64);
         }
         Ok(is_found)
     }

@@ -5,8 +5,8 @@ use std::ops::Range;
 
 use bundleopt_lp::{Basis, Verdict};
 
-use super::template::{Bench, Task};
-use super::{Refusal, Request, Scenarios, Totals};
+use super::template::{Task, Workspace};
+use super::{FeasibilityCut, Request, Scenarios, Totals};
 use crate::kernels;
 
 /// A scenario that takes fewer pivots than this from its neighbour's basis needs none of its own,
@@ -22,7 +22,7 @@ const EXACT: f64 = 1e-12;
 pub struct Lane {
     pub groups: Range<usize>,
     pub totals: Totals,
-    benches: BTreeMap<usize, Bench>,
+    workspaces: BTreeMap<usize, Workspace>,
     /// By scenario, from the lane's first.
     bases: Vec<Option<Box<Basis>>>,
     /// The bytes that further bases may have in all, and those that one may have with its factor.
@@ -35,8 +35,8 @@ pub struct Lane {
 pub struct Call<'a> {
     pub scenarios: &'a Scenarios<'a>,
     pub request: &'a Request<'a>,
-    /// By template, a bench that has solved its first scenario.
-    pub seeds: &'a [Option<Bench>],
+    /// By template, a workspace that has solved its first scenario.
+    pub seeds: &'a [Option<Workspace>],
     pub number: usize,
 }
 
@@ -51,7 +51,7 @@ impl Lane {
         let (ends, dimension) = (&call.scenarios.group_ends, call.request.x.len());
         totals.slopes.resize(self.groups.len() * dimension, 0.0);
         for (at, group) in self.groups.clone().enumerate() {
-            let (mut lower, mut upper, mut deepest) = (0.0, 0.0, None::<(f64, Refusal)>);
+            let (mut lower, mut upper, mut deepest) = (0.0, 0.0, None::<(f64, FeasibilityCut)>);
             for scenario in ends[group]..ends[group + 1] {
                 if scenario.is_multiple_of(SCENARIOS_BETWEEN_POLLS) && !goes_on() {
                     return;
@@ -63,25 +63,26 @@ impl Lane {
                 let mut value = f64::NAN;
                 match self.solve(call, scenario, goes_on) {
                     Some((Verdict::Interrupted, _)) => return,
-                    Some((Verdict::Optimum { lower: low, upper: high }, bench)) => {
+                    Some((Verdict::Optimum { lower: low, upper: high }, workspace)) => {
                         value = if high - low <= EXACT * high.abs() { low } else { high };
                         (lower, upper) = (lower + weight * low, upper + weight * value);
-                        bench.add_slope(weight, &mut totals.slopes[at * dimension..]);
+                        workspace.add_slope(weight, &mut totals.slopes[at * dimension..]);
                         if call.request.wants_points {
-                            totals.points.extend_from_slice(&bench.solver().point);
+                            totals.points.extend_from_slice(&workspace.solver().point);
                         }
                     }
-                    Some((Verdict::Conflict { violation }, bench)) => {
+                    Some((Verdict::Farkas { violation }, workspace)) => {
                         let mut normal = vec![0.0; dimension];
                         // Duals have any size, and a cut's rounding is judged in its rows' units.
-                        let largest = kernels::largest_magnitude(&bench.solver().duals).max(1.0);
+                        let largest =
+                            kernels::largest_magnitude(&workspace.solver().duals).max(1.0);
                         let factor = (-largest.log2().floor()).exp2();
                         let violation = factor * violation;
-                        bench.add_slope(factor, &mut normal);
+                        workspace.add_slope(factor, &mut normal);
                         let depth = violation / kernels::norm(&normal);
                         if deepest.as_ref().is_none_or(|old| depth > old.0) {
                             let limit = kernels::dot(&normal, call.request.x) - violation;
-                            deepest = Some((depth, Refusal { scenario, limit, normal }));
+                            deepest = Some((depth, FeasibilityCut { scenario, limit, normal }));
                         }
                     }
                     _ => totals.undecided.push(scenario),
@@ -93,7 +94,7 @@ impl Lane {
             totals.groups.push(group);
             totals.lower.push(lower);
             totals.upper.push(upper);
-            totals.refusals.extend(deepest.map(|own| own.1));
+            totals.feasibility_cuts.extend(deepest.map(|pair| pair.1));
         }
         self.totals = totals;
     }
@@ -104,20 +105,20 @@ impl Lane {
         call: &Call,
         scenario: usize,
         goes_on: &mut dyn FnMut() -> bool,
-    ) -> Option<(Verdict, &Bench)> {
+    ) -> Option<(Verdict, &Workspace)> {
         let (which, member) = call.scenarios.locate(scenario);
         let template = &call.scenarios.templates[which];
         let has_failed = self.failures.get(&scenario).is_some_and(|&count| count >= MOST_FAILURES);
         if !template.is_native || has_failed {
             return None;
         }
-        let new = || call.seeds[which].clone().unwrap_or_else(|| Bench::new(template));
-        let bench = self.benches.entry(which).or_insert_with(new);
+        let new = || call.seeds[which].clone().unwrap_or_else(|| Workspace::new(template));
+        let workspace = self.workspaces.entry(which).or_insert_with(new);
         let at = scenario - call.scenarios.group_ends[self.groups.start];
         let basis = self.bases.get(at).and_then(Option::as_deref);
         let task = Task { basis, ..call.task(scenario, member) };
-        let (verdict, pivots) = bench.solve(template, task, goes_on);
-        let height = bench.solver().height();
+        let (verdict, pivots) = workspace.solve(template, task, goes_on);
+        let height = workspace.solver().height();
         if verdict == Verdict::Undecided {
             if pivots > 100 + height {
                 *self.failures.entry(scenario).or_default() += 1;
@@ -126,10 +127,10 @@ impl Lane {
             self.bases.resize(self.bases.len().max(at + 1), None);
             let room = self.room + self.bases[at].as_deref().map_or(0, Basis::bytes);
             let basis = self.bases[at].get_or_insert_default();
-            bench.solver().save_basis(basis, self.allowance);
+            workspace.solver().save_basis(basis, self.allowance);
             self.room = room.saturating_sub(basis.bytes());
         }
-        Some((verdict, bench))
+        Some((verdict, workspace))
     }
 }
 

@@ -10,7 +10,7 @@ pub use template::{Choice, Part, Stage, Template, Variation};
 use std::collections::BTreeMap;
 
 use lane::{Call, Lane};
-use template::Bench;
+use template::Workspace;
 
 use crate::workers::Workers;
 use crate::{Result, Watch};
@@ -50,7 +50,7 @@ pub struct Request<'a> {
 }
 
 /// Every x at which the scenario is feasible has `normal . x <= limit`.
-pub struct Refusal {
+pub struct FeasibilityCut {
     pub scenario: usize,
     pub limit: f64,
     pub normal: Vec<f64>,
@@ -64,7 +64,7 @@ pub struct Totals {
     pub upper: Vec<f64>,
     pub slopes: Vec<f64>,
     /// The deepest of each group that has any.
-    pub refusals: Vec<Refusal>,
+    pub feasibility_cuts: Vec<FeasibilityCut>,
     /// The scenarios that another solver must take.
     pub undecided: Vec<usize>,
     /// By scenario, its upper value or NaN.
@@ -79,7 +79,7 @@ impl Totals {
         self.lower.extend(other.lower);
         self.upper.extend(other.upper);
         self.slopes.extend(other.slopes);
-        self.refusals.extend(other.refusals);
+        self.feasibility_cuts.extend(other.feasibility_cuts);
         self.undecided.extend(other.undecided);
         self.values.extend(other.values);
         self.points.extend(other.points);
@@ -89,8 +89,8 @@ impl Totals {
 pub struct Recourse<'a> {
     scenarios: Scenarios<'a>,
     lanes: Vec<Lane>,
-    seeds: Vec<Option<Bench>>,
-    /// The templates that several lanes share and that have no seed yet, with their first scenario.
+    seeds: Vec<Option<Workspace>>,
+    /// The templates that several lanes use and that have no seed yet, with their first scenario.
     unseeded: Vec<(usize, usize)>,
     entries: usize,
     workers: Workers,
@@ -136,8 +136,8 @@ impl<'a> Recourse<'a> {
         let call =
             Call { scenarios: &self.scenarios, request, seeds: &self.seeds, number: self.calls };
         let lanes = self.lanes.iter_mut().enumerate();
-        let chosen = lanes.filter(|own| request.lanes.binary_search(&own.0).is_ok());
-        let mut chosen: Vec<&mut Lane> = chosen.map(|own| own.1).collect();
+        let chosen = lanes.filter(|pair| request.lanes.binary_search(&pair.0).is_ok());
+        let mut chosen: Vec<&mut Lane> = chosen.map(|pair| pair.1).collect();
         self.workers.for_each_watched(&mut chosen, parallel, watch, |lane, goes_on| {
             lane.evaluate(&call, goes_on);
         })?;
@@ -150,13 +150,14 @@ impl<'a> Recourse<'a> {
     fn plant_seeds(&mut self, request: &Request, parallel: bool, watch: &mut Watch) -> Result<()> {
         let call = Call { scenarios: &self.scenarios, request, seeds: &[], number: self.calls };
         let templates = &self.scenarios.templates;
-        let new = |&(which, first): &(usize, usize)| (which, first, Bench::new(&templates[which]));
+        let new =
+            |&(which, first): &(usize, usize)| (which, first, Workspace::new(&templates[which]));
         let mut seeds: Vec<_> = self.unseeded.iter().map(new).collect();
-        self.workers.for_each_watched(&mut seeds, parallel, watch, |own, goes_on| {
-            let task = call.task(own.1, call.scenarios.locate(own.1).1);
-            own.2.solve(&templates[own.0], task, goes_on);
+        self.workers.for_each_watched(&mut seeds, parallel, watch, |seed, goes_on| {
+            let task = call.task(seed.1, call.scenarios.locate(seed.1).1);
+            seed.2.solve(&templates[seed.0], task, goes_on);
         })?;
-        seeds.into_iter().for_each(|(which, _, bench)| self.seeds[which] = Some(bench));
+        seeds.into_iter().for_each(|(which, _, workspace)| self.seeds[which] = Some(workspace));
         self.unseeded.clear();
         Ok(())
     }

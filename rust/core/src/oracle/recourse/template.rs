@@ -1,4 +1,4 @@
-//! Scenarios as changes to a linear program that they share.
+//! Scenarios as changes to one linear program.
 
 use bundleopt_lp::{
     Basis, Matrix, OwnedProgram, Program, ROUNDED_DATA, ROUNDED_LINKS, Solver, Verdict,
@@ -67,9 +67,9 @@ impl Variation<'_> {
     /// The outcome of a scenario, and the scenarios around it that are known to have it too.
     fn look_up(&self, member: usize) -> Loaded {
         match self.choice {
-            Choice::Every(stride) => {
-                let (turn, outcomes) = (member / stride, self.table.len() / self.positions.len());
-                Loaded { outcome: turn % outcomes, members: turn * stride..(turn + 1) * stride }
+            Choice::Every(run) => {
+                let (turn, outcomes) = (member / run, self.table.len() / self.positions.len());
+                Loaded { outcome: turn % outcomes, members: turn * run..(turn + 1) * run }
             }
             Choice::Listed(list) => Loaded { outcome: list[member] as usize, members: 0..0 },
         }
@@ -84,7 +84,7 @@ struct Loaded {
 
 /// A template's stage with one scenario in it, changed only where the next one differs.
 #[derive(Clone)]
-pub struct Bench {
+pub struct Workspace {
     stage: Stage,
     loaded: Vec<Loaded>,
     solver: Option<Solver>,
@@ -107,7 +107,7 @@ pub struct Task<'a> {
     pub basis: Option<&'a Basis>,
 }
 
-impl Bench {
+impl Workspace {
     pub fn new(template: &Template) -> Self {
         let stage = template.stage.clone();
         let zeros = || vec![0.0; stage.data.matrix.height()];
@@ -144,7 +144,7 @@ impl Bench {
         solver.is_exact = template.is_exact;
         let before = solver.pivots();
         let mut verdict = solver.solve(&program, goes_on);
-        if let Verdict::Conflict { violation } = verdict
+        if let Verdict::Farkas { violation } = verdict
             && is_rounding_of_links(&stage.links, &self.sizes, &solver.duals, violation)
         {
             solver.is_exact = false;
@@ -187,7 +187,7 @@ impl Bench {
 
     /// The last solve's; there must have been one.
     pub fn solver(&self) -> &Solver {
-        self.solver.as_ref().expect("a bench is read only after a solve")
+        self.solver.as_ref().expect("a workspace is read only after a solve")
     }
 
     /// Adds a multiple of the slope in x that the last solve's duals give.

@@ -26,7 +26,7 @@ pub struct Block {
     pub barriers: Vec<Lanes>,
 }
 
-/// Buffers that all blocks share.
+/// Buffers for all blocks.
 #[derive(Default)]
 pub struct Workspace {
     /// By coordinate, one more than its place in the block being gathered; otherwise zero.
@@ -138,9 +138,9 @@ impl WithSimd for MultiplyRows<'_> {
         let (groups, span) = (slopes.len() / slots.len(), LANES * slots.len().div_ceil(LANES));
         let gram = gram.as_flattened_mut();
         gram.fill(0.0);
-        for (a, own) in slopes.chunks_exact(groups).enumerate() {
+        for (a, row) in slopes.chunks_exact(groups).enumerate() {
             for (b, other) in slopes.chunks_exact(groups).enumerate().take(a + 1) {
-                let product = dot(simd, own, other);
+                let product = dot(simd, row, other);
                 (gram[a * span + b], gram[b * span + a]) = (product, product);
             }
         }

@@ -17,21 +17,21 @@ pub fn reduce_support(slopes: &[f64], errors: &[f64], weights: &mut [f64], table
         tableau.extend(slopes[cut * width..][..width].iter().map(|entry| entry / size));
         tableau.push(1.0);
     }
-    // By column, the cut whose share it holds.
+    // By column, the cut whose multiple it holds.
     let mut basis: Vec<Option<usize>> = vec![None; width + 1];
     for (position, &cut) in cuts.iter().enumerate() {
-        let (own, later) = tableau[position * (width + 1)..].split_at_mut(width + 1);
+        let (row, later) = tableau[position * (width + 1)..].split_at_mut(width + 1);
         let unused = (0..=width).filter(|&at| basis[at].is_none());
-        let largest = unused.max_by(|&a, &b| own[a].abs().total_cmp(&own[b].abs()));
-        let column = largest.filter(|&at| own[at].abs() > DEPENDENT);
-        let Some(column) = column.or_else(|| drain(cut, own, &basis, errors, weights)) else {
+        let largest = unused.max_by(|&a, &b| row[a].abs().total_cmp(&row[b].abs()));
+        let column = largest.filter(|&at| row[at].abs() > DEPENDENT);
+        let Some(column) = column.or_else(|| drain(cut, row, &basis, errors, weights)) else {
             continue;
         };
         basis[column] = Some(cut);
         for other in later.chunks_mut(width + 1).filter(|other| other[column] != 0.0) {
-            let share = other[column] / own[column];
-            kernels::axpy(-share, own, other);
-            other[column] = share;
+            let multiple = other[column] / row[column];
+            kernels::axpy(-multiple, row, other);
+            other[column] = multiple;
         }
     }
 }
@@ -40,23 +40,23 @@ pub fn reduce_support(slopes: &[f64], errors: &[f64], weights: &mut [f64], table
 /// Returns the column of that one, unless it is the cut itself.
 fn drain(
     cut: usize,
-    shares: &[f64],
+    multiples: &[f64],
     basis: &[Option<usize>],
     errors: &[f64],
     weights: &mut [f64],
 ) -> Option<usize> {
-    let parts = || (0..basis.len()).filter_map(|at| Some((at, basis[at]?, shares[at])));
-    let combined: f64 = parts().map(|(_, other, share)| share * errors[other]).sum();
+    let parts = || (0..basis.len()).filter_map(|at| Some((at, basis[at]?, multiples[at])));
+    let combined: f64 = parts().map(|(_, other, multiple)| multiple * errors[other]).sum();
     let way = if combined <= errors[cut] * (1.0 + DEPENDENT) { 1.0 } else { -1.0 };
     let mut longest = (if way > 0.0 { weights[cut] } else { f64::INFINITY }, None);
-    for (at, other, share) in parts().filter(|part| way * part.2 < -DEPENDENT) {
-        let length = weights[other] / (-way * share);
+    for (at, other, multiple) in parts().filter(|part| way * part.2 < -DEPENDENT) {
+        let length = weights[other] / (-way * multiple);
         longest = if length < longest.0 { (length, Some(at)) } else { longest };
     }
     let (length, column) = Some(longest).filter(|longest| longest.0.is_finite())?;
     weights[cut] -= way * length;
-    for (at, other, share) in parts() {
-        let weight = weights[other] + way * length * share;
+    for (at, other, multiple) in parts() {
+        let weight = weights[other] + way * length * multiple;
         weights[other] = if Some(at) == column { 0.0 } else { weight.max(0.0) };
     }
     column

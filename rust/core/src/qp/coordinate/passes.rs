@@ -161,9 +161,9 @@ impl Motion {
         let entries = self.local.as_flattened_mut().iter_mut().zip(&block.coordinates);
         let (unclipped, room) = (&self.unclipped[..], &self.room[..]);
         if self.is_bounded {
-            entries.for_each(|(own, &at)| *own = clip(unclipped[at as usize], room[at as usize]));
+            entries.for_each(|(out, &at)| *out = clip(unclipped[at as usize], room[at as usize]));
         } else {
-            entries.for_each(|(own, &at)| *own = unclipped[at as usize]);
+            entries.for_each(|(out, &at)| *out = unclipped[at as usize]);
         }
         self.heights.clone_from(&block.heights);
         let rows = block.slopes.chunks_exact(groups);
@@ -192,10 +192,10 @@ impl Motion {
             enough = enough.max(SPREAD_LEFT * spread);
             let (above, below) =
                 (&block.gram[high * span..][..span], &block.gram[low * span..][..span]);
-            let (own, other) = (above.as_flattened(), below.as_flattened());
+            let (one, other) = (above.as_flattened(), below.as_flattened());
             // The least curvature stands for the rounding of the products.
-            let squares = own[high] + other[low];
-            let curvature = (squares - 2.0 * own[low]).max(1e-6 * squares);
+            let squares = one[high] + other[low];
+            let curvature = (squares - 2.0 * one[low]).max(1e-6 * squares);
             let moved = (f64::from(spread / curvature) / pace).min(block.weights[low]);
             for (at, change) in [(high, moved), (low, -moved)] {
                 block.weights[at] += change;

@@ -8,7 +8,7 @@ use crate::{Result, Watch};
 /// The least shift, as a share of a diagonal entry: it keeps a singular Hessian's pivots positive.
 const LEAST_SHIFT: f64 = 1e-11;
 
-pub struct Root {
+pub struct ReducedFactor {
     /// The variables, in the factor's order.
     free: Vec<usize>,
     cholesky: Cholesky,
@@ -17,7 +17,7 @@ pub struct Root {
     pub solve_work: usize,
 }
 
-impl Root {
+impl ReducedFactor {
     /// None where the factor is too large, or rounding leaves it without a pivot.
     pub fn new(
         hessian: &Hessian,
