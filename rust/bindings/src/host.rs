@@ -106,10 +106,8 @@ pub fn unwrap_primal(py: Python, primal: Option<&Primal>) -> Py<PyAny> {
 
 pub fn blend(parts: &[(f64, &Primal)]) -> Result<Primal> {
     call(|py| {
-        let parts: Vec<_> = parts
-            .iter()
-            .map(|&(weight, primal)| (weight, unwrap_primal(py, Some(primal))))
-            .collect();
+        let unwrap = |&(weight, primal): &(f64, &Primal)| (weight, unwrap_primal(py, Some(primal)));
+        let parts: Vec<_> = parts.iter().map(unwrap).collect();
         let blended = py.import("bundleopt._primal")?.call_method1("blend", (parts,))?;
         Ok(Arc::new(blended.unbind()) as Primal)
     })

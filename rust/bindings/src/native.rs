@@ -75,14 +75,8 @@ impl Native {
         terms: usize,
         threads: usize,
     ) -> PyResult<Self> {
-        let oracle = Hinge::new(
-            samples.get().matrix,
-            borrow_slice(&labels)?,
-            classes,
-            weight,
-            terms,
-            threads,
-        );
+        let (matrix, classes_of) = (samples.get().matrix, borrow_slice(&labels)?);
+        let oracle = Hinge::new(matrix, classes_of, classes, weight, terms, threads);
         Ok(Self::new(oracle, &[samples.as_any(), labels.as_any()]))
     }
 

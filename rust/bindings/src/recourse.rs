@@ -102,11 +102,9 @@ impl NativeRecourse {
         threads: usize,
     ) -> PyResult<Self> {
         let mut borrowed = Borrowed::default();
+        let templates = templates.iter().map(|spec| borrowed.template(spec));
         let scenarios = Scenarios {
-            templates: templates
-                .iter()
-                .map(|spec| borrowed.template(spec))
-                .collect::<PyResult<_>>()?,
+            templates: templates.collect::<PyResult<_>>()?,
             owners: borrowed.slice(&places.0)?,
             members: borrowed.slice(&places.1)?,
             weights: borrowed.slice(&weights)?,

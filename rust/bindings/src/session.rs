@@ -96,10 +96,8 @@ impl Session {
     ) -> PyResult<T> {
         let state = &mut *lock(&self.state)?;
         let outcome = if self.keeps_gil { work(state) } else { py.detach(|| work(state)) };
-        let counted = self
-            .switches
-            .take_uses()
-            .try_for_each(|uses| self.count_uses.call1(py, uses).map(drop));
+        let count = |uses| self.count_uses.call1(py, uses).map(drop);
+        let counted = self.switches.take_uses().try_for_each(count);
         outcome.map_err(to_python).and_then(|value| counted.map(|()| value))
     }
 }

@@ -62,16 +62,8 @@ pub fn write(py: Python, snapshot: Snapshot) -> PyResult<Bound<PyDict>> {
         snapshot;
     put(&dict, "values", [best_lower, best_value, first_lower, first_upper])?;
     put(&dict, "numbers", [bound, rho, radius, oracle_time, solver_time])?;
-    put(
-        &dict,
-        "counts",
-        [
-            snapshot.nfev as i64,
-            snapshot.n_serious as i64,
-            snapshot.trials.into(),
-            snapshot.is_outer.into(),
-        ],
-    )?;
+    let Snapshot { nfev, n_serious, trials, is_outer, .. } = snapshot;
+    put(&dict, "counts", [nfev as i64, n_serious as i64, trials.into(), is_outer.into()])?;
     let Noise { size, is_gross } = snapshot.oracle_noise;
     put(&dict, "noise", [size, is_gross.into()])?;
     let cuts = || snapshot.cuts.iter();

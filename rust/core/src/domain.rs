@@ -68,11 +68,8 @@ impl Domain {
                     let (indices, mut values) = self.slopes.nonzeros(index);
                     values.iter_mut().for_each(|value| *value *= sign);
                     let kind = Kind::Constraint { index, sign, equality };
-                    bundle.insert_nonzeros(
-                        Cut { kind, limit, ..Cut::new(rows, 0.0) },
-                        &indices,
-                        &values,
-                    );
+                    let row = Cut { kind, limit, ..Cut::new(rows, 0.0) };
+                    bundle.insert_nonzeros(row, &indices, &values);
                 }
             }
         }

@@ -150,13 +150,8 @@ impl Scaling {
                 |slot| master.qp.weight(slot) + lent * f64::from(Some(slot) == newest) + idle;
             let total: f64 = members.iter().map(|&slot| weight(slot)).sum();
             for &slot in members.iter().filter(|&&slot| weight(slot) > 0.0) {
-                bundle.slopes.tally(
-                    slot,
-                    weight(slot) / total,
-                    &self.floors,
-                    &mut self.sizes,
-                    masses,
-                );
+                let share = weight(slot) / total;
+                bundle.slopes.tally(slot, share, &self.floors, &mut self.sizes, masses);
             }
         }
         for (size, mass) in self.sizes.iter_mut().zip(masses.iter()) {

@@ -305,11 +305,8 @@ impl DenseSimplex {
                 Err(_) if self.pivots > 0 => self.pivots = usize::MAX,
                 Err(shortfall) if shortfall > EMPTINESS => {
                     self.work.fill(0.0);
-                    axpy(
-                        -excess.signum(),
-                        &self.inverse[row * self.rows..][..self.rows],
-                        &mut self.work,
-                    );
+                    let multipliers = &self.inverse[row * self.rows..][..self.rows];
+                    axpy(-excess.signum(), multipliers, &mut self.work);
                     return Ok(Ending::Empty);
                 }
                 Err(_) if tolerance < 10.0 * EMPTINESS => {
@@ -375,14 +372,8 @@ impl DenseSimplex {
     /// Flips variables, cheapest first, while the row stays violated; returns the one that then
     /// enters. Leaves the flips' change of the rows in `work`.
     fn ratio_test(&mut self, sign: f64, mut excess: f64) -> Result<usize, f64> {
-        dual_ratios(
-            sign,
-            SMALLEST_PIVOT,
-            &self.pivot_row,
-            &self.ways,
-            &self.reduced,
-            self.ratios.as_flattened_mut(),
-        );
+        let ratios = self.ratios.as_flattened_mut();
+        dual_ratios(sign, SMALLEST_PIVOT, &self.pivot_row, &self.ways, &self.reduced, ratios);
         let mut minima = [0.0; 8];
         self.work.fill(0.0);
         loop {

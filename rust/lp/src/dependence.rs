@@ -88,10 +88,8 @@ fn equilibrated(matrix: &Matrix, rows: &[Candidate]) -> Vec<Row> {
 fn without_lone_rows(matrix: &Matrix, rows: &[Candidate]) -> Vec<Candidate> {
     let entries = |chosen: Candidate| {
         let kind = move |value: f64| (1 + chosen.sign * value.signum() as i8) as usize;
-        matrix
-            .row(chosen.row)
-            .filter(|pair| pair.1 != 0.0)
-            .map(move |(at, value)| (at, kind(value)))
+        let nonzeros = matrix.row(chosen.row).filter(|pair| pair.1 != 0.0);
+        nonzeros.map(move |(at, value)| (at, kind(value)))
     };
     // By column, how many terms can be only negative, of either sign, and only positive.
     let (mut tallies, mut kept) = (vec![[0usize; 3]; matrix.width()], vec![None; matrix.height()]);

@@ -64,13 +64,8 @@ impl Columns {
                 watch.check()?;
                 let end = columns.len().min(top + PANEL);
                 let (panel, later) = (chunk.slice(s![top..end, ..]), chunk.slice(s![top.., ..]));
-                general_mat_mul(
-                    1.0,
-                    &panel,
-                    &later.t(),
-                    1.0,
-                    &mut sums.slice_mut(s![top..end, top..]),
-                );
+                let mut block = sums.slice_mut(s![top..end, top..]);
+                general_mat_mul(1.0, &panel, &later.t(), 1.0, &mut block);
             }
         }
         Ok(())

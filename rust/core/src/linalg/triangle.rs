@@ -42,13 +42,8 @@ impl Triangle {
             let end = order.min(top + PANEL);
             let (done, mut rest) = self.matrix().split_at(Axis(0), top);
             let (panel, later) = (done.slice(s![.., top..end]), done.slice(s![.., top..]));
-            general_mat_mul(
-                -1.0,
-                &panel.t(),
-                &later,
-                1.0,
-                &mut rest.slice_mut(s![..end - top, top..]),
-            );
+            let mut block = rest.slice_mut(s![..end - top, top..]);
+            general_mat_mul(-1.0, &panel.t(), &later, 1.0, &mut block);
             for (row, &least) in (top..end).zip(&least[top..]) {
                 let (above, tail) = self.entries.split_at_mut(row * stride);
                 let tail = &mut tail[row..order];
@@ -116,13 +111,8 @@ impl Triangle {
 
     pub fn remove(&mut self, column: usize) {
         self.scratch.resize(self.order, 0.0);
-        kernels::delete_column(
-            &mut self.entries,
-            self.stride,
-            self.order,
-            column,
-            &mut self.scratch,
-        );
+        let Self { entries, stride, order, scratch } = self;
+        kernels::delete_column(entries, *stride, *order, column, scratch);
         self.order -= 1;
     }
 

@@ -91,11 +91,8 @@ impl Master {
         };
         let mut clean = (0..x.len()).any(is_noise).then(|| x.to_vec())?;
         for &slot in self.bundle.rows() {
-            self.bundle
-                .slopes
-                .indices(slot)
-                .filter(|&at| is_noise(at))
-                .for_each(|at| clean[at] = 0.0);
+            let noisy = self.bundle.slopes.indices(slot).filter(|&at| is_noise(at));
+            noisy.for_each(|at| clean[at] = 0.0);
         }
         (clean != x && self.is_on_rows(&clean)).then_some(clean)
     }

@@ -112,47 +112,33 @@ impl Master {
     ) -> Result<Outcome> {
         let modulus = rho + self.smooth.strong_convexity;
         inner.lipschitz = (0.7 * inner.lipschitz).max(self.smooth.strong_convexity).max(1e-3 * rho);
-        inner.base.copy_from(if self.predicted.is_finite() {
-            &self.candidate
-        } else {
-            &self.centre
-        });
+        let start = if self.predicted.is_finite() { &self.candidate } else { &self.centre };
+        inner.base.copy_from(start);
         inner.lbfgs.count = 0;
         let mut has_reduced = inner.reduced.begin_master()
             && self.solve_reduced(&mut inner.reduced, &mut inner.base, (rho, accuracy), watch)?;
         let mut now = self.forward(inner, rho, watch)?;
         let (mut least_defect, mut waited) = (f64::INFINITY, 0);
         // Cutting planes are the better tool for a hard `g` only while the variables are few.
-        let steps = if accuracy.share > 0.0 {
-            MOST_STEPS.min(200 + 5 * self.step.len())
-        } else {
-            MOST_STEPS
-        };
+        let steps = if accuracy.share > 0.0 { 200 + 5 * self.step.len() } else { MOST_STEPS };
         let mut made = 0;
         loop {
             let moved = norm(&inner.residual);
             if now.defect <= accuracy.allowed_gradient(modulus, self.predicted)
                 || moved <= 4.0 * f64::EPSILON * (norm(&self.candidate.x) + norm(&self.step))
             {
-                return Ok(if now.outcome == Outcome::Infeasible {
-                    now.outcome
-                } else {
-                    Outcome::Solved
-                });
+                let is_infeasible = now.outcome == Outcome::Infeasible;
+                return Ok(if is_infeasible { now.outcome } else { Outcome::Solved });
             }
             waited = if now.defect < least_defect { 0 } else { waited + 1 };
             least_defect = least_defect.min(now.defect);
             made += 1;
-            let is_failing = waited > PATIENCE || made == steps;
+            let is_failing = waited > PATIENCE || made == steps.min(MOST_STEPS);
             let spent = if is_failing { f64::INFINITY } else { made as f64 };
             if !has_reduced && self.is_reduced_due(&mut inner.reduced, spent)? {
                 has_reduced = true;
-                if self.solve_reduced(
-                    &mut inner.reduced,
-                    &mut inner.base,
-                    (rho, accuracy),
-                    watch,
-                )? {
+                let Inner { reduced, base, .. } = inner;
+                if self.solve_reduced(reduced, base, (rho, accuracy), watch)? {
                     (inner.lbfgs.count, made, waited, least_defect) = (0, 0, 0, f64::INFINITY);
                     now = self.forward(inner, rho, watch)?;
                     continue;

@@ -197,11 +197,8 @@ impl Master {
 
     /// How far the model at the candidate stands above the weighted cuts: the master's error.
     fn unlevelled(&self) -> f64 {
-        let weighted = self
-            .bundle
-            .cut_slots()
-            .map(|slot| self.qp.weight(slot) * self.qp.iterate.heights[slot]);
-        self.tops.iter().sum::<f64>() - weighted.sum::<f64>()
+        let weighted = |slot| self.qp.weight(slot) * self.qp.iterate.heights[slot];
+        self.tops.iter().sum::<f64>() - self.bundle.cut_slots().map(weighted).sum::<f64>()
     }
 
     /// Makes the QP's solution the candidate.

@@ -52,12 +52,8 @@ impl Master {
         if self.scale.is_empty() {
             return kernels::norm(&self.step);
         }
-        self.step
-            .iter()
-            .zip(&self.scale)
-            .map(|(step, scale)| (step * scale).powi(2))
-            .sum::<f64>()
-            .sqrt()
+        let squares = self.step.iter().zip(&self.scale).map(|(step, scale)| (step * scale).powi(2));
+        squares.sum::<f64>().sqrt()
     }
 
     /// Turns the caller's slopes into the master's.

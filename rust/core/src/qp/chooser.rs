@@ -1,7 +1,7 @@
 //! Which method solves a QP, and within what limits. The methods know nothing of the switches.
 //!
 //! Coordinate ascent goes first where a rough answer will do. Otherwise the active-set method
-//! solves it, perhaps from a crash start, and extended precision finishes what that leaves in doubt.
+//! runs, perhaps from a crash start, and extended precision finishes what that leaves in doubt.
 
 use super::active_set::ActiveSet;
 use super::coordinate::{CoordinateAscent, CrashStart};

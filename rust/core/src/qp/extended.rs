@@ -166,8 +166,8 @@ impl<'a> Solve<'a> {
         if let Some(&known) = self.products.get(&(a, b)) {
             return known;
         }
-        let (mut spread, metric) =
-            (vec![Wide::default(); self.problem.bundle.dimension], self.problem.metric);
+        let Problem { bundle, metric, .. } = self.problem;
+        let mut spread = vec![Wide::default(); bundle.dimension];
         self.slope(a).for_each(|(t, value)| spread[t] = Wide::from(value) * inverse(metric, t));
         let product = self.slope(b).map(|(t, value)| spread[t] * value).sum();
         self.work += spread.len();
@@ -230,9 +230,9 @@ impl<'a> Solve<'a> {
                 rates[count + term] = rates[count + term] - rates[position];
             }
         }
-        let (mut length, mut blocker) = (Wide::from(1.0), None);
+        let (mut length, mut blocker, cuts) = (Wide::from(1.0), None, &self.problem.bundle.cuts);
         for (position, member) in self.columns.iter().chain(&self.references).enumerate() {
-            let free = matches!(member.entry, Entry::Slot(at) if self.problem.bundle.cuts[at].is_equality());
+            let free = matches!(member.entry, Entry::Slot(at) if cuts[at].is_equality());
             let falls = rates[position].high < 0.0;
             if !free && falls && (member.weight + rates[position] * length).high < 0.0 {
                 (length, blocker) = (member.weight / -rates[position], Some(position));
@@ -285,7 +285,7 @@ impl<'a> Solve<'a> {
 
     /// Writes the solution to the iterate, unless it fails to meet the rows.
     fn hand_back(&mut self) -> bool {
-        let (iterate, bundle) = (&mut *self.iterate, self.problem.bundle);
+        let (iterate, Problem { bundle, metric, .. }) = (&mut *self.iterate, self.problem);
         if iterate.violates_rows(bundle) {
             return false;
         }
@@ -300,8 +300,7 @@ impl<'a> Solve<'a> {
                 }
                 Entry::Slot(slot) => iterate.working.weights[slot] = weight.max(0.0),
                 Entry::Bound { index, sign } => {
-                    iterate.unclipped[index] +=
-                        f64::from(sign) * weight * inverse(self.problem.metric, index);
+                    iterate.unclipped[index] += f64::from(sign) * weight * inverse(metric, index);
                 }
             }
         }

@@ -96,6 +96,10 @@ impl Case {
     }
 }
 
+fn solve(qp: &mut Qp, bundle: &Bundle, rho: f64) -> Outcome {
+    qp.solve(bundle, rho, Tolerance::default(), &mut Watch::default()).unwrap()
+}
+
 #[test]
 fn warm_solves_close_the_duality_gap() {
     close_gaps(1500, &Switches::default());
@@ -131,10 +135,7 @@ fn close_gaps(seeds: u64, switches: &Switches) {
                 case.qp.forget(&case.bundle, slot);
                 case.bundle.remove(slot);
             }
-            let outcome = case
-                .qp
-                .solve(&case.bundle, rho, Tolerance::default(), &mut Watch::default())
-                .unwrap();
+            let outcome = solve(&mut case.qp, &case.bundle, rho);
             let (gap, violation) = case.defects(rho);
             assert!(
                 outcome != Outcome::Infeasible && gap < 1e-9 && violation < 1e-10,
@@ -152,10 +153,7 @@ fn rows_that_conflict_with_the_bounds_are_infeasible() {
         bundle.insert(Cut { kind, ..Cut::new(0, limit) }, &[1.0, 1.0]);
         let mut qp = Qp::new(2, Curvature::Scalar(0.0), &Switches::default());
         qp.set_bounds(&[-1.0; 2], &[1.0; 2], &[0.0; 2]);
-        assert_eq!(
-            qp.solve(&bundle, 1.0, Tolerance::default(), &mut Watch::default()).unwrap(),
-            expected
-        );
+        assert_eq!(solve(&mut qp, &bundle, 1.0), expected);
     }
 }
 
@@ -180,7 +178,7 @@ fn nearly_dependent_slopes_are_levelled() {
             }
         }
         qp.negligible = 1e-12;
-        qp.solve(&bundle, 1e-13, Tolerance::default(), &mut Watch::default()).unwrap();
+        solve(&mut qp, &bundle, 1e-13);
         let height =
             |slot: usize| bundle.slopes.dot(slot, &qp.iterate.step) - bundle.cuts[slot].error;
         // The model is zero at `least`, and nowhere below.

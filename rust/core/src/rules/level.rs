@@ -51,12 +51,8 @@ impl Depth {
         let factor = 1.0 + shortfall / bearing.pull_share.max(1e-3);
         let guess = (factor.clamp(0.1, 10.0) * length).min(longest);
         let is_outside = |&far: &f64| guess >= far || guess <= self.too_short;
-        Some(
-            1.0 / self
-                .too_long
-                .filter(is_outside)
-                .map_or(guess, |far| (self.too_short + far) / 2.0),
-        )
+        let middle = self.too_long.filter(is_outside).map(|far| (self.too_short + far) / 2.0);
+        Some(1.0 / middle.unwrap_or(guess))
     }
 
     fn first(start: &Start) -> Self {

@@ -127,12 +127,8 @@ impl Solver {
             return;
         }
         let points = (self.cut_limit() / CUTS_A_POINT).min(MOST_POINTS);
-        let master = &mut self.master;
-        master.averaging.record(
-            &master.candidate.x,
-            value,
-            points * usize::from(points >= FEWEST_POINTS),
-        );
+        let (master, kept) = (&mut self.master, if points >= FEWEST_POINTS { points } else { 0 });
+        master.averaging.record(&master.candidate.x, value, kept);
         let (heading, length) = (&mut self.proximity.heading, kernels::norm(&master.step));
         if serious && length.is_normal() {
             heading.resize(master.step.len(), 0.0);

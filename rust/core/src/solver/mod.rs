@@ -128,14 +128,11 @@ impl Solver {
 
     /// Starts the limits afresh, less what is already spent, and takes up a run that was cut short.
     pub fn resume(&mut self, seconds: f64, calls: usize) {
-        self.last_call = self
-            .settings
-            .max_calls
-            .map(|most| self.nfev.saturating_add(most.saturating_sub(calls).max(1)));
-        let limit = self
-            .settings
-            .time_limit
-            .and_then(|s| Duration::try_from_secs_f64((s - seconds).max(0.0)).ok());
+        let Settings { max_calls, time_limit, .. } = self.settings;
+        let calls_left = max_calls.map(|most| most.saturating_sub(calls).max(1));
+        self.last_call = calls_left.map(|left| self.nfev.saturating_add(left));
+        let limit =
+            time_limit.and_then(|s| Duration::try_from_secs_f64((s - seconds).max(0.0)).ok());
         self.watch.deadline = limit.and_then(|limit| Instant::now().checked_add(limit));
         if self.status.is_some_and(Status::is_pause) {
             self.status = None;

@@ -87,11 +87,8 @@ impl Solver {
         let mut slope = vec![0.0; snapshot.best_x.len()];
         for stored in snapshot.cuts {
             slope.fill(0.0);
-            stored
-                .indices
-                .iter()
-                .zip(stored.values)
-                .for_each(|(&at, value)| slope[at as usize] = value);
+            let nonzeros = stored.indices.iter().zip(stored.values);
+            nonzeros.for_each(|(&at, value)| slope[at as usize] = value);
             let slot = master.bundle.insert(stored.cut, &slope);
             master.qp.set_weight(&master.bundle, slot, stored.weight);
         }

@@ -127,7 +127,8 @@ impl<'a> Tree<'a> {
         if let Some(proof) = self.proof.as_ref().filter(|_| self.best.cost.is_finite()) {
             let (program, room) =
                 (within(self.program, &proof.bounds), self.best.room_above(proof.value));
-            if !self.engine.propagator.fix_by_duals(&program, &proof.duals, room, &mut self.root) {
+            let propagator = &mut self.engine.propagator;
+            if !propagator.fix_by_duals(&program, &proof.duals, room, &mut self.root) {
                 (self.next, self.open) = (None, BinaryHeap::new());
                 return None;
             }
@@ -252,12 +253,8 @@ impl<'a> Tree<'a> {
         }
         if self.best.cost.is_finite() {
             let (program, room) = (within(self.program, &self.bounds), self.best.room_above(value));
-            if !self.engine.propagator.fix_by_duals(
-                &program,
-                &simplex.duals,
-                room,
-                &mut self.ranges,
-            ) {
+            let propagator = &mut self.engine.propagator;
+            if !propagator.fix_by_duals(&program, &simplex.duals, room, &mut self.ranges) {
                 return Some(());
             }
         }

@@ -214,10 +214,7 @@ impl ReducedSpace {
             (0..step.len()).filter(|&at| excess(at) > 0.0).filter(is_peak).collect();
         broken.sort_by(|&a, &b| excess(b).total_cmp(&excess(a)));
         let side = |at: usize| if step[at] > task.upper[at] { Side::Upper } else { Side::Lower };
-        broken
-            .into_iter()
-            .map(|variable| Origin::Bound { variable, side: side(variable) })
-            .collect()
+        broken.into_iter().map(|at| Origin::Bound { variable: at, side: side(at) }).collect()
     }
 
     fn count_bounds(&self) -> usize {

@@ -45,11 +45,7 @@ impl ReducedStart {
 
 impl Master {
     /// After so many steps of the loop; a loop that fails counts as endless.
-    pub(in crate::master) fn is_reduced_due(
-        &mut self,
-        reduced: &mut ReducedStart,
-        steps: f64,
-    ) -> Result<bool> {
+    pub fn is_reduced_due(&mut self, reduced: &mut ReducedStart, steps: f64) -> Result<bool> {
         let chooses = |pays| self.qp.switches().chooses(Accelerator::ReducedSpace, pays);
         if !chooses(steps >= FEW_STEPS as f64) {
             return Ok(false);
@@ -59,8 +55,8 @@ impl Master {
         if !reduced.was_sought {
             let hessian = self.smooth.matrix()?.and_then(|rows| Hessian::new(rows, n));
             reduced.was_sought = true;
-            if let Some((shape, hessian)) =
-                hessian.and_then(|found| Some((found.shape(&found.order)?, found)))
+            if let Some(hessian) = hessian
+                && let Some(shape) = hessian.shape(&hessian.order)
             {
                 let (factor, solve) = hessian.work_of(&shape);
                 reduced.work = (factor + weighted().count() * solve) as f64;
@@ -76,7 +72,7 @@ impl Master {
 
     /// Moves `point` to the master's solution, as nearly as a reduced-space solve finds it.
     /// Returns false, and leaves the point, where that gives up.
-    pub(in crate::master) fn solve_reduced(
+    pub fn solve_reduced(
         &mut self,
         reduced: &mut ReducedStart,
         point: &mut Sample,

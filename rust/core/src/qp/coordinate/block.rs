@@ -2,7 +2,7 @@
 
 use pulp::{Simd, WithSimd};
 
-use super::caratheodory;
+use super::caratheodory::reduce_support;
 use super::lanes::{LANES, Lanes, dot};
 use crate::bundle::Bundle;
 use crate::kernels;
@@ -112,12 +112,7 @@ impl Block {
     pub fn reduce_support(&mut self, bundle: &Bundle, workspace: &mut Workspace) {
         if self.slots.len() > 2 {
             let errors: Vec<f64> = self.slots.iter().map(|&slot| bundle.cuts[slot].error).collect();
-            caratheodory::reduce_support(
-                &self.differences,
-                &errors,
-                &mut self.weights,
-                &mut workspace.entries,
-            );
+            reduce_support(&self.differences, &errors, &mut self.weights, &mut workspace.entries);
         }
     }
 }

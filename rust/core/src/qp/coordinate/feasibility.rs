@@ -1,5 +1,5 @@
 //! Coordinate ascent meets the rows only roughly. So it aims a margin inside them, and the few that
-//! are still broken are met by over-relaxed projections. That works where the domain has an interior.
+//! are still broken are met by over-relaxed projections. That needs a domain with an interior.
 
 use super::gap::Gap;
 use crate::bundle::Bundle;
