@@ -30,7 +30,7 @@ def switch(name: str, state: str) -> contextlib.AbstractContextManager[None]:
 
 def rows_with_equations(**options: Any) -> bo.Result:
     """A tenth of the rows are equations, which rule out coordinate ascent."""
-    problem = large_masters.rows(5000, banded=True)
+    problem = large_masters.rows(3000, banded=True)
     rows = problem.arguments["constraints"]
     most = np.where(np.random.default_rng(1).random(rows.lb.size) < 0.1, rows.lb, np.inf)
     return problem.solve(constraints=LinearConstraint(rows.A, rows.lb, most), **options)
