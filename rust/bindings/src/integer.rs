@@ -9,8 +9,8 @@ use numpy::PyArray1;
 use pyo3::prelude::*;
 
 use crate::host::{lock, poll_halt, to_python};
-use crate::lp::{Array, Compressed, DataSpec};
-use crate::problem::Vector;
+use crate::lp::{Compressed, DataSpec};
+use crate::problem::{Array, Vector};
 
 #[pyclass(frozen, module = "bundleopt._core")]
 pub struct BranchAndBound {
@@ -38,19 +38,12 @@ impl BranchAndBound {
     ) -> PyResult<(f64, Option<Array<'py>>, bool)> {
         let program = data.program(&self.matrix, &self.integer)?;
         let (solver, began) = (&mut *lock(&self.solver)?, Instant::now());
-        let (mut watch, mut outcome) = (Watch::new(poll_halt), Ok(()));
-        let found = py.detach(|| {
-            let mut goes_on = || {
-                let now = Instant::now();
-                if outcome.is_ok() {
-                    outcome = watch.check_at(now);
-                }
-                outcome.is_ok() && (now - began).as_secs_f64() < seconds
-            };
-            solver.solve(&program, gap, &mut Budget { work, goes_on: &mut goes_on })
-        });
-        outcome.map_err(to_python)?;
-        Ok((found.bound, found.point.map(|own| PyArray1::from_vec(py, own)), found.is_finished))
+        let search = |is_wanted: &mut dyn FnMut() -> bool| {
+            let goes_on = &mut || is_wanted() && began.elapsed().as_secs_f64() < seconds;
+            solver.solve(&program, gap, &mut Budget { work, goes_on })
+        };
+        let found = py.detach(|| Watch::new(poll_halt).during(search)).map_err(to_python)?;
+        Ok((found.bound, found.point.map(|x| PyArray1::from_vec(py, x)), found.is_finished))
     }
 
     fn remember(&self, point: Vector) -> PyResult<()> {

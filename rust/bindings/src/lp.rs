@@ -7,17 +7,14 @@ use std::sync::Mutex;
 use bundleopt_core::Watch;
 use bundleopt_core::kernels::multiply;
 use bundleopt_lp::{
-    Balance, Candidate, Circuits, Matrix, NO_LIMIT, PIVOTS_BETWEEN_POLLS, Program, Scratch, Solver,
-    Units, Verdict,
+    Candidate, Circuits, Equilibration, Matrix, NO_LIMIT, PIVOTS_BETWEEN_POLLS, Program, Scratch,
+    Solver, Units, Verdict,
 };
 use numpy::{PyArray1, PyReadonlyArray1};
-use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 
 use crate::host::{lock, poll_halt, to_python};
-use crate::problem::{Vector, owned};
-
-pub type Array<'py> = Bound<'py, PyArray1<f64>>;
+use crate::problem::{Array, Vector, owned, sized};
 
 /// `bundleopt._subproblems.data.Data`
 #[derive(FromPyObject)]
@@ -69,9 +66,8 @@ impl Compressed<'_> {
 struct UnitsSpec<'py>(Vector<'py>, Vector<'py>, f64);
 
 impl UnitsSpec<'_> {
-    fn build(&self) -> PyResult<Units> {
-        let (rows, columns) = (self.0.as_slice()?.to_vec(), self.1.as_slice()?.to_vec());
-        Ok(Units { rows, columns, cost: self.2 })
+    fn build(&self) -> Units {
+        Units { rows: owned(&self.0), columns: owned(&self.1), cost: self.2 }
     }
 }
 
@@ -104,7 +100,7 @@ pub fn find_linking_columns(py: Python, matrix: Compressed) -> PyResult<Option<V
     Ok(py.detach(|| bundleopt_lp::find_linking_columns(&matrix)))
 }
 
-type Indices<'py> = Bound<'py, PyArray1<usize>>;
+type Indices<'py> = Array<'py, usize>;
 /// The values, the columns and the starts of the rows.
 type Csr<'py> = (Array<'py>, Indices<'py>, Indices<'py>);
 
@@ -124,7 +120,7 @@ pub fn propose_circuits<'py>(
         rows.map(|((&row, &sign), &rank)| Candidate { row: row as usize, sign, rank }).collect();
     let Circuits { weights, last_rows, clearances, dropped } =
         py.detach(|| bundleopt_lp::propose_circuits(&matrix, &rows, work));
-    let rows = (0..weights.height()).flat_map(|at| weights.row(at)).map(|own| own.0);
+    let rows = (0..weights.height()).flat_map(|at| weights.row(at)).map(|pair| pair.0);
     let starts = std::iter::once(0).chain(weights.spans().map(|span| span.end));
     let csr = (
         PyArray1::from_slice(py, weights.values()),
@@ -157,7 +153,7 @@ pub fn find_rounded_conflict<'py>(
     });
     let is_met = match verdict {
         Verdict::Optimum { .. } | Verdict::Ray => Some(true),
-        Verdict::Conflict { .. } => Some(false),
+        Verdict::Farkas { .. } => Some(false),
         Verdict::Undecided | Verdict::Interrupted => None,
     };
     Ok((is_met, solver.rounded_row, PyArray1::from_vec(py, solver.point)))
@@ -166,7 +162,7 @@ pub fn find_rounded_conflict<'py>(
 #[pyclass(frozen, module = "bundleopt._core")]
 pub struct Checker {
     matrix: Matrix,
-    balance: Balance,
+    scaling: Equilibration,
     integer: Vec<bool>,
 }
 
@@ -176,10 +172,10 @@ impl Checker {
     }
 }
 
-fn sized(entries: Vec<f64>, length: usize) -> PyResult<Vec<f64>> {
-    (entries.len() == length)
-        .then_some(entries)
-        .ok_or_else(|| PyValueError::new_err("wrong length"))
+type UnitArrays<'py> = (Array<'py>, Array<'py>, f64);
+
+fn unit_arrays(py: Python<'_>, units: Units) -> UnitArrays<'_> {
+    (PyArray1::from_vec(py, units.rows), PyArray1::from_vec(py, units.columns), units.cost)
 }
 
 #[pymethods]
@@ -188,35 +184,24 @@ impl Checker {
     #[new]
     fn new(py: Python, matrix: Compressed, integer: Vec<bool>) -> PyResult<Self> {
         let matrix = matrix.build()?;
-        Ok(py.detach(|| Self { balance: Balance::new(&matrix, &integer), matrix, integer }))
+        Ok(py.detach(|| Self { scaling: Equilibration::new(&matrix, &integer), matrix, integer }))
     }
 
-    fn units<'py>(
-        &self,
-        py: Python<'py>,
-        data: DataSpec,
-    ) -> PyResult<(Array<'py>, Array<'py>, f64)> {
-        let Units { rows, columns, cost } = self.balance.units(&self.program(&data)?);
-        Ok((PyArray1::from_vec(py, rows), PyArray1::from_vec(py, columns), cost))
+    fn units<'py>(&self, py: Python<'py>, data: DataSpec) -> PyResult<UnitArrays<'py>> {
+        Ok(unit_arrays(py, self.scaling.units(&self.program(&data)?)))
     }
 
     /// Units that undo a chain's growth or decay in full.
-    fn compounding_units<'py>(
-        &self,
-        py: Python<'py>,
-        data: DataSpec,
-    ) -> PyResult<(Array<'py>, Array<'py>, f64)> {
-        let balance = Balance::compounding(&self.matrix);
-        let Units { rows, columns, cost } = balance.units(&self.program(&data)?);
-        Ok((PyArray1::from_vec(py, rows), PyArray1::from_vec(py, columns), cost))
+    fn compounding_units<'py>(&self, py: Python<'py>, data: DataSpec) -> PyResult<UnitArrays<'py>> {
+        Ok(unit_arrays(py, Equilibration::compounding(&self.matrix).units(&self.program(&data)?)))
     }
 
     fn reaches<'py>(&self, py: Python<'py>, data: DataSpec) -> PyResult<Array<'py>> {
-        Ok(PyArray1::from_vec(py, self.balance.reaches(&self.program(&data)?)))
+        Ok(PyArray1::from_vec(py, self.scaling.reaches(&self.program(&data)?)))
     }
 
     fn cost_factor(&self, data: DataSpec, units: UnitsSpec) -> PyResult<f64> {
-        Ok(units.build()?.cost_factor(&self.program(&data)?))
+        Ok(units.build().cost_factor(&self.program(&data)?))
     }
 
     /// The point and the duals; the lower and upper value; the primal and the dual defect.
@@ -230,7 +215,7 @@ impl Checker {
         point: Vec<f64>,
         duals: Vec<f64>,
     ) -> PyResult<(Array<'py>, Array<'py>, f64, f64, f64, f64)> {
-        let units = units.build()?;
+        let units = units.build();
         let mut point = sized(point, self.matrix.width())?;
         let mut duals = sized(duals, self.matrix.height())?;
         multiply(&mut point, &units.columns);
@@ -254,7 +239,7 @@ impl Checker {
         point: Vector,
     ) -> PyResult<(Array<'py>, f64)> {
         let mut point = sized(owned(&point), self.matrix.width())?;
-        let defect = self.program(&data)?.mend_point(&units.build()?.columns, &mut point);
+        let defect = self.program(&data)?.mend_point(&units.build().columns, &mut point);
         Ok((PyArray1::from_vec(py, point), defect))
     }
 
@@ -279,7 +264,7 @@ impl Checker {
         duals: Vector,
     ) -> PyResult<Option<(Array<'py>, f64)>> {
         let mut duals = sized(owned(&duals), self.matrix.height())?;
-        let margin = self.program(&data)?.mend_conflict(&units.build()?, &mut duals);
+        let margin = self.program(&data)?.mend_farkas(&units.build(), &mut duals);
         Ok(margin.map(|violation| (PyArray1::from_vec(py, duals), violation)))
     }
 
@@ -292,7 +277,7 @@ impl Checker {
         ray: Vector,
     ) -> PyResult<Option<Array<'py>>> {
         let mut ray = sized(owned(&ray), self.matrix.width())?;
-        let margin = self.program(&data)?.mend_ray(&units.build()?, &mut ray);
+        let margin = self.program(&data)?.mend_ray(&units.build(), &mut ray);
         Ok(margin.map(|_| PyArray1::from_vec(py, ray)))
     }
 }
@@ -326,24 +311,18 @@ impl Simplex {
     /// None where no answer passed its check.
     fn solve<'py>(&self, py: Python<'py>, data: DataSpec) -> PyResult<Option<Finding<'py>>> {
         let (program, solver) = (data.program(&self.matrix, &[])?, &mut *lock(&self.solver)?);
-        let (mut watch, mut outcome) = (Watch::new(poll_halt), Ok(()));
         let (verdict, solver) = py.detach(|| {
             let solver = solver.get_or_insert_with(|| Solver::new(&program));
-            let mut goes_on = || {
-                outcome = watch.check();
-                outcome.is_ok()
-            };
-            (solver.solve(&program, &mut goes_on), solver)
+            (Watch::new(poll_halt).during(|goes_on| solver.solve(&program, goes_on)), solver)
         });
-        outcome.map_err(to_python)?;
-        let (name, lower, upper) = match verdict {
+        let (name, lower, upper) = match verdict.map_err(to_python)? {
             Verdict::Optimum { lower, upper } => ("optimum", lower, upper),
-            Verdict::Conflict { violation } => ("conflict", violation, violation),
+            Verdict::Farkas { violation } => ("conflict", violation, violation),
             Verdict::Ray => ("ray", f64::NEG_INFINITY, f64::NEG_INFINITY),
             Verdict::Undecided | Verdict::Interrupted => return Ok(None),
         };
         let [point, duals] =
-            [&solver.point, &solver.duals].map(|own| PyArray1::from_slice(py, own));
+            [&solver.point, &solver.duals].map(|found| PyArray1::from_slice(py, found));
         Ok(Some((name, point, duals, lower, upper)))
     }
 }

@@ -2,26 +2,33 @@
 
 use bundleopt_core::Result;
 use bundleopt_core::domain::Domain;
+use bundleopt_core::kernels::Rows;
 use bundleopt_core::qp::Curvature;
-use bundleopt_core::rows::Rows;
 use bundleopt_core::smooth::{Smooth, SmoothFunction, Spectrum};
 use bundleopt_core::solver::Settings;
 use numpy::{PyArray1, PyReadonlyArray1};
+use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 
 use crate::data::Data;
-use crate::host::{References, Shared, call};
+use crate::host::{Handle, References, call};
 
+pub type Array<'py, T = f64> = Bound<'py, PyArray1<T>>;
 pub type Vector<'py> = PyReadonlyArray1<'py, f64>;
 
 pub fn owned(vector: &Vector) -> Vec<f64> {
     vector.as_array().to_vec()
 }
 
+pub fn sized<T: AsRef<[f64]>>(entries: T, length: usize) -> PyResult<T> {
+    let fits = entries.as_ref().len() == length;
+    fits.then_some(entries).ok_or_else(|| PyValueError::new_err("wrong length"))
+}
+
 struct Callable {
-    function: Shared,
-    diagonalise: Option<Shared>,
-    matrix: Option<Shared>,
+    function: Handle,
+    diagonalise: Option<Handle>,
+    matrix: Option<Handle>,
 }
 
 impl SmoothFunction for Callable {
@@ -29,7 +36,7 @@ impl SmoothFunction for Callable {
         call(|py| {
             let answer = self.function.bind(py).call1((PyArray1::from_slice(py, x),))?;
             let (value, found): (f64, Vector) = answer.extract()?;
-            gradient.iter_mut().zip(found.as_array()).for_each(|(own, entry)| *own = *entry);
+            gradient.iter_mut().zip(found.as_array()).for_each(|(out, entry)| *out = *entry);
             Ok(value)
         })
     }
@@ -91,9 +98,9 @@ impl SmoothSpec<'_> {
         };
         let spectrum = curvature.zip(self.reflections.as_ref().map(owned));
         let function = Callable {
-            function: references.share(function),
-            diagonalise: self.diagonalise.map(|diagonalise| references.share(diagonalise)),
-            matrix: self.matrix.map(|matrix| references.share(matrix)),
+            function: references.hold(function),
+            diagonalise: self.diagonalise.map(|diagonalise| references.hold(diagonalise)),
+            matrix: self.matrix.map(|matrix| references.hold(matrix)),
         };
         let mut smooth = Smooth::new(
             Some(Box::new(function)),

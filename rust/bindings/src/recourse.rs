@@ -6,6 +6,7 @@ use bundleopt_core::Watch;
 use bundleopt_core::oracle::recourse::{
     Choice, Part, Recourse, Request, Scenarios, Stage, Template, Variation,
 };
+use bundleopt_lp::OwnedProgram;
 use numpy::{Element, PyArray1};
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
@@ -13,12 +14,10 @@ use pyo3::prelude::*;
 use crate::data::borrow_slice;
 use crate::host::{lock, poll_halt, to_python};
 use crate::lp::Compressed;
-use crate::problem::{Vector, owned};
+use crate::problem::{Array, Vector, owned};
 
-type Array<'py, T> = Bound<'py, PyArray1<T>>;
-
-/// The part, the positions, the table, and a stride or else each scenario's outcome.
-type VariationSpec<'py> = (String, Array<'py, u32>, Array<'py, f64>, usize, Array<'py, u32>);
+/// The part, the positions, the table, and a run length or else each scenario's outcome.
+type VariationSpec<'py> = (String, Array<'py, u32>, Array<'py>, usize, Array<'py, u32>);
 
 #[derive(FromPyObject)]
 pub struct TemplateSpec<'py> {
@@ -35,13 +34,13 @@ pub struct TemplateSpec<'py> {
 #[derive(IntoPyObject)]
 pub struct Totals<'py> {
     groups: Vec<usize>,
-    lower: Array<'py, f64>,
-    upper: Array<'py, f64>,
-    slopes: Array<'py, f64>,
-    refusals: Vec<(usize, f64, Array<'py, f64>)>,
+    lower: Array<'py>,
+    upper: Array<'py>,
+    slopes: Array<'py>,
+    refusals: Vec<(usize, f64, Array<'py>)>,
     undecided: Vec<usize>,
-    values: Array<'py, f64>,
-    points: Array<'py, f64>,
+    values: Array<'py>,
+    points: Array<'py>,
 }
 
 #[pyclass(frozen, module = "bundleopt._core")]
@@ -61,20 +60,20 @@ impl Borrowed {
     }
 
     fn template(&mut self, spec: &TemplateSpec) -> PyResult<Template<'static>> {
-        let stage = Stage {
+        let data = OwnedProgram {
             matrix: spec.matrix.build()?,
-            links: spec.links.build()?,
             costs: owned(&spec.costs),
             rows: (owned(&spec.rows.0), owned(&spec.rows.1)),
             bounds: (owned(&spec.r#box.0), owned(&spec.r#box.1)),
         };
-        let variations = spec.variations.iter().map(|own| self.variation(own));
+        let stage = Stage { data, links: spec.links.build()? };
+        let variations = spec.variations.iter().map(|part| self.variation(part));
         let variations = variations.collect::<PyResult<_>>()?;
         Ok(Template { stage, variations, is_native: spec.is_native, is_exact: spec.is_exact })
     }
 
     fn variation(&mut self, spec: &VariationSpec) -> PyResult<Variation<'static>> {
-        let (part, positions, table, stride, listed) = spec;
+        let (part, positions, table, run, listed) = spec;
         let part = match part.as_str() {
             "W" => Part::Matrix,
             "T" => Part::Links,
@@ -86,7 +85,7 @@ impl Borrowed {
             other => return Err(PyValueError::new_err(format!("a stage has no part {other}"))),
         };
         let choice =
-            if *stride > 0 { Choice::Every(*stride) } else { Choice::Listed(self.slice(listed)?) };
+            if *run > 0 { Choice::Every(*run) } else { Choice::Listed(self.slice(listed)?) };
         Ok(Variation { part, positions: self.slice(positions)?, table: self.slice(table)?, choice })
     }
 }
@@ -103,11 +102,9 @@ impl NativeRecourse {
         threads: usize,
     ) -> PyResult<Self> {
         let mut borrowed = Borrowed::default();
+        let templates = templates.iter().map(|spec| borrowed.template(spec));
         let scenarios = Scenarios {
-            templates: templates
-                .iter()
-                .map(|own| borrowed.template(own))
-                .collect::<PyResult<_>>()?,
+            templates: templates.collect::<PyResult<_>>()?,
             owners: borrowed.slice(&places.0)?,
             members: borrowed.slice(&places.1)?,
             weights: borrowed.slice(&weights)?,
@@ -130,14 +127,14 @@ impl NativeRecourse {
         let request = Request { x: &x, lanes: &lanes, weights, wants_values, wants_points };
         let oracle = &mut *lock(&self.oracle)?;
         let found = py.detach(|| oracle.evaluate(&request, &mut Watch::new(poll_halt)));
-        let (found, array) = (found.map_err(to_python)?, |own| PyArray1::from_vec(py, own));
-        let refusals = found.refusals.into_iter();
+        let (found, array) = (found.map_err(to_python)?, |list| PyArray1::from_vec(py, list));
+        let cuts = found.feasibility_cuts.into_iter();
         Ok(Totals {
             groups: found.groups,
             lower: array(found.lower),
             upper: array(found.upper),
             slopes: array(found.slopes),
-            refusals: refusals.map(|own| (own.scenario, own.limit, array(own.normal))).collect(),
+            refusals: cuts.map(|cut| (cut.scenario, cut.limit, array(cut.normal))).collect(),
             undecided: found.undecided,
             values: array(found.values),
             points: array(found.points),

@@ -2,6 +2,7 @@
 //!
 //! Values here are those of the problem as minimised; the Python layer restores the user's sign.
 
+use std::collections::HashMap;
 use std::sync::Mutex;
 use std::time::Instant;
 
@@ -9,6 +10,7 @@ use bundleopt_core::bundle::Kind;
 use bundleopt_core::evaluation::{Evaluation, Oracle};
 use bundleopt_core::master::Master;
 use bundleopt_core::solver::{Solver, Status};
+use bundleopt_core::switches::Switches;
 use bundleopt_core::{Result, Watch};
 use numpy::PyArray1;
 use pyo3::exceptions::PyRuntimeError;
@@ -17,8 +19,8 @@ use pyo3::types::PyDict;
 use pyo3::{PyTraverseError, PyVisit};
 
 use crate::function::{Function, FunctionSpec};
-use crate::host::{References, blend, call, lock, poll_signals, to_python, unwrap_primal};
-use crate::problem::{DomainSpec, SettingsSpec, SmoothSpec, Vector, owned};
+use crate::host::{Handle, References, blend, call, lock, poll_signals, to_python, unwrap_primal};
+use crate::problem::{Array, DomainSpec, SettingsSpec, SmoothSpec, Vector, owned};
 use crate::rules::RulesSpec;
 use crate::snapshot;
 
@@ -40,6 +42,8 @@ pub struct Session {
     references: References,
     sign: f64,
     keeps_gil: bool,
+    switches: Switches,
+    count_uses: Handle,
 }
 
 #[derive(FromPyObject)]
@@ -50,11 +54,13 @@ struct ProblemSpec<'py> {
     smooth: SmoothSpec<'py>,
     domain: DomainSpec<'py>,
     usual_slopes: Option<Bound<'py, PyAny>>,
+    switches: HashMap<String, bool>,
+    count_uses: Bound<'py, PyAny>,
 }
 
 #[derive(IntoPyObject)]
 struct Summary<'py> {
-    x: Bound<'py, PyArray1<f64>>,
+    x: Array<'py>,
     fun: f64,
     bound: f64,
     status: Option<&'static str>,
@@ -89,7 +95,10 @@ impl Session {
         work: impl FnOnce(&mut State) -> Result<T> + Send,
     ) -> PyResult<T> {
         let state = &mut *lock(&self.state)?;
-        if self.keeps_gil { work(state) } else { py.detach(|| work(state)) }.map_err(to_python)
+        let outcome = if self.keeps_gil { work(state) } else { py.detach(|| work(state)) };
+        let count = |uses| self.count_uses.call1(py, uses).map(drop);
+        let counted = self.switches.take_uses().try_for_each(count);
+        outcome.map_err(to_python).and_then(|value| counted.map(|()| value))
     }
 }
 
@@ -107,17 +116,19 @@ impl Session {
         let function = Function::new(py, problem.function, start.len(), sign, &mut references)?;
         let keeps_gil = function.calls_python() && start.len() * function.terms() <= SMALL;
         let answer = Evaluation::new(start.len(), function.terms());
-        let smooth = problem.smooth.build(&mut references);
-        let master = Master::new(start, function.terms(), smooth, problem.domain.build());
+        let (smooth, domain) = (problem.smooth.build(&mut references), problem.domain.build());
+        let switches = Switches::new(|name| problem.switches.get(name).copied());
+        let count_uses = references.hold(problem.count_uses);
+        let master = Master::new(start, function.terms(), smooth, domain, &switches);
         let mut solver =
             Solver::new(master, rules.build(&mut references)?, settings.build(sign), blend);
         solver.watch = Watch::new(poll_signals);
-        if let Some(usual) = problem.usual_slopes.map(|own| references.share(own)) {
+        if let Some(usual) = problem.usual_slopes.map(|slopes| references.hold(slopes)) {
             let ask = move || call(|py| Ok(owned(&usual.bind(py).call0()?.extract()?)));
             solver.usual_slopes = Some(Box::new(ask));
         }
         let state = Mutex::new(State { solver, function, answer, asked_at: None });
-        Ok(Self { state, references, sign, keeps_gil })
+        Ok(Self { state, references, sign, keeps_gil, switches, count_uses })
     }
 
     fn __traverse__(&self, visit: PyVisit) -> std::result::Result<(), PyTraverseError> {
@@ -141,11 +152,7 @@ impl Session {
     }
 
     /// Hands out `aside` if given, to be answered through `probe`, and else the solver's point.
-    fn ask<'py>(
-        &self,
-        py: Python<'py>,
-        aside: Option<Vector>,
-    ) -> PyResult<Option<Bound<'py, PyArray1<f64>>>> {
+    fn ask<'py>(&self, py: Python<'py>, aside: Option<Vector>) -> PyResult<Option<Array<'py>>> {
         let aside = aside.as_ref().map(owned);
         let point = self.work(py, |state| {
             state.asked_at = None;
@@ -221,7 +228,7 @@ impl Session {
         Ok((trace.len(), snapshot::record_fields(&trace.last().copied().unwrap_or_default())))
     }
 
-    fn best_x<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyArray1<f64>>> {
+    fn best_x<'py>(&self, py: Python<'py>) -> PyResult<Array<'py>> {
         Ok(PyArray1::from_vec(py, lock(&self.state)?.solver.best_point()))
     }
 
@@ -239,13 +246,13 @@ impl Session {
             cause: solver.status.and_then(Status::cause),
             tolerance: solver.tolerance(),
             attainable: solver.attainable(),
-            refused_in_a_row: solver.refused_in_a_row(),
+            refused_in_a_row: solver.infeasible_in_a_row(),
             local_gap: solver.proof.local_gap,
             radii: solver.radii(),
-            conflict: solver.master.conflict.clone(),
+            conflict: solver.master.infeasible_terms.clone(),
             oracle_noise: solver.oracle_noise(),
             can_prove: solver.master.can_prove(),
-            pivots: solver.master.qp.pivots,
+            pivots: solver.master.qp.pivots(),
             nfev: solver.nfev,
             n_serious: solver.n_serious,
             oracle_time: solver.oracle_time,
@@ -265,7 +272,7 @@ impl Session {
     }
 
     /// Of the bounds, and of the constraints.
-    fn multipliers<'py>(&self, py: Python<'py>) -> PyResult<[Bound<'py, PyArray1<f64>>; 2]> {
+    fn multipliers<'py>(&self, py: Python<'py>) -> PyResult<[Array<'py>; 2]> {
         let master = &mut lock(&self.state)?.solver.master;
         let mut constraints = vec![0.0; master.domain.constraints()];
         for &slot in master.bundle.rows() {

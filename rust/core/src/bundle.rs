@@ -6,7 +6,7 @@
 use std::any::Any;
 use std::sync::Arc;
 
-use crate::rows::Rows;
+use crate::kernels::Rows;
 
 /// A constraint may be missed by this share of its terms.
 pub const FEASIBILITY: f64 = 1e-9;
@@ -46,7 +46,7 @@ pub struct Cut {
     pub limit: f64,
     /// Iterations since the cut last had weight.
     pub idle: u32,
-    /// The number, in the master's trail, of the point where it was made; 0 if that is unknown.
+    /// The number, for iterate averaging, of the point where it was made; 0 if that is unknown.
     pub visit: u32,
     pub primal: Option<Primal>,
 }
@@ -60,6 +60,12 @@ impl Cut {
     #[inline]
     pub fn is_equality(&self) -> bool {
         matches!(self.kind, Kind::Constraint { equality: true, .. })
+    }
+
+    /// How far a row is missed at this height.
+    #[inline]
+    pub fn violation(&self, height: f64) -> f64 {
+        if self.is_equality() { height.abs() } else { height }
     }
 
     pub fn is_from_oracle(&self) -> bool {
@@ -78,6 +84,7 @@ impl Cut {
     }
 }
 
+#[derive(Default)]
 pub struct Bundle {
     pub dimension: usize,
     pub slopes: Rows,
@@ -98,12 +105,8 @@ impl Bundle {
         Self {
             dimension,
             slopes: Rows::new(dimension),
-            cuts: Vec::new(),
             groups: vec![Vec::new(); terms + 1],
-            owners: Vec::new(),
-            stamps: Vec::new(),
-            inserted: 0,
-            vacant: Vec::new(),
+            ..Self::default()
         }
     }
 
@@ -117,7 +120,12 @@ impl Bundle {
         self.owners[slot] as usize
     }
 
-    /// Whether there is one term and no row, so that all columns share one reference.
+    #[inline]
+    pub fn is_row(&self, slot: usize) -> bool {
+        self.group_of(slot) == self.terms()
+    }
+
+    /// Whether there is one term and no row, so that all columns have one reference.
     #[inline]
     pub fn is_plain(&self) -> bool {
         self.groups.len() == 2 && self.groups[1].is_empty()
@@ -180,7 +188,7 @@ impl Bundle {
         row.error = row.limit - product - row.margin();
         row.noise = 4.0 * f64::EPSILON * (magnitude + row.limit.abs());
         // Constraints that conflict by rounding would allow no step, or only at huge weights.
-        let miss = if row.is_equality() { row.error.abs() } else { -row.error };
+        let miss = row.violation(-row.error);
         if !row.is_from_oracle() && row.noise < miss && miss <= FEASIBILITY * magnitude {
             row.error = 0.0;
         }

@@ -1,8 +1,7 @@
 //! Where the variables may lie: bounds and linear constraints.
 
 use crate::bundle::{Bundle, Cut, Kind};
-use crate::kernels;
-use crate::rows::Rows;
+use crate::kernels::{self, Rows};
 
 pub struct Domain {
     pub lower: Vec<f64>,
@@ -69,11 +68,8 @@ impl Domain {
                     let (indices, mut values) = self.slopes.nonzeros(index);
                     values.iter_mut().for_each(|value| *value *= sign);
                     let kind = Kind::Constraint { index, sign, equality };
-                    bundle.insert_nonzeros(
-                        Cut { kind, limit, ..Cut::new(rows, 0.0) },
-                        &indices,
-                        &values,
-                    );
+                    let row = Cut { kind, limit, ..Cut::new(rows, 0.0) };
+                    bundle.insert_nonzeros(row, &indices, &values);
                 }
             }
         }

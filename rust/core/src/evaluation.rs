@@ -1,8 +1,7 @@
 //! An oracle's answer at one point: a reusable buffer of values and cuts.
 
 use crate::bundle::Primal;
-use crate::partial::{Cutoff, Economy};
-use crate::rows::Rows;
+use crate::kernels::Rows;
 use crate::{Error, Result, Watch, kernels};
 
 pub trait Oracle: Send {
@@ -11,14 +10,34 @@ pub trait Oracle: Send {
         1
     }
 
-    /// With any but none, it heeds an answer's `cutoff`.
-    fn economy(&self) -> Economy {
-        Economy::None
+    /// Unless that is never, it heeds an answer's `cutoff`.
+    fn early_exit(&self) -> EarlyExit {
+        EarlyExit::Never
     }
 
     /// Gives every term a value and at least one cut, or gives a feasibility cut. Under a cutoff,
     /// it may leave terms out once those evaluated reject the point.
     fn evaluate(&mut self, x: &[f64], answer: &mut Evaluation, watch: &mut Watch) -> Result<()>;
+}
+
+/// How a run makes use of calls that may stop early.
+#[derive(Clone, Copy, PartialEq, Default)]
+pub enum EarlyExit {
+    #[default]
+    Never,
+    /// For warm-started subproblems, whose cost grows with the length of a step.
+    Cautious,
+    /// For terms that cost the same everywhere. A failure is then cheap, so steps are longer.
+    Aggressive,
+}
+
+/// What an oracle needs to know to stop early.
+#[derive(Default)]
+pub struct Cutoff {
+    /// By term, its model at the point. Empty where every term must be evaluated.
+    pub floors: Vec<f64>,
+    /// How far all terms together may lie above their models, for the point to be worth finishing.
+    pub allowance: f64,
 }
 
 pub struct NewCut {
@@ -30,7 +49,7 @@ pub struct NewCut {
 }
 
 /// How a point stands to a feasibility cut.
-pub struct Refusal {
+pub struct Violation {
     pub excess: f64,
     /// The sum of the magnitudes that make up the excess.
     pub terms: f64,
@@ -38,7 +57,7 @@ pub struct Refusal {
     pub size: f64,
 }
 
-impl Refusal {
+impl Violation {
     pub fn is_rounding(&self) -> bool {
         self.excess <= (1e-12 * self.terms).max(64.0 * f64::EPSILON * self.size)
     }
@@ -80,11 +99,11 @@ impl Evaluation {
         self.feasible = true;
     }
 
-    pub fn measure_refusal(&self, index: usize, x: &[f64]) -> Refusal {
+    pub fn measure_violation(&self, index: usize, x: &[f64]) -> Violation {
         let ((product, terms), limit) =
             (self.slopes.dot_and_magnitude(index, x), self.cuts[index].value);
         let size = self.slopes.norm(index) * kernels::norm(x) + limit.abs();
-        Refusal { excess: product - limit, terms: terms + limit.abs(), size }
+        Violation { excess: product - limit, terms: terms + limit.abs(), size }
     }
 
     pub fn source_of(&self, index: usize) -> usize {
@@ -100,6 +119,20 @@ impl Evaluation {
     /// Whether a cutoff has let the oracle leave terms out.
     pub fn is_partial(&self) -> bool {
         !self.cutoff.floors.is_empty() && self.highest.contains(&usize::MAX)
+    }
+
+    /// How far the new cuts lie above their terms' models, and the share of terms that have any.
+    pub fn lift(&self) -> (f64, f64) {
+        let pairs = self.highest.iter().zip(&self.cutoff.floors);
+        let lifts =
+            pairs.filter_map(|(&at, floor)| Some((self.cuts.get(at)?.value - floor).max(0.0)));
+        let (lift, count) = lifts.fold((0.0, 0), |(sum, count), lift| (sum + lift, count + 1));
+        (lift, f64::from(count) / self.highest.len() as f64)
+    }
+
+    /// Of the terms that were evaluated.
+    pub fn share(&self) -> f64 {
+        if self.is_partial() { self.lift().1 } else { 1.0 }
     }
 
     /// Gives a term its exact value and a subgradient.

@@ -1,7 +1,7 @@
 //! The smooth part `g` of the objective.
 
+use crate::kernels::Rows;
 use crate::qp::Curvature;
-use crate::rows::Rows;
 use crate::{Result, kernels};
 
 pub trait SmoothFunction: Send {
@@ -151,7 +151,7 @@ impl Smooth {
 }
 
 /// A point with the value and gradient of `g` there.
-#[derive(Clone)]
+#[derive(Clone, Default)]
 pub struct Sample {
     pub x: Vec<f64>,
     pub value: f64,

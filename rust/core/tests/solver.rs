@@ -49,11 +49,12 @@ impl Oracle for Distance {
 
 fn solver(domain: Domain, settings: Settings) -> Solver {
     let rules = Rules {
-        serious_test: Box::new(Relative::default()),
-        bundle_policy: Box::new(Idle::default()),
+        serious_test: Box::new(Relative),
+        bundle_policy: Box::new(Idle),
         rho: Box::new(Damped::default()),
     };
-    let master = Master::new(vec![0.0; domain.lower.len()], 1, Smooth::absent(), domain);
+    let start = vec![0.0; domain.lower.len()];
+    let master = Master::new(start, 1, Smooth::absent(), domain, &Default::default());
     Solver::new(master, rules, settings, |parts| Ok(parts[0].1.clone()))
 }
 

@@ -57,11 +57,11 @@ impl Program<'_> {
         found
     }
 
-    /// `check_conflict`, after mending duals that need it.
-    pub fn mend_conflict(&self, units: &Units, duals: &mut [f64]) -> Option<f64> {
-        self.check_conflict(duals).or_else(|| {
+    /// `check_farkas`, after mending duals that need it.
+    pub fn mend_farkas(&self, units: &Units, duals: &mut [f64]) -> Option<f64> {
+        self.check_farkas(duals).or_else(|| {
             self.mend_duals(&units.rows, duals, None);
-            self.check_conflict(duals)
+            self.check_farkas(duals)
         })
     }
 
@@ -88,15 +88,11 @@ impl Program<'_> {
         };
         let size = |at| 0.5 * TOLERANCE / GIVEN_ROUNDING * self.cost_size(at);
         let sizes: Vec<f64> = columns.clone().filter(|_| point.is_some()).map(size).collect();
-        let dual = Program {
-            matrix: self.matrix.transposed(),
-            costs: &[],
-            rows: (&sides(self.bounds.0, f64::NEG_INFINITY), &sides(self.bounds.1, f64::INFINITY)),
-            bounds: (&signs(self.rows.1, f64::NEG_INFINITY), &signs(self.rows.0, f64::INFINITY)),
-            cost_sizes: &[],
-            side_sizes: &sizes,
-            integer: &[],
-        };
+        let rows = (sides(self.bounds.0, f64::NEG_INFINITY), sides(self.bounds.1, f64::INFINITY));
+        let bounds = (signs(self.rows.1, f64::NEG_INFINITY), signs(self.rows.0, f64::INFINITY));
+        let dual =
+            Program::new(self.matrix.transposed(), &[], (&rows.0, &rows.1), (&bounds.0, &bounds.1));
+        let dual = Program { side_sizes: &sizes, ..dual };
         let defect = dual.check_point(duals);
         if defect > TOLERANCE {
             dual.repair(self.matrix, (defect, TOLERANCE), units, duals);
@@ -236,13 +232,13 @@ impl<'a> Repair<'a> {
                 let room = (end - self.point[at]).abs();
                 let is_free = moves[at] < MOST_MOVES && !program.is_given(at) && room > 0.0;
                 (is_free && length <= REACH * self.extent).then(|| {
-                    let others = self.transposed.row(at).filter(|own| own.0 != row);
-                    let harm = others.filter(|own| self.would_miss(own.0, own.1 * step)).count();
+                    let others = self.transposed.row(at).filter(|pair| pair.0 != row);
+                    let harm = others.filter(|pair| self.would_miss(pair.0, pair.1 * step)).count();
                     ((harm > 0, moves[at], room < step.abs(), harm, length.to_bits()), at, entry)
                 })
             });
-            let Some((_, column, entry)) = options.min_by_key(|own| own.0) else { continue };
-            let others = program.matrix.row(row).filter(|own| own.0 != column);
+            let Some((_, column, entry)) = options.min_by_key(|option| option.0) else { continue };
+            let others = program.matrix.row(row).filter(|pair| pair.0 != column);
             let rest: f64 = others.map(|(at, value)| value * self.point[at]).sum();
             let value = (target - rest) / entry + 0.0;
             moves[column] += 1;

@@ -3,7 +3,7 @@
 //! The master is accurate relative to the length of a point. So its points are only claims, and so
 //! is its word that there is none. A linear program, whose answers are checked, has the last say.
 
-use bundleopt_lp::{Matrix, Program, Solver, TOLERANCE, UNDERFLOW, Verdict};
+use bundleopt_lp::{Matrix, Program, Sides, Solver, TOLERANCE, UNDERFLOW, Verdict};
 
 use super::Master;
 use crate::bundle::{FEASIBILITY, Kind};
@@ -11,7 +11,7 @@ use crate::domain::Domain;
 use crate::qp::Outcome;
 use crate::{Result, Watch, kernels};
 
-/// An oracle that refuses points by rounding may ask for this much.
+/// An oracle that cuts off points by rounding may ask for this much.
 pub(super) const LAST_DIGITS: f64 = 2e-15;
 /// Of a point's largest entry, what the master leaves of a zero.
 const NOISE: f64 = 1e-14;
@@ -34,19 +34,11 @@ pub(super) struct LinearRows {
 
 impl LinearRows {
     fn weighted(&self, duals: &[f64]) -> Vec<usize> {
-        self.slots.iter().zip(duals).filter(|own| *own.1 != 0.0).map(|own| *own.0).collect()
+        self.slots.iter().zip(duals).filter(|pair| *pair.1 != 0.0).map(|pair| *pair.0).collect()
     }
 
-    fn program<'a>(&'a self, bounds: (&'a [f64], &'a [f64])) -> Program<'a> {
-        Program {
-            matrix: &self.matrix,
-            costs: &[],
-            rows: (&self.sides.0, &self.sides.1),
-            bounds,
-            cost_sizes: &[],
-            side_sizes: &[],
-            integer: &[],
-        }
+    fn program<'a>(&'a self, costs: &'a [f64], bounds: Sides<'a>) -> Program<'a> {
+        Program::new(&self.matrix, costs, (&self.sides.0, &self.sides.1), bounds)
     }
 }
 
@@ -61,8 +53,8 @@ impl Master {
         self.bundle.rows().iter().all(|&slot| self.meets(slot, x, TOLERANCE))
     }
 
-    /// Whether the oracle has refused points by rounding, and this one misses a cut by as much.
-    pub(super) fn may_be_refused(&self, x: &[f64]) -> bool {
+    /// Whether the oracle has cut off points by rounding, and this one misses a cut by as much.
+    pub(super) fn may_be_cut_off(&self, x: &[f64]) -> bool {
         let cuts =
             || self.bundle.rows().iter().filter(|&&at| self.bundle.cuts[at].is_from_oracle());
         cuts().any(|&at| self.bundle.cuts[at].margin() > 0.0)
@@ -72,9 +64,7 @@ impl Master {
     fn meets(&self, slot: usize, x: &[f64], share: f64) -> bool {
         let (row, (product, terms)) =
             (&self.bundle.cuts[slot], self.bundle.slopes.dot_and_magnitude(slot, x));
-        let excess =
-            if row.is_equality() { (product - row.limit).abs() } else { product - row.limit };
-        excess <= share * (terms + row.limit.abs()) + UNDERFLOW
+        row.violation(product - row.limit) <= share * (terms + row.limit.abs()) + UNDERFLOW
     }
 
     /// With `spare` more columns, which are in no row.
@@ -101,11 +91,8 @@ impl Master {
         };
         let mut clean = (0..x.len()).any(is_noise).then(|| x.to_vec())?;
         for &slot in self.bundle.rows() {
-            self.bundle
-                .slopes
-                .indices(slot)
-                .filter(|&at| is_noise(at))
-                .for_each(|at| clean[at] = 0.0);
+            let noisy = self.bundle.slopes.indices(slot).filter(|&at| is_noise(at));
+            noisy.for_each(|at| clean[at] = 0.0);
         }
         (clean != x && self.is_on_rows(&clean)).then_some(clean)
     }
@@ -117,7 +104,7 @@ impl Master {
         }
         let extent = kernels::largest_magnitude(x).max(kernels::largest_magnitude(from));
         let (rows, mut mended) = (self.linear_rows(0), x.to_vec());
-        let program = rows.program((&self.domain.lower, &self.domain.upper));
+        let program = rows.program(&[], (&self.domain.lower, &self.domain.upper));
         program.mend_point_to(goal, &vec![extent / ORDINARY; x.len()], &mut mended);
         if self.admits(&mended) || !self.admits(x) {
             x.copy_from_slice(&mended);
@@ -137,7 +124,7 @@ impl Master {
             rows.sides.0.push(entry);
             rows.sides.1.push(entry);
         }
-        let padded = |own: &[f64], rest: f64| [own, &vec![rest; 2 * width]].concat();
+        let padded = |head: &[f64], rest: f64| [head, &vec![rest; 2 * width]].concat();
         let (lower, upper) =
             (padded(&self.domain.lower, 0.0), padded(&self.domain.upper, f64::INFINITY));
         let hidden = |&slot: &usize| {
@@ -148,17 +135,13 @@ impl Master {
         let sizes: Vec<f64> = rows.slots.iter().map(hidden).collect();
         let costs = padded(&vec![0.0; width], 1.0);
         let mut solve = |side_sizes: &[f64]| {
-            let program = Program { costs: &costs, side_sizes, ..rows.program((&lower, &upper)) };
-            let (mut solver, mut polled) = (Solver::new(&program), Ok(()));
+            let program = Program { side_sizes, ..rows.program(&costs, (&lower, &upper)) };
+            let mut solver = Solver::new(&program);
             solver.is_exact = side_sizes.is_empty();
-            let verdict = solver.solve(&program, &mut || {
-                polled = watch.check();
-                polled.is_ok()
-            });
-            polled.map(|()| (verdict, solver))
+            watch.during(|goes_on| solver.solve(&program, goes_on)).map(|verdict| (verdict, solver))
         };
         let (mut verdict, mut solver) = solve(&[])?;
-        let has_proof = matches!(verdict, Verdict::Conflict { .. });
+        let has_proof = matches!(verdict, Verdict::Farkas { .. });
         if !matches!(verdict, Verdict::Optimum { .. }) {
             (verdict, solver) = solve(&sizes)?;
         }
@@ -166,8 +149,8 @@ impl Master {
         let outcome = match verdict {
             Verdict::Optimum { .. } if self.move_rows_to(&x) => Outcome::Solved,
             Verdict::Optimum { .. } if has_proof => Outcome::Infeasible,
-            Verdict::Conflict { .. } => {
-                self.name_conflict(&rows.weighted(&solver.duals));
+            Verdict::Farkas { .. } => {
+                self.blame_terms(&rows.weighted(&solver.duals));
                 Outcome::Infeasible
             }
             _ => Outcome::Inexact,
@@ -176,19 +159,17 @@ impl Master {
     }
 
     /// Whether these weights of the rows prove that there is no point, beyond any easing.
-    pub(super) fn confirm_conflict(&mut self, weights: Vec<f64>, near: &[f64]) -> bool {
+    pub(super) fn confirm_farkas(&mut self, weights: Vec<f64>, near: &[f64]) -> bool {
         let (rows, mut duals) = (self.linear_rows(0), weights);
         duals.iter_mut().for_each(|dual| *dual = -*dual);
-        let program = Program {
-            costs: &vec![0.0; near.len()],
-            ..rows.program((&self.domain.lower, &self.domain.upper))
-        };
+        let costs = vec![0.0; near.len()];
+        let program = rows.program(&costs, (&self.domain.lower, &self.domain.upper));
         let size = |(&slot, dual): (&usize, &f64)| dual.abs() * self.terms(slot, near);
-        let is_clear = program.check_conflict(&mut duals).is_some_and(|violation| {
+        let is_clear = program.check_farkas(&mut duals).is_some_and(|violation| {
             violation > CLEAR * rows.slots.iter().zip(&duals).map(size).sum::<f64>()
         });
         if is_clear {
-            self.name_conflict(&rows.weighted(&duals));
+            self.blame_terms(&rows.weighted(&duals));
         }
         is_clear
     }
@@ -197,20 +178,21 @@ impl Master {
         self.bundle.slopes.dot_and_magnitude(slot, x).1 + self.bundle.cuts[slot].limit.abs()
     }
 
-    fn name_conflict(&mut self, slots: &[usize]) {
-        self.conflict = slots.iter().filter_map(|&slot| self.bundle.cuts[slot].source()).collect();
-        self.conflict.sort_unstable();
-        self.conflict.dedup();
+    fn blame_terms(&mut self, slots: &[usize]) {
+        self.infeasible_terms =
+            slots.iter().filter_map(|&slot| self.bundle.cuts[slot].source()).collect();
+        self.infeasible_terms.sort_unstable();
+        self.infeasible_terms.dedup();
     }
 
-    /// False where the oracle has refused such points often enough.
+    /// False where the oracle has cut off such points often enough.
     fn move_rows_to(&mut self, x: &[f64]) -> bool {
         let missed = self.bundle.rows().iter().filter(|&&slot| !self.meets(slot, x, TOLERANCE));
         let missed: Vec<usize> = missed.copied().collect();
         if missed.iter().any(|&slot| self.bundle.cuts[slot].is_from_oracle()) {
             self.easings += 1;
             if self.easings > MOST_EASINGS {
-                self.name_conflict(&missed);
+                self.blame_terms(&missed);
                 return false;
             }
         }

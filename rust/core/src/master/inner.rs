@@ -2,10 +2,10 @@
 //! the quadratic master, accelerated by L-BFGS under a line search on the forward-backward
 //! envelope (the PANOC method). It calls `g`, never `f`.
 
-use super::shortcut::Shortcut;
+use super::reduced_space::ReducedStart;
 use super::{Accuracy, Master};
 use crate::kernels::{axpy, distance, dot, norm, subtract};
-use crate::qp::Outcome;
+use crate::qp::{Outcome, Tolerance};
 use crate::smooth::Sample;
 use crate::{Error, Result, Watch};
 
@@ -41,23 +41,24 @@ impl Lbfgs {
 
     fn apply(&self, vector: &mut [f64]) {
         let pairs = &self.pairs[..self.count];
-        let mut shares = [0.0; MEMORY];
-        for ((moved, changed, product), share) in pairs.iter().zip(&mut shares).rev() {
-            *share = dot(moved, vector) / product;
-            axpy(-*share, changed, vector);
+        let mut alphas = [0.0; MEMORY];
+        for ((moved, changed, product), alpha) in pairs.iter().zip(&mut alphas).rev() {
+            *alpha = dot(moved, vector) / product;
+            axpy(-*alpha, changed, vector);
         }
         if let Some((_, changed, product)) = pairs.last() {
             let scale = product / dot(changed, changed);
             vector.iter_mut().for_each(|entry| *entry *= scale);
         }
-        for ((moved, changed, product), share) in pairs.iter().zip(shares) {
-            axpy(share - dot(changed, vector) / product, moved, vector);
+        for ((moved, changed, product), alpha) in pairs.iter().zip(alphas) {
+            axpy(alpha - dot(changed, vector) / product, moved, vector);
         }
     }
 }
 
+#[derive(Default)]
 pub struct Inner {
-    pub shortcut: Shortcut,
+    pub reduced: ReducedStart,
     lipschitz: f64,
     /// Where `g` is linearised.
     base: Sample,
@@ -88,14 +89,13 @@ impl Master {
         let mut inner = self.inner.take().unwrap_or_else(|| {
             let zeros = || vec![0.0; self.step.len()];
             Box::new(Inner {
-                shortcut: Shortcut::default(),
                 lipschitz: rho + self.smooth.strong_convexity,
                 base: self.centre.clone(),
-                lbfgs: Lbfgs::default(),
                 previous: zeros(),
                 previous_residual: zeros(),
                 residual: zeros(),
                 direction: zeros(),
+                ..Inner::default()
             })
         });
         let outcome = self.iterate(&mut inner, rho, accuracy, watch);
@@ -112,47 +112,33 @@ impl Master {
     ) -> Result<Outcome> {
         let modulus = rho + self.smooth.strong_convexity;
         inner.lipschitz = (0.7 * inner.lipschitz).max(self.smooth.strong_convexity).max(1e-3 * rho);
-        inner.base.copy_from(if self.predicted.is_finite() {
-            &self.candidate
-        } else {
-            &self.centre
-        });
+        let start = if self.predicted.is_finite() { &self.candidate } else { &self.centre };
+        inner.base.copy_from(start);
         inner.lbfgs.count = 0;
-        let mut has_tried_shortcut = inner.shortcut.begin_master()
-            && self.take_shortcut(&mut inner.shortcut, &mut inner.base, (rho, accuracy), watch)?;
+        let mut has_reduced = inner.reduced.begin_master()
+            && self.solve_reduced(&mut inner.reduced, &mut inner.base, (rho, accuracy), watch)?;
         let mut now = self.forward(inner, rho, watch)?;
         let (mut least_defect, mut waited) = (f64::INFINITY, 0);
         // Cutting planes are the better tool for a hard `g` only while the variables are few.
-        let steps = if accuracy.share > 0.0 {
-            MOST_STEPS.min(200 + 5 * self.step.len())
-        } else {
-            MOST_STEPS
-        };
+        let steps = if accuracy.share > 0.0 { 200 + 5 * self.step.len() } else { MOST_STEPS };
         let mut made = 0;
         loop {
             let moved = norm(&inner.residual);
             if now.defect <= accuracy.allowed_gradient(modulus, self.predicted)
                 || moved <= 4.0 * f64::EPSILON * (norm(&self.candidate.x) + norm(&self.step))
             {
-                return Ok(if now.outcome == Outcome::Infeasible {
-                    now.outcome
-                } else {
-                    Outcome::Solved
-                });
+                let is_infeasible = now.outcome == Outcome::Infeasible;
+                return Ok(if is_infeasible { now.outcome } else { Outcome::Solved });
             }
             waited = if now.defect < least_defect { 0 } else { waited + 1 };
             least_defect = least_defect.min(now.defect);
             made += 1;
-            let is_failing = waited > PATIENCE || made == steps;
+            let is_failing = waited > PATIENCE || made == steps.min(MOST_STEPS);
             let spent = if is_failing { f64::INFINITY } else { made as f64 };
-            if !has_tried_shortcut && self.is_shortcut_due(&mut inner.shortcut, spent)? {
-                has_tried_shortcut = true;
-                if self.take_shortcut(
-                    &mut inner.shortcut,
-                    &mut inner.base,
-                    (rho, accuracy),
-                    watch,
-                )? {
+            if !has_reduced && self.is_reduced_due(&mut inner.reduced, spent)? {
+                has_reduced = true;
+                let Inner { reduced, base, .. } = inner;
+                if self.solve_reduced(reduced, base, (rho, accuracy), watch)? {
                     (inner.lbfgs.count, made, waited, least_defect) = (0, 0, 0, f64::INFINITY);
                     now = self.forward(inner, rho, watch)?;
                     continue;
@@ -208,7 +194,7 @@ impl Master {
             subtract(&self.centre.x, &base.x, &mut self.scratch);
             self.qp.linear.copy_from_slice(&base.gradient);
             axpy(lipschitz, &self.scratch, &mut self.qp.linear);
-            let outcome = self.solve_quadratic(lipschitz + rho, 0.0, watch)?;
+            let outcome = self.solve_quadratic(lipschitz + rho, Tolerance::default(), watch)?;
             let (y, residual) = (&self.candidate, &mut inner.residual);
             subtract(&base.x, &y.x, residual);
             subtract(&base.gradient, &y.gradient, &mut self.scratch);

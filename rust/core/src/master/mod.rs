@@ -1,25 +1,26 @@
 //! The model of the objective around a centre, and its proximal minimisation.
 
 mod admission;
+mod averaging;
 mod cancelling;
 mod certificate;
 mod cuts;
 mod eigenbasis;
-mod folding;
 mod inner;
 mod open;
+mod outer;
 mod projection;
+mod reduced_space;
 mod rescaling;
-mod shortcut;
-mod trail;
 
 pub use certificate::Certificate;
 pub use cuts::{Blend, Gains};
 
-use crate::bundle::Bundle;
+use crate::bundle::{Bundle, Cut};
 use crate::domain::Domain;
-use crate::qp::{Outcome, Qp, Side};
+use crate::qp::{Outcome, Qp, Side, Tolerance};
 use crate::smooth::{Sample, Smooth};
+use crate::switches::Switches;
 use crate::{Result, Watch, kernels};
 
 /// How closely a master problem is solved.
@@ -60,21 +61,21 @@ pub struct Master {
     pub tops: Vec<f64>,
     /// The objective at the centre less the model at the candidate.
     pub predicted: f64,
-    /// The terms of a sum whose feasibility cuts left no point, when there last was none.
-    pub conflict: Vec<usize>,
+    /// The terms of a sum whose feasibility cuts are in the last Farkas certificate.
+    pub infeasible_terms: Vec<usize>,
     /// The size of the slopes that cancel in the aggregate, as last measured.
     pub slope_size: f64,
     /// The share of their terms by which slopes may be off, since the function's data were rounded.
     pub data_rounding: f64,
-    /// Several refusals in a row were as small as its own rounding may be.
-    pub is_refused_idly: bool,
-    pub trail: trail::Trail,
+    /// Several feasibility cuts in a row cut off no more than the master's rounding.
+    pub has_futile_cuts: bool,
+    pub averaging: averaging::Averaging,
     bounded: bool,
     /// Times that feasibility cuts were moved apart to find a start.
     easings: u32,
     scale: Vec<f64>,
     inner: Option<Box<inner::Inner>>,
-    folded: Option<folding::Folded>,
+    outer: Option<outer::OuterApproximation>,
     turned: eigenbasis::Turned,
     scratch: Vec<f64>,
     slots: Vec<usize>,
@@ -82,11 +83,17 @@ pub struct Master {
 }
 
 impl Master {
-    pub fn new(start: Vec<f64>, terms: usize, smooth: Smooth, domain: Domain) -> Self {
+    pub fn new(
+        start: Vec<f64>,
+        terms: usize,
+        smooth: Smooth,
+        domain: Domain,
+        switches: &Switches,
+    ) -> Self {
         let n = start.len();
         let mut master = Self {
             bundle: Bundle::new(n, terms),
-            qp: Qp::new(n, smooth.known_curvature()),
+            qp: Qp::new(n, smooth.known_curvature(), switches),
             smooth,
             domain: Domain::free(0),
             centre: Sample::at(start.clone()),
@@ -95,16 +102,16 @@ impl Master {
             step: vec![0.0; n],
             tops: vec![f64::NEG_INFINITY; terms],
             predicted: f64::INFINITY,
-            conflict: Vec::new(),
+            infeasible_terms: Vec::new(),
             slope_size: 0.0,
             data_rounding: 0.0,
-            is_refused_idly: false,
-            trail: trail::Trail::default(),
+            has_futile_cuts: false,
+            averaging: averaging::Averaging::default(),
             bounded: false,
             easings: 0,
             scale: Vec::new(),
             inner: None,
-            folded: None,
+            outer: None,
             turned: eigenbasis::Turned::new(n),
             scratch: vec![0.0; n],
             slots: Vec::new(),
@@ -119,13 +126,10 @@ impl Master {
         if !self.scale.is_empty() {
             domain.rescale(&self.scale);
         }
-        let stale = |&slot: &usize| !self.bundle.cuts[slot].is_from_oracle();
-        for slot in self.bundle.rows().iter().copied().filter(stale).collect::<Vec<_>>() {
-            self.remove(slot);
-        }
+        self.remove_where(|cut| !cut.is_from_oracle());
         self.qp.restart();
-        self.trail.clear();
-        self.inner.iter_mut().for_each(|inner| inner.shortcut.end_run());
+        self.averaging.clear();
+        self.inner.iter_mut().for_each(|inner| inner.reduced.end_run());
         (self.bounded, self.easings) = (domain.has_bounds(), 0);
         domain.insert_rows(&mut self.bundle, !self.qp.can_clip());
         self.domain = domain;
@@ -148,11 +152,6 @@ impl Master {
         self.levels.len() >= self.step.len().max(2)
     }
 
-    /// Whether `g` has been moved into the first term.
-    pub fn has_folded(&self) -> bool {
-        self.folded.is_some()
-    }
-
     pub fn centre_value(&self) -> f64 {
         self.centre.value + self.levels.iter().sum::<f64>()
     }
@@ -162,6 +161,11 @@ impl Master {
         self.bundle.remove(slot);
     }
 
+    pub fn remove_where(&mut self, is_unwanted: impl Fn(&Cut) -> bool) {
+        let slots = self.bundle.slots().filter(|&slot| is_unwanted(&self.bundle.cuts[slot]));
+        slots.collect::<Vec<_>>().into_iter().for_each(|slot| self.remove(slot));
+    }
+
     /// Minimises the model plus `rho/2 |x - centre|^2`, and makes the minimiser the candidate.
     pub fn solve(&mut self, rho: f64, accuracy: Accuracy, watch: &mut Watch) -> Result<Outcome> {
         if self.smooth.hessian.is_none() {
@@ -169,20 +173,22 @@ impl Master {
             if outcome != Outcome::Inexact || accuracy.share == 0.0 {
                 return Ok(outcome);
             }
-            self.fold_smooth()?;
+            self.approximate_smooth()?;
         }
         self.qp.linear.copy_from_slice(&self.centre.gradient);
         let allowed = |decrease| accuracy.allowed(decrease);
-        if accuracy.share > 0.0 && self.qp.sweep(&self.bundle, rho, allowed, watch)? {
-            return self.take_step(Outcome::Solved);
-        }
+        let mut gap = (accuracy.share > 0.0).then_some(&allowed as _);
         let terms = self.levels.len() as f64;
         let mut slack =
             if self.predicted.is_finite() { accuracy.allowed(self.predicted) } else { 0.0 };
         loop {
-            let outcome = self.solve_quadratic(rho, slack / terms, watch)?;
+            let tolerance = Tolerance { slack: slack / terms, gap: gap.take() };
+            let outcome = self.solve_quadratic(rho, tolerance, watch)?;
             let allowed = accuracy.allowed(self.predicted);
-            if slack <= 4.0 * allowed || self.unlevelled() <= 4.0 * allowed {
+            if outcome == Outcome::Rough
+                || slack <= 4.0 * allowed
+                || self.unlevelled() <= 4.0 * allowed
+            {
                 return Ok(outcome);
             }
             slack = allowed;
@@ -191,24 +197,20 @@ impl Master {
 
     /// How far the model at the candidate stands above the weighted cuts: the master's error.
     fn unlevelled(&self) -> f64 {
-        let weighted =
-            self.bundle.cut_slots().map(|slot| self.qp.weight(slot) * self.qp.heights[slot]);
-        self.tops.iter().sum::<f64>() - weighted.sum::<f64>()
-    }
-
-    fn solve_quadratic(&mut self, shift: f64, slack: f64, watch: &mut Watch) -> Result<Outcome> {
-        let outcome = self.solve_qp(shift, slack, watch)?;
-        self.take_step(outcome)
+        let weighted = |slot| self.qp.weight(slot) * self.qp.iterate.heights[slot];
+        self.tops.iter().sum::<f64>() - self.bundle.cut_slots().map(weighted).sum::<f64>()
     }
 
     /// Makes the QP's solution the candidate.
-    fn take_step(&mut self, outcome: Outcome) -> Result<Outcome> {
-        place(
-            &mut self.candidate.x,
-            &self.centre.x,
-            &self.qp,
-            self.bounded.then_some(&self.domain),
-        );
+    fn solve_quadratic(
+        &mut self,
+        shift: f64,
+        within: Tolerance,
+        watch: &mut Watch,
+    ) -> Result<Outcome> {
+        let outcome = self.solve_qp(shift, within, watch)?;
+        let bounds = self.bounded.then_some(&self.domain);
+        place(&mut self.candidate.x, &self.centre.x, &self.qp, bounds);
         kernels::subtract(&self.candidate.x, &self.centre.x, &mut self.step);
         if !kernels::norm(&self.step).is_finite() {
             self.predicted = f64::NAN;
@@ -225,7 +227,7 @@ impl Master {
         for (top, members) in self.tops.iter_mut().zip(&self.bundle.groups) {
             let (mut weighted, mut highest) = (0.0, f64::MIN);
             for &slot in members {
-                let height = self.qp.heights[slot];
+                let height = self.qp.iterate.heights[slot];
                 weighted += self.qp.weight(slot) * height;
                 highest = highest.max(height - blur * self.bundle.slopes.norm(slot));
             }
@@ -251,7 +253,7 @@ impl Master {
 
 /// `x = centre + step`, exactly on every bound that holds a coordinate and outside none.
 fn place(x: &mut [f64], centre: &[f64], qp: &Qp, domain: Option<&Domain>) {
-    for ((x, centre), step) in x.iter_mut().zip(centre).zip(&qp.step) {
+    for ((x, centre), step) in x.iter_mut().zip(centre).zip(&qp.iterate.step) {
         *x = centre + step;
     }
     let Some(domain) = domain else { return };

@@ -1,19 +1,19 @@
 //! Finding points that satisfy the bounds and rows.
 
-use bundleopt_lp::{Balance, TOLERANCE};
+use bundleopt_lp::{Equilibration, TOLERANCE};
 
 use super::admission::LAST_DIGITS;
 use super::{Master, place};
 use crate::bundle::{Bundle, FEASIBILITY, Kind};
 use crate::domain::Domain;
-use crate::qp::{Curvature, Outcome, Qp};
+use crate::qp::{Curvature, Outcome, Qp, Tolerance};
 use crate::{Result, Watch, kernels};
 
 /// From a centre this many times larger than itself, a candidate may miss a row by more.
 const AFAR: f64 = 100.0;
 /// Units within this factor of 1 make no difference to a projection.
 const EVEN: f64 = 16.0;
-/// The error that sweeps may leave in a projection, as a share of the squared distances to the rows.
+/// The error of a rough projection, as a share of the squared distances to the rows.
 const ROUGHNESS: f64 = 1e-5;
 
 #[derive(Clone, Copy, PartialEq)]
@@ -26,7 +26,7 @@ enum Margins {
 enum Projection {
     Point(Vec<f64>),
     /// By row, the weights that show there to be no point.
-    Conflict(Vec<f64>),
+    Farkas(Vec<f64>),
     Unknown,
 }
 
@@ -42,7 +42,7 @@ impl Master {
 
     pub fn project_centre(&mut self, watch: &mut Watch) -> Result<(Vec<f64>, Outcome)> {
         let from = self.centre.x.clone();
-        self.conflict.clear();
+        self.infeasible_terms.clear();
         if self.domain.is_plainly_empty() {
             return Ok((from, Outcome::Infeasible));
         }
@@ -54,8 +54,8 @@ impl Master {
                     return Ok((x, Outcome::Solved));
                 }
             }
-            Projection::Conflict(weights) => {
-                if self.confirm_conflict(weights, &from) {
+            Projection::Farkas(weights) => {
+                if self.confirm_farkas(weights, &from) {
                     return Ok((from, Outcome::Infeasible));
                 }
             }
@@ -65,7 +65,7 @@ impl Master {
     }
 
     /// Puts the candidate on the rows that its rounding has left it outside. Returns whether it
-    /// may then be evaluated. `is_in_doubt` where the oracle has refused points that were near.
+    /// may then be evaluated. `is_in_doubt` where feasibility cuts have cut off next to nothing.
     pub fn settle_candidate(&mut self, is_in_doubt: bool, watch: &mut Watch) -> Result<bool> {
         if self.bundle.rows().is_empty() {
             return Ok(true);
@@ -74,7 +74,7 @@ impl Master {
             self.set_candidate(&clean)?;
         }
         let x = &self.candidate.x;
-        if !is_in_doubt && self.is_on_rows(x) && !self.may_be_refused(x) {
+        if !is_in_doubt && self.is_on_rows(x) && !self.may_be_cut_off(x) {
             return Ok(true);
         }
         let (mut x, from, centre) = (x.clone(), x.clone(), self.centre.x.clone());
@@ -104,7 +104,7 @@ impl Master {
 
     /// Cuts that make an equation between them leave no room for margins.
     fn meet_cuts_exactly(&self, x: &mut Vec<f64>, watch: &mut Watch) -> Result<()> {
-        if self.may_be_refused(x) {
+        if self.may_be_cut_off(x) {
             if let Projection::Point(exact) = self.project(x, Margins::Dropped, watch)? {
                 *x = exact;
             }
@@ -115,14 +115,14 @@ impl Master {
 
     /// Those in which all entries of the rows are alike, unless the present ones will do.
     pub fn units_of_rows(&self) -> Option<Vec<f64>> {
-        Some(Balance::compounding(&self.linear_rows(0).matrix).columns())
-            .filter(|own| !is_even(own))
+        Some(Equilibration::compounding(&self.linear_rows(0).matrix).columns())
+            .filter(|units| !is_even(units))
     }
 
     /// The point of the domain nearest to `from`.
     ///
     /// In mixed units, rows that look parallel need not be, and what looks like rounding need not
-    /// be small. So all but a clean answer is sought again, in the units that balance the rows.
+    /// be small. So all but a clean answer is sought again, in the units that equilibrate the rows.
     fn project(&self, from: &[f64], margins: Margins, watch: &mut Watch) -> Result<Projection> {
         let mut x = from.to_vec();
         if self.bundle.rows().is_empty() {
@@ -133,13 +133,13 @@ impl Master {
         if matches!(&plain, Projection::Point(x) if meets_rows(&self.bundle, x, 0.0)) {
             return Ok(plain);
         }
-        let units = Balance::new(&self.linear_rows(0).matrix, &[]).columns();
+        let units = Equilibration::new(&self.linear_rows(0).matrix, &[]).columns();
         if is_even(&units) {
             return Ok(plain);
         }
-        let balanced = self.project_in(from, &units, margins, watch)?;
+        let equilibrated = self.project_in(from, &units, margins, watch)?;
         let is_point = |claim: &Projection| matches!(claim, Projection::Point(_));
-        Ok(if is_point(&plain) && !is_point(&balanced) { plain } else { balanced })
+        Ok(if is_point(&plain) && !is_point(&equilibrated) { plain } else { equilibrated })
     }
 
     fn project_in(
@@ -163,7 +163,9 @@ impl Master {
         rows.rescale(units);
         bounds.rescale(units);
         kernels::divide(&mut x, units);
-        let (start, mut qp) = (x.clone(), Qp::new(x.len(), Curvature::Scalar(0.0)));
+        let start = x.clone();
+        let mut qp = Qp::new(x.len(), Curvature::Scalar(0.0), self.qp.switches());
+        qp.negligible = 0.0;
         // The second pass removes the rounding of a start that was far away.
         for _ in 0..2 {
             let from = x.clone();
@@ -174,12 +176,15 @@ impl Master {
             }
             let mut clipped = from.clone();
             bounds.clip(&mut clipped);
-            if !project_roughly(&mut qp, &rows, &clipped, watch)?
-                && qp.solve(&rows, 1.0, 0.0, watch)? == Outcome::Infeasible
-            {
+            let excess =
+                |at| (rows.slopes.dot(at, &clipped) - rows.cuts[at].limit) / rows.slopes.norm(at);
+            let square: f64 = rows.slots().map(|slot| excess(slot).max(0.0).powi(2)).sum();
+            let gap = |_| ROUGHNESS * square;
+            let tolerance = Tolerance { slack: 0.0, gap: square.is_normal().then_some(&gap) };
+            if qp.solve(&rows, 1.0, tolerance, watch)? == Outcome::Infeasible {
                 let mut weights = vec![0.0; rows.cuts.len()];
-                qp.conflict().iter().for_each(|&(slot, weight)| weights[slot] = weight);
-                return Ok(Projection::Conflict(weights));
+                qp.iterate.farkas.iter().for_each(|&(slot, weight)| weights[slot] = weight);
+                return Ok(Projection::Farkas(weights));
             }
             place(&mut x, &from, &qp, Some(&bounds));
         }
@@ -194,16 +199,6 @@ fn is_even(units: &[f64]) -> bool {
     units.iter().all(|unit| (1.0 / EVEN..=EVEN).contains(unit))
 }
 
-/// Where thousands of rows make sweeps pay. `x` is the start, within the bounds.
-fn project_roughly(qp: &mut Qp, rows: &Bundle, x: &[f64], watch: &mut Watch) -> Result<bool> {
-    let excess = |at| (rows.slopes.dot(at, x) - rows.cuts[at].limit) / rows.slopes.norm(at);
-    let square: f64 = rows.slots().map(|slot| excess(slot).max(0.0).powi(2)).sum();
-    let negligible = std::mem::take(&mut qp.negligible);
-    let is_near = square.is_normal() && qp.sweep(rows, 1.0, |_| ROUGHNESS * square, watch)?;
-    qp.negligible = negligible;
-    Ok(is_near)
-}
-
 /// Every coordinate carries some rounding of the step and the point that it came from.
 fn blur_of_step(x: &[f64], from: &[f64]) -> f64 {
     1e-11 * kernels::distance(x, from) + 1e-14 * kernels::norm(from) + 1e-16
@@ -214,9 +209,7 @@ fn meets_rows(bundle: &Bundle, x: &[f64], blur: f64) -> bool {
     bundle.rows().iter().all(|&slot| {
         let cut = &bundle.cuts[slot];
         let (product, magnitude) = bundle.slopes.dot_and_magnitude(slot, x);
-        let excess =
-            if cut.is_equality() { (product - cut.limit).abs() } else { product - cut.limit };
         let allowed = FEASIBILITY * (magnitude + cut.limit.abs()) + blur * bundle.slopes.norm(slot);
-        excess <= allowed + 2.0 * cut.margin()
+        cut.violation(product - cut.limit) <= allowed + 2.0 * cut.margin()
     })
 }

@@ -21,6 +21,7 @@ struct Data<'a> {
 }
 
 /// A range of samples, whose loss is `losing + slope . x`.
+#[derive(Default)]
 struct Part {
     rows: Range<usize>,
     /// By sample, the class on top: its own where it has no loss.
@@ -48,7 +49,7 @@ pub struct Hinge<'a> {
 }
 
 impl<'a> Hinge<'a> {
-    /// Labels count from zero. Two classes share one weight vector, with class 1 positive; more
+    /// Labels count from zero. Two classes have one weight vector, with class 1 positive; more
     /// have one each, laid end to end. The samples are split into `terms` terms.
     pub fn new(
         samples: Matrix<'a>,
@@ -68,13 +69,11 @@ impl<'a> Hinge<'a> {
             Part {
                 rivals: labels[rows.clone()].to_vec(),
                 safe_until: vec![-1.0; rows.len()],
-                inverse_norms: Vec::new(),
                 slope: vec![0.0; dimension],
-                losing: 0,
-                updates: 0,
                 visited: rows.len(),
                 due: vec![0; rows.len()],
                 rows,
+                ..Part::default()
             }
         };
         Self {

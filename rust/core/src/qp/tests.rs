@@ -17,7 +17,7 @@ struct Case {
 }
 
 impl Case {
-    fn new(seed: u64) -> Self {
+    fn new(seed: u64, switches: &Switches) -> Self {
         let mut rng = fastrand::Rng::with_seed(seed);
         let n = [1, 2, 3, 8, 20, 70][rng.usize(..6)];
         let terms = [1, 1, 2, 9][rng.usize(..4)];
@@ -27,7 +27,7 @@ impl Case {
             (0..n).map(|_| if scalar { 0.0 } else { unit * rng.f64() }).collect();
         let curvature =
             if scalar { Curvature::Scalar(0.0) } else { Curvature::Diagonal(diagonal[..].into()) };
-        let mut qp = Qp::new(n, curvature);
+        let mut qp = Qp::new(n, curvature, switches);
         let bounded = rng.bool();
         let mut limit = || match rng.u8(..4) {
             0 if bounded => 0.0,
@@ -69,8 +69,8 @@ impl Case {
     /// The duality gap and the largest row violation, relative to the size of the data.
     fn defects(&mut self, rho: f64) -> (f64, f64) {
         let mut aggregate = self.qp.linear.clone();
-        self.qp.add_aggregate(&self.bundle, &mut aggregate);
-        let (qp, bundle, step) = (&self.qp, &self.bundle, &self.qp.step);
+        self.qp.iterate.add_aggregate(&self.bundle, &mut aggregate);
+        let (qp, bundle, step) = (&self.qp, &self.bundle, &self.qp.iterate.step);
         let height = |&slot: &usize| bundle.slopes.dot(slot, step) - bundle.cuts[slot].error;
         let mut primal = dot(&qp.linear, step);
         for members in &bundle.groups[..bundle.terms()] {
@@ -96,10 +96,27 @@ impl Case {
     }
 }
 
+fn solve(qp: &mut Qp, bundle: &Bundle, rho: f64) -> Outcome {
+    qp.solve(bundle, rho, Tolerance::default(), &mut Watch::default()).unwrap()
+}
+
 #[test]
 fn warm_solves_close_the_duality_gap() {
-    for seed in 0..1500 {
-        let mut case = Case::new(seed);
+    close_gaps(1500, &Switches::default());
+}
+
+#[test]
+fn each_exact_method_closes_it_when_forced() {
+    for (forced, seeds) in [("crash start", 300), ("extended precision", 20)] {
+        let switches = Switches::new(|name| Some(name == forced));
+        close_gaps(seeds, &switches);
+        assert_eq!(switches.take_uses().map(|uses| uses.0).collect::<Vec<_>>(), [forced]);
+    }
+}
+
+fn close_gaps(seeds: u64, switches: &Switches) {
+    for seed in 0..seeds {
+        let mut case = Case::new(seed, switches);
         let terms = case.bundle.terms();
         let with_rows = case.rng.u8(..3) == 0;
         let mut rho = case.unit;
@@ -118,7 +135,7 @@ fn warm_solves_close_the_duality_gap() {
                 case.qp.forget(&case.bundle, slot);
                 case.bundle.remove(slot);
             }
-            let outcome = case.qp.solve(&case.bundle, rho, 0.0, &mut Watch::default()).unwrap();
+            let outcome = solve(&mut case.qp, &case.bundle, rho);
             let (gap, violation) = case.defects(rho);
             assert!(
                 outcome != Outcome::Infeasible && gap < 1e-9 && violation < 1e-10,
@@ -134,18 +151,20 @@ fn rows_that_conflict_with_the_bounds_are_infeasible() {
         let mut bundle = Bundle::new(2, 0);
         let kind = Kind::Constraint { index: 0, sign: 1.0, equality: false };
         bundle.insert(Cut { kind, ..Cut::new(0, limit) }, &[1.0, 1.0]);
-        let mut qp = Qp::new(2, Curvature::Scalar(0.0));
+        let mut qp = Qp::new(2, Curvature::Scalar(0.0), &Switches::default());
         qp.set_bounds(&[-1.0; 2], &[1.0; 2], &[0.0; 2]);
-        assert_eq!(qp.solve(&bundle, 1.0, 0.0, &mut Watch::default()).unwrap(), expected);
+        assert_eq!(solve(&mut qp, &bundle, 1.0), expected);
     }
 }
 
 /// Sums of rows of a Hilbert matrix, which differ by far less than the factor can resolve.
 #[test]
 fn nearly_dependent_slopes_are_levelled() {
+    let switches = Switches::default();
     for seed in 0..100 {
         let (mut rng, n) = (fastrand::Rng::with_seed(seed), 30);
-        let (mut bundle, mut qp) = (Bundle::new(n, 1), Qp::new(n, Curvature::Scalar(0.0)));
+        let (mut bundle, mut qp) =
+            (Bundle::new(n, 1), Qp::new(n, Curvature::Scalar(0.0), &switches));
         let lower: Vec<f64> =
             (0..n).map(|_| if seed % 2 == 0 { -1e9 } else { -rng.f64() }).collect();
         qp.set_bounds(&lower, &vec![f64::INFINITY; n], &vec![0.0; n]);
@@ -159,11 +178,13 @@ fn nearly_dependent_slopes_are_levelled() {
             }
         }
         qp.negligible = 1e-12;
-        qp.solve(&bundle, 1e-13, 0.0, &mut Watch::default()).unwrap();
-        let height = |slot: usize| bundle.slopes.dot(slot, &qp.step) - bundle.cuts[slot].error;
+        solve(&mut qp, &bundle, 1e-13);
+        let height =
+            |slot: usize| bundle.slopes.dot(slot, &qp.iterate.step) - bundle.cuts[slot].error;
         // The model is zero at `least`, and nowhere below.
         let top = bundle.slots().map(height).fold(0.0, f64::max);
         assert!(top < 1e-11, "seed {seed}: {top:e}");
-        assert!(qp.step.iter().zip(&lower).all(|(step, lower)| step >= lower));
+        assert!(qp.iterate.step.iter().zip(&lower).all(|(step, lower)| step >= lower));
     }
+    assert!(switches.take_uses().any(|uses| uses.0 == "extended precision"));
 }

@@ -3,6 +3,7 @@
 
 mod accept;
 mod closing;
+mod in_out;
 mod noise;
 mod plan;
 mod progress;
@@ -12,7 +13,6 @@ mod search;
 mod snapshot;
 mod status;
 mod step;
-mod stride;
 mod uncancelled;
 mod units;
 mod verdict;
@@ -27,11 +27,10 @@ pub use uncancelled::UsualSlopes;
 use std::time::{Duration, Instant};
 
 use crate::domain::Domain;
-use crate::evaluation::{Evaluation, Oracle};
-use crate::gauge::Gauge;
+use crate::evaluation::{EarlyExit, Evaluation, Oracle};
 use crate::master::{Blend, Master};
-use crate::partial::Economy;
 use crate::rules::Rules;
+use crate::scaling::Scaling;
 use crate::{Error, Result, Watch, kernels};
 
 /// What the point handed out by `ask` is for.
@@ -74,14 +73,14 @@ pub struct Solver {
     progress: progress::Progress,
     ray: ray::Ray,
     walls: walls::Walls,
-    gauge: Gauge,
+    scaling: Scaling,
     reviews: units::Reviews,
     /// The point handed out, in the caller's units.
     asked: Vec<f64>,
     /// The count of calls at which the run pauses.
     last_call: Option<usize>,
     selection: accept::Selection,
-    economy: Economy,
+    early_exit: EarlyExit,
 }
 
 impl Solver {
@@ -90,7 +89,7 @@ impl Solver {
             best_x: master.centre.x.clone(),
             proof: Proof::new(master.can_prove()),
             last_call: settings.max_calls,
-            gauge: Gauge::new(master.centre.x.len()),
+            scaling: Scaling::new(master.centre.x.len()),
             reviews: units::Reviews::default(),
             asked: Vec::new(),
             master,
@@ -113,11 +112,11 @@ impl Solver {
             planned: false,
             proximity: step::Proximity::default(),
             oracle_noise: Noise::default(),
-            progress: progress::Progress::default(),
-            ray: ray::Ray::default(),
+            progress: progress::Progress::new(),
+            ray: ray::Ray::new(),
             walls: walls::Walls::default(),
             selection: accept::Selection::default(),
-            economy: Economy::None,
+            early_exit: EarlyExit::Never,
         }
     }
 
@@ -129,14 +128,11 @@ impl Solver {
 
     /// Starts the limits afresh, less what is already spent, and takes up a run that was cut short.
     pub fn resume(&mut self, seconds: f64, calls: usize) {
-        self.last_call = self
-            .settings
-            .max_calls
-            .map(|most| self.nfev.saturating_add(most.saturating_sub(calls).max(1)));
-        let limit = self
-            .settings
-            .time_limit
-            .and_then(|s| Duration::try_from_secs_f64((s - seconds).max(0.0)).ok());
+        let Settings { max_calls, time_limit, .. } = self.settings;
+        let calls_left = max_calls.map(|most| most.saturating_sub(calls).max(1));
+        self.last_call = calls_left.map(|left| self.nfev.saturating_add(left));
+        let limit =
+            time_limit.and_then(|s| Duration::try_from_secs_f64((s - seconds).max(0.0)).ok());
         self.watch.deadline = limit.and_then(|limit| Instant::now().checked_add(limit));
         if self.status.is_some_and(Status::is_pause) {
             self.status = None;
@@ -146,7 +142,7 @@ impl Solver {
     /// Judges the kept bundle again, after the settings changed.
     pub fn reopen(&mut self) {
         (self.status, self.planned) = (None, false);
-        self.progress = progress::Progress::default();
+        self.progress = progress::Progress::new();
         self.proximity.attenuation = 1.0;
         self.resume(0.0, 0);
     }
@@ -169,7 +165,7 @@ impl Solver {
             self.best_value = f64::INFINITY;
         }
         self.proof.withdraw();
-        (self.purpose, self.ray) = (Purpose::Start, ray::Ray::default());
+        (self.purpose, self.ray) = (Purpose::Start, ray::Ray::new());
         self.reopen();
     }
 
@@ -251,7 +247,7 @@ impl Solver {
             return Ok(false);
         }
         answer.clear();
-        self.set_cutoff(oracle.economy(), &mut answer.cutoff);
+        self.set_cutoff(oracle.early_exit(), &mut answer.cutoff);
         let began = Instant::now();
         match oracle.evaluate(&self.asked, answer, &mut self.watch) {
             Ok(()) => self.tell(answer, began).map(|()| true),

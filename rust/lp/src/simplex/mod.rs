@@ -82,7 +82,7 @@ impl Slot {
     }
 }
 
-#[derive(Clone)]
+#[derive(Clone, Default)]
 pub struct Simplex {
     /// By variable: the columns, and then the slacks.
     pub lower: Vec<f64>,
@@ -143,25 +143,13 @@ impl Simplex {
             upper: zeros(),
             values: zeros(),
             reduced: zeros(),
-            certificate: Vec::new(),
             tolerance: USUAL_TOLERANCE,
-            pivots: 0,
-            has_filled_in: false,
             width,
-            rows: Lists::default(),
-            columns: Lists::default(),
             costs: zeros(),
             shifted: zeros(),
-            is_shifted: false,
             places: vec![Place::Between; width + height],
-            basis: Vec::new(),
             slots: vec![Slot::default(); height],
             suspects: Marks::new(height),
-            factor: Factor::default(),
-            has_factor: false,
-            has_duals: false,
-            may_be_far: false,
-            last_pivot: 0,
             work: Work {
                 by_step: Sparse::new(height),
                 by_variable: Sparse::new(width),
@@ -173,6 +161,7 @@ impl Simplex {
                 breaks: Stack::new(width + height),
                 ..Work::default()
             },
+            ..Self::default()
         };
         simplex.forget_basis();
         simplex
@@ -191,12 +180,12 @@ impl Simplex {
     }
 
     pub fn set_costs(&mut self, costs: impl Iterator<Item = f64>) {
-        self.costs.iter_mut().zip(costs).for_each(|(own, cost)| *own = cost);
+        self.costs.iter_mut().zip(costs).for_each(|(out, cost)| *out = cost);
         self.unshift();
     }
 
     /// The next solve starts from a new factor.
-    pub fn renew(&mut self) {
+    pub fn drop_factor(&mut self) {
         self.has_factor = false;
     }
 
@@ -287,9 +276,9 @@ impl Simplex {
         }
         old_basis.clone_from(&self.basis);
         old_slots.clone_from(&self.slots);
-        let own = self.basis.iter_mut().zip(&mut self.slots);
+        let pairs = self.basis.iter_mut().zip(&mut self.slots);
         for (((variable, slot), origin), &row) in
-            own.zip(&elimination.origins).zip(&self.factor.rows)
+            pairs.zip(&elimination.origins).zip(&self.factor.rows)
         {
             (*variable, slot.weight) = match origin {
                 Some(old) => (old_basis[*old as usize], old_slots[*old as usize].weight),
