@@ -80,7 +80,7 @@ class _Totals(TypedDict):
     lower: _Vector
     upper: _Vector
     slopes: _Vector
-    refusals: list[tuple[int, float, _Vector]]
+    feasibility_cuts: list[tuple[int, float, _Vector]]
     undecided: list[int]
     values: _Vector
     points: _Vector
@@ -229,7 +229,7 @@ class _Summary(TypedDict):
     cause: str | None
     tolerance: float
     attainable: float
-    refused_in_a_row: int
+    infeasible_in_a_row: int
     local_gap: float
     radii: tuple[float, float]
     conflict: list[int]

@@ -72,17 +72,17 @@ def blend(parts: Sequence[tuple[float, Any]]) -> Primal:
 
 
 def gather_atoms(
-    weighted: Sequence[tuple[int, float, Primal]], terms: int, models: int, *, is_sum: bool
+    weighted: Sequence[tuple[int, float, Primal]], terms: int, groups: int, *, is_sum: bool
 ) -> list[list[Atom] | None]:
     """Each term's atoms, heaviest first; None for a term that left a cut without a primal."""
     atoms: list[list[Atom]] = [[] for _ in range(terms)]
     covered = [0.0] * terms
-    for model, weight, primal in weighted:
+    for group, weight, primal in weighted:
         if primal is None:
             continue
-        is_ray = model == models
-        shared = is_sum and (is_ray or models < terms)
-        by_term = cast("dict[int, Primal]", primal) if shared else {0 if is_ray else model: primal}
+        is_ray = group == groups
+        shared = is_sum and (is_ray or groups < terms)
+        by_term = cast("dict[int, Primal]", primal) if shared else {0 if is_ray else group: primal}
         for term, part in by_term.items():
             atoms[term].append(Atom(weight, capture(part)))
             covered[term] += 0.0 if is_ray else weight

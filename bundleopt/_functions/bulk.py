@@ -49,14 +49,14 @@ class Work(Protocol):
 
 
 class Totals(NamedTuple):
-    """As minimised: a value and a cut for each of some models, and feasibility cuts."""
+    """As minimised: a value and a cut for each of some groups of terms, and feasibility cuts."""
 
-    models: list[int]
+    groups: list[int]
     lower: Vector
     upper: Vector
     slopes: Vector
     # The term, the limit and the normal of each.
-    refusals: list[tuple[int, float, Vector]]
+    feasibility_cuts: list[tuple[int, float, Vector]]
 
 
 class BulkWork(Work, Protocol):
@@ -93,7 +93,7 @@ class BulkSum(ModelSum, ABC):
     def name(self, source: int) -> str: ...
 
     @abstractmethod
-    def work(self, models: int, threads: int | None) -> BulkWork:
+    def work(self, groups: int, threads: int | None) -> BulkWork:
         """For so many threads; None where an executor has any number."""
 
     def sources(self, terms: range) -> range:

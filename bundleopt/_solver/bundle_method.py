@@ -94,7 +94,7 @@ class BundleMethod(Algorithm):
             # They would limit the weaker dual, not the model's.
             session.forgo_bounds()
         if checkpoint is not None and snapshot is not None:
-            checkpoint.restore(session, snapshot, function.models)
+            checkpoint.restore(session, snapshot, function.groups)
         self.objective, self._spec, self._evaluator = objective, spec, evaluator
         self.session = session
         self._checkpoint: Checkpoint | None = checkpoint

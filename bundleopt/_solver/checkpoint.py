@@ -57,10 +57,10 @@ class Checkpoint:
         self._scale = abs(first_upper - best_upper)
         return start, snapshot
 
-    def restore(self, session: Session, snapshot: Snapshot, models: int) -> None:
+    def restore(self, session: Session, snapshot: Snapshot, groups: int) -> None:
         if not self._file.has_same_layout:
-            snapshot["levels"] = np.zeros(models)
-        if models != snapshot["levels"].size:
+            snapshot["levels"] = np.zeros(groups)
+        if groups != snapshot["levels"].size:
             raise self._file.refusal("is from another problem: f has other parts")
         session.restore(snapshot)
         _log.info("resuming from %s after %d calls", self._file.path, snapshot["counts"][0])
@@ -111,9 +111,9 @@ def _drop_cuts(snapshot: Snapshot) -> None:
 
 
 def _unpack(arrays: dict[str, Any], header: dict[str, Any], dimension: int) -> Snapshot:
-    cuts, models = arrays["cut_model"].size, arrays["levels"].size
+    cuts, groups = arrays["cut_model"].size, arrays["levels"].size
     nonzeros, iterations = int(arrays["cut_nonzeros"].sum()), arrays["trace_fun"].size
-    real = {"centre": dimension, "best_x": dimension, "first_x": dimension, "levels": models}
+    real = {"centre": dimension, "best_x": dimension, "first_x": dimension, "levels": groups}
     if header["version"] == 1:
         arrays |= {"scale": np.ones(dimension), "noise": np.zeros(2)}
     real |= {"scale": dimension, "noise": 2}
@@ -126,9 +126,9 @@ def _unpack(arrays: dict[str, Any], header: dict[str, Any], dimension: int) -> S
     layout |= {"cut_idle": (np.uint32, cuts)}
     layout |= {f"trace_{name}": (dtype, iterations) for name, dtype in TRACE.items()}
     require_layout(arrays, layout)
-    owners = set(arrays["cut_model"].tolist()) - {models}
+    owners = set(arrays["cut_model"].tolist()) - {groups}
     if (
-        owners not in (set(), set(range(models)))
+        owners not in (set(), set(range(groups)))
         or (np.frexp(arrays["scale"])[0] != 0.5).any()
         or (abs(np.frexp(arrays["scale"])[1]) > 500).any()
         or (arrays["slope_indices"] >= dimension).any()

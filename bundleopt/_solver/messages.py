@@ -14,8 +14,8 @@ if TYPE_CHECKING:
     from bundleopt._core import _Summary as Summary
 
 _MOST_NAMED = 5
-# So many refusals in a row are what stalled a run, whatever gave out first.
-_MANY_REFUSALS = 10
+# So many infeasible points in a row are what stalled a run, whatever gave out first.
+_MANY_INFEASIBLE = 10
 # No tolerance beyond this is advised, since it would accept a useless answer.
 _LOOSEST = 1e-2
 _STALLS = {
@@ -24,13 +24,13 @@ _STALLS = {
     "master": "the master problem failed even from a cold start",
     "no_progress": "many iterations have improved neither",
     "units": "some variable is in too small a unit for its slope to be followed",
-    "refusals": "the oracle keeps refusing the points that its feasibility cuts allow",
+    "infeasible_points": "the oracle keeps refusing the points that its feasibility cuts allow",
 }
 _REMEDIES = {
     "oracle_gap": "solve its subproblem more exactly",
     "master": "look for constraints that nearly repeat each other",
     "units": "state the model in units that make its numbers more alike",
-    "refusals": "let the oracle accept a small violation, such as 1e-7 of the cut's terms",
+    "infeasible_points": "let the oracle accept a small violation, such as 1e-7 of the cut's terms",
     "noise": "compute the oracle in higher precision (float64, or a tighter tolerance for its "
     "subproblem). If it is meant to be exact, bundleopt.check_oracle tests it",
 }
@@ -114,8 +114,8 @@ def explain(
         case Status.STALLED if summary["cause"] == "noise":
             return f"{_explain_noise(summary)}. {_advise('noise', summary, settings, spec)}."
         case Status.STALLED:
-            is_refused = summary["refused_in_a_row"] >= _MANY_REFUSALS
-            cause = "refusals" if is_refused else str(summary["cause"])
+            is_cut_off = summary["infeasible_in_a_row"] >= _MANY_INFEASIBLE
+            cause = "infeasible_points" if is_cut_off else str(summary["cause"])
             advice = _advise(cause, summary, settings, spec)
             return f"Stalled: {standing}, and {_STALLS[cause]}. {advice}."
         case Status.UNBOUNDED:
@@ -137,10 +137,10 @@ def excuse_user(error: BaseException, function: FunctionSpec) -> None:
     model, term = vars(error).pop("_model", None), vars(error).pop("_term", None)
     if model is None and term is None:
         return
-    count, models = function.count, function.models
+    count, groups = function.count, function.groups
     indices = range(term or 0, (term or 0) + 1)
     if model is not None and function.is_sum:
-        indices = range(model * count // models, (model + 1) * count // models)
+        indices = range(model * count // groups, (model + 1) * count // groups)
         indices = indices if function.bulk is None else function.bulk.sources(indices)
     if function.bulk or are_subproblems(function.terms[index] for index in indices):
         names = _name_terms(function, indices)
@@ -174,7 +174,7 @@ def _advise(cause: str, summary: Summary, settings: Settings, spec: ProblemSpec)
         remedies.append("try method='auto'")
     if settings.max_cuts is not None and cause == "no_progress":
         remedies.append("try a larger max_cuts")
-    if is_ours and cause in ("noise", "refusals"):
+    if is_ours and cause in ("noise", "infeasible_points"):
         remedies.append(ADVICE.replace("Its", "check the model. Its", 1))
     elif cause in _REMEDIES:
         remedies.append(_REMEDIES[cause])

@@ -51,7 +51,7 @@ def _recover(session: Session, spec: ProblemSpec, *, strict: bool) -> tuple[obje
     if function.bulk is not None:
         return [None] * function.count, [None] * function.count
     atoms = gather_atoms(
-        session.atoms(), len(function.terms), function.models, is_sum=function.is_sum
+        session.atoms(), len(function.terms), function.groups, is_sum=function.is_sum
     )
     try:
         primals = [None if own is None else blend(own) for own in atoms]

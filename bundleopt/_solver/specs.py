@@ -28,10 +28,11 @@ Term: TypeAlias = "Oracle | None"
 # The answers of many terms at once, or the totals of many parts.
 Batch: TypeAlias = Callable[[Vector, list[int]], list[Normal] | Totals]
 
-# Beyond this many models the master costs more than the calls that they save.
-_MOST_MODELS = 1000
+# Each group of terms has a cutting-plane model. Beyond this many, the master costs more than the
+# calls that they save.
+_MOST_GROUPS = 1000
 _MOST_THREADED_TERMS = 16
-# The numbers in one cut of every model, so that a bundle of a dozen cuts each fits in memory.
+# The numbers in one cut of every group, so that a bundle of a dozen cuts each fits in memory.
 _NUMBERS_A_ROUND = 2**23
 
 
@@ -66,7 +67,7 @@ class FunctionSpec:
     # Empty where they are evaluated in bulk.
     terms: list[Term]
     batch: Batch | None
-    models: int
+    groups: int
     is_sum: bool
     count: int = 1
     # What a call is divided into, and how many of those are evaluated before it may stop.
@@ -138,25 +139,25 @@ def read_start(x0: ArrayLike | None, terms: tuple[Term, ...], g: SmoothPart | No
 
 def describe_single(f: Term, usage: Usage) -> FunctionSpec:
     oracle = build_oracle(f, usage) if isinstance(f, NativeFunction) else f
-    models = getattr(oracle, "terms", 1) if isinstance(f, NativeFunction) else 1
-    return FunctionSpec([oracle], None, models, is_sum=False)
+    groups = getattr(oracle, "terms", 1) if isinstance(f, NativeFunction) else 1
+    return FunctionSpec([oracle], None, groups, is_sum=False)
 
 
-def count_models(f: Sum, dimension: int, usage: Usage) -> int:
-    models = f.groups or min(_MOST_MODELS, max(1, _NUMBERS_A_ROUND // dimension))
+def count_groups(f: Sum, dimension: int, usage: Usage) -> int:
+    groups = f.groups or min(_MOST_GROUPS, max(1, _NUMBERS_A_ROUND // dimension))
     if usage.max_cuts is not None:
-        models = min(models, usage.max_cuts // 2)
-    return min(usage.parts or models, count_terms(f))
+        groups = min(groups, usage.max_cuts // 2)
+    return min(usage.parts or groups, count_terms(f))
 
 
-def describe_sum(f: Sum, models: int, usage: Usage, batch: Batch | None) -> FunctionSpec:
+def describe_sum(f: Sum, groups: int, usage: Usage, batch: Batch | None) -> FunctionSpec:
     # Terms are too many to have a pool of threads each; they run in parallel as a batch instead.
     each = Usage(usage.threads if len(f.terms) <= _MOST_THREADED_TERMS else 1)
     oracles: list[Term] = [
         build_oracle(term, each) if isinstance(term, NativeFunction) and batch is None else term
         for term in f.terms
     ]
-    return FunctionSpec(oracles, batch, models, True, len(oracles), models)
+    return FunctionSpec(oracles, batch, groups, True, len(oracles), groups)
 
 
 @dataclass(frozen=True)

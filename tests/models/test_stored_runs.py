@@ -26,8 +26,8 @@ def assert_resumes_whole(name, path, monkeypatch):
     (_, stored), restored = read(path), {}
     restore_bundle, restore_search = Checkpoint.restore, checkpoint._restore
 
-    def note_bundle(file, session, snapshot, models):
-        restore_bundle(file, session, snapshot, models)
+    def note_bundle(file, session, snapshot, groups):
+        restore_bundle(file, session, snapshot, groups)
         restored.update(snapshot)
 
     def note_search(arrays, *search):

@@ -50,14 +50,14 @@ def share_out(
     f, dimension = objective.f, objective.start.size
     if not isinstance(f, Sum):
         return specs.describe_single(f, usage), None
-    models = specs.count_models(f, dimension, usage)
+    groups = specs.count_groups(f, dimension, usage)
     evaluator: Evaluator | None = None
     if isinstance(f, BulkSum):
-        work = f.work(models, usage.threads if executor is None else None)
+        work = f.work(groups, usage.threads if executor is None else None)
         evaluator = on_executor(work, threads, executor) or InPlace(work, usage.threads)
         batch = functools.partial(_gather, work, evaluator)
         function = specs.FunctionSpec(
-            [], batch, models, True, count_terms(f), work.separate_parts, bulk=f
+            [], batch, groups, True, count_terms(f), work.separate_parts, bulk=f
         )
         return _in_rounds(function, f, evaluator, _LEAST_ROUND), evaluator
     terms = Terms(f.terms, objective.sign)
@@ -65,7 +65,7 @@ def share_out(
     if evaluator is None and threads and (threads > 1 or terms.is_ours):
         evaluator = OnThreads(terms, threads, None)
     ask = None if evaluator is None else functools.partial(_ask, evaluator)
-    function = specs.describe_sum(f, models, usage, ask)
+    function = specs.describe_sum(f, groups, usage, ask)
     return _in_rounds(function, f, evaluator, _LEAST_ROUND if terms.is_ours else 1), evaluator
 
 

@@ -30,13 +30,13 @@ class Cuts(NamedTuple):
 
     @classmethod
     def at(cls, x: Vector, totals: Totals, call: int) -> Cuts:
-        refusals, slopes = totals.refusals, totals.slopes
-        groups = np.array([*totals.models, *[-1] * len(refusals)], np.intp)
+        feasibility_cuts, slopes = totals.feasibility_cuts, totals.slopes
+        groups = np.array([*totals.groups, *[-1] * len(feasibility_cuts)], np.intp)
         return cls(
             groups,
             np.full(groups.size, call),
-            np.append(totals.lower - slopes @ x, [-own[1] for own in refusals]),
-            np.vstack([slopes, *(own[2] for own in refusals)]),
+            np.append(totals.lower - slopes @ x, [-own[1] for own in feasibility_cuts]),
+            np.vstack([slopes, *(own[2] for own in feasibility_cuts)]),
         )
 
     @classmethod

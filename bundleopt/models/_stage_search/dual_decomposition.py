@@ -25,7 +25,7 @@ from bundleopt.models._stage_search.relaxation import as_sum, run_bundle
 from bundleopt.models._stage_search.stages import Stages
 from bundleopt.models._stage_search.state import SearchState
 
-_MOST_MODELS, _NUMBERS_A_CALL = 1000, 2**22
+_MOST_GROUPS, _NUMBERS_A_CALL = 1000, 2**22
 # Beyond this many prices, the master of the bundle method would not finish.
 MOST_PRICES = 200_000
 # Dividing the box gains more than steps that promise less than this share of the gap.
@@ -73,8 +73,8 @@ class DualDecomposition:
         self.shares = self._chances / self._chances.sum()
         self.priced, self._shape = stages.priced, stages.shape_of_prices
         self.size = math.prod(self._shape)
-        models = min(_MOST_MODELS, max(1, _NUMBERS_A_CALL // max(self.size, 1)))
-        self._ends = even_ends(self._chances.size, models)
+        groups = min(_MOST_GROUPS, max(1, _NUMBERS_A_CALL // max(self.size, 1)))
+        self._ends = even_ends(self._chances.size, groups)
 
     def solve(
         self,
@@ -96,7 +96,7 @@ class DualDecomposition:
             balanced = given - np.outer(self.shares, given.sum(axis=0))
             found = self._ask(box, balanced)
             if np.isinf(found.lowers).any():
-                return self._refusals(found)
+                return self._feasibility_cuts(found)
             recent.append(found.decisions)
             first, bound = first or found, self._offset + self._total(balanced, found)
             if best is None or bound > best.bound:
@@ -201,7 +201,7 @@ class DualDecomposition:
             for value, doubt, (begin, end) in zip(values, doubts, pairwise(self._ends), strict=True)
         ]
 
-    def _refusals(self, found: _Round) -> list[Normal]:
+    def _feasibility_cuts(self, found: _Round) -> list[Normal]:
         """The prices must keep each ray from gaining."""
         rays = np.resize(np.flatnonzero(np.isinf(found.lowers)), len(self._ends) - 1).tolist()
         return [

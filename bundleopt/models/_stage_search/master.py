@@ -127,8 +127,8 @@ class Master:
         over = over[excess[over] > _ROUNDING * sizes]
         over = over[np.argsort(-excess[over], kind="stable")]
         groups, firsts = np.unique(cuts.groups[over], return_index=True)
-        refusals = over[cuts.groups[over] < 0][: self.groups]
-        return np.concatenate([over[firsts[groups >= 0]], refusals])
+        feasibility_cuts = over[cuts.groups[over] < 0][: self.groups]
+        return np.concatenate([over[firsts[groups >= 0]], feasibility_cuts])
 
     def _take_in(self, box: Sides) -> None:
         """Gives each group that lacks one its newest cut, and forgets those long out of use."""

@@ -91,7 +91,7 @@ class Relaxation:
         self.master = Master(stages, self.groups)
         self._work = second.work(self.groups, threads if executor is None else None)
         self._evaluator = on_executor(self._work, *workers) or InPlace(self._work, threads)
-        # The scenarios that have refused some x.
+        # The scenarios that were infeasible at some x.
         self.infeasible_scenarios: set[int] = set()
 
     def enter(self, stack: contextlib.ExitStack) -> None:
@@ -110,8 +110,8 @@ class Relaxation:
         values = np.concatenate([own.values for own in passes[0]])
         self.master.add(cuts)
         self._state.cuts = self.master.size
-        self.infeasible_scenarios.update(refusal[0] for refusal in totals.refusals)
-        return Sample(cuts, np.empty(0) if totals.refusals else totals.upper, values)
+        self.infeasible_scenarios.update(cut[0] for cut in totals.feasibility_cuts)
+        return Sample(cuts, np.empty(0) if totals.feasibility_cuts else totals.upper, values)
 
     def descend(self, box: Sides, start: Vector, on_step: Callable[[Record], None]) -> Result:
         """Minimises within the box by the bundle method, which leaves cuts where they matter."""
@@ -123,8 +123,13 @@ class Relaxation:
                 lowers = np.minimum(levels + slopes @ x, uppers).tolist()
                 own = zip(uppers.tolist(), lowers, slopes, strict=True)
                 return [Normal(upper, [(lower, slope, None)]) for upper, lower, slope in own]
-            refusals = [(-levels[at], slopes[at], None) for at in np.flatnonzero(groups < 0)]
-            return [Normal(None, [refusals[at % len(refusals)]]) for at in range(self.groups)]
+            feasibility_cuts = [
+                (-levels[at], slopes[at], None) for at in np.flatnonzero(groups < 0)
+            ]
+            return [
+                Normal(None, [feasibility_cuts[at % len(feasibility_cuts)]])
+                for at in range(self.groups)
+            ]
 
         def watch(record: Record) -> None:
             on_step(record)

@@ -119,10 +119,13 @@ class ScenarioChunk:
             found = self._oracle().evaluate(request.x, lanes, weights, keeps_values, False)
             answers = self._ask_highs(request.x, found["undecided"])
         groups, lower, upper = found["groups"], found["lower"], found["upper"]
-        slopes, refusals = found["slopes"].reshape(-1, request.x.size), found["refusals"]
+        slopes, feasibility_cuts = (
+            found["slopes"].reshape(-1, request.x.size),
+            found["feasibility_cuts"],
+        )
         for scenario, (value, ((at_x, slope, _),)) in answers.items():
             if value is None:
-                refusals.append((scenario, at_x, slope))
+                feasibility_cuts.append((scenario, at_x, slope))
                 continue
             weight = (self.table.probabilities if weights is None else weights)[scenario]
             at = bisect_right(groups, self._group_of(scenario)) - 1
@@ -133,10 +136,14 @@ class ScenarioChunk:
                 found["values"][scenario] = value
         # A group's sum is no cut while one of its scenarios is missing.
         whole = np.ones(len(groups), bool)
-        whole[[bisect_right(groups, self._group_of(own[0])) - 1 for own in refusals]] = False
-        models = (np.array(groups, np.intp)[whole] + first_group).tolist()
-        refusals = [(first + scenario, limit, normal) for scenario, limit, normal in refusals]
-        totals = Totals(models, lower[whole], upper[whole], slopes[whole], refusals)
+        whole[[bisect_right(groups, self._group_of(own[0])) - 1 for own in feasibility_cuts]] = (
+            False
+        )
+        answered = (np.array(groups, np.intp)[whole] + first_group).tolist()
+        feasibility_cuts = [
+            (first + scenario, limit, normal) for scenario, limit, normal in feasibility_cuts
+        ]
+        totals = Totals(answered, lower[whole], upper[whole], slopes[whole], feasibility_cuts)
         return [ChunkTotals(totals, found["values"])]
 
     def _group_of(self, scenario: int) -> int:
@@ -147,7 +154,7 @@ class ScenarioChunk:
         lanes = list(range(len(self.lane_ends) - 1))
         found = self._oracle().evaluate(x, lanes, None, False, True)
         answers = self._ask_highs(x, found["undecided"])
-        if found["refusals"] or any(answer.value is None for answer in answers.values()):
+        if found["feasibility_cuts"] or any(answer.value is None for answer in answers.values()):
             return None
         widths = self.table.widths()
         is_native = np.repeat(~np.isin(np.arange(widths.size), list(answers)), widths)

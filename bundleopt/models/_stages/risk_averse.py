@@ -48,12 +48,12 @@ class _TwoPasses:
         found = evaluate(request)
         mean = tail = join([own.totals for own in found])
         costs = np.concatenate([own.values for own in found])
-        if not mean.refusals:
+        if not mean.feasibility_cuts:
             weights = self.risk.tail(costs, self.lanes.chunk.table.probabilities)
             tail = join([own.totals for own in evaluate(request._replace(weights=weights))])
-        if tail.refusals:
+        if tail.feasibility_cuts:
             return Totals(
-                [], np.empty(0), np.empty(0), np.empty((0, request.x.size)), tail.refusals
+                [], np.empty(0), np.empty(0), np.empty((0, request.x.size)), tail.feasibility_cuts
             )
         share, offset = self.risk.weight, self.lanes.offset
         lower = offset + (1 - share) * mean.lower.sum() + share * tail.lower.sum()
@@ -83,7 +83,7 @@ class RiskAverse(SecondStage):
     def make_terms(self) -> tuple[Oracle, ...]:
         return (_Term(self.work(1, 1), self.sign),)
 
-    def work(self, models: int, threads: int | None) -> BulkWork:
+    def work(self, groups: int, threads: int | None) -> BulkWork:
         return _TwoPasses(self.lanes(None, threads), self.risk)
 
 
@@ -98,7 +98,7 @@ class _Term:
     def __call__(self, x: Vector) -> Answer:
         with self._lock:
             totals = self._work.gather(self._evaluate, Request(check.vector("x", x), [0]))
-        if totals.refusals:
-            return Infeasible(totals.refusals[0][2], totals.refusals[0][1])
+        if totals.feasibility_cuts:
+            return Infeasible(totals.feasibility_cuts[0][2], totals.feasibility_cuts[0][1])
         cut = self._sign * totals.lower[0], self._sign * totals.slopes[0]
         return Evaluation(self._sign * totals.upper[0], [cut])

@@ -48,7 +48,7 @@ class Lanes:
 
     def gather(self, evaluate: Callable[[Request], list[ChunkTotals]], request: Request) -> Totals:
         totals = join([own.totals for own in evaluate(request)])
-        if totals.models[:1] == [0]:
+        if totals.groups[:1] == [0]:
             totals.lower[0] += self.offset
             totals.upper[0] += self.offset
         return totals
@@ -58,11 +58,11 @@ def join(parts: list[Totals]) -> Totals:
     if len(parts) == 1:
         return parts[0]
     return Totals(
-        [model for own in parts for model in own.models],
+        [model for own in parts for model in own.groups],
         np.concatenate([own.lower for own in parts]),
         np.concatenate([own.upper for own in parts]),
         np.concatenate([own.slopes for own in parts]),
-        [refusal for own in parts for refusal in own.refusals],
+        [cut for own in parts for cut in own.feasibility_cuts],
     )
 
 
@@ -106,8 +106,8 @@ class SecondStage(BulkSum):
         chunk.keeps_values = self.keeps_values
         return Lanes(chunk, self.sign * self.offset)
 
-    def work(self, models: int, threads: int | None) -> BulkWork:
-        return self.lanes(models, threads)
+    def work(self, groups: int, threads: int | None) -> BulkWork:
+        return self.lanes(groups, threads)
 
     def solutions(self, x: Vector) -> Vector | None:
         threads = available_threads()

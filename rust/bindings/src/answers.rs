@@ -20,11 +20,11 @@ pub struct Reader {
 /// `bundleopt._functions.bulk.Totals`, whose values are already as minimised.
 #[derive(FromPyObject)]
 pub struct Totals<'py> {
-    models: Vec<usize>,
+    groups: Vec<usize>,
     lower: Vector<'py>,
     upper: Vector<'py>,
     slopes: PyReadonlyArray2<'py, f64>,
-    refusals: Vec<(usize, f64, Vector<'py>)>,
+    feasibility_cuts: Vec<(usize, f64, Vector<'py>)>,
 }
 
 impl Totals<'_> {
@@ -32,12 +32,12 @@ impl Totals<'_> {
         let (lower, upper) = (self.lower.as_slice()?, self.upper.as_slice()?);
         let slopes = self.slopes.as_slice()?.chunks(self.slopes.shape()[1]);
         let mut outcome = Ok(());
-        for (at, (&term, slope)) in self.models.iter().zip(slopes).enumerate() {
+        for (at, (&term, slope)) in self.groups.iter().zip(slopes).enumerate() {
             answer.values[term] = upper[at];
             outcome =
                 outcome.and(answer.add_cut(NewCut { term, value: lower[at], primal: None }, slope));
         }
-        for &(source, value, ref normal) in &self.refusals {
+        for &(source, value, ref normal) in &self.feasibility_cuts {
             answer.sources.push((answer.cuts.len(), source));
             let cut = NewCut { term: answer.values.len(), value, primal: None };
             outcome = outcome.and(answer.add_cut(cut, normal.as_slice()?));

@@ -30,7 +30,7 @@ pub struct Function {
     rounds: Option<Rounds>,
     reader: Reader,
     /// Neighbouring terms have one model where there are fewer models than terms.
-    models: usize,
+    groups: usize,
     is_sum: bool,
     /// Whether the terms are subproblems of our own.
     is_ours: bool,
@@ -55,7 +55,7 @@ pub struct FunctionSpec<'py> {
     round: usize,
     is_ours: bool,
     batch: Option<Bound<'py, PyAny>>,
-    models: usize,
+    groups: usize,
     is_sum: bool,
     normalise: Py<PyAny>,
 }
@@ -79,7 +79,7 @@ impl Function {
             rounds: spec.is_sum.then(|| Rounds::new(spec.parts, spec.round)),
             batch: spec.batch.map(|batch| references.hold(batch)),
             reader: Reader::new(py, sign, spec.normalise, dimension)?,
-            models: spec.models,
+            groups: spec.groups,
             is_sum: spec.is_sum,
             is_ours: spec.is_ours,
             single: Evaluation::new(dimension, 1),
@@ -96,7 +96,7 @@ impl Function {
         if !self.is_sum {
             return self.reader.read(object, answer);
         }
-        self.collect(0..self.models, answer, |function, index| {
+        self.collect(0..self.groups, answer, |function, index| {
             let item = object.get_item(index).map_err(from_python)?;
             function.reader.read(&item, &mut function.single)
         })
@@ -105,13 +105,13 @@ impl Function {
     /// Has `evaluate` leave each term's answer in `single`, and adds it to its model's.
     fn collect(
         &mut self,
-        models: impl IntoIterator<Item = usize>,
+        groups: impl IntoIterator<Item = usize>,
         answer: &mut Evaluation,
         mut evaluate: impl FnMut(&mut Self, usize) -> Result<()>,
     ) -> Result<()> {
         let count = self.count;
-        for model in models {
-            if self.models < count {
+        for model in groups {
+            if self.groups < count {
                 self.group.clear();
             }
             for index in self.members(model) {
@@ -120,13 +120,13 @@ impl Function {
                 if !self.single.is_feasible() {
                     self.group.upper = f64::INFINITY;
                     self.pass_on_feasibility_cuts(index, answer)?;
-                } else if self.models == count {
+                } else if self.groups == count {
                     answer.take_term(model, &mut self.single);
                 } else {
                     self.group.add(index, &self.single);
                 }
             }
-            if self.models < count && self.group.upper.is_finite() {
+            if self.groups < count && self.group.upper.is_finite() {
                 answer.values[model] = self.group.upper;
                 let primal = by_term(&self.group.primals)?;
                 answer.add_cut(
@@ -139,7 +139,7 @@ impl Function {
     }
 
     fn members(&self, model: usize) -> Range<usize> {
-        model * self.count / self.models..(model + 1) * self.count / self.models
+        model * self.count / self.groups..(model + 1) * self.count / self.groups
     }
 
     fn evaluate_parts(
@@ -149,9 +149,9 @@ impl Function {
         answer: &mut Evaluation,
         watch: &mut Watch,
     ) -> Result<()> {
-        let models = parts.iter().copied();
+        let groups = parts.iter().copied();
         let Some(batch) = self.batch.clone() else {
-            return self.collect(models, answer, |function, index| {
+            return self.collect(groups, answer, |function, index| {
                 function.terms[index].evaluate(x, &mut function.reader, &mut function.single, watch)
             });
         };
@@ -163,9 +163,9 @@ impl Function {
                 let totals = ask(parts.to_vec())?.extract::<Totals>();
                 return totals.and_then(|totals| totals.add_to(answer)).map_err(from_python)?;
             }
-            let answers = ask(models.clone().flat_map(|model| self.members(model)).collect())?;
+            let answers = ask(groups.clone().flat_map(|model| self.members(model)).collect())?;
             let mut position = 0..;
-            self.collect(models, answer, |function, _| {
+            self.collect(groups, answer, |function, _| {
                 let item = answers.get_item(position.next()).map_err(from_python)?;
                 function.reader.read(&item, &mut function.single)
             })
@@ -178,7 +178,7 @@ impl Function {
             self.single.slopes.write(at, &mut self.reader.slope);
             answer.sources.push((answer.cuts.len(), index));
             answer.add_cut(
-                NewCut { term: self.models, value: cut.value, primal },
+                NewCut { term: self.groups, value: cut.value, primal },
                 &self.reader.slope,
             )?;
         }
@@ -254,7 +254,7 @@ impl Term {
 
 impl Oracle for Function {
     fn terms(&self) -> usize {
-        self.models
+        self.groups
     }
 
     fn early_exit(&self) -> EarlyExit {

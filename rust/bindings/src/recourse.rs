@@ -37,7 +37,7 @@ pub struct Totals<'py> {
     lower: Array<'py>,
     upper: Array<'py>,
     slopes: Array<'py>,
-    refusals: Vec<(usize, f64, Array<'py>)>,
+    feasibility_cuts: Vec<(usize, f64, Array<'py>)>,
     undecided: Vec<usize>,
     values: Array<'py>,
     points: Array<'py>,
@@ -134,7 +134,9 @@ impl NativeRecourse {
             lower: array(found.lower),
             upper: array(found.upper),
             slopes: array(found.slopes),
-            refusals: cuts.map(|cut| (cut.scenario, cut.limit, array(cut.normal))).collect(),
+            feasibility_cuts: cuts
+                .map(|cut| (cut.scenario, cut.limit, array(cut.normal)))
+                .collect(),
             undecided: found.undecided,
             values: array(found.values),
             points: array(found.points),

@@ -68,7 +68,7 @@ struct Summary<'py> {
     tolerance: f64,
     /// The least tolerance that would have been met.
     attainable: f64,
-    refused_in_a_row: u32,
+    infeasible_in_a_row: u32,
     local_gap: f64,
     radii: (f64, f64),
     /// The terms whose feasibility cuts show the problem to be infeasible.
@@ -246,7 +246,7 @@ impl Session {
             cause: solver.status.and_then(Status::cause),
             tolerance: solver.tolerance(),
             attainable: solver.attainable(),
-            refused_in_a_row: solver.infeasible_in_a_row(),
+            infeasible_in_a_row: solver.infeasible_in_a_row(),
             local_gap: solver.proof.local_gap,
             radii: solver.radii(),
             conflict: solver.master.infeasible_terms.clone(),
