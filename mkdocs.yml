@@ -31,6 +31,7 @@ nav:
       - api/rules.md
       - api/kinds.md
   - Background:
+      - Algorithms: algorithms.md
       - The paper: paper.md
       - Performance: performance.md
       - Architecture: architecture.md
