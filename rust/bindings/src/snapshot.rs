@@ -111,7 +111,7 @@ pub fn read(dict: &Bound<PyAny>) -> PyResult<Snapshot> {
     })
 }
 
-fn read_cuts(dict: &Bound<PyAny>, groups: usize) -> PyResult<Vec<StoredCut>> {
+fn read_cuts(dict: &Bound<PyAny>, terms: usize) -> PyResult<Vec<StoredCut>> {
     let (groups, nonzeros) = (take::<i64>(dict, "cut_model")?, take::<i64>(dict, "cut_nonzeros")?);
     let (idle, numbers) = (take::<u32>(dict, "cut_idle")?, take::<f64>(dict, "cut_numbers")?);
     let mut indices = take::<u32>(dict, "slope_indices")?.into_iter();
@@ -120,7 +120,7 @@ fn read_cuts(dict: &Bound<PyAny>, groups: usize) -> PyResult<Vec<StoredCut>> {
     let read_cut = |(at, &[weight, error, noise, limit, margin]): (usize, &[f64; 5])| {
         let (group, count) = (groups[at] as usize, nonzeros[at] as usize);
         let kind =
-            if group == groups { Kind::Feasibility { margin, source: None } } else { Kind::Cut };
+            if group == terms { Kind::Feasibility { margin, source: None } } else { Kind::Cut };
         let primal = wrap_primal(primals.get_item(at)?);
         Ok(StoredCut {
             cut: Cut { group, kind, error, noise, limit, idle: idle[at], visit: 0, primal },
