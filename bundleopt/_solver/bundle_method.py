@@ -20,7 +20,7 @@ from bundleopt._functions.sum import ModelSum
 from bundleopt._result import Record, Result
 from bundleopt._solver import specs
 from bundleopt._solver.arguments import Arguments
-from bundleopt._solver.domain import Domain, build_domain, read_bounds
+from bundleopt._solver.domain import build_domain, read_bounds
 from bundleopt._solver.identity import identify
 from bundleopt._solver.messages import OF_A_VALUE, Wording, describe, excuse_user
 from bundleopt._solver.methods import Rules, choose_rules
@@ -42,8 +42,7 @@ class BundleMethod(Algorithm):
         self.run, self._given, self.has_begun = run, given, False
         objective = specs.Objective.read(given.f, given.x0, given.g, maximize=given.maximize)
         is_auto = isinstance(given.method, str) and given.method == "auto"
-        limits = given.target, given.max_calls, run.time_limit, given.max_cuts
-        self.settings = specs.Settings(given.rtol, given.atol, *limits, literal=not is_auto)
+        self.settings = read_settings(given, run, literal=not is_auto)
         box, bounded = read_bounds(given.bounds, objective.start.size), given.bounds is not None
         check_executor(given.executor, given.f)
         with run.setting_up():
@@ -102,7 +101,9 @@ class BundleMethod(Algorithm):
     def iterate(self, calls_spent: int = 0) -> None:
         if self.has_begun and not self._domain.is_enclosed():
             with self.run.setting_up():
-                self._set_domain(self._domain.with_enclosure())
+                self._domain = self._domain.with_enclosure()
+            if self._domain.is_enclosed():
+                self.session.update(self.settings, self._domain)
         self.has_begun = True
         _log.info("solving in %d variables, %d terms", self._spec.start.size, self.objective.count)
         each, some = self.wants_every_record(), self.run.wants_some_records()
@@ -198,11 +199,6 @@ class BundleMethod(Algorithm):
         if self.run.checkpoint is not None:
             self.run.checkpoint.fingerprint = identify(self.objective, self._domain)
 
-    def _set_domain(self, domain: Domain) -> None:
-        if domain.is_enclosed():
-            self.session.update(self.settings, domain)
-        self._domain = domain
-
     def has_result(self) -> bool:
         return self._point_to_confirm() is None
 
@@ -212,6 +208,11 @@ class BundleMethod(Algorithm):
             return result
         message = "The checkpoint has not been confirmed against the oracle, so nothing is proven."
         return dataclasses.replace(result, bound=-self._spec.sign * math.inf, message=message)
+
+
+def read_settings(given: Arguments, run: Run, *, literal: bool) -> specs.Settings:
+    limits = given.target, given.max_calls, run.time_limit, given.max_cuts
+    return specs.Settings(given.rtol, given.atol, *limits, literal=literal)
 
 
 def inner_run(arguments: Arguments) -> Run:

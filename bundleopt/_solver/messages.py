@@ -82,6 +82,22 @@ def describe_gap(incumbent: float | None, bound: float) -> str:
     )
 
 
+def explain_limit(
+    status: Status, settings: Settings, fun: float, gap: float, tolerance: float, standing: str
+) -> str | None:
+    """For the endings that every algorithm has: a proof, the target, or a limit."""
+    match status:
+        case Status.OPTIMAL:
+            return f"The proven gap {gap:.2e} is within the tolerance {tolerance:.2e}."
+        case Status.TARGET_REACHED:
+            return f"The value {fun:.10g} reached the target {settings.target:.10g}."
+        case Status.CALL_LIMIT:
+            return f"Reached max_calls={settings.max_calls}: {standing}. Raise it to go on."
+        case Status.TIME_LIMIT:
+            return f"Reached time_limit={settings.time_limit:g} s: {standing}. Raise it to go on."
+    return None
+
+
 def explain(
     status: Status,
     summary: Summary,
@@ -92,10 +108,10 @@ def explain(
 ) -> str:
     standing = _standing(summary, wording)
     fun, tolerance = spec.sign * summary["fun"], summary["tolerance"]
+    gap = summary["fun"] - summary["bound"]
+    if (message := explain_limit(status, settings, fun, gap, tolerance, standing)) is not None:
+        return message
     match status:
-        case Status.OPTIMAL:
-            gap = summary["fun"] - summary["bound"]
-            return f"The proven gap {gap:.2e} is within the tolerance {tolerance:.2e}."
         case Status.CONVERGED:
             advice = "give finite bounds or a strongly convex g"
             if summary["can_prove"]:
@@ -105,12 +121,6 @@ def explain(
                 f"{summary['local_gap']:.2e}, within the tolerance {tolerance:.2e}. For a proven "
                 f"bound, {advice}."
             )
-        case Status.TARGET_REACHED:
-            return f"The value {fun:.10g} reached the target {settings.target:.10g}."
-        case Status.CALL_LIMIT:
-            return f"Reached max_calls={settings.max_calls}: {standing}. Raise it to go on."
-        case Status.TIME_LIMIT:
-            return f"Reached time_limit={settings.time_limit:g} s: {standing}. Raise it to go on."
         case Status.STALLED if summary["cause"] == "noise":
             return f"{_explain_noise(summary)}. {_advise('noise', summary, settings, spec)}."
         case Status.STALLED:

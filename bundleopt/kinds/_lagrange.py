@@ -54,7 +54,7 @@ def load(
             point = np.array([values.get(name, 0.0) for name in model.column_names])
             search.try_stored(point)
     prices = None if x0 is None else dual.read_multipliers(x0)
-    return Given.linking_rows(model, rows).mark(
+    return Given.blocks(model, "rows", rows).mark(
         pose_bound(dual, search, x0=prices, files=files, began=began)
     )
 

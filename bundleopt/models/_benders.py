@@ -118,7 +118,7 @@ class Benders:
         return read_decision(x0, self.master)
 
     def _read(self, *, is_x_restated: bool, warns: bool) -> _Stages:
-        given = Given.linking_columns(self.model, self._linking)
+        given = Given.blocks(self.model, "columns", self._linking)
         meant = as_meant(given.model, early=self._linking, is_x_restated=is_x_restated, warns=warns)
         decomposition = Decomposition(meant.model, linking_columns=self._linking)
         return _Stages(

@@ -83,7 +83,7 @@ class Lagrangian:
         return build_and_solve(lambda: self._problem(aggregates=True), start, options)
 
     def _problem(self, *, aggregates: bool) -> Problem:
-        given = Given.linking_rows(self.model, self._dual.linking)
+        given = Given.blocks(self.model, "rows", self._dual.linking)
         self._dual = Dual.as_meant(given.model, self._dual.linking, self._dual.limits)
         return given.mark(pose_bound(self._dual, aggregates=aggregates))
 

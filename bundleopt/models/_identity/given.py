@@ -9,7 +9,7 @@ import copy
 import hashlib
 from collections.abc import Callable, Iterable, Iterator
 from functools import partial
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, Literal, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -56,16 +56,13 @@ class Given(NamedTuple):
         return cls(first, numbers, partial(released_stages, first, tables, risk))
 
     @classmethod
-    def linking_columns(cls, model: LinearModel, linking: Indices) -> Given:
-        model = _frozen(model)
-        numbers = partial(_of_blocks, "columns", model, linking)
-        return cls(model, numbers, partial(released_benders, model, linking))
-
-    @classmethod
-    def linking_rows(cls, model: LinearModel, linking: Indices) -> Given:
-        model = _frozen(model)
-        numbers = partial(_of_blocks, "rows", model, linking)
-        return cls(model, numbers, partial(released_dual, model, linking))
+    def blocks(
+        cls, model: LinearModel, kind: Literal["rows", "columns"], linking: Indices
+    ) -> Given:
+        model, released = _frozen(model), released_dual if kind == "rows" else released_benders
+        return cls(
+            model, partial(_of_blocks, kind, model, linking), partial(released, model, linking)
+        )
 
     def is_still(self, model: LinearModel) -> bool:
         def contents(model: LinearModel) -> Iterator[Any]:

@@ -33,9 +33,8 @@ _VECTORS = PARTS[len(MATRICES) :]
 
 def count_entries(first: LinearModel, table: ScenarioTable) -> int:
     bases = [template.base for template in table.templates]
-    sizes = np.array([own.W.nnz + own.T.nnz + _ENTRIES_A_SCENARIO for own in bases])
-    return first.A.nnz + int(
-        sizes[table.owners].sum() if table.owners.size else sizes[0] * len(table)
+    return first.A.nnz + table.total(
+        [base.W.nnz + base.T.nnz + _ENTRIES_A_SCENARIO for base in bases]
     )
 
 

@@ -12,9 +12,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bundleopt._base.types import Indices, SparseRows, Vector
+from bundleopt.models._linear import LinearModel
 from bundleopt.models._scenario import Scenario
 
 T = TypeVar("T")
+Owner = TypeVar("Owner", Scenario, LinearModel)
 Numbers: TypeAlias = NDArray[np.uint32]
 
 MATRICES = ("W", "T")
@@ -25,16 +27,16 @@ _MADE_AT_ONCE = 1000
 MOST_LISTED = 200_000
 
 
-def numbers_of(scenario: Scenario, part: str) -> Vector:
-    own = getattr(scenario, part)
-    numbers: Vector = own.data if part in MATRICES else own
-    return numbers
+def numbers_of(owner: Scenario | LinearModel, part: str) -> Vector:
+    stored: Vector | SparseRows = getattr(owner, part)
+    return stored if isinstance(stored, np.ndarray) else stored.data
 
 
-def with_numbers(scenario: Scenario, part: str, numbers: Vector) -> Scenario:
-    changed, own = copy.copy(scenario), getattr(scenario, part)
-    setattr(changed, part, next(_copies(own, {"data": [numbers]})) if part in MATRICES else numbers)
-    if part == "T":
+def with_numbers(owner: Owner, part: str, numbers: Vector) -> Owner:
+    changed, stored = copy.copy(owner), getattr(owner, part)
+    is_matrix = not isinstance(stored, np.ndarray)
+    setattr(changed, part, next(_copies(stored, {"data": [numbers]})) if is_matrix else numbers)
+    if isinstance(changed, Scenario) and part == "T":
         changed.transposed = changed.T.T.tocsr()
     return changed
 
@@ -186,6 +188,10 @@ class ScenarioTable(Sequence[Scenario]):
 
     def has_integers(self) -> bool:
         return any(template.base.integer.any() for template in self.templates)
+
+    def total(self, sizes: Sequence[int]) -> int:
+        """Of a number that each template has, the sum over the scenarios."""
+        return int(np.array(sizes)[self.owners].sum() if self.owners.size else sizes[0] * len(self))
 
     def widths(self) -> Indices:
         """By scenario, the number of its variables."""

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import copy
 import dataclasses
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -10,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bundleopt._base.matrices import rows_of_entries
-from bundleopt._base.types import Indices, SparseRows, Vector
+from bundleopt._base.types import Indices, Vector
 from bundleopt._rounded.zeros import LIFTED, SIDES, ZeroLimits, is_tiny
 from bundleopt.models._linear import LinearModel, data_of
 from bundleopt.models._model.joined import Joined
@@ -33,21 +32,6 @@ def _places(owner: LinearModel | Scenario, part: str) -> tuple[Indices, Indices]
     return rows_of_entries(own), own.indices.astype(np.intp)
 
 
-def _numbers(owner: LinearModel | Scenario, part: str) -> Vector:
-    own: Vector | SparseRows = getattr(owner, part)
-    return own if isinstance(own, np.ndarray) else own.data
-
-
-def _with_numbers(model: LinearModel, part: str, numbers: Vector) -> LinearModel:
-    changed = copy.copy(model)
-    if part == "A":
-        changed.A = model.A.copy()
-        changed.A.data = numbers
-    else:
-        setattr(changed, part, numbers)
-    return changed
-
-
 def _describe(part: str, row: str, column: str) -> str:
     if part == "costs":
         return f"the cost of {column}"
@@ -58,7 +42,7 @@ def _describe(part: str, row: str, column: str) -> str:
 
 def _tiny_parts(model: LinearModel) -> list[str]:
     """Those that may hold a rounded zero; none unless one of them has a tiny number."""
-    parts = {part: _numbers(model, part) for part in ("A", "costs", *SIDES)}
+    parts = {part: numbers_of(model, part) for part in ("A", "costs", *SIDES)}
     if not any(is_tiny(numbers).any() for numbers in parts.values()):
         return []
     return [part for part, numbers in parts.items() if is_tiny(numbers, LIFTED).any()]
@@ -71,14 +55,14 @@ def without_rounded_zeros(
     parts, zeros = _tiny_parts(model), []
     for part in parts:
         limits = limits or ZeroLimits(model.A, data_of(model))
-        (rows, columns), numbers = _places(model, part), _numbers(model, part)
+        (rows, columns), numbers = _places(model, part), numbers_of(model, part)
         is_zero = is_tiny(numbers, LIFTED) & (abs(numbers) <= limits.of(part, rows, columns))
         for at in np.flatnonzero(is_zero).tolist():
             row = f"row {model.row_names[rows[at]]!r}" if part[:3] in ("A", "row") else ""
             column = "" if part[:3] == "row" else f"column {model.column_names[columns[at]]!r}"
             zeros.append(Zero(float(numbers[at]), _describe(part, row, column)))
         if is_zero.any():
-            model = _with_numbers(model, part, np.where(is_zero, 0.0, numbers))
+            model = with_numbers(model, part, np.where(is_zero, 0.0, numbers))
     return model, zeros
 
 

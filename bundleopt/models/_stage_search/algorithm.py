@@ -7,11 +7,11 @@ import copy
 import functools
 import math
 from collections.abc import Set
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from bundleopt._base.threads import available_threads
 from bundleopt._errors import DeadlinePassed
 from bundleopt._functions.smooth import Quadratic, smooth_identity
 from bundleopt._result import Record, Result, Status
@@ -24,7 +24,6 @@ from bundleopt._solver.messages import OF_A_VALUE, Wording, describe_gap
 from bundleopt._solver.parallel.choice import check_executor
 from bundleopt._solver.problem import Problem
 from bundleopt._solver.run import Algorithm, Run
-from bundleopt._solver.specs import Settings
 from bundleopt.models._linear import LinearModel
 from bundleopt.models._stage_search.big_m import without_big_m
 from bundleopt.models._stage_search.checkpoint import gather, resume
@@ -62,23 +61,16 @@ class StageSearch(Algorithm):
         assert isinstance(given.f, SecondStage)
         self.run, self._is_start_given = run, "x0" in stated
         restated = Stages(_restate(first, given, stated), given.f)
-        self._stages = without_big_m(restated)
-        self._start = read_decision([] if given.x0 is None else given.x0, first.column_names)
-        limits = given.target, given.max_calls, run.time_limit, given.max_cuts
-        rtol = given.rtol if "rtol" in stated else _RTOL
-        settings = Settings(rtol, given.atol, *limits, literal=False)
+        start = read_decision([] if given.x0 is None else given.x0, first.column_names)
+        given = replace(given, x0=start, rtol=given.rtol if "rtol" in stated else _RTOL)
         check_executor(given.executor, given.f)
-        # The rules are for the bundle runs inside, and are checked as for any run.
-        rules = {name: getattr(given, name) for name in ("serious_test", "bundle_policy", "rho")}
-        tuning = Arguments(None, self._start, method=given.method, **rules)
-        BundleMethod(Run(tuning), tuning)
-        self._state = SearchState(self._stages, settings, run.elapsed, self._after_entry)
-        workers = run.threads or available_threads(), given.executor
-        self._strategy = Strategy(self._stages, self._state, workers, tuning)
-        self._ending = Status.STOPPED, ""
+        self._state = state = SearchState(without_big_m(restated), run, given, self._after_entry)
+        # This checks the rules as for any run.
+        BundleMethod(Run(state.tuning), state.tuning)
+        self._start, self._strategy, self._ending = start, Strategy(state), (Status.STOPPED, "")
         if run.checkpoint is not None:
             run.checkpoint.fingerprint = _identify(restated)
-            resume(run.checkpoint, self._stages, self._state, self._strategy)
+            resume(run.checkpoint, state, self._strategy)
 
     def iterate(self) -> None:
         state = self._state
@@ -106,29 +98,22 @@ class StageSearch(Algorithm):
         return Status.INFEASIBLE, self._explain_infeasible()
 
     def _explain_infeasible(self) -> str:
-        second, infeasible_scenarios = (
-            self._stages.second,
-            sorted(self._strategy.relaxation.infeasible_scenarios),
-        )
-        names = ", ".join(second.name(index) for index in infeasible_scenarios[:5])
-        hint = (
-            f" Decisions were ruled out by {names}{', ...' * (len(infeasible_scenarios) > 5)}."
-            if names
-            else ""
-        )
+        culprits = sorted(self._strategy.relaxation.infeasible_scenarios)
+        names = ", ".join(map(self._state.stages.second.name, culprits[:5]))
+        hint = f" Decisions were ruled out by {names}{', ...' * (len(culprits) > 5)}." * bool(names)
         return f"No decision meets the rows, bounds and integers of both stages.{hint}"
 
     def result(self, error: BaseException | None = None, wording: Wording = OF_A_VALUE) -> Result:
         ending = self._ending if error is None else (Status.STOPPED, type(error).__name__)
-        return build_result(self._stages, self._state, *ending)
+        return build_result(self._state, *ending)
 
     def state_to_store(self) -> Contents:
-        return {}, gather(self._stages, self._state, self._strategy)
+        return {}, gather(self._state, self._strategy)
 
     def _last_record(self) -> Record:
         state = self._state
         x = np.full(self._start.size, np.nan) if state.best is None else state.best.x.copy()
-        return as_record(state.entries[-1], len(state.entries), self._stages.sign, x)
+        return as_record(state.entries[-1], len(state.entries), state.stages.sign, x)
 
     def describe(self, record: Record) -> str:
         standing = describe_gap(record.fun, record.bound)

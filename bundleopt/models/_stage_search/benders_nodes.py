@@ -14,7 +14,6 @@ from bundleopt._subproblems.data import FarkasCertificate, Ray, Undecided
 from bundleopt.models._stage_search.evaluation import DecisionEvaluation
 from bundleopt.models._stage_search.master import Relaxed
 from bundleopt.models._stage_search.relaxation import Relaxation
-from bundleopt.models._stage_search.stages import Stages
 from bundleopt.models._stage_search.state import Ended, SearchState
 
 _NEARLY_WHOLE = 1e-6
@@ -29,13 +28,10 @@ _ENTRIES_A_SOLVE = 5000
 
 class BendersNodes:
     def __init__(
-        self,
-        stages: Stages,
-        state: SearchState,
-        relaxation: Relaxation,
-        evaluation: DecisionEvaluation,
+        self, state: SearchState, relaxation: Relaxation, evaluation: DecisionEvaluation
     ) -> None:
-        self._stages, self._state, self._relaxation = stages, state, relaxation
+        stages = self._stages = state.stages
+        self._state, self._relaxation = state, relaxation
         self._evaluation, self._master = evaluation, relaxation.master
         self._integers = np.flatnonzero(stages.first.integer)
         self._pseudo_costs = PseudoCosts(stages.costs.size)

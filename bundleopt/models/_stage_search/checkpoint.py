@@ -15,18 +15,18 @@ _VERDICTS = (None, False, True)
 _FINITE = ("incumbent", "centre", "prices", "cut_levels", "cut_slopes")
 
 
-def resume(file: CheckpointFile, stages: Stages, state: SearchState, strategy: Strategy) -> None:
+def resume(file: CheckpointFile, state: SearchState, strategy: Strategy) -> None:
     """Its hash covers every number of the model, so nothing needs to be solved again."""
     if file.path.exists():
         with file.reading() as (_, arrays):
             if not file.has_same_layout:
                 raise file.refusal("is from a search that cut the model into other blocks")
-            _restore(arrays, stages, state, strategy)
+            _restore(arrays, state, strategy)
         file.warn_of_doubt()
 
 
-def gather(stages: Stages, state: SearchState, strategy: Strategy) -> Entries:
-    width = stages.costs.size
+def gather(state: SearchState, strategy: Strategy) -> Entries:
+    stages, width = state.stages, state.stages.costs.size
     nodes = [node for node in state.frontier.nodes() if node.bound < state.cost]
     best, cuts = state.best, strategy.relaxation.master.cuts()
     verdict = _VERDICTS.index(strategy.decomposing_pays)
@@ -53,7 +53,8 @@ def gather(stages: Stages, state: SearchState, strategy: Strategy) -> Entries:
     }
 
 
-def _restore(arrays: Entries, stages: Stages, state: SearchState, strategy: Strategy) -> None:
+def _restore(arrays: Entries, state: SearchState, strategy: Strategy) -> None:
+    stages = state.stages
     widths = stages.table.widths() if stages.has_integer_recourse else np.empty(0, np.intp)
     _validate(arrays, stages, int(widths.sum()))
     cost, state.bound, state.frontier.stuck, state.oracle_time = arrays["numbers"].tolist()

@@ -1,4 +1,4 @@
-"""Scenario decomposition: each scenario decides for itself, at prices that add up to zero.
+"""Dual decomposition: each scenario decides for itself, at prices that add up to zero.
 
 Any such prices give a bound, which keeps the integers of both stages (Carøe and Schultz, 1999).
 The CVaR is a largest mean, so its weights are further prices: those of each scenario's own cost.
@@ -18,11 +18,9 @@ from bundleopt._base.types import Sides, Vector
 from bundleopt._functions.answers import Normal
 from bundleopt._functions.bulk import Request
 from bundleopt._result import Record, Status
-from bundleopt._solver.arguments import Arguments
 from bundleopt._solver.parallel.chunks import Evaluator, even_ends
 from bundleopt.models._stage_search.programs import Decide, ScenarioAnswer
 from bundleopt.models._stage_search.relaxation import as_sum, run_bundle
-from bundleopt.models._stage_search.stages import Stages
 from bundleopt.models._stage_search.state import SearchState
 
 _MOST_GROUPS, _NUMBERS_A_CALL = 1000, 2**22
@@ -65,10 +63,9 @@ class _Empty(Exception):
 
 
 class DualDecomposition:
-    def __init__(
-        self, stages: Stages, state: SearchState, programs: Evaluator, tuning: Arguments
-    ) -> None:
-        self._stages, self._state, self._programs, self._tuning = stages, state, programs, tuning
+    def __init__(self, state: SearchState, programs: Evaluator) -> None:
+        stages = self._stages = state.stages
+        self._state, self._programs = state, programs
         self._chances, self._offset = stages.table.probabilities, stages.offset
         self.shares = self._chances / self._chances.sum()
         self.priced, self._shape = stages.priced, stages.shape_of_prices
@@ -121,7 +118,6 @@ class DualDecomposition:
         sums = sparse.kron(np.ones((1, self._shape[0])), sparse.eye_array(self._shape[1]), "csr")
         try:
             result = run_bundle(
-                self._tuning,
                 state,
                 f=as_sum(len(self._ends) - 1, answers),
                 x0=np.zeros(self.size) if prices is None else prices.ravel(),

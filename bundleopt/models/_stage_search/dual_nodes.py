@@ -1,4 +1,4 @@
-"""A node's turn by scenario decomposition: a bound, some decisions to try, and a division where
+"""A node's turn by dual decomposition: a bound, some decisions to try, and a division where
 the scenarios disagree most."""
 
 from __future__ import annotations
@@ -13,7 +13,6 @@ from bundleopt._search.nodes import Node
 from bundleopt.models._stage_search.dual_decomposition import DualDecomposition, ScenarioSolutions
 from bundleopt.models._stage_search.evaluation import DecisionEvaluation
 from bundleopt.models._stage_search.extensive_form import ExtensiveForm
-from bundleopt.models._stage_search.stages import Stages
 from bundleopt.models._stage_search.state import SearchState
 
 # Calls from no prices, and from an ancestor's.
@@ -27,17 +26,16 @@ _NARROWEST = 1e-8
 class DualNodes:
     def __init__(
         self,
-        stages: Stages,
         state: SearchState,
         decomposition: DualDecomposition,
         evaluation: DecisionEvaluation,
         whole: ExtensiveForm,
     ) -> None:
-        self._stages, self._state = stages, state
+        self._stages, self._state = state.stages, state
         self._decomposition, self._evaluation = decomposition, evaluation
         self._extensive_form = whole
         # By variable, how far the scenarios were ever apart.
-        self._spans = np.zeros(stages.costs.size)
+        self._spans = np.zeros(state.stages.costs.size)
 
     def take(self, node: Node, on_bound: Callable[[float], None]) -> list[Node] | None:
         """As for ``BendersNodes``; None where it finds nothing to divide by."""

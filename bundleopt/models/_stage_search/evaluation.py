@@ -14,7 +14,6 @@ from bundleopt._solver.parallel.chunks import Evaluator
 from bundleopt.models._stage_search.decisions import Decisions
 from bundleopt.models._stage_search.programs import Respond, ScenarioAnswer
 from bundleopt.models._stage_search.relaxation import Relaxation, Sample
-from bundleopt.models._stage_search.stages import Stages
 from bundleopt.models._stage_search.state import SearchState, Solution
 
 # A decision's scenarios are solved in so many rounds, after each of which it may be rejected.
@@ -27,10 +26,10 @@ _MOST_KEPT = 2**23
 
 class DecisionEvaluation:
     def __init__(
-        self, stages: Stages, state: SearchState, relaxation: Relaxation, programs: Evaluator | None
+        self, state: SearchState, relaxation: Relaxation, programs: Evaluator | None
     ) -> None:
-        self._stages, self._state, self._relaxation = stages, state, relaxation
-        self._programs, self.decisions = programs, Decisions(stages)
+        self._stages, self._state, self._relaxation = state.stages, state, relaxation
+        self._programs, self.decisions = programs, Decisions(state.stages)
         self._samples: dict[bytes, Sample] = {}
         self._lowers: dict[bytes, float] = {}
         # Decisions for which integer programs were solved.

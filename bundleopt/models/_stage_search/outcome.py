@@ -9,8 +9,7 @@ import numpy as np
 from bundleopt._base.types import Array, Vector
 from bundleopt._result import Multipliers, Record, Result, Status
 from bundleopt._solver.checkpoint_file import TRACE
-from bundleopt._solver.messages import looser_tolerance
-from bundleopt.models._stage_search.stages import Stages
+from bundleopt._solver.messages import explain_limit, looser_tolerance
 from bundleopt.models._stage_search.state import Entry, SearchState
 
 
@@ -21,7 +20,8 @@ def as_record(entry: Entry, nit: int, sign: float, x: Vector) -> Record:
     return Record(nit, entry.nfev, *values, *steps, entry.serious, entry.bundle_size, entry.time, x)
 
 
-def build_result(stages: Stages, state: SearchState, status: Status, cause: str) -> Result:
+def build_result(state: SearchState, status: Status, cause: str) -> Result:
+    stages = state.stages
     solution, sign, count = state.best or state.provisional, stages.sign, len(stages.table)
     x, cost = (
         (np.full(stages.costs.size, np.nan), math.inf)
@@ -62,15 +62,9 @@ def _explain(status: Status, state: SearchState, gap: float, fun: float, cause: 
         standing = "no feasible decision has been found"
     elif math.isinf(gap):
         standing = "no bound is proven"
+    if (message := explain_limit(status, settings, fun, gap, tolerance, standing)) is not None:
+        return message
     match status:
-        case Status.OPTIMAL:
-            return f"The proven gap {gap:.2e} is within the tolerance {tolerance:.2e}."
-        case Status.TARGET_REACHED:
-            return f"The value {fun:.10g} reached the target {settings.target:.10g}."
-        case Status.CALL_LIMIT:
-            return f"Reached max_calls={settings.max_calls}: {standing}. Raise it to go on."
-        case Status.TIME_LIMIT:
-            return f"Reached time_limit={settings.time_limit:g} s: {standing}. Raise it to go on."
         case Status.STALLED:
             remedies = "".join(f", or {own}" for own in looser_tolerance(gap, fun))
             return f"A gap is left open: {standing}, and {cause}{remedies}."

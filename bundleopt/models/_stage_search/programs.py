@@ -23,6 +23,7 @@ from bundleopt._subproblems.integer import IntegerSolver, Limits
 from bundleopt.models._linear import LinearModel, whole_bounds
 from bundleopt.models._model.table import ScenarioTable
 from bundleopt.models._scenario import Scenario
+from bundleopt.models._stage_search.stages import Stages
 from bundleopt.models._stages.recourse import Naming
 
 # Of the matrices whose solvers are kept, each of which also counts for so many: about 1 GB.
@@ -130,11 +131,12 @@ class Programs:
     _kept: dict[int, _Solvers] = field(default_factory=dict, init=False)
 
     @classmethod
-    def of(
-        cls, table: ScenarioTable, first: LinearModel, sign: float, naming: Naming, entries: int
-    ) -> Programs:
-        entries += (first.A.nnz + _ENTRIES_A_SOLVER) * len(table)
-        return cls(table, first, sign, naming, -(-entries // _MOST_KEPT_ENTRIES))
+    def of(cls, stages: Stages) -> Programs:
+        table, first = stages.table, stages.first
+        entries = stages.entries + (first.A.nnz + _ENTRIES_A_SOLVER) * len(table)
+        return cls(
+            table, first, stages.sign, stages.second.naming, -(-entries // _MOST_KEPT_ENTRIES)
+        )
 
     @property
     def parts(self) -> int:

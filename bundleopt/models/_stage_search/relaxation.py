@@ -19,14 +19,12 @@ from bundleopt._functions.bulk import Request
 from bundleopt._functions.smooth import Quadratic
 from bundleopt._functions.sum import Sum
 from bundleopt._result import Record, Result
-from bundleopt._solver.arguments import Arguments
 from bundleopt._solver.bundle_method import solve_within
 from bundleopt._solver.domain import constraints_as_meant
-from bundleopt._solver.parallel.choice import ExecutorLike, on_executor
+from bundleopt._solver.parallel.choice import on_executor
 from bundleopt._solver.parallel.chunks import InPlace
 from bundleopt.models._stage_search.cuts import Cuts
 from bundleopt.models._stage_search.master import Master
-from bundleopt.models._stage_search.stages import Stages
 from bundleopt.models._stage_search.state import SearchState
 from bundleopt.models._stages.chunk import ChunkTotals
 
@@ -62,12 +60,12 @@ def as_sum(count: int, evaluate: Callable[[Vector], list[Normal]]) -> Sum:
     return Sum([functools.partial(answer, term) for term in range(count)], groups=count)
 
 
-def run_bundle(tuning: Arguments, state: SearchState, **arguments: Any) -> Result:
+def run_bundle(state: SearchState, **arguments: Any) -> Result:
     """A run inside the search, and within its time."""
     rtol = min(max(0.1 * state.settings.rtol, 1e-9), 1e-5)
     try:
         result = solve_within(
-            dataclasses.replace(tuning, rtol=rtol, atol=state.settings.atol, **arguments)
+            dataclasses.replace(state.tuning, rtol=rtol, atol=state.settings.atol, **arguments)
         )
     except Exception as error:
         unname_term(error)
@@ -77,14 +75,9 @@ def run_bundle(tuning: Arguments, state: SearchState, **arguments: Any) -> Resul
 
 
 class Relaxation:
-    def __init__(
-        self,
-        stages: Stages,
-        state: SearchState,
-        workers: tuple[int, ExecutorLike],
-        tuning: Arguments,
-    ) -> None:
-        self._stages, self._state, self._tuning = stages, state, tuning
+    def __init__(self, state: SearchState) -> None:
+        stages = self._stages = state.stages
+        self._state, workers = state, state.workers
         second, (threads, executor) = copy.copy(stages.second), workers
         second.keeps_values |= stages.has_integer_recourse
         self.groups = min(second.count, _MOST_GROUPS, max(1, _MOST_NUMBERS // stages.costs.size))
@@ -137,7 +130,6 @@ class Relaxation:
 
         first = self._stages.first
         return run_bundle(
-            self._tuning,
             self._state,
             f=as_sum(self.groups, answers),
             x0=start,

@@ -83,9 +83,8 @@ class Stages:
     @functools.cached_property
     def entries(self) -> int:
         """The size of all scenarios together."""
-        table = self.table
-        sizes = np.array([own.base.W.nnz + sum(own.base.W.shape) for own in table.templates])
-        return int(sizes[table.owners].sum() if table.owners.size else sizes[0] * len(table))
+        matrices = (template.base.W for template in self.table.templates)
+        return self.table.total([W.nnz + sum(W.shape) for W in matrices])
 
     def first_data(self, box: Sides) -> Data:
         return Data(self.costs, (self.first.row_lower, self.first.row_upper), box)

@@ -9,11 +9,14 @@ from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 from bundleopt._base.deadline import current_deadline
+from bundleopt._base.threads import available_threads
 from bundleopt._base.types import Vector
 from bundleopt._result import Status
 from bundleopt._search.nodes import Node
 from bundleopt._search.search import Search
-from bundleopt._solver.specs import Settings
+from bundleopt._solver.arguments import Arguments
+from bundleopt._solver.bundle_method import read_settings
+from bundleopt._solver.run import Run
 from bundleopt.models._stage_search.stages import Stages
 
 
@@ -44,18 +47,18 @@ class Entry(NamedTuple):
 
 
 class SearchState(Search[Solution]):
-    """``clock`` is the run's, and ``on_entry`` hears of each entry in the history."""
+    """``on_entry`` hears of each entry in the history."""
 
     def __init__(
-        self,
-        stages: Stages,
-        settings: Settings,
-        clock: Callable[[], float],
-        on_entry: Callable[[], None],
+        self, stages: Stages, run: Run, given: Arguments, on_entry: Callable[[], None]
     ) -> None:
         super().__init__(Node(stages.box), lambda best: 0.999 * self.tolerance(best.cost))
-        self.settings, self._sign = settings, stages.sign
-        self._clock, self._on_entry = clock, on_entry
+        self.stages, self._run, self._on_entry = stages, run, on_entry
+        self.settings = read_settings(given, run, literal=False)
+        self.workers = run.threads or available_threads(), given.executor
+        # The rules are for the bundle runs inside.
+        rules = {name: getattr(given, name) for name in ("serious_test", "bundle_policy", "rho")}
+        self.tuning = Arguments(None, given.x0, method=given.method, **rules)
         # One whose scenarios have answers that are feasible, but not known to be their best.
         self.provisional: Solution | None = None
         self.calls = self.cuts = 0
@@ -69,7 +72,7 @@ class SearchState(Search[Solution]):
         self._calls_before = self.calls
 
     def elapsed(self) -> float:
-        return self._time_before + self._clock()
+        return self._time_before + self._run.elapsed()
 
     def tolerance(self, value: float) -> float:
         return self.settings.atol + self.settings.rtol * abs(value)
@@ -103,7 +106,10 @@ class SearchState(Search[Solution]):
     def check(self) -> None:
         if self.best is not None and self.bound >= self.cutoff:
             raise Ended(Status.OPTIMAL)
-        if self.settings.target is not None and self.cost <= self._sign * self.settings.target:
+        if (
+            self.settings.target is not None
+            and self.cost <= self.stages.sign * self.settings.target
+        ):
             raise Ended(Status.TARGET_REACHED)
         if current_deadline().has_passed():
             raise Ended(Status.TIME_LIMIT)

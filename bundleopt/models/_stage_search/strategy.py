@@ -13,8 +13,7 @@ from bundleopt._base.deadline import current_deadline
 from bundleopt._base.types import Sides, Vector
 from bundleopt._result import Status
 from bundleopt._search.nodes import Node
-from bundleopt._solver.arguments import Arguments
-from bundleopt._solver.parallel.choice import ExecutorLike, on_executor
+from bundleopt._solver.parallel.choice import on_executor
 from bundleopt._solver.parallel.pools import OnThreads
 from bundleopt.models._stage_search.benders_nodes import BendersNodes
 from bundleopt.models._stage_search.dual_decomposition import MOST_PRICES, DualDecomposition
@@ -23,7 +22,6 @@ from bundleopt.models._stage_search.evaluation import DecisionEvaluation
 from bundleopt.models._stage_search.extensive_form import ExtensiveForm
 from bundleopt.models._stage_search.programs import Programs
 from bundleopt.models._stage_search.relaxation import Relaxation
-from bundleopt.models._stage_search.stages import Stages
 from bundleopt.models._stage_search.state import Ended, SearchState
 
 # Once the relaxation has let this many decisions through, decomposing may be cheaper than that.
@@ -35,7 +33,7 @@ _CALLS_AT_THE_ROOT = 30
 # A small model that has taken so many calls and nodes may lack a MILP solver's cutting planes. That
 # gets a turn then, and whenever they have grown fourfold.
 _WORK_BEFORE_WHOLE, _LEAST_SECONDS_FOR_WHOLE = 500, 1.0
-# In calls of relaxations, what a call of scenario decomposition costs at the least.
+# In calls of relaxations, what a call of dual decomposition costs at the least.
 _PRICE_OF_DECOMPOSING = 5
 # A box with no more decisions than this is left to the cuts.
 _FEW_DECISIONS = 32
@@ -48,28 +46,22 @@ _PATIENCE, _LEAST_PROGRESS, _DEEPEST = 300, 0.02, 1000
 
 
 class Strategy:
-    def __init__(
-        self,
-        stages: Stages,
-        state: SearchState,
-        workers: tuple[int, ExecutorLike],
-        tuning: Arguments,
-    ) -> None:
-        self._stages, self._state = stages, state
-        self.relaxation, self._programs = Relaxation(stages, state, workers, tuning), None
+    def __init__(self, state: SearchState) -> None:
+        stages = self._stages = state.stages
+        self._state, workers = state, state.workers
+        self.relaxation, self._programs = Relaxation(state), None
         if stages.has_integer_recourse:
-            naming = stages.second.naming
-            work = Programs.of(stages.table, stages.first, stages.sign, naming, stages.entries)
+            work = Programs.of(stages)
             self._programs = on_executor(work, *workers) or OnThreads(work, workers[0], None)
-        self._evaluation = DecisionEvaluation(stages, state, self.relaxation, self._programs)
-        self.by_cuts = BendersNodes(stages, state, self.relaxation, self._evaluation)
+        self._evaluation = DecisionEvaluation(state, self.relaxation, self._programs)
+        self.by_cuts = BendersNodes(state, self.relaxation, self._evaluation)
         self._extensive_form, self._work_before_whole = ExtensiveForm(stages), _WORK_BEFORE_WHOLE
         self._by_scenarios: DualNodes | None = None
         if self._programs is not None:
-            decomposition = DualDecomposition(stages, state, self._programs, tuning)
+            decomposition = DualDecomposition(state, self._programs)
             if 0 < decomposition.size <= MOST_PRICES and switches.is_on("dual decomposition"):
                 self._by_scenarios = DualNodes(
-                    stages, state, decomposition, self._evaluation, self._extensive_form
+                    state, decomposition, self._evaluation, self._extensive_form
                 )
         if self._programs is not None and self._count_decisions(stages.box) == math.inf:
             self._work_before_whole //= _PRICE_OF_DECOMPOSING
@@ -99,7 +91,7 @@ class Strategy:
         if not self.has_root_cuts and frontier.current is not None:
             if state.calls < _CALLS_AT_THE_ROOT:
                 begin = self.by_cuts.centre if was_begun else start
-                self.by_cuts.descend(frontier.current, begin, self._state.raise_bound)
+                self.by_cuts.descend(frontier.current, begin, state.raise_bound)
             self.has_root_cuts = True
             self._evaluation.try_roundings(self.by_cuts.centre)
         self._noted_nodes = state.nodes
@@ -185,7 +177,7 @@ class Strategy:
         self.decomposing_pays = state.best is None or gain >= _WORTH_A_RESTART * gap
         if self.decomposing_pays:
             switches.count("dual decomposition")
-            self._state.frontier.restart(root)
+            state.frontier.restart(root)
 
     def _require_progress(self) -> None:
         """Dividing continuous variables need never end."""
