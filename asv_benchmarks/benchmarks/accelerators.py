@@ -11,6 +11,7 @@ import numpy as np
 from scipy.optimize import LinearConstraint
 
 import bundleopt as bo
+from bundleopt._base.switches import switched_off
 from bundleopt.models import read_smps
 
 from . import academic, integers, large_masters
@@ -21,10 +22,6 @@ MOST_SECONDS = 30
 
 
 def switch(name: str, state: str) -> contextlib.AbstractContextManager[None]:
-    try:
-        from bundleopt._base.switches import switched_off
-    except ImportError:
-        raise NotImplementedError("this commit has no switches") from None
     return switched_off(name) if state == "off" else contextlib.nullcontext()
 
 
