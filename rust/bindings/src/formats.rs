@@ -8,16 +8,17 @@ use std::thread;
 use bundleopt_formats::smps::{Factor, Part, Stages};
 use bundleopt_formats::{Error, Lines, Model, Names, Result, SparseRows};
 use bundleopt_formats::{libsvm, lp, mps, numbers, smps, table};
-use numpy::{Element, PyArray1, PyReadonlyArray1};
+use numpy::{Element, PyArray1};
 use pyo3::prelude::*;
 use pyo3::pybacked::PyBackedStr;
 use pyo3::types::PyList;
 
+use crate::problem::{Array, Vector};
+
 pyo3::import_exception!(bundleopt._errors, InputError);
 
-type Array<'py, T> = Bound<'py, PyArray1<T>>;
 /// Values, columns and row starts.
-type Compressed<'py> = (Array<'py, f64>, Array<'py, i32>, Array<'py, i32>);
+type Compressed<'py> = (Array<'py>, Array<'py, i32>, Array<'py, i32>);
 
 fn to_python(text: &Bound<PyAny>, error: Error) -> PyErr {
     match text.getattr("path") {
@@ -90,12 +91,12 @@ fn list(py: Python<'_>, names: Names) -> PyResult<Bound<'_, PyList>> {
 pub struct ModelArrays<'py> {
     maximize: bool,
     offset: f64,
-    costs: Array<'py, f64>,
+    costs: Array<'py>,
     matrix: Compressed<'py>,
-    row_lower: Array<'py, f64>,
-    row_upper: Array<'py, f64>,
-    lower: Array<'py, f64>,
-    upper: Array<'py, f64>,
+    row_lower: Array<'py>,
+    row_upper: Array<'py>,
+    lower: Array<'py>,
+    upper: Array<'py>,
     integer: Array<'py, bool>,
     row_names: Bound<'py, PyList>,
     column_names: Bound<'py, PyList>,
@@ -147,8 +148,8 @@ pub struct FactorArrays<'py> {
     line: usize,
     /// Each one's part, row and column.
     places: Vec<(&'static str, usize, usize)>,
-    probabilities: Array<'py, f64>,
-    table: Array<'py, f64>,
+    probabilities: Array<'py>,
+    table: Array<'py>,
     /// Whether it is uniform, its parameters, and the shift and factor for a draw.
     density: Option<(bool, (f64, f64), f64, f64)>,
 }
@@ -176,7 +177,7 @@ impl SmpsCore {
         model_arrays(py, self.0.model.clone())
     }
 
-    fn rhs_and_ranges<'py>(&self, py: Python<'py>) -> (Array<'py, f64>, Array<'py, f64>) {
+    fn rhs_and_ranges<'py>(&self, py: Python<'py>) -> (Array<'py>, Array<'py>) {
         (array(py, self.0.rhs.clone()), array(py, self.0.ranges.clone()))
     }
 
@@ -184,9 +185,9 @@ impl SmpsCore {
     fn row_sides<'py>(
         &self,
         rows: Vec<usize>,
-        rhs: PyReadonlyArray1<'py, f64>,
-        ranges: PyReadonlyArray1<'py, f64>,
-    ) -> PyResult<(Array<'py, f64>, Array<'py, f64>)> {
+        rhs: Vector<'py>,
+        ranges: Vector<'py>,
+    ) -> PyResult<(Array<'py>, Array<'py>)> {
         let given = rhs.as_slice()?.iter().zip(ranges.as_slice()?).zip(rows.iter().cycle());
         let (lower, upper) = given
             .map(|((&rhs, &range), &row)| mps::row_sides(self.0.types[row], rhs, range))
@@ -234,7 +235,7 @@ pub struct Samples<'py> {
     width: usize,
     labels: Array<'py, u32>,
     spellings: Bound<'py, PyList>,
-    numbers: Option<Array<'py, f64>>,
+    numbers: Option<Array<'py>>,
 }
 
 #[pyfunction]
@@ -265,7 +266,7 @@ pub struct Layout {
 pub fn parse_table<'py>(
     text: &Bound<'py, PyAny>,
     layout: Layout,
-) -> PyResult<(Array<'py, f64>, Array<'py, f64>)> {
+) -> PyResult<(Array<'py>, Array<'py>)> {
     let Layout { delimiter, first_line, width, witness, numbers, texts, refuses_summaries } =
         layout;
     let delimiter = delimiter as u8;
@@ -313,7 +314,7 @@ pub fn split_cells(
 
 /// NaN for a word that is no number.
 #[pyfunction]
-pub fn parse_words<'py>(words: &Bound<'py, PyAny>) -> PyResult<Array<'py, f64>> {
+pub fn parse_words<'py>(words: &Bound<'py, PyAny>) -> PyResult<Array<'py>> {
     let read = |word: PyResult<Bound<PyAny>>| {
         Ok(numbers::parse(word?.str()?.to_str()?).unwrap_or(f64::NAN))
     };

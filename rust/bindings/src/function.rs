@@ -31,7 +31,6 @@ pub struct Function {
     reader: Reader,
     /// Neighbouring terms have one model where there are fewer models than terms.
     groups: usize,
-    is_sum: bool,
     /// Whether the terms are subproblems of our own.
     is_ours: bool,
     single: Evaluation,
@@ -80,7 +79,6 @@ impl Function {
             batch: spec.batch.map(|batch| references.hold(batch)),
             reader: Reader::new(py, sign, spec.normalise, dimension)?,
             groups: spec.groups,
-            is_sum: spec.is_sum,
             is_ours: spec.is_ours,
             single: Evaluation::new(dimension, 1),
             group: Group { slope: vec![0.0; dimension], ..Group::default() },
@@ -93,7 +91,7 @@ impl Function {
 
     /// Reads an answer that the user computed: for a sum, a sequence with one for each term.
     pub fn read(&mut self, object: &Bound<PyAny>, answer: &mut Evaluation) -> Result<()> {
-        if !self.is_sum {
+        if self.rounds.is_none() {
             return self.reader.read(object, answer);
         }
         self.collect(0..self.groups, answer, |function, index| {

@@ -25,19 +25,10 @@ impl References {
     }
 }
 
-enum Culprit {
-    Term(usize),
-    Model(usize),
-}
-
 /// An error that says whose answers disagree, so that Python can tell if they are the user's.
-fn from_answers(culprit: Culprit, message: String) -> PyErr {
+fn from_answers(attribute: &str, index: usize, message: String) -> PyErr {
     let error = OracleError::new_err(message);
-    let (name, index) = match culprit {
-        Culprit::Term(index) => ("_term", index),
-        Culprit::Model(index) => ("_model", index),
-    };
-    Python::attach(|py| error.value(py).setattr(name, index)).err().unwrap_or(error)
+    Python::attach(|py| error.value(py).setattr(attribute, index)).err().unwrap_or(error)
 }
 
 pub fn to_python(error: Error) -> PyErr {
@@ -46,10 +37,11 @@ pub fn to_python(error: Error) -> PyErr {
             OracleError::new_err(format!("bad answer from the oracle: {message}"))
         }
         Error::BadFeasibilityCut { source, message } => {
-            from_answers(Culprit::Term(source), format!("bad answer from the oracle: {message}"))
+            from_answers("_term", source, format!("bad answer from the oracle: {message}"))
         }
         Error::NotConvex { term, excess } => from_answers(
-            Culprit::Model(term),
+            "_model",
+            term,
             format!(
                 "the oracle's answers contradict convexity (concavity, when maximising): a cut of \
              model {term} passes the function by {excess:.3e}. The usual cause is a subgradient \

@@ -11,7 +11,7 @@ use crate::host::{Handle, References, call};
 
 /// A read-only Python class with the fields of the core's struct of the same name.
 macro_rules! mirror {
-    ($(#[$doc:meta])* $name:ident { $($field:ident: $ty:ty),* } $($method:item)*) => {
+    ($(#[$doc:meta])* $name:ident { $($field:ident: $ty:ty),* }) => {
         $(#[$doc])*
         #[pyclass(frozen, module = "bundleopt.rules")]
         pub struct $name(rules::$name);
@@ -19,7 +19,6 @@ macro_rules! mirror {
         #[pymethods]
         impl $name {
             $(#[getter] fn $field(&self) -> $ty { self.0.$field })*
-            $($method)*
 
             fn __repr__(&self) -> String {
                 format!("{:?}", self.0)
