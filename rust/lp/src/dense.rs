@@ -9,6 +9,9 @@ use bundleopt_kernels::{
     subtract_outer,
 };
 
+use crate::scalar::lesser;
+use crate::simplex::{Ending, PIVOTS_BETWEEN_POLLS};
+
 /// Rows are scaled so that their terms are at most 1 over the box; this is relative to that.
 const FEASIBILITY: f64 = 1e-11;
 /// A row that cannot be met by more than this proves the polytope empty.
@@ -46,15 +49,6 @@ pub struct DenseSimplex {
     /// By row, the squared length of its row of the inverse.
     edges: Vec<f64>,
     ratios: Vec<[f64; 8]>,
-    vertex: Vec<f64>,
-}
-
-/// A claim, for the caller to check.
-#[derive(Clone, Copy, PartialEq)]
-pub enum Ending {
-    Vertex,
-    Empty,
-    Failed,
 }
 
 impl DenseSimplex {
@@ -106,30 +100,26 @@ impl DenseSimplex {
             nonzeros: Default::default(),
             edges: vec![1.0; rows],
             ratios: vec![[f64::INFINITY; 8]; total.div_ceil(8)],
-            vertex: vec![0.0; columns],
         };
         simplex.reset_basis();
         simplex
     }
 
-    pub fn vertex(&self) -> &[f64] {
-        &self.vertex
-    }
-
-    /// Writes the duals that back its claim, as for minimising the negated objective. An error
-    /// from `poll` ends the solve.
-    pub fn maximise<E>(
+    /// Its ending is a claim, for the caller to check. It writes the vertex if it finds one, and
+    /// the duals that back its claim, as for minimising the negated objective.
+    pub fn maximise(
         &mut self,
         objective: &[f64],
+        vertex: &mut [f64],
         duals: &mut [f64],
-        poll: &mut impl FnMut() -> Result<(), E>,
-    ) -> Result<Ending, E> {
+        goes_on: &mut dyn FnMut() -> bool,
+    ) -> Ending {
         self.set_costs(objective, 0.0);
-        let mut ending = self.optimise(true, poll)?;
+        let mut ending = self.optimise(true, goes_on);
         for share in PERTURBATIONS.into_iter().take_while(move |_| ending == Ending::Failed) {
             self.set_costs(objective, share);
-            ending = self.optimise(false, poll)?;
-            if ending != Ending::Vertex {
+            ending = self.optimise(false, goes_on);
+            if ending != Ending::Optimal {
                 break;
             }
             self.set_costs(objective, 0.0);
@@ -141,14 +131,14 @@ impl DenseSimplex {
                 break;
             }
         }
-        if ending == Ending::Vertex {
-            self.write_vertex();
+        if ending == Ending::Optimal {
+            self.write_vertex(vertex);
             self.multiply_basic_costs();
         }
         for ((dual, multiplier), scale) in duals.iter_mut().zip(&self.work).zip(&self.row_scales) {
             *dual = -multiplier / scale;
         }
-        Ok(ending)
+        ending
     }
 
     fn set_costs(&mut self, objective: &[f64], perturbation: f64) {
@@ -182,9 +172,8 @@ impl DenseSimplex {
     fn invert(&mut self) {
         let (wanted, ways) = (self.basis.clone(), self.ways.clone());
         self.reset_basis();
-        for &variable in
-            wanted.iter().filter(|&&variable| variable < self.vertex.len()).collect::<Vec<_>>()
-        {
+        let columns = self.columns;
+        for &variable in wanted.iter().filter(|&&variable| variable < columns) {
             self.compute_column(variable);
             let open = (0..self.rows).filter(|&row| !wanted.contains(&self.basis[row]));
             let best = open.max_by(|&a, &b| self.column[a].abs().total_cmp(&self.column[b].abs()));
@@ -276,20 +265,16 @@ impl DenseSimplex {
     }
 
     /// With `impatient`, gives up after a long run of pivots that change nothing in the dual.
-    fn optimise<E>(
-        &mut self,
-        impatient: bool,
-        poll: &mut impl FnMut() -> Result<(), E>,
-    ) -> Result<Ending, E> {
+    fn optimise(&mut self, impatient: bool, goes_on: &mut dyn FnMut() -> bool) -> Ending {
         self.make_dual_feasible();
         let (mut degenerate, mut tolerance, mut verified) = (0, FEASIBILITY, false);
         for count in 1..200 * (self.rows + self.columns) + 1000 {
-            if count % 64 == 0 {
-                poll()?;
+            if count % PIVOTS_BETWEEN_POLLS == 0 && !goes_on() {
+                return Ending::Interrupted;
             }
             let Some((row, excess)) = self.choose_row(tolerance) else {
                 if verified {
-                    return Ok(Ending::Vertex);
+                    return Ending::Optimal;
                 }
                 verified = true;
                 if self.correct_values() > FEASIBILITY && self.pivots > 0 {
@@ -307,7 +292,7 @@ impl DenseSimplex {
                     self.work.fill(0.0);
                     let multipliers = &self.inverse[row * self.rows..][..self.rows];
                     axpy(-excess.signum(), multipliers, &mut self.work);
-                    return Ok(Ending::Empty);
+                    return Ending::Infeasible;
                 }
                 Err(_) if tolerance < 10.0 * EMPTINESS => {
                     tolerance *= 10.0;
@@ -323,7 +308,7 @@ impl DenseSimplex {
                 self.make_dual_feasible();
             }
         }
-        Ok(Ending::Failed)
+        Ending::Failed
     }
 
     /// The row whose basic variable is farthest outside its bounds, by steepest edge, with the
@@ -378,9 +363,7 @@ impl DenseSimplex {
         self.work.fill(0.0);
         loop {
             column_minima(&self.ratios, &mut minima);
-            let least = minima
-                .iter()
-                .fold(f64::INFINITY, |least, &next| if next < least { next } else { least });
+            let least = minima.iter().fold(f64::INFINITY, |least, &next| lesser(next, least));
             if least == f64::INFINITY {
                 return Err(excess);
             }
@@ -421,12 +404,12 @@ impl DenseSimplex {
         self.pivots += 1;
     }
 
-    fn write_vertex(&mut self) {
-        for (t, entry) in self.vertex.iter_mut().enumerate() {
+    fn write_vertex(&self, vertex: &mut [f64]) {
+        for (t, entry) in vertex.iter_mut().enumerate() {
             *entry = if self.ways[t] < 0.0 { self.ends[t] } else { self.origin[t] };
         }
         for (&t, value) in self.basis.iter().zip(&self.values).filter(|(t, _)| **t < self.columns) {
-            self.vertex[t] += value.clamp(0.0, 1.0) * (self.ends[t] - self.origin[t]);
+            vertex[t] += value.clamp(0.0, 1.0) * (self.ends[t] - self.origin[t]);
         }
     }
 }

@@ -19,13 +19,13 @@ mod sparse;
 mod tests;
 
 pub use check::{Optimality, ROUNDED_DATA, ROUNDED_LINKS, Scratch, TOLERANCE, UNDERFLOW};
-pub use dense::{DenseSimplex, Ending};
+pub use dense::DenseSimplex;
 pub use dependence::{Candidate, Circuits, propose_circuits};
 pub use integer::{Budget, IntegerSolver, Outcome};
 pub use linking::find_linking_columns;
 pub use matrix::Matrix;
 pub use scaling::{Equilibration, NO_LIMIT, Units};
-pub use simplex::{Basis, PIVOTS_BETWEEN_POLLS};
+pub use simplex::{Basis, Ending, PIVOTS_BETWEEN_POLLS};
 pub use solver::{Solver, Verdict};
 
 /// The lower ones and the upper ones.

@@ -45,26 +45,22 @@ impl Polytope {
 
 impl Oracle for Polytope {
     fn evaluate(&mut self, x: &[f64], answer: &mut Evaluation, watch: &mut Watch) -> Result<()> {
-        self.objective[..x.len()].copy_from_slice(x);
-        self.data.costs.iter_mut().zip(&self.objective).for_each(|(cost, gain)| *cost = -gain);
-        let ending =
-            self.simplex.maximise(&self.objective, &mut self.duals, &mut || watch.check())?;
-        let (program, units) = (self.data.view(), &self.units);
-        match ending {
-            Ending::Vertex => {
-                self.vertex.copy_from_slice(self.simplex.vertex());
-                let Self { vertex, duals, scratch, .. } = self;
-                let found = program.mend_optimum(units, vertex, duals, scratch);
+        let Self { simplex, data, units, objective, vertex, duals, scratch } = self;
+        objective[..x.len()].copy_from_slice(x);
+        data.costs.iter_mut().zip(&*objective).for_each(|(cost, gain)| *cost = -gain);
+        match watch.during(|goes_on| simplex.maximise(objective, vertex, duals, goes_on))? {
+            Ending::Optimal => {
+                let found = data.view().mend_optimum(units, vertex, duals, scratch);
                 if found.primal_defect.max(found.dual_defect) <= TOLERANCE {
-                    let value = kernels::dot(&self.vertex, &self.objective);
-                    return answer.set_exact(0, value, &self.vertex[..x.len()]);
+                    let value = kernels::dot(vertex, objective);
+                    return answer.set_exact(0, value, &vertex[..x.len()]);
                 }
             }
-            Ending::Empty if program.mend_farkas(units, &mut self.duals).is_some() => {
+            Ending::Infeasible if data.view().mend_farkas(units, duals).is_some() => {
                 let message = "the Polytope is empty: no z within its bounds has A z <= b";
                 return Err(Error::Input(message.into()));
             }
-            Ending::Empty | Ending::Failed => {}
+            _ => {}
         }
         Err(Error::Oracle(
             "the Polytope is too ill-conditioned, or its box too loose, for the native simplex; \

@@ -30,9 +30,9 @@ const FACTOR_PRICE: usize = 8;
 #[derive(Clone, Copy, PartialEq, Debug)]
 pub enum Ending {
     Optimal,
-    /// `certificate` holds the reduced costs of a dual ray.
+    /// `Simplex::certificate` holds the reduced costs of a dual ray.
     Infeasible,
-    /// `certificate` holds a ray.
+    /// It holds a ray.
     Unbounded,
     Failed,
     Interrupted,
