@@ -130,10 +130,6 @@ impl Factor {
         }
     }
 
-    fn note_density(&mut self, nonzeros: usize) {
-        self.density += 0.1 * (nonzeros as f32 / self.rows.len() as f32 - self.density);
-    }
-
     pub fn solve(&self, vector: &mut Sparse) {
         if self.is_dense() {
             vector.is_dense = true;
@@ -219,7 +215,7 @@ impl Factor {
         }
         self.updates.entries.extend(solved.iter().filter(|entry| entry.at() != position));
         self.updates.close();
-        self.note_density(solved.len());
+        self.density += 0.1 * (solved.len() as f32 / self.rows.len() as f32 - self.density);
         self.burden += self.updates.entries.len() + 4 * self.pivots.len();
     }
 }

@@ -49,7 +49,7 @@ struct RootProof {
     bounds: Ranges,
     duals: Vec<f64>,
     value: f64,
-    basis: Option<Basis>,
+    basis: Basis,
 }
 
 pub struct Tree<'a> {
@@ -140,9 +140,8 @@ impl<'a> Tree<'a> {
 
     /// Leaves the simplex at the root's basis, the best start for other costs or sides.
     pub fn finish(self) -> Incumbent {
-        let basis = self.proof.as_ref().and_then(|proof| proof.basis.as_ref());
-        if let Some((simplex, basis)) = self.engine.simplex.as_mut().zip(basis) {
-            simplex.load_basis(self.program, basis);
+        if let (Some(simplex), Some(proof)) = (&mut self.engine.simplex, &self.proof) {
+            simplex.load_basis(self.program, &proof.basis);
         }
         self.best
     }
@@ -210,9 +209,7 @@ impl<'a> Tree<'a> {
             Verdict::Optimum { lower, upper } => Some((lower, upper)),
             Verdict::Farkas { violation } => {
                 // A row of integers is allowed more than one of columns that are merely fixed.
-                let weighted = simplex.duals.iter().enumerate().filter(|pair| *pair.1 != 0.0);
-                let room = |row| self.program.measure_row(row, &simplex.point).allowance(TOLERANCE);
-                let forgiven: f64 = weighted.map(|(row, dual)| dual.abs() * room(row)).sum();
+                let forgiven = simplex.weighted_allowance(self.program, TOLERANCE, 0.0);
                 (violation > forgiven).then_some((f64::INFINITY, f64::INFINITY))
             }
             Verdict::Ray | Verdict::Undecided | Verdict::Interrupted => None,
@@ -248,7 +245,7 @@ impl<'a> Tree<'a> {
         simplex.save_basis(&mut basis, MOST_BASIS_BYTES);
         if self.proof.is_none() {
             let (bounds, duals) = (self.bounds.clone(), simplex.duals.clone());
-            self.proof = Some(RootProof { bounds, duals, value, basis: Some(basis.clone()) });
+            self.proof = Some(RootProof { bounds, duals, value, basis: basis.clone() });
             self.best.find_grain(self.program);
         }
         if self.best.cost.is_finite() {

@@ -182,7 +182,7 @@ impl Simplex {
         for entry in column.iter() {
             let (ratio, slot) = (entry.value * inverse, &mut self.slots[entry.at()]);
             let changed = slot.weight + ratio * (ratio * weight - 2.0 * by_step.values[entry.at()]);
-            slot.weight = if changed > LEAST_WEIGHT { changed } else { LEAST_WEIGHT };
+            slot.weight = greater(changed, LEAST_WEIGHT);
         }
         self.slots[position].weight = (weight * inverse * inverse).max(LEAST_WEIGHT);
         by_step.clear();

@@ -14,7 +14,7 @@ mod vertex;
 pub use basis::Basis;
 
 use crate::factor::{Elimination, Factor};
-use crate::scalar::Flags;
+use crate::scalar::{Flags, greater};
 use crate::sparse::{Entry, Lists, Marks, Sparse, Stack, TINY};
 
 pub const USUAL_TOLERANCE: f64 = 1e-10;
@@ -77,8 +77,7 @@ struct Slot {
 impl Slot {
     #[inline]
     fn violation(&self) -> f64 {
-        let (below, above) = (self.lower - self.value, self.value - self.upper);
-        if below > above { below } else { above }
+        greater(self.lower - self.value, self.value - self.upper)
     }
 }
 

@@ -140,7 +140,7 @@ impl Solver {
     pub fn load_matrix(&mut self, program: &Program) {
         let has_drifted = |(&new, &old): (&f64, &f64)| new != 0.0 && has_drifted(new, old);
         if program.matrix.values().iter().zip(&self.fitted_entries).any(has_drifted) {
-            return self.choose_units(program);
+            return self.set_units(program, Equilibration::new(program.matrix, &[]).units(program));
         }
         let (Units { rows, columns, .. }, kept) = (&self.units, &self.reduction.kept);
         self.simplex.set_matrix(|lists| {
@@ -153,10 +153,6 @@ impl Solver {
             }
         });
         self.reduction.load(program.matrix);
-    }
-
-    fn choose_units(&mut self, program: &Program) {
-        self.set_units(program, Equilibration::new(program.matrix, &[]).units(program));
     }
 
     fn set_units(&mut self, program: &Program, units: Units) {
@@ -383,7 +379,7 @@ impl Solver {
 
     /// What the rows that `duals` weigh may be missed by at `point`: a `share` of their terms, and
     /// one of those that cancelled in their sides.
-    fn weighted_allowance(&self, program: &Program, share: f64, of_given: f64) -> f64 {
+    pub(crate) fn weighted_allowance(&self, program: &Program, share: f64, of_given: f64) -> f64 {
         let weighted = self.duals.iter().enumerate().filter(|pair| *pair.1 != 0.0);
         let allowance = |row| {
             program.measure_row(row, &self.point).allowance(share)
