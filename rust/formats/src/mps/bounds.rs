@@ -36,10 +36,6 @@ pub fn is_first_set(
 
 impl Bounds {
     pub fn read(&mut self, model: &mut Model, card: &mut Card) -> Result<()> {
-        // No type begins so, which leaves a comment as the only reading.
-        if card.words[0].starts_with('*') {
-            return Ok(());
-        }
         card.cut_comment(2, |word| model.columns.find(word).is_some());
         let (line, mut names) = (card.line, &card.words[1..]);
         let position = find_type(card)?;

@@ -122,6 +122,8 @@ impl Reader {
             "REFROW" => self.section = "",
             "NAME" => refuse!(card.line, "expected ROWS after NAME, not {}", show(card.words[0])),
             _ if card.looks_like_heading() => return card.refuse_as_heading(EXPECTED),
+            // No type begins so, which leaves a comment as the only reading.
+            "ROWS" | "BOUNDS" if card.words[0].starts_with('*') => {}
             "ROWS" => self.read_row(card)?,
             "COLUMNS" => self.columns.read(&mut self.mps, card)?,
             "RHS" | "RANGES" => self.read_sides(card)?,

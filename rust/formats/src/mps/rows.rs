@@ -61,10 +61,6 @@ pub(super) fn require_pairs(card: &Card, from: usize) -> Result<()> {
 
 impl Reader {
     pub(super) fn read_row(&mut self, card: &mut Card) -> Result<()> {
-        // No type begins so, which leaves a comment as the only reading.
-        if card.words[0].starts_with('*') {
-            return Ok(());
-        }
         card.cut_comment(2, |_| false);
         let (mps, line) = (&mut self.mps, card.line);
         let kind = match card.words[0].as_bytes() {

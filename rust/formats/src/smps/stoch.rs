@@ -115,14 +115,12 @@ impl Reader<'_> {
         let is = |name: &Option<String>| {
             name.as_ref().is_some_and(|name| name.eq_ignore_ascii_case(first))
         };
+        let ambiguous = |what: &str| {
+            let name = show(first);
+            refuse!(line, "{name} is both {what} and the right-hand side; rename one")
+        };
         let column = match core.rhs_name.as_deref() == Some(first) {
-            true if core.model.columns.find(first).is_some() => {
-                refuse!(
-                    line,
-                    "{} is both a column and the right-hand side; rename one",
-                    show(first)
-                )
-            }
+            true if core.model.columns.find(first).is_some() => return ambiguous("a column"),
             true => None,
             false => core.model.columns.find_in_any_case(first),
         };
@@ -130,14 +128,7 @@ impl Reader<'_> {
             return one(if row.is_some() { Part::Entry } else { Part::Cost }, column);
         }
         if row.is_some() && is(&core.ranges_name) {
-            if is(&core.rhs_name) {
-                refuse!(
-                    line,
-                    "{} is both the ranges and the right-hand side; rename one",
-                    show(first)
-                );
-            }
-            return one(Part::Range, 0);
+            return if is(&core.rhs_name) { ambiguous("the ranges") } else { one(Part::Range, 0) };
         }
         // A core with no right-hand side cannot name it, so the first new name is taken for it.
         self.rhs_name.get_or_insert_with(|| first.into());

@@ -38,7 +38,6 @@ pub fn number(cell: &str) -> Option<f64> {
 
 /// Leaves out a comment at the end, and empty cells there.
 pub fn split(text: &str, delimiter: u8, line: usize) -> Result<Vec<Cow<'_, str>>> {
-    let is_delimiter = |byte: u8| byte == delimiter || (delimiter == b' ' && byte == b'\t');
     let is_padding = |letter| letter == ' ' || (letter == '\t' && delimiter != b'\t');
     let is_plain = memchr::memchr2(b'"', b'#', text.as_bytes()).is_none();
     let (mut cells, mut rest) = (Vec::with_capacity(text.len() / 4 + 1), text);
@@ -53,7 +52,7 @@ pub fn split(text: &str, delimiter: u8, line: usize) -> Result<Vec<Cow<'_, str>>
             _ => memchr::memchr(delimiter, after.as_bytes()),
         };
         let mut bare = &after[..end.unwrap_or(after.len())];
-        let (start, is_last) = (text.len() - after.len(), end.is_none() || is_delimiter(b' '));
+        let (start, is_last) = (text.len() - after.len(), end.is_none() || delimiter == b' ');
         rest = end.map_or("", |end| &after[end + 1..]);
         if let Some(at) = (!is_plain).then(|| find_comment(text, start, bare, is_last)).flatten() {
             (bare, rest) = (&bare[..at], "");
