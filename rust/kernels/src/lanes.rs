@@ -1,4 +1,4 @@
-//! The loops behind the kernels, generic over the instruction set. All are inlined, since a
+//! The loops that kernels are built from, generic over the instruction set. All are inlined, since a
 //! call would leave the instruction set that the dispatcher switched on.
 
 use pulp::Simd;
@@ -35,41 +35,6 @@ pub fn dot<S: Simd>(simd: S, a: &[f64], b: &[f64]) -> f64 {
         tail += a * b;
     }
     simd.reduce_sum_f64s(sum) + tail
-}
-
-#[inline(always)]
-pub fn masked_dot<S: Simd>(simd: S, a: &[f64], b: &[f64], mask: &[f64]) -> f64 {
-    let (a, a_tail) = S::as_simd_f64s(a);
-    let (b, b_tail) = S::as_simd_f64s(b);
-    let (mask, mask_tail) = S::as_simd_f64s(mask);
-    let mut sum = simd.splat_f64s(0.0);
-    for ((&a, &b), &mask) in a.iter().zip(b).zip(mask) {
-        sum = simd.mul_add_e_f64s(simd.mul_f64s(a, mask), b, sum);
-    }
-    let mut tail = 0.0;
-    for ((a, b), mask) in a_tail.iter().zip(b_tail).zip(mask_tail) {
-        tail += a * mask * b;
-    }
-    simd.reduce_sum_f64s(sum) + tail
-}
-
-/// Sums in double precision; the fixed lanes let the compiler vectorise the widening.
-#[inline(always)]
-pub fn dot_single(a: &[f32], b: &[f64]) -> f64 {
-    let (a_blocks, a_tail) = a.as_chunks::<8>();
-    let (b_blocks, b_tail) = b.as_chunks::<8>();
-    let mut sums = [0.0; 8];
-    for (a, b) in a_blocks.iter().zip(b_blocks) {
-        for k in 0..8 {
-            sums[k] += f64::from(a[k]) * b[k];
-        }
-    }
-    let mut sum = (sums[0] + sums[4]) + (sums[1] + sums[5]);
-    sum += (sums[2] + sums[6]) + (sums[3] + sums[7]);
-    for (&a, b) in a_tail.iter().zip(b_tail) {
-        sum += f64::from(a) * b;
-    }
-    sum
 }
 
 /// Four products with one load of `x`. The rows may be longer than `x`.
@@ -131,22 +96,6 @@ pub fn add_rows<S: Simd, const N: usize>(
             sum += factors[k] * tails[k][i];
         }
         *y = sum;
-    }
-}
-
-#[inline(always)]
-pub fn rotate<S: Simd>(simd: S, cos: f64, sin: f64, a: &mut [f64], b: &mut [f64]) {
-    let (a, a_tail) = S::as_mut_simd_f64s(a);
-    let (b, b_tail) = S::as_mut_simd_f64s(b);
-    let (c, s, minus_s) = (simd.splat_f64s(cos), simd.splat_f64s(sin), simd.splat_f64s(-sin));
-    for (a, b) in a.iter_mut().zip(b) {
-        (*a, *b) = (
-            simd.mul_add_e_f64s(c, *a, simd.mul_f64s(s, *b)),
-            simd.mul_add_e_f64s(c, *b, simd.mul_f64s(minus_s, *a)),
-        );
-    }
-    for (a, b) in a_tail.iter_mut().zip(b_tail) {
-        (*a, *b) = (cos * *a + sin * *b, cos * *b - sin * *a);
     }
 }
 

@@ -81,13 +81,38 @@ kernel! {
 kernel! {
     /// The sum of `a * b * mask`.
     fn masked_dot<'a>(simd, a: &'a [f64], b: &'a [f64], mask: &'a [f64]) -> f64 {
-        lanes::masked_dot(simd, a, b, mask)
+        let (a, a_tail) = S::as_simd_f64s(a);
+        let (b, b_tail) = S::as_simd_f64s(b);
+        let (mask, mask_tail) = S::as_simd_f64s(mask);
+        let mut sum = simd.splat_f64s(0.0);
+        for ((&a, &b), &mask) in a.iter().zip(b).zip(mask) {
+            sum = simd.mul_add_e_f64s(simd.mul_f64s(a, mask), b, sum);
+        }
+        let mut tail = 0.0;
+        for ((a, b), mask) in a_tail.iter().zip(b_tail).zip(mask_tail) {
+            tail += a * mask * b;
+        }
+        simd.reduce_sum_f64s(sum) + tail
     }
 }
 
 kernel! {
+    /// Sums in double precision; the fixed lanes let the compiler vectorise the widening.
     fn dot_single<'a>(_simd, a: &'a [f32], b: &'a [f64]) -> f64 {
-        lanes::dot_single(a, b)
+        let (a_blocks, a_tail) = a.as_chunks::<8>();
+        let (b_blocks, b_tail) = b.as_chunks::<8>();
+        let mut sums = [0.0; 8];
+        for (a, b) in a_blocks.iter().zip(b_blocks) {
+            for k in 0..8 {
+                sums[k] += f64::from(a[k]) * b[k];
+            }
+        }
+        let mut sum = (sums[0] + sums[4]) + (sums[1] + sums[5]);
+        sum += (sums[2] + sums[6]) + (sums[3] + sums[7]);
+        for (&a, b) in a_tail.iter().zip(b_tail) {
+            sum += f64::from(a) * b;
+        }
+        sum
     }
 }
 
@@ -175,7 +200,18 @@ kernel! {
 kernel! {
     /// The plane rotation `(a, b) <- (cos a + sin b, cos b - sin a)`.
     fn rotate<'a>(simd, cos: f64, sin: f64, a: &'a mut [f64], b: &'a mut [f64]) {
-        lanes::rotate(simd, cos, sin, a, b);
+        let (a, a_tail) = S::as_mut_simd_f64s(a);
+        let (b, b_tail) = S::as_mut_simd_f64s(b);
+        let (c, s, minus_s) = (simd.splat_f64s(cos), simd.splat_f64s(sin), simd.splat_f64s(-sin));
+        for (a, b) in a.iter_mut().zip(b) {
+            (*a, *b) = (
+                simd.mul_add_e_f64s(c, *a, simd.mul_f64s(s, *b)),
+                simd.mul_add_e_f64s(c, *b, simd.mul_f64s(minus_s, *a)),
+            );
+        }
+        for (a, b) in a_tail.iter_mut().zip(b_tail) {
+            (*a, *b) = (cos * *a + sin * *b, cos * *b - sin * *a);
+        }
     }
 }
 
