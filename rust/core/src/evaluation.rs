@@ -21,9 +21,8 @@ pub trait Oracle: Send {
 }
 
 /// How a run makes use of calls that may stop early.
-#[derive(Clone, Copy, PartialEq, Default)]
+#[derive(Clone, Copy, PartialEq)]
 pub enum EarlyExit {
-    #[default]
     Never,
     /// For warm-started subproblems, whose cost grows with the length of a step.
     Cautious,

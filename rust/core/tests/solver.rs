@@ -47,7 +47,10 @@ impl Oracle for Distance {
     }
 }
 
-fn solver(domain: Domain, settings: Settings) -> Solver {
+fn solver(domain: Domain, max_cuts: Option<usize>) -> Solver {
+    let (target, max_calls, time_limit, literal) = Default::default();
+    let settings =
+        Settings { rtol: 1e-6, atol: 1e-8, target, max_calls, time_limit, max_cuts, literal };
     let rules = Rules {
         serious_test: Box::new(Relative),
         bundle_policy: Box::new(Idle),
@@ -60,8 +63,9 @@ fn solver(domain: Domain, settings: Settings) -> Solver {
 
 #[test]
 fn a_box_gives_a_proven_optimum() {
-    let mut solver = solver(Domain::new(vec![0.0; 20], vec![2.0; 20]), Settings::default());
-    solver.run(&mut Distance(vec![0.0; 20], |t| f64::from(1 + t))).unwrap();
+    let mut solver = solver(Domain::new(vec![0.0; 20], vec![2.0; 20]), None);
+    let mut oracle = Distance(vec![0.0; 20], |t| f64::from(1 + t));
+    while solver.iterate(&mut oracle, &mut Evaluation::new(20, 1)).unwrap() {}
     let optimum: f64 = (0..20).map(|t| f64::from(1 + t) * (-f64::from(t).cos()).max(0.0)).sum();
     assert_eq!(solver.status, Some(Status::Optimal));
     assert!(solver.proof.bound <= optimum && optimum <= solver.best_value + 1e-12);
@@ -75,7 +79,7 @@ fn the_steady_state_allocates_nothing() {
     let weights: [Weight; 2] = [|t| 1.0 + f64::from(t) / 100.0, |t| 10f64.powi(t % 5)];
     let domains = || [Domain::free(n), Domain::new(vec![-0.5; n], vec![f64::INFINITY; n])];
     for (domain, weight) in weights.into_iter().flat_map(|weight| domains().map(|d| (d, weight))) {
-        let mut solver = solver(domain, Settings { max_cuts: Some(20), ..Settings::default() });
+        let mut solver = solver(domain, Some(20));
         let (mut oracle, mut answer) = (Distance(vec![0.0; n], weight), Evaluation::new(n, 1));
         let mut allocating = 0;
         for iteration in 0..600 {

@@ -1,4 +1,4 @@
-//! The one loop, as a state machine: `ask` for a point, `tell` its evaluation. `run` drives the
+//! The one loop, as a state machine: `ask` for a point, `tell` its evaluation. `iterate` makes the
 //! same two steps with an oracle.
 
 mod accept;
@@ -259,12 +259,5 @@ impl Solver {
                 }
             }
         }
-    }
-
-    pub fn run(&mut self, oracle: &mut dyn Oracle) -> Result<()> {
-        let mut answer = Evaluation::new(self.best_x.len(), oracle.terms());
-        self.resume(0.0, 0);
-        while self.iterate(oracle, &mut answer)? {}
-        Ok(())
     }
 }

@@ -75,20 +75,6 @@ pub struct Settings {
     pub literal: bool,
 }
 
-impl Default for Settings {
-    fn default() -> Self {
-        Self {
-            rtol: 1e-6,
-            atol: 1e-8,
-            target: None,
-            max_calls: None,
-            time_limit: None,
-            max_cuts: None,
-            literal: false,
-        }
-    }
-}
-
 /// One iteration: an oracle call and the master that follows it.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Record {
