@@ -126,8 +126,7 @@ impl Scaling {
                 *travel = TRAVEL_KEPT * *travel + (new - old).abs();
             }
         }
-        self.centre.clear();
-        self.centre.extend_from_slice(centre);
+        centre.clone_into(&mut self.centre);
     }
 
     /// The weighted mean magnitude of each variable's nonzero slopes, with those of `g`.

@@ -12,7 +12,7 @@ use crate::smooth::{Sample, Smooth};
 
 /// The whole `g`, and a buffer for what is left of it without its curvature.
 pub struct OuterApproximation {
-    whole: Smooth,
+    pub whole: Smooth,
     rest: Sample,
 }
 
@@ -24,10 +24,6 @@ impl OuterApproximation {
             *value -= 0.5 * pull * x;
             *gradient -= pull;
         }
-    }
-
-    pub(super) fn rescale(&mut self, factors: &[f64]) -> Result<()> {
-        self.whole.rescale(factors)
     }
 }
 

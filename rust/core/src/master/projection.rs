@@ -33,11 +33,8 @@ enum Projection {
 impl Master {
     /// Whether the point is as near to the rows as a sound master leaves it.
     pub fn is_near_rows(&self, x: &[f64]) -> bool {
-        let rows = self.bundle.rows();
-        if rows.is_empty() {
-            return true;
-        }
-        meets_rows(&self.bundle, x, blur_of_step(x, &self.centre.x))
+        self.bundle.rows().is_empty()
+            || meets_rows(&self.bundle, x, blur_of_step(x, &self.centre.x))
     }
 
     pub fn project_centre(&mut self, watch: &mut Watch) -> Result<(Vec<f64>, Outcome)> {

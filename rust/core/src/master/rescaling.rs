@@ -12,7 +12,7 @@ impl Master {
         // Only this can fail, and it then changes nothing.
         self.smooth.rescale(factors)?;
         if let Some(outer) = &mut self.outer {
-            outer.rescale(factors)?;
+            outer.whole.rescale(factors)?;
         }
         self.scale.resize(factors.len(), 1.0);
         kernels::multiply(&mut self.scale, factors);

@@ -55,11 +55,6 @@ impl Metric {
         matches!(self.curvature, Curvature::Scalar(_))
     }
 
-    /// Whether the coordinates are the variables, so that a bound can be met by clipping.
-    pub fn is_separable(&self) -> bool {
-        !matches!(self.curvature, Curvature::Spectral(..))
-    }
-
     /// A diagonal entry of the inverse of `M`.
     pub fn inverse_entry(&self, index: usize) -> f64 {
         self.inverse.get(index).copied().unwrap_or(1.0)

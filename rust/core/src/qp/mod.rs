@@ -92,8 +92,9 @@ impl Qp {
         (is_costly && !self.metric.is_identity()).then(|| self.metric.shift())
     }
 
+    /// Whether the coordinates are the variables, so that a bound can be met by clipping.
     pub fn can_clip(&self) -> bool {
-        self.metric.is_separable()
+        !matches!(self.metric.curvature, Curvature::Spectral(..))
     }
 
     /// Bounds the step so that `centre + step` lies within `lower` and `upper`.
