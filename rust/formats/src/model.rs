@@ -41,9 +41,9 @@ impl SparseRows {
     }
 
     pub fn entry(&self, row: usize, column: usize) -> f64 {
-        let own = self.starts[row] as usize..self.starts[row + 1] as usize;
-        let found = self.columns[own.clone()].binary_search(&(column as i32));
-        found.map_or(0.0, |at| self.values[own.start + at])
+        let span = self.starts[row] as usize..self.starts[row + 1] as usize;
+        let found = self.columns[span.clone()].binary_search(&(column as i32));
+        found.map_or(0.0, |at| self.values[span.start + at])
     }
 }
 

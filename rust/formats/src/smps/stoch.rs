@@ -195,7 +195,7 @@ impl Reader<'_> {
     fn check_period(&self, words: &[&str], line: usize, expected: &str) -> Result<()> {
         let is_declared = || {
             let name = words.join(" ");
-            self.stages.names.iter().any(|own| own.eq_ignore_ascii_case(&name))
+            self.stages.names.iter().any(|period| period.eq_ignore_ascii_case(&name))
         };
         let is_plain = match words {
             [] => true,
@@ -223,9 +223,9 @@ impl Reader<'_> {
             .independent
             .entry(places.clone())
             .or_insert_with(|| self.factors.add(card.words[..at].join(" "), line));
-        let (own, is_discrete) = (&self.factors.all[factor], self.law == "DISCRETE");
-        if own.density.is_some()
-            || (!is_discrete && (!own.probabilities.is_empty() || places.len() > 1))
+        let (so_far, is_discrete) = (&self.factors.all[factor], self.law == "DISCRETE");
+        if so_far.density.is_some()
+            || (!is_discrete && (!so_far.probabilities.is_empty() || places.len() > 1))
         {
             refuse!(line, "a number with a density takes one line and one place");
         }

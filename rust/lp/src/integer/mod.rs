@@ -96,11 +96,11 @@ impl IntegerSolver {
     /// The cheapest earlier solution that is a point of this program too.
     fn recall(&self, program: &Program) -> Option<Vec<f64>> {
         let cost = |point: &[f64]| point.iter().zip(program.costs).map(|(a, b)| a * b).sum::<f64>();
-        let mut ranked: Vec<_> = self.remembered.iter().map(|own| (cost(own), own)).collect();
+        let mut ranked: Vec<_> = self.remembered.iter().map(|old| (cost(old), old)).collect();
         ranked.sort_by(|a, b| a.0.total_cmp(&b.0));
         ranked.into_iter().find_map(|(_, point)| {
-            let mut own = point.clone();
-            (program.check_point(&mut own) <= TOLERANCE && own == *point).then_some(own)
+            let mut clipped = point.clone();
+            (program.check_point(&mut clipped) <= TOLERANCE && clipped == *point).then_some(clipped)
         })
     }
 }
