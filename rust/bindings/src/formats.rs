@@ -11,12 +11,13 @@ use bundleopt_formats::{libsvm, lp, mps, numbers, smps, table};
 use numpy::{Element, PyArray1};
 use pyo3::prelude::*;
 use pyo3::pybacked::PyBackedStr;
-use pyo3::types::PyList;
+use pyo3::types::{PyDict, PyList};
 
 use crate::problem::{Array, Vector};
 
 pyo3::import_exception!(bundleopt._errors, InputError);
 
+type Dict<'py> = Bound<'py, PyDict>;
 /// Values, columns and row starts.
 type Compressed<'py> = (Array<'py>, Array<'py, i32>, Array<'py, i32>);
 
@@ -87,37 +88,21 @@ fn list(py: Python<'_>, names: Names) -> PyResult<Bound<'_, PyList>> {
     PyList::new(py, names.iter())
 }
 
-#[derive(IntoPyObject)]
-pub struct ModelArrays<'py> {
-    maximize: bool,
-    offset: f64,
-    costs: Array<'py>,
-    matrix: Compressed<'py>,
-    row_lower: Array<'py>,
-    row_upper: Array<'py>,
-    lower: Array<'py>,
-    upper: Array<'py>,
-    integer: Array<'py, bool>,
-    row_names: Bound<'py, PyList>,
-    column_names: Bound<'py, PyList>,
-    warnings: Vec<(usize, String)>,
-}
-
-fn model_arrays(py: Python<'_>, model: Model) -> PyResult<ModelArrays<'_>> {
-    Ok(ModelArrays {
-        maximize: model.maximize,
-        offset: model.offset,
-        costs: array(py, model.costs),
-        matrix: compressed(py, model.matrix),
-        row_lower: array(py, model.row_lower),
-        row_upper: array(py, model.row_upper),
-        lower: array(py, model.lower),
-        upper: array(py, model.upper),
-        integer: array(py, model.integer),
-        row_names: list(py, model.rows)?,
-        column_names: list(py, model.columns)?,
-        warnings: model.warnings.into_remarks(),
-    })
+fn model_arrays(py: Python<'_>, model: Model) -> PyResult<Dict<'_>> {
+    let dict = PyDict::new(py);
+    dict.set_item("maximize", model.maximize)?;
+    dict.set_item("offset", model.offset)?;
+    dict.set_item("costs", array(py, model.costs))?;
+    dict.set_item("matrix", compressed(py, model.matrix))?;
+    dict.set_item("row_lower", array(py, model.row_lower))?;
+    dict.set_item("row_upper", array(py, model.row_upper))?;
+    dict.set_item("lower", array(py, model.lower))?;
+    dict.set_item("upper", array(py, model.upper))?;
+    dict.set_item("integer", array(py, model.integer))?;
+    dict.set_item("row_names", list(py, model.rows)?)?;
+    dict.set_item("column_names", list(py, model.columns)?)?;
+    dict.set_item("warnings", model.warnings.into_remarks())?;
+    Ok(dict)
 }
 
 #[pyfunction]
@@ -126,12 +111,12 @@ pub fn begins_as_lp(text: &Bound<PyAny>) -> PyResult<bool> {
 }
 
 #[pyfunction]
-pub fn parse_lp<'py>(text: &Bound<'py, PyAny>) -> PyResult<ModelArrays<'py>> {
+pub fn parse_lp<'py>(text: &Bound<'py, PyAny>) -> PyResult<Dict<'py>> {
     model_arrays(text.py(), parse(text, lp::read)?)
 }
 
 #[pyfunction]
-pub fn parse_mps<'py>(text: &Bound<'py, PyAny>, is_fixed: bool) -> PyResult<ModelArrays<'py>> {
+pub fn parse_mps<'py>(text: &Bound<'py, PyAny>, is_fixed: bool) -> PyResult<Dict<'py>> {
     model_arrays(text.py(), parse(text, |lines| Ok(mps::read(lines, is_fixed)?.model))?)
 }
 
@@ -142,16 +127,17 @@ pub struct SmpsCore(mps::Mps);
 #[pyclass(frozen, module = "bundleopt._core")]
 pub struct SmpsStages(Stages);
 
-#[derive(IntoPyObject)]
-pub struct FactorArrays<'py> {
-    name: String,
-    line: usize,
-    /// Each one's part, row and column.
-    places: Vec<(&'static str, usize, usize)>,
-    probabilities: Array<'py>,
-    table: Array<'py>,
-    /// Whether it is uniform, its parameters, and the shift and factor for a draw.
-    density: Option<(bool, (f64, f64), f64, f64)>,
+fn factor_arrays(py: Python<'_>, factor: Factor) -> PyResult<Dict<'_>> {
+    let places = factor.places.iter().map(|place| (part_name(place.part), place.row, place.column));
+    let density = factor.density.map(|law| (law.is_uniform, law.parameters, law.shift, law.factor));
+    let dict = PyDict::new(py);
+    dict.set_item("name", factor.name)?;
+    dict.set_item("line", factor.line)?;
+    dict.set_item("places", PyList::new(py, places)?)?;
+    dict.set_item("probabilities", array(py, factor.probabilities))?;
+    dict.set_item("table", array(py, factor.table))?;
+    dict.set_item("density", density)?;
+    Ok(dict)
 }
 
 fn part_name(part: Part) -> &'static str {
@@ -173,7 +159,7 @@ impl SmpsCore {
         parse(text, |lines| mps::read(lines, is_fixed)).map(Self)
     }
 
-    fn model<'py>(&self, py: Python<'py>) -> PyResult<ModelArrays<'py>> {
+    fn model<'py>(&self, py: Python<'py>) -> PyResult<Dict<'py>> {
         model_arrays(py, self.0.model.clone())
     }
 
@@ -203,21 +189,9 @@ impl SmpsCore {
         &self,
         text: &Bound<'py, PyAny>,
         stages: &SmpsStages,
-    ) -> PyResult<Vec<FactorArrays<'py>>> {
+    ) -> PyResult<Vec<Dict<'py>>> {
         let factors = parse(text, |lines| smps::read_stoch(lines, &self.0, &stages.0))?;
-        let convert = |factor: Factor| FactorArrays {
-            name: factor.name,
-            line: factor.line,
-            places: (factor.places.iter())
-                .map(|place| (part_name(place.part), place.row, place.column))
-                .collect(),
-            probabilities: array(text.py(), factor.probabilities),
-            table: array(text.py(), factor.table),
-            density: factor
-                .density
-                .map(|law| (law.is_uniform, law.parameters, law.shift, law.factor)),
-        };
-        Ok(factors.into_iter().map(convert).collect())
+        factors.into_iter().map(|factor| factor_arrays(text.py(), factor)).collect()
     }
 }
 
@@ -229,25 +203,16 @@ impl SmpsStages {
     }
 }
 
-#[derive(IntoPyObject)]
-pub struct Samples<'py> {
-    matrix: Compressed<'py>,
-    width: usize,
-    labels: Array<'py, u32>,
-    spellings: Bound<'py, PyList>,
-    numbers: Option<Array<'py>>,
-}
-
 #[pyfunction]
-pub fn parse_libsvm<'py>(text: &Bound<'py, PyAny>) -> PyResult<Samples<'py>> {
+pub fn parse_libsvm<'py>(text: &Bound<'py, PyAny>) -> PyResult<Dict<'py>> {
     let (py, samples) = (text.py(), parse(text, libsvm::read)?);
-    Ok(Samples {
-        matrix: compressed(py, samples.matrix),
-        width: samples.width,
-        labels: array(py, samples.labels),
-        spellings: list(py, samples.spellings)?,
-        numbers: samples.numbers.map(|numbers| array(py, numbers)),
-    })
+    let dict = PyDict::new(py);
+    dict.set_item("matrix", compressed(py, samples.matrix))?;
+    dict.set_item("width", samples.width)?;
+    dict.set_item("labels", array(py, samples.labels))?;
+    dict.set_item("spellings", list(py, samples.spellings)?)?;
+    dict.set_item("numbers", samples.numbers.map(|numbers| array(py, numbers)))?;
+    Ok(dict)
 }
 
 /// `bundleopt._formats.table_layout.Layout`

@@ -10,6 +10,7 @@ use bundleopt_lp::OwnedProgram;
 use numpy::{Element, PyArray1};
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
+use pyo3::types::{PyDict, PyList};
 
 use crate::data::borrow_slice;
 use crate::host::{lock, poll_halt, to_python};
@@ -29,18 +30,6 @@ pub struct TemplateSpec<'py> {
     variations: Vec<VariationSpec<'py>>,
     is_native: bool,
     is_exact: bool,
-}
-
-#[derive(IntoPyObject)]
-pub struct Totals<'py> {
-    groups: Vec<usize>,
-    lower: Array<'py>,
-    upper: Array<'py>,
-    slopes: Array<'py>,
-    feasibility_cuts: Vec<(usize, f64, Array<'py>)>,
-    undecided: Vec<usize>,
-    values: Array<'py>,
-    points: Array<'py>,
 }
 
 #[pyclass(frozen, module = "bundleopt._core")]
@@ -121,7 +110,7 @@ impl NativeRecourse {
         weights: Option<Vector>,
         wants_values: bool,
         wants_points: bool,
-    ) -> PyResult<Totals<'py>> {
+    ) -> PyResult<Bound<'py, PyDict>> {
         let (py, x) = (x.py(), owned(&x));
         let weights = weights.as_ref().map(|weights| weights.as_slice()).transpose()?;
         let request = Request { x: &x, lanes: &lanes, weights, wants_values, wants_points };
@@ -129,17 +118,16 @@ impl NativeRecourse {
         let found = py.detach(|| oracle.evaluate(&request, &mut Watch::new(poll_halt)));
         let (found, array) = (found.map_err(to_python)?, |list| PyArray1::from_vec(py, list));
         let cuts = found.feasibility_cuts.into_iter();
-        Ok(Totals {
-            groups: found.groups,
-            lower: array(found.lower),
-            upper: array(found.upper),
-            slopes: array(found.slopes),
-            feasibility_cuts: cuts
-                .map(|cut| (cut.scenario, cut.limit, array(cut.normal)))
-                .collect(),
-            undecided: found.undecided,
-            values: array(found.values),
-            points: array(found.points),
-        })
+        let cuts = cuts.map(|cut| (cut.scenario, cut.limit, array(cut.normal)));
+        let dict = PyDict::new(py);
+        dict.set_item("groups", found.groups)?;
+        dict.set_item("lower", array(found.lower))?;
+        dict.set_item("upper", array(found.upper))?;
+        dict.set_item("slopes", array(found.slopes))?;
+        dict.set_item("feasibility_cuts", PyList::new(py, cuts)?)?;
+        dict.set_item("undecided", found.undecided)?;
+        dict.set_item("values", array(found.values))?;
+        dict.set_item("points", array(found.points))?;
+        Ok(dict)
     }
 }

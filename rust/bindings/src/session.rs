@@ -58,30 +58,6 @@ struct ProblemSpec<'py> {
     count_uses: Bound<'py, PyAny>,
 }
 
-#[derive(IntoPyObject)]
-struct Summary<'py> {
-    x: Array<'py>,
-    fun: f64,
-    bound: f64,
-    status: Option<&'static str>,
-    cause: Option<&'static str>,
-    tolerance: f64,
-    /// The least tolerance that would have been met.
-    attainable: f64,
-    infeasible_in_a_row: u32,
-    local_gap: f64,
-    radii: (f64, f64),
-    /// The terms whose feasibility cuts show the problem to be infeasible.
-    conflict: Vec<usize>,
-    oracle_noise: f64,
-    can_prove: bool,
-    pivots: usize,
-    nfev: usize,
-    n_serious: usize,
-    oracle_time: f64,
-    solver_time: f64,
-}
-
 impl Session {
     fn read(&self, object: &Bound<PyAny>) -> PyResult<()> {
         let State { function, answer, .. } = &mut *lock(&self.state)?;
@@ -236,28 +212,29 @@ impl Session {
         snapshot::write_trace(py, &lock(&self.state)?.solver.trace)
     }
 
-    fn summary<'py>(&self, py: Python<'py>) -> PyResult<Summary<'py>> {
-        let solver = &lock(&self.state)?.solver;
-        Ok(Summary {
-            x: PyArray1::from_vec(py, solver.best_point()),
-            fun: solver.best_value,
-            bound: solver.proof.bound,
-            status: solver.status.map(Status::name),
-            cause: solver.status.and_then(Status::cause),
-            tolerance: solver.tolerance(),
-            attainable: solver.attainable(),
-            infeasible_in_a_row: solver.infeasible_in_a_row(),
-            local_gap: solver.proof.local_gap,
-            radii: solver.radii(),
-            conflict: solver.master.infeasible_terms.clone(),
-            oracle_noise: solver.oracle_noise(),
-            can_prove: solver.master.can_prove(),
-            pivots: solver.master.qp.pivots(),
-            nfev: solver.nfev,
-            n_serious: solver.n_serious,
-            oracle_time: solver.oracle_time,
-            solver_time: solver.solver_time,
-        })
+    fn summary<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyDict>> {
+        let (solver, dict) = (&lock(&self.state)?.solver, PyDict::new(py));
+        dict.set_item("x", PyArray1::from_vec(py, solver.best_point()))?;
+        dict.set_item("fun", solver.best_value)?;
+        dict.set_item("bound", solver.proof.bound)?;
+        dict.set_item("status", solver.status.map(Status::name))?;
+        dict.set_item("cause", solver.status.and_then(Status::cause))?;
+        dict.set_item("tolerance", solver.tolerance())?;
+        // The least tolerance that would have been met.
+        dict.set_item("attainable", solver.attainable())?;
+        dict.set_item("infeasible_in_a_row", solver.infeasible_in_a_row())?;
+        dict.set_item("local_gap", solver.proof.local_gap)?;
+        dict.set_item("radii", solver.radii())?;
+        // The terms whose feasibility cuts show the problem to be infeasible.
+        dict.set_item("conflict", &solver.master.infeasible_terms)?;
+        dict.set_item("oracle_noise", solver.oracle_noise())?;
+        dict.set_item("can_prove", solver.master.can_prove())?;
+        dict.set_item("pivots", solver.master.qp.pivots())?;
+        dict.set_item("nfev", solver.nfev)?;
+        dict.set_item("n_serious", solver.n_serious)?;
+        dict.set_item("oracle_time", solver.oracle_time)?;
+        dict.set_item("solver_time", solver.solver_time)?;
+        Ok(dict)
     }
 
     /// The model, weight and primal of every weighted cut; feasibility cuts come last.
