@@ -8,16 +8,18 @@ use std::thread;
 use bundleopt_formats::smps::{Factor, Part, Stages};
 use bundleopt_formats::{Error, Lines, Model, Names, Result, SparseRows};
 use bundleopt_formats::{libsvm, lp, mps, numbers, smps, table};
-use numpy::{Element, PyArray1, PyReadonlyArray1};
+use numpy::{Element, PyArray1};
 use pyo3::prelude::*;
 use pyo3::pybacked::PyBackedStr;
-use pyo3::types::PyList;
+use pyo3::types::{PyDict, PyList};
+
+use crate::problem::{Array, Vector};
 
 pyo3::import_exception!(bundleopt._errors, InputError);
 
-type Array<'py, T> = Bound<'py, PyArray1<T>>;
+type Dict<'py> = Bound<'py, PyDict>;
 /// Values, columns and row starts.
-type Compressed<'py> = (Array<'py, f64>, Array<'py, i32>, Array<'py, i32>);
+type Compressed<'py> = (Array<'py>, Array<'py, i32>, Array<'py, i32>);
 
 fn to_python(text: &Bound<PyAny>, error: Error) -> PyErr {
     match text.getattr("path") {
@@ -86,37 +88,21 @@ fn list(py: Python<'_>, names: Names) -> PyResult<Bound<'_, PyList>> {
     PyList::new(py, names.iter())
 }
 
-#[derive(IntoPyObject)]
-pub struct ModelArrays<'py> {
-    maximize: bool,
-    offset: f64,
-    costs: Array<'py, f64>,
-    matrix: Compressed<'py>,
-    row_lower: Array<'py, f64>,
-    row_upper: Array<'py, f64>,
-    lower: Array<'py, f64>,
-    upper: Array<'py, f64>,
-    integer: Array<'py, bool>,
-    row_names: Bound<'py, PyList>,
-    column_names: Bound<'py, PyList>,
-    warnings: Vec<(usize, String)>,
-}
-
-fn model_arrays(py: Python<'_>, model: Model) -> PyResult<ModelArrays<'_>> {
-    Ok(ModelArrays {
-        maximize: model.maximize,
-        offset: model.offset,
-        costs: array(py, model.costs),
-        matrix: compressed(py, model.matrix),
-        row_lower: array(py, model.row_lower),
-        row_upper: array(py, model.row_upper),
-        lower: array(py, model.lower),
-        upper: array(py, model.upper),
-        integer: array(py, model.integer),
-        row_names: list(py, model.rows)?,
-        column_names: list(py, model.columns)?,
-        warnings: model.warnings.into_remarks(),
-    })
+fn model_arrays(py: Python<'_>, model: Model) -> PyResult<Dict<'_>> {
+    let dict = PyDict::new(py);
+    dict.set_item("maximize", model.maximize)?;
+    dict.set_item("offset", model.offset)?;
+    dict.set_item("costs", array(py, model.costs))?;
+    dict.set_item("matrix", compressed(py, model.matrix))?;
+    dict.set_item("row_lower", array(py, model.row_lower))?;
+    dict.set_item("row_upper", array(py, model.row_upper))?;
+    dict.set_item("lower", array(py, model.lower))?;
+    dict.set_item("upper", array(py, model.upper))?;
+    dict.set_item("integer", array(py, model.integer))?;
+    dict.set_item("row_names", list(py, model.rows)?)?;
+    dict.set_item("column_names", list(py, model.columns)?)?;
+    dict.set_item("warnings", model.warnings.into_remarks())?;
+    Ok(dict)
 }
 
 #[pyfunction]
@@ -125,12 +111,12 @@ pub fn begins_as_lp(text: &Bound<PyAny>) -> PyResult<bool> {
 }
 
 #[pyfunction]
-pub fn parse_lp<'py>(text: &Bound<'py, PyAny>) -> PyResult<ModelArrays<'py>> {
+pub fn parse_lp<'py>(text: &Bound<'py, PyAny>) -> PyResult<Dict<'py>> {
     model_arrays(text.py(), parse(text, lp::read)?)
 }
 
 #[pyfunction]
-pub fn parse_mps<'py>(text: &Bound<'py, PyAny>, is_fixed: bool) -> PyResult<ModelArrays<'py>> {
+pub fn parse_mps<'py>(text: &Bound<'py, PyAny>, is_fixed: bool) -> PyResult<Dict<'py>> {
     model_arrays(text.py(), parse(text, |lines| Ok(mps::read(lines, is_fixed)?.model))?)
 }
 
@@ -141,16 +127,17 @@ pub struct SmpsCore(mps::Mps);
 #[pyclass(frozen, module = "bundleopt._core")]
 pub struct SmpsStages(Stages);
 
-#[derive(IntoPyObject)]
-pub struct FactorArrays<'py> {
-    name: String,
-    line: usize,
-    /// Each one's part, row and column.
-    places: Vec<(&'static str, usize, usize)>,
-    probabilities: Array<'py, f64>,
-    table: Array<'py, f64>,
-    /// Whether it is uniform, its parameters, and the shift and factor for a draw.
-    density: Option<(bool, (f64, f64), f64, f64)>,
+fn factor_arrays(py: Python<'_>, factor: Factor) -> PyResult<Dict<'_>> {
+    let places = factor.places.iter().map(|place| (part_name(place.part), place.row, place.column));
+    let density = factor.density.map(|law| (law.is_uniform, law.parameters, law.shift, law.factor));
+    let dict = PyDict::new(py);
+    dict.set_item("name", factor.name)?;
+    dict.set_item("line", factor.line)?;
+    dict.set_item("places", PyList::new(py, places)?)?;
+    dict.set_item("probabilities", array(py, factor.probabilities))?;
+    dict.set_item("table", array(py, factor.table))?;
+    dict.set_item("density", density)?;
+    Ok(dict)
 }
 
 fn part_name(part: Part) -> &'static str {
@@ -172,11 +159,11 @@ impl SmpsCore {
         parse(text, |lines| mps::read(lines, is_fixed)).map(Self)
     }
 
-    fn model<'py>(&self, py: Python<'py>) -> PyResult<ModelArrays<'py>> {
+    fn model<'py>(&self, py: Python<'py>) -> PyResult<Dict<'py>> {
         model_arrays(py, self.0.model.clone())
     }
 
-    fn rhs_and_ranges<'py>(&self, py: Python<'py>) -> (Array<'py, f64>, Array<'py, f64>) {
+    fn rhs_and_ranges<'py>(&self, py: Python<'py>) -> (Array<'py>, Array<'py>) {
         (array(py, self.0.rhs.clone()), array(py, self.0.ranges.clone()))
     }
 
@@ -184,9 +171,9 @@ impl SmpsCore {
     fn row_sides<'py>(
         &self,
         rows: Vec<usize>,
-        rhs: PyReadonlyArray1<'py, f64>,
-        ranges: PyReadonlyArray1<'py, f64>,
-    ) -> PyResult<(Array<'py, f64>, Array<'py, f64>)> {
+        rhs: Vector<'py>,
+        ranges: Vector<'py>,
+    ) -> PyResult<(Array<'py>, Array<'py>)> {
         let given = rhs.as_slice()?.iter().zip(ranges.as_slice()?).zip(rows.iter().cycle());
         let (lower, upper) = given
             .map(|((&rhs, &range), &row)| mps::row_sides(self.0.types[row], rhs, range))
@@ -202,21 +189,9 @@ impl SmpsCore {
         &self,
         text: &Bound<'py, PyAny>,
         stages: &SmpsStages,
-    ) -> PyResult<Vec<FactorArrays<'py>>> {
+    ) -> PyResult<Vec<Dict<'py>>> {
         let factors = parse(text, |lines| smps::read_stoch(lines, &self.0, &stages.0))?;
-        let convert = |factor: Factor| FactorArrays {
-            name: factor.name,
-            line: factor.line,
-            places: (factor.places.iter())
-                .map(|place| (part_name(place.part), place.row, place.column))
-                .collect(),
-            probabilities: array(text.py(), factor.probabilities),
-            table: array(text.py(), factor.table),
-            density: factor
-                .density
-                .map(|law| (law.is_uniform, law.parameters, law.shift, law.factor)),
-        };
-        Ok(factors.into_iter().map(convert).collect())
+        factors.into_iter().map(|factor| factor_arrays(text.py(), factor)).collect()
     }
 }
 
@@ -228,25 +203,16 @@ impl SmpsStages {
     }
 }
 
-#[derive(IntoPyObject)]
-pub struct Samples<'py> {
-    matrix: Compressed<'py>,
-    width: usize,
-    labels: Array<'py, u32>,
-    spellings: Bound<'py, PyList>,
-    numbers: Option<Array<'py, f64>>,
-}
-
 #[pyfunction]
-pub fn parse_libsvm<'py>(text: &Bound<'py, PyAny>) -> PyResult<Samples<'py>> {
+pub fn parse_libsvm<'py>(text: &Bound<'py, PyAny>) -> PyResult<Dict<'py>> {
     let (py, samples) = (text.py(), parse(text, libsvm::read)?);
-    Ok(Samples {
-        matrix: compressed(py, samples.matrix),
-        width: samples.width,
-        labels: array(py, samples.labels),
-        spellings: list(py, samples.spellings)?,
-        numbers: samples.numbers.map(|numbers| array(py, numbers)),
-    })
+    let dict = PyDict::new(py);
+    dict.set_item("matrix", compressed(py, samples.matrix))?;
+    dict.set_item("width", samples.width)?;
+    dict.set_item("labels", array(py, samples.labels))?;
+    dict.set_item("spellings", list(py, samples.spellings)?)?;
+    dict.set_item("numbers", samples.numbers.map(|numbers| array(py, numbers)))?;
+    Ok(dict)
 }
 
 /// `bundleopt._formats.table_layout.Layout`
@@ -265,7 +231,7 @@ pub struct Layout {
 pub fn parse_table<'py>(
     text: &Bound<'py, PyAny>,
     layout: Layout,
-) -> PyResult<(Array<'py, f64>, Array<'py, f64>)> {
+) -> PyResult<(Array<'py>, Array<'py>)> {
     let Layout { delimiter, first_line, width, witness, numbers, texts, refuses_summaries } =
         layout;
     let delimiter = delimiter as u8;
@@ -313,7 +279,7 @@ pub fn split_cells(
 
 /// NaN for a word that is no number.
 #[pyfunction]
-pub fn parse_words<'py>(words: &Bound<'py, PyAny>) -> PyResult<Array<'py, f64>> {
+pub fn parse_words<'py>(words: &Bound<'py, PyAny>) -> PyResult<Array<'py>> {
     let read = |word: PyResult<Bound<PyAny>>| {
         Ok(numbers::parse(word?.str()?.to_str()?).unwrap_or(f64::NAN))
     };

@@ -14,7 +14,7 @@ mod vertex;
 pub use basis::Basis;
 
 use crate::factor::{Elimination, Factor};
-use crate::scalar::Flags;
+use crate::scalar::{Flags, greater};
 use crate::sparse::{Entry, Lists, Marks, Sparse, Stack, TINY};
 
 pub const USUAL_TOLERANCE: f64 = 1e-10;
@@ -30,9 +30,9 @@ const FACTOR_PRICE: usize = 8;
 #[derive(Clone, Copy, PartialEq, Debug)]
 pub enum Ending {
     Optimal,
-    /// `certificate` holds the reduced costs of a dual ray.
+    /// `Simplex::certificate` holds the reduced costs of a dual ray.
     Infeasible,
-    /// `certificate` holds a ray.
+    /// It holds a ray.
     Unbounded,
     Failed,
     Interrupted,
@@ -77,8 +77,7 @@ struct Slot {
 impl Slot {
     #[inline]
     fn violation(&self) -> f64 {
-        let (below, above) = (self.lower - self.value, self.value - self.upper);
-        if below > above { below } else { above }
+        greater(self.lower - self.value, self.value - self.upper)
     }
 }
 
