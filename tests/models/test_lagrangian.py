@@ -1,6 +1,8 @@
 """Lagrangian bounds of block models."""
 
+import dataclasses
 import itertools
+import pickle
 
 import numpy as np
 import pytest
@@ -9,6 +11,7 @@ from scipy import sparse
 from scipy.optimize import linprog
 from support import highs_optimum, reference_rows, refusal, solve_json, strict_json
 
+import bundleopt as bo
 from bundleopt.models import Lagrangian, LinearModel
 
 pytest.importorskip("highspy")
@@ -94,3 +97,12 @@ def test_linking_rows_from_a_dec_file_or_a_pattern(write, tmp_path):
     b = np.clip(stored["primal"]["b"], 2, 3)
     expected = {"a": (5 - b) / 2, "b": b, "c": 2 - b / 2, "d": 0, "e": -1}
     assert stored["primal"] == pytest.approx(expected, abs=1e-4)
+
+
+@pytest.mark.parametrize("upper", [5, 1e12])
+def test_a_problem_can_be_pickled_and_given_another_function(upper):
+    model = LinearModel([3, 2], [[1, 1], [1, 0]], row_upper=[4, 3], upper=upper, maximize=True)
+    problem = Lagrangian(model, [0]).problem()
+    assert pickle.loads(pickle.dumps(problem)).solve().fun == pytest.approx(11)
+    other = dataclasses.replace(problem, f=bo.Sum(problem.f.terms), x0=[3.0])
+    assert other.solve().fun == pytest.approx(11)

@@ -8,8 +8,10 @@ from collections.abc import Set
 from typing import Any
 
 from bundleopt._base import switches
+from bundleopt._functions.sum import ModelSum
 from bundleopt._result import Record, Result
 from bundleopt._solver.arguments import Arguments
+from bundleopt._solver.bundle_method import BundleMethod
 from bundleopt._solver.messages import describe_gap
 from bundleopt._solver.outcome import last_record
 from bundleopt._solver.problem import ModelProblem
@@ -34,26 +36,38 @@ def pose_bound(
     if solved is not dual:
         classes = dual.decomposition.identical.classes()
         description += f" of {classes} kind{'s' * (classes > 1)}"
-
-    def details(result: Result) -> dict[str, object]:
-        found = {"multipliers": dual.multipliers(result), "primal": dual.primal(result)}
-        if search is None:
-            return {**found}
-        best = search.by_name()
-        return {**found, "solution": best and best[1]}
-
-    method = DualMethod if search is None else functools.partial(_WithIncumbent, search)
     return ModelProblem(
         solved.function(),
         arguments=solved.arguments(),
         maximize=not dual.model.maximize,
         description=description,
-        details=details,
+        details=functools.partial(_details, dual, search),
         bound_on="the model's optimum",
         find_start=solved.find_start,
-        algorithm=functools.partial(method, solved),
+        algorithm=functools.partial(_choose_method, solved, search),
         **fields,
     )
+
+
+def _details(dual: Dual, search: PrimalSearch | None, result: Result) -> dict[str, object]:
+    found: dict[str, object] = {
+        "multipliers": dual.multipliers(result),
+        "primal": dual.primal(result),
+    }
+    if search is not None:
+        found["solution"] = (best := search.by_name()) and best[1]
+    return found
+
+
+def _choose_method(
+    dual: Dual, search: PrimalSearch | None, run: Run, given: Arguments, stated: Set[str]
+) -> BundleMethod:
+    if not isinstance(given.f, ModelSum):
+        # The caller has put another function in the problem, of which the dual knows nothing.
+        return BundleMethod(run, given)
+    if search is None:
+        return DualMethod(dual, run, given, stated)
+    return _WithIncumbent(search, dual, run, given, stated)
 
 
 class _WithIncumbent(DualMethod):
