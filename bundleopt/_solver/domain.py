@@ -80,7 +80,7 @@ class Domain:
             findings += found.findings("row {}".format, "column {}".format)
         if not findings:
             return self
-        warnings.warn(f"the constraints look rounded: {'; and '.join(findings)}", stacklevel=4)
+        warnings.warn(f"the constraints look rounded: {'; and '.join(findings)}", stacklevel=5)
         return Domain(*box, matrix, *sides, box, self.given_rows())
 
     def with_bounds(self, box: Sides, *, enclose: bool) -> Domain:

@@ -143,3 +143,12 @@ def test_a_large_variable_does_not_excuse_a_small_ones_violation():
     solver.run()
     solver.update(constraints=LinearConstraint([0, 1], ub=0))
     assert solver.run().fun == 0.5
+
+
+def test_the_warning_of_rounded_constraints_points_at_the_caller():
+    rows = LinearConstraint([[1, 1e-17], [1, 1]], ub=[1, 3])
+    with pytest.warns(UserWarning, match="constraints look rounded") as made:
+        solver = bo.Solver(None, np.zeros(2), constraints=rows)
+    with pytest.warns(UserWarning, match="constraints look rounded") as updated:
+        solver.update(constraints=rows)
+    assert made[0].filename == updated[0].filename == __file__
