@@ -87,6 +87,6 @@ def gather_atoms(
             atoms[term].append(Atom(weight, capture(part)))
             covered[term] += 0.0 if is_ray else weight
     return [
-        sorted(own, key=lambda atom: -atom.weight) if total > 1 - 1e-9 else None
-        for own, total in zip(atoms, covered, strict=True)
+        sorted(of_term, key=lambda atom: -atom.weight) if total > 1 - 1e-9 else None
+        for of_term, total in zip(atoms, covered, strict=True)
     ]

@@ -85,8 +85,8 @@ def _related(role: str, to: Path) -> list[Path]:
 
 def _closest(files: list[Path], to: Path) -> list[Path]:
     def nearness(file: Path) -> tuple[bool, bool, int]:
-        stem, own = _stem(file), _stem(to)
-        return stem == own, len(stem) == len(own), min(len(stem), len(own))
+        stem, other = _stem(file), _stem(to)
+        return stem == other, len(stem) == len(other), min(len(stem), len(other))
 
     nearest = max(map(nearness, files), default=None)
     return [file for file in files if nearness(file) == nearest]
@@ -113,8 +113,8 @@ def _stoch_files(known: dict[str, Path]) -> list[Path]:
     anchor = known.get("time") or known["core"]
     cores = [known["core"]] if "core" in known else _cores(anchor)
     files = _related("stoch", anchor)
-    own = [file for file in files if not cores or not all(_is_anothers(file, c) for c in cores)]
-    return _closest(own, anchor)
+    fitting = [file for file in files if not cores or not all(_is_anothers(file, c) for c in cores)]
+    return _closest(fitting, anchor)
 
 
 def _find(role: str, known: dict[str, Path]) -> Path:
@@ -131,7 +131,7 @@ def _is_variant(file: Path, role: str, anchor: Path, known: dict[str, Path]) -> 
     if len(_stem(file)) <= len(_stem(anchor)):
         return False
     if role == "core":
-        return any(_extends(_stem(own), _stem(file)) for own in _related("stoch", file))
+        return any(_extends(_stem(stoch), _stem(file)) for stoch in _related("stoch", file))
     cores = [known["core"]] if "core" in known else _cores(anchor)
     return all(_is_anothers(file, core) for core in cores)
 

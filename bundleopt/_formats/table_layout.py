@@ -261,7 +261,7 @@ def _are_letters(names: list[str]) -> bool:
 
 
 def _move_last(fields: list[int], names: list[str], last: str) -> list[int]:
-    own = [names[at].lower() for at in fields] if names else []
-    if own.count(last) != 1 or _are_letters(own):
+    lowered = [names[at].lower() for at in fields] if names else []
+    if lowered.count(last) != 1 or _are_letters(lowered):
         return fields
     return sorted(fields, key=lambda at: names[at].lower() == last)

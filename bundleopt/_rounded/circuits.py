@@ -43,7 +43,7 @@ class Circuits(NamedTuple):
 
     def where(self, is_chosen: Mask) -> Circuits:
         parts: list[Any] = list(self)
-        return Circuits(*(own[is_chosen] for own in parts))
+        return Circuits(*(part[is_chosen] for part in parts))
 
     def members(self) -> tuple[Indices, Indices]:
         """By stored weight, its circuit and its row."""
@@ -96,7 +96,7 @@ class _Terms(NamedTuple):
         lengths = np.diff(table.indptr)[weights.indices]
         at = np.repeat(np.arange(weights.nnz), lengths)
         entries = np.arange(at.size) + (table.indptr[weights.indices + 1] - lengths.cumsum())[at]
-        at, entries = (own[table.data[entries] != 0] for own in (at, entries))
+        at, entries = (part[table.data[entries] != 0] for part in (at, entries))
         keys = rows_of_entries(weights)[at] * table.shape[1] + table.indices[entries]
         keys, sums = np.unique(keys, return_inverse=True)
         products = weights.data[at] * table.data[entries]

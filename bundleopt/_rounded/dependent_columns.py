@@ -97,15 +97,17 @@ def _rows_to_ask(matrix: SparseRows, sides: Sides, is_signed: Mask) -> list[Mask
     """
     rows, is_entry = rows_of_entries(matrix), is_signed[matrix.indices] & (matrix.data != 0)
     counts, longs = (
-        np.bincount(rows[own], minlength=matrix.shape[0])
-        for own in (is_entry, is_entry & are_long(matrix.data))
+        np.bincount(rows[counted], minlength=matrix.shape[0])
+        for counted in (is_entry, is_entry & are_long(matrix.data))
     )
     # Nothing can follow in such a row, as in one that sets a reference angle.
     is_limit = (np.diff(matrix.indptr) == 1) & np.isfinite(sides[0]) & np.isfinite(sides[1])
     choices = [counts > 0]
     for is_kept in (counts > 1, sides[0] == sides[1], longs > 0):
         choices.append(choices[-1] & (is_kept | is_limit))
-    return [own for wider, own in pairwise(choices) if own.any() and (own != wider).any()]
+    return [
+        choice for wider, choice in pairwise(choices) if choice.any() and (choice != wider).any()
+    ]
 
 
 def _cancel_where_near(

@@ -95,10 +95,13 @@ def agree_tight_rows(
     only those that a feasible ``point`` is on need be looked at. The sides are changed in place.
     """
     (lower, upper), changed, is_equation = sides, NO_CHANGE, sides[0] == sides[1]
-    for own in _ways_to_push(matrix, sides, point):
-        is_open, side = own != 0, np.where(own < 0, upper, lower)
-        found = _find_tight_circuits(matrix, side, is_open | is_equation, own, not moves_sides)
-        is_tight, slacks = found.has(is_open), -times(found.weights.sign(), own) * found.side_misses
+    for signs in _ways_to_push(matrix, sides, point):
+        is_open, side = signs != 0, np.where(signs < 0, upper, lower)
+        found = _find_tight_circuits(matrix, side, is_open | is_equation, signs, not moves_sides)
+        is_tight, slacks = (
+            found.has(is_open),
+            -times(found.weights.sign(), signs) * found.side_misses,
+        )
         is_rounded, is_in_conflict = is_tight & found.is_rounded, moves_sides & (slacks < 0)
         if (is_rounded | is_in_conflict).any():
             rows = found.best_rows(1.0 * is_open[found.weights.indices])
@@ -106,8 +109,8 @@ def agree_tight_rows(
             # A circuit that was left out could lose its exactness as the others' entries change.
             is_mended = (slacks == 0) | is_in_conflict | is_rounded.any()
             matrix, factors = found.where(is_mended).make_exact(matrix, side)
-            lower *= np.where(own >= 0, factors, 1)
-            upper *= np.where(own <= 0, factors, 1)
+            lower *= np.where(signs >= 0, factors, 1)
+            upper *= np.where(signs <= 0, factors, 1)
     return matrix, changed
 
 
@@ -146,12 +149,12 @@ def find_contradiction(
         sizes = np.where(np.isinf(sides[0]), abs(sides[1]), abs(sides[0]))
         if not (times(abs(matrix), abs(point)) > _FAR_OUT * sizes)[sizes > 0].any():
             return None
-    for own in _ways_to_push(matrix, sides, point) or [np.zeros(sides[0].size)]:
-        is_chosen, none = (own != 0) | (sides[0] == sides[1]), np.zeros(own.size)
+    for signs in _ways_to_push(matrix, sides, point) or [np.zeros(sides[0].size)]:
+        is_chosen, none = (signs != 0) | (sides[0] == sides[1]), np.zeros(signs.size)
         found = find_circuits(
-            matrix, none, is_chosen, is_preferred=is_preferred, signs=own, if_long=0.0
+            matrix, none, is_chosen, is_preferred=is_preferred, signs=signs, if_long=0.0
         )
-        side, pushes = np.where(own < 0, sides[1], sides[0]), times(found.weights.sign(), own)
+        side, pushes = np.where(signs < 0, sides[1], sides[0]), times(found.weights.sign(), signs)
         misses, terms = times(found.weights, side), times(abs(found.weights), abs(side))
         is_unmet = np.where(pushes == 0, abs(misses), np.sign(pushes) * misses) > _ON_A_ROW * terms
         if (is_unmet := is_unmet & found.is_rounded).any():

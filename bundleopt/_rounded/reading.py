@@ -92,7 +92,7 @@ class Reading:
     def findings(self, *names: Callable[[int], str]) -> list[str]:
         """``names`` are for a row and for a column."""
         said = zip(names, (self._of_row, self._of_column), strict=True)
-        return [f"{name(own[0])} {own[1]}" for name, own in said if own is not None]
+        return [f"{name(finding[0])} {finding[1]}" for name, finding in said if finding is not None]
 
     def read(self, drift: Drift | None) -> None:
         if drift:
@@ -196,7 +196,7 @@ def keep_zeros_if_needed(
             given if given and given.repeats > found.repeats and not given.is_infeasible else None
         )
     is_partly_cleared = any(
-        is_tiny(own, _SLIGHT).any() for own in (found.matrix.data, *found.sides)
+        is_tiny(numbers, _SLIGHT).any() for numbers in (found.matrix.data, *found.sides)
     )
     given = letter() if is_partly_cleared else None
     return given if given and given.may_be_feasible() else None

@@ -75,12 +75,15 @@ def room_for_integers(matrix: SparseRows, sides: Sides, box: Sides, integer: Mas
     rows = np.flatnonzero((abs(matrix) @ ~integer == 0) & (np.diff(matrix.indptr) > 1))
     steps = digit_steps(matrix[rows])
     if (rows := rows[(steps > 0) & (steps < UNCUT)]).size:
-        (own := matrix[rows]).eliminate_zeros()
-        ends, starts = np.array([own.data * end[own.indices] for end in box]), own.indptr[:-1]
+        (chosen := matrix[rows]).eliminate_zeros()
+        ends, starts = (
+            np.array([chosen.data * end[chosen.indices] for end in box]),
+            chosen.indptr[:-1],
+        )
         rise, fall = (np.add.reduceat((way * ends).max(0).clip(0), starts) for way in (1, -1))
         sizes = abs(np.array(sides)[:, rows])
         terms = np.where(np.isinf(sizes), 0, sizes).max(axis=0) + np.minimum(rise, fall)
-        least = np.minimum.reduceat(abs(own.data), starts)
+        least = np.minimum.reduceat(abs(chosen.data), starts)
         rooms[rows] = np.minimum(_TEN_DIGITS * terms, _OF_A_STEP * least)
     return rooms
 

@@ -47,7 +47,7 @@ class ZeroLimits:
         self._keeps_sides[rows[abs(matrix.data[tiny]) > self.of("A", rows, columns)]] = True
 
     def of(self, part: str, rows: Indices, columns: Indices) -> Vector:
-        most = np.max([own.of(part, rows, columns) for own in self._limits], axis=0)
+        most = np.max([limits.of(part, rows, columns) for limits in self._limits], axis=0)
         return np.asarray(most * ~self._keeps_sides[rows] if SIDES.get(part) == "row" else most)
 
 
@@ -59,8 +59,8 @@ class _Limits:
         plain = matrix.copy()
         plain.data[is_tiny(plain.data, most)] = 0
         sides = data.rows
-        cleared = [np.where(is_tiny(own, most), 0.0, own) for own in (*data.rows, *data.box)]
-        if any(((own != 0) & np.isfinite(own)).any() for own in cleared):
+        cleared = [np.where(is_tiny(side, most), 0.0, side) for side in (*data.rows, *data.box)]
+        if any(((side != 0) & np.isfinite(side)).any() for side in cleared):
             # Tiny sides tell of the units only in a model that has no others.
             data = data._replace(rows=(cleared[0], cleared[1]), box=(cleared[2], cleared[3]))
         checker = build_checker(plain)
@@ -97,7 +97,7 @@ class _Limits:
             return
         rows, columns = rows_of_entries(matrix)[is_far], matrix.indices[is_far].astype(np.intp)
         sizes, far = abs(matrix.data[is_far]), self.of("A", rows, columns)
-        near = np.min([own[0][rows] * own[1][columns] for own in self._units], axis=0)
+        near = np.min([units[0][rows] * units[1][columns] for units in self._units], axis=0)
         self._is_kept_whole[columns[(sizes > far) & (sizes * near <= self._negligible)]] = True
 
     @functools.cached_property

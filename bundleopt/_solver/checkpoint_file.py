@@ -88,14 +88,14 @@ class CheckpointFile:
             ) from None
 
     def _recognise(self, header: Entries) -> None:
-        own = self.fingerprint
-        known: Iterable[Released] = [Released(own.problem, header.get("layout", ""))]
-        if own.layout is not None and header["version"] < MODEL_VERSION:
-            known = own.released()
+        ours = self.fingerprint
+        known: Iterable[Released] = [Released(ours.problem, header.get("layout", ""))]
+        if ours.layout is not None and header["version"] < MODEL_VERSION:
+            known = ours.released()
         found = next((each for each in known if each.problem == header["problem"]), None)
         if found is None:
             raise self.refusal("is from another problem: its data, domain or sense differ")
-        self.has_same_layout = own.layout in (None, found.layout)
+        self.has_same_layout = ours.layout in (None, found.layout)
         self._doubt = found.doubt
 
     def warn_of_doubt(self) -> None:

@@ -119,8 +119,8 @@ def _show_all_arguments() -> None:
     """Lets help() and editors list the keywords, with their defaults."""
     import inspect
 
-    own = inspect.signature(Solver).parameters.values()
-    shared = [parameter for parameter in own if parameter.name != "maximize"]
+    of_solver = inspect.signature(Solver).parameters.values()
+    shared = [parameter for parameter in of_solver if parameter.name != "maximize"]
     for function in (minimize, maximize):
         vars(function)["__signature__"] = inspect.Signature(shared, return_annotation="Result")
 

@@ -70,13 +70,13 @@ class Origin:
         self, f: ModelSum, sign: float, g: Identity, domain: Domain, *, is_search: bool = False
     ) -> Fingerprint:
         box = domain.lower, domain.upper
-        own = read_domain(read_bounds(self.bounds, box[0].size), self.constraints)
-        rows, own_rows = domain.given_rows(), own.given_rows()
+        stated = read_domain(read_bounds(self.bounds, box[0].size), self.constraints)
+        rows, own_rows = domain.given_rows(), stated.given_rows()
         posed = Posed(
             is_search,
             sign,
             None if digest(g) == digest(smooth_identity(self.g)) else g,
-            None if digest([*box]) == digest([own.lower, own.upper]) else box,
+            None if digest([*box]) == digest([stated.lower, stated.upper]) else box,
             None if _hash_rows(rows) == _hash_rows(own_rows) else rows,
         )
         parts: Identity = [self._model, "search" if is_search else "bundle", sign]

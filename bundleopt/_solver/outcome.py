@@ -54,7 +54,7 @@ def _recover(session: Session, spec: ProblemSpec, *, strict: bool) -> tuple[obje
         session.atoms(), len(function.terms), function.groups, is_sum=function.is_sum
     )
     try:
-        primals = [None if own is None else blend(own) for own in atoms]
+        primals = [None if of_term is None else blend(of_term) for of_term in atoms]
     except OracleError:
         if strict:
             raise

@@ -24,15 +24,15 @@ class DistantSides:
     def _distances(self, data: Data) -> list[Vector]:
         """By lower and upper side, and then bound, how far out it is if it is hidden; else zero."""
         sides = (*data.rows, *data.box)
-        scaled = (own * factors for own, factors in zip(sides, self._factors, strict=True))
-        return [np.where((self._nearest < own) & (own < np.inf), own, 0) for own in scaled]
+        scaled = (side * factors for side, factors in zip(sides, self._factors, strict=True))
+        return [np.where((self._nearest < side) & (side < np.inf), side, 0) for side in scaled]
 
     def hide(self, data: Data) -> Data:
         distances = self._distances(data)
-        if not any(own.any() for own in distances):
+        if not any(distance.any() for distance in distances):
             return data
         parts = zip((*data.rows, *data.box), distances, (-np.inf, np.inf) * 2, strict=True)
-        sides = [np.where(distance > 0, none, own) for own, distance, none in parts]
+        sides = [np.where(distance > 0, none, side) for side, distance, none in parts]
         return data._replace(rows=(sides[0], sides[1]), box=(sides[2], sides[3]))
 
     def show_if_needed(self, data: Data, point: Vector | None) -> bool:

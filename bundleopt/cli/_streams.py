@@ -52,12 +52,12 @@ def lenient(name: str) -> Iterator[Lenient | None]:
         with contextlib.suppress(OSError):
             stream.flush()
     encoding = getattr(stream, "encoding", "utf-8")
-    own = io.TextIOWrapper(
+    wrapper = io.TextIOWrapper(
         io.BufferedWriter(raw), encoding, "backslashreplace", line_buffering=True
     )
-    setattr(sys, name, own)
+    setattr(sys, name, wrapper)
     try:
         yield raw
     finally:
-        own.flush()
+        wrapper.flush()
         setattr(sys, name, stream)

@@ -66,11 +66,16 @@ class Scenario:
         upper: ArrayLike | None = None,
         integer: ArrayLike | None = None,
     ) -> None:
-        own = LinearModel(costs, W, row_lower, row_upper, lower=lower, upper=upper)
+        checked = LinearModel(costs, W, row_lower, row_upper, lower=lower, upper=upper)
         self.probability = check.number("probability", probability, least=0)
-        self.costs, self.W, self.lower, self.upper = own.costs, own.A, own.lower, own.upper
-        self.row_lower, self.row_upper = own.row_lower, own.row_upper
-        self.integer = _read_integer(integer, own.costs.size)
+        self.costs, self.W, self.lower, self.upper = (
+            checked.costs,
+            checked.A,
+            checked.lower,
+            checked.upper,
+        )
+        self.row_lower, self.row_upper = checked.row_lower, checked.row_upper
+        self.integer = _read_integer(integer, checked.costs.size)
         self.T = sparse_rows("T", T)
         if self.T.shape[0] != self.W.shape[0]:
             raise ValueError(f"T must have the {self.W.shape[0]} rows of W, not {self.T.shape[0]}")

@@ -45,12 +45,12 @@ class Terms:
         ]
 
     def evaluate(self, request: Request, deadline: Deadline) -> list[Normal]:
-        own = request._replace(parts=within(request.parts, self.span))
+        narrowed = request._replace(parts=within(request.parts, self.span))
         with under(deadline):
-            if own.parts and self.is_ours:
+            if narrowed.parts and self.is_ours:
                 # One thread for them all is far cheaper than one for each.
-                return on_own_thread(lambda: self._evaluate(own))
-            return self._evaluate(own)
+                return on_own_thread(lambda: self._evaluate(narrowed))
+            return self._evaluate(narrowed)
 
     def _evaluate(self, request: Request) -> list[Normal]:
         answers, deadline, x = [], current_deadline(), request.x

@@ -56,7 +56,7 @@ class OnThreads(Evaluator):
             return [
                 answer
                 for future in futures
-                for answer in _await(future, lambda: any(own.running() for own in futures))
+                for answer in _await(future, lambda: any(task.running() for task in futures))
             ]
         finally:
             deadline.abandon()
@@ -114,7 +114,9 @@ class OnProcesses(Evaluator):
 
     def _must_finish(self) -> bool:
         """Whether a user's terms may have begun. A task that is next in line counts as running."""
-        return self._has_sent and not self._is_ours and any(own.running() for own in self._running)
+        return (
+            self._has_sent and not self._is_ours and any(task.running() for task in self._running)
+        )
 
     def __exit__(self, *exception: object) -> None:
         for future in self._running:

@@ -124,14 +124,14 @@ def _share_out(solved: DualSolution, is_linked: Mask) -> tuple[Vector, Mask]:
     }
     for rank, (weight, representative, atom) in enumerate(offers):
         for _ in range(min(max(int(weight + _NEARLY), rank == 0), len(waiting[representative]))):
-            own = columns_of[waiting[representative].pop()]
-            values[own] = atom[
+            member = columns_of[waiting[representative].pop()]
+            values[member] = atom[
                 np.searchsorted(
                     columns_of[representative],
-                    solved.dual.decomposition.identical.counterparts[own],
+                    solved.dual.decomposition.identical.counterparts[member],
                 )
             ]
-            is_given[own] = True
+            is_given[member] = True
     return values, is_given
 
 

@@ -19,10 +19,12 @@ class Neighbourhoods:
 
     def __init__(self, model: LinearModel, blocks: Blocks) -> None:
         # A column in no block is freed by itself.
-        own = np.where(blocks.of_columns < 0, -1 - np.arange(model.costs.size), blocks.of_columns)
-        names = np.unique(own[model.integer])
+        labels = np.where(
+            blocks.of_columns < 0, -1 - np.arange(model.costs.size), blocks.of_columns
+        )
+        names = np.unique(labels[model.integer])
         self._count, self._integer = names.size, model.integer
-        self._units = np.where(np.isin(own, names), np.searchsorted(names, own), names.size)
+        self._units = np.where(np.isin(labels, names), np.searchsorted(names, labels), names.size)
         pattern = abs(model.A).sign()
         self._rows, self._links = pattern[blocks.of_rows >= 0], pattern[blocks.of_rows < 0]
         self._rng = np.random.default_rng(0)

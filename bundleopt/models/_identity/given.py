@@ -75,9 +75,13 @@ class Given(NamedTuple):
     def mark(self, problem: Problem) -> Problem:
         """Ties the checkpoints of this problem, however it is run, to the model."""
         assert isinstance(problem.f, ModelSum)
-        own = problem.arguments
+        arguments = problem.arguments
         problem.f.origin = Origin(
-            self.numbers, self.released, own["g"], own["bounds"], own.get("constraints")
+            self.numbers,
+            self.released,
+            arguments["g"],
+            arguments["bounds"],
+            arguments.get("constraints"),
         )
         return problem
 
@@ -127,14 +131,20 @@ def _hash_members(template: Template, members: Indices) -> Hashes:
     hashes = np.zeros(members.size, np.uint64)
     is_fixed = {part: np.ones(keys[part].size, bool) for part in PARTS}
     # Where two variations set the same number, the later one holds.
-    for own in reversed(template.variations):
-        counts = is_fixed[own.part][own.positions]
-        is_fixed[own.part][own.positions] = False
-        where, step = keys[own.part][own.positions[counts]], -(-_NUMBERS_AT_ONCE // counts.size)
-        pieces = (own.table[top : top + step, counts] for top in range(0, len(own.table), step))
+    for variation in reversed(template.variations):
+        counts = is_fixed[variation.part][variation.positions]
+        is_fixed[variation.part][variation.positions] = False
+        where, step = (
+            keys[variation.part][variation.positions[counts]],
+            -(-_NUMBERS_AT_ONCE // counts.size),
+        )
+        pieces = (
+            variation.table[top : top + step, counts]
+            for top in range(0, len(variation.table), step)
+        )
         by_outcome = np.concatenate([_total(where, piece) for piece in pieces])
-        hashes += by_outcome[own.outcomes.of(members, len(own.table))]
-    fixed = [(keys[part][own], numbers_of(base, part)[own]) for part, own in is_fixed.items()]
+        hashes += by_outcome[variation.outcomes.of(members, len(variation.table))]
+    fixed = [(keys[part][kept], numbers_of(base, part)[kept]) for part, kept in is_fixed.items()]
     fixed += [(keys["integer"], 1.0 * base.integer), (keys["shape"], np.array(base.W.shape, float))]
     where, numbers = (np.concatenate(part) for part in zip(*fixed, strict=True))
     return hashes + _total(where, numbers[None])
@@ -149,8 +159,8 @@ def _keys(scenario: Scenario) -> dict[str, Hashes]:
         places[name] = rows * matrix.shape[1] + matrix.indices
     places["shape"] = np.arange(2)
     return {
-        name: own.astype(np.uint64) * np.uint64(len(places)) + np.uint64(1 + number)
-        for number, (name, own) in enumerate(places.items())
+        name: place.astype(np.uint64) * np.uint64(len(places)) + np.uint64(1 + number)
+        for number, (name, place) in enumerate(places.items())
     }
 
 

@@ -113,7 +113,7 @@ def _of_search(stages: Stages) -> str:
     for template in table.templates:
         base = template.base
         parts += [base.W, base.T, base.integer, *(numbers_of(base, part) for part in PARTS)]
-        for own in template.variations:
-            parts += [own.part, own.positions, own.table]
-            parts += [own.outcomes.stride, own.outcomes.listed]
+        for variation in template.variations:
+            parts += [variation.part, variation.positions, variation.table]
+            parts += [variation.outcomes.stride, variation.outcomes.listed]
     return digest(parts)

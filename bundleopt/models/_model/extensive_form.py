@@ -51,12 +51,12 @@ def add_risk(whole: LinearModel, scenarios: Sequence[Scenario], risk: Risk) -> L
     rows = np.concatenate([np.repeat(each, widths), each, each])
     columns = np.concatenate([np.arange(early, width), np.full(count, width), width + 1 + each])
     excesses = sparse.csr_array((entries, (rows, columns)))
-    own = sparse.hstack([whole.A, sparse.csr_array((whole.A.shape[0], count + 1))], "csr")
+    widened = sparse.hstack([whole.A, sparse.csr_array((whole.A.shape[0], count + 1))], "csr")
     mean = whole.costs * np.where(np.arange(width) < early, 1, 1 - risk.weight)
     tail = risk.weight * np.append(chances.sum(), sign * chances / (1 - risk.level))
     return LinearModel(
         np.append(mean, tail),
-        sparse.vstack([own, excesses], "csr"),
+        sparse.vstack([widened, excesses], "csr"),
         np.append(whole.row_lower, np.full(count, -np.inf)),
         np.append(whole.row_upper, np.zeros(count)),
         lower=np.concatenate([whole.lower, [-np.inf], np.zeros(count)]),

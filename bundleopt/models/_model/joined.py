@@ -49,22 +49,24 @@ class Joined:
         self._numbers = numbers[np.concatenate([places for _, places, _ in self._groups])]
         vectors = {part: [getattr(first, part)] for part in _VECTORS}
         integer, shapes = [first.integer], [np.array([first.A.shape])]
-        own = first.A.tocoo()
+        matrix = first.A.tocoo()
         # In the order of the first stage's, and then of each template's T and W.
-        entries, (height, width) = [(own.data, own.row, own.col)], own.shape
+        entries, (height, width) = [(matrix.data, matrix.row, matrix.col)], matrix.shape
         for template, places, members in self._groups:
             base, steps = template.base, np.arange(members.size)[:, None]
             for part in _VECTORS:
                 weights = table.probabilities[places, None] if part == "costs" else 1
                 vectors[part].append((template.numbers(part, members) * weights).ravel())
             for part, left in (("T", 0 * steps), ("W", width + steps * base.W.shape[1])):
-                own = getattr(base, part).tocoo()
-                rows = height + steps * base.W.shape[0] + own.row
-                entries.append((template.numbers(part, members), rows, left + own.col))
+                matrix = getattr(base, part).tocoo()
+                rows = height + steps * base.W.shape[0] + matrix.row
+                entries.append((template.numbers(part, members), rows, left + matrix.col))
             integer.append(np.tile(base.integer, members.size))
             shapes.append(np.tile(base.W.shape, (members.size, 1)))
             height, width = shapes[-1].sum(axis=0) + np.array([height, width])
-        values, rows, columns = (np.concatenate(own, None) for own in zip(*entries, strict=True))
+        values, rows, columns = (
+            np.concatenate(parts, None) for parts in zip(*entries, strict=True)
+        )
         self._places = rows, columns
         self.matrix: SparseRows = sparse.csr_array((values, self._places), (height, width))
         costs, *sides = (np.concatenate(vectors[part]) for part in _VECTORS)
@@ -111,7 +113,7 @@ class Joined:
                 if ((numbers := take(part, old)) != old).any():
                     new = _restated(new, part, numbers, members)
             templates[id(template)] = new
-        changed = [templates.get(id(own), own) for own in self._table.templates]
+        changed = [templates.get(id(template), template) for template in self._table.templates]
         return first, dataclasses.replace(self._table, templates=changed)
 
 
@@ -119,7 +121,7 @@ def _restated(template: Template, part: str, numbers: Vector, members: Indices) 
     base = with_numbers(template.base, part, numbers[0].copy())
     listed = np.zeros(members.max() + 1, np.uint32)
     listed[members] = np.arange(members.size)
-    own = Variation.where_it_differs(
+    variations = Variation.where_it_differs(
         part, np.arange(numbers.shape[1]), numbers, Outcomes(listed=listed), numbers_of(base, part)
     )
-    return Template(base, [*(old for old in template.variations if old.part != part), *own])
+    return Template(base, [*(old for old in template.variations if old.part != part), *variations])

@@ -75,8 +75,8 @@ class _Splitter:
         model, rows, columns = self._model, ~self._rows, ~self._columns
         costs, offset = model.costs.copy(), model.offset
         for random in self._random.get("costs", ()):
-            if (own := random.where(columns[random.columns])).columns.size:
-                costs[own.columns] = self._expect(own)
+            if (early := random.where(columns[random.columns])).columns.size:
+                costs[early.columns] = self._expect(early)
         for random in self._random.get("objective_rhs", ()):
             offset = -float(self._expect(random)[0])
         first = submodel(model, np.flatnonzero(rows), np.flatnonzero(columns), costs=costs[columns])
@@ -90,21 +90,21 @@ class _Splitter:
             1.0, model.costs[columns], T, W, model.row_lower[rows], model.row_upper[rows],
             lower=model.lower[columns], upper=model.upper[columns], integer=model.integer[columns],
         )  # fmt: skip
-        changes = [("T", *own) for own in in_links] + [("W", *own) for own in in_matrix]
+        changes = [("T", *change) for change in in_links] + [("W", *change) for change in in_matrix]
         for part in ("costs", "lower", "upper"):
             for random in self._random.get(part, ()):
-                own = random.where(columns[random.columns])
-                changes.append((part, self._column_at[own.columns], own))
+                varied = random.where(columns[random.columns])
+                changes.append((part, self._column_at[varied.columns], varied))
         for rhs, ranges in self._sides_and_ranges():
             sides = self._core.row_sides(rhs.rows.tolist(), rhs.table.ravel(), ranges.ravel())
             for part, side in zip(("row_lower", "row_upper"), sides, strict=True):
-                own = rhs._replace(table=side.reshape(ranges.shape))
-                changes.append((part, self._row_at[rhs.rows], own))
+                varied = rhs._replace(table=side.reshape(ranges.shape))
+                changes.append((part, self._row_at[rhs.rows], varied))
         variations = []
-        for part, positions, own in changes:
+        for part, positions, varied in changes:
             shared = numbers_of(base, part)
             variations += Variation.where_it_differs(
-                part, positions, own.table, own.outcomes, shared
+                part, positions, varied.table, varied.outcomes, shared
             )
         return Template(base, variations)
 
@@ -112,25 +112,25 @@ class _Splitter:
         """Right-hand sides with their ranges. A row with both random is listed by scenario."""
         core = self._core.rhs_and_ranges()
         parts = [
-            [own.where(self._rows[own.rows]) for own in self._random.get(part, ())]
+            [random.where(self._rows[random.rows]) for random in self._random.get(part, ())]
             for part in ("rhs", "ranges")
         ]
         none = np.empty(0, np.intp)
-        rows = [np.concatenate([none, *(own.rows for own in part)]) for part in parts]
+        rows = [np.concatenate([none, *(random.rows for random in part)]) for part in parts]
         both, count = np.intersect1d(rows[0], rows[1]), self._probabilities.size
         found, listed = [], np.empty((2, count, both.size))
         for which, part in enumerate(parts):
             for random in part:
                 is_both = np.isin(random.rows, both)
                 if is_both.any():
-                    own = random.where(is_both)
-                    listed[which][:, np.searchsorted(both, own.rows)] = own.by_scenario(count)
-                own = random.where(~is_both)
-                tables = [np.tile(fixed[own.rows], (len(own.table), 1)) for fixed in core]
-                tables[which] = own.table
-                found.append((own._replace(table=tables[0]), tables[1]))
+                    paired = random.where(is_both)
+                    listed[which][:, np.searchsorted(both, paired.rows)] = paired.by_scenario(count)
+                single = random.where(~is_both)
+                tables = [np.tile(fixed[single.rows], (len(single.table), 1)) for fixed in core]
+                tables[which] = single.table
+                found.append((single._replace(table=tables[0]), tables[1]))
         found.append((_Random(both, both, listed[0], Outcomes(stride=1)), listed[1]))
-        return [own for own in found if own[0].rows.size]
+        return [pair for pair in found if pair[0].rows.size]
 
     def _matrix(self, chosen: Mask) -> tuple[SparseRows, list[tuple[Indices, _Random]]]:
         """With every random entry in its pattern; and for each factor, where its entries stand."""
@@ -138,14 +138,16 @@ class _Splitter:
 
         given = self._model.A[self._rows][:, chosen].tocoo()
         width, entries = given.shape[1], self._random.get("entries", ())
-        random = [own.where(self._rows[own.rows] & chosen[own.columns]) for own in entries]
+        random = [
+            factor.where(self._rows[factor.rows] & chosen[factor.columns]) for factor in entries
+        ]
         random_keys = [
-            self._row_at[own.rows] * width + self._column_at[own.columns] for own in random
+            self._row_at[factor.rows] * width + self._column_at[factor.columns] for factor in random
         ]
         keys = given.row.astype(np.intp) * width + given.col
         pattern = np.unique(np.concatenate([keys, *random_keys]))
         data = np.zeros(pattern.size)
         data[np.searchsorted(pattern, keys)] = given.data
         matrix = by_rows(sparse.csr_array((data, np.divmod(pattern, width)), shape=given.shape))
-        positions = (np.searchsorted(pattern, own) for own in random_keys)
+        positions = (np.searchsorted(pattern, wanted) for wanted in random_keys)
         return matrix, list(zip(positions, random, strict=True))

@@ -70,8 +70,8 @@ class Variation:
     ) -> list[Variation]:
         """Without the positions that keep the base's value; none if all do."""
         differs = (table != base[positions]).any(axis=0)
-        own = positions[differs].astype(np.uint32), np.ascontiguousarray(table[:, differs])
-        return [cls(part, *own, outcomes)] if differs.any() else []
+        varied = positions[differs].astype(np.uint32), np.ascontiguousarray(table[:, differs])
+        return [cls(part, *varied, outcomes)] if differs.any() else []
 
     def take(self, members: Indices) -> Variation:
         used, listed = np.unique(self.outcomes.of(members, len(self.table)), return_inverse=True)
@@ -82,10 +82,10 @@ class Variation:
 def _copies(original: T, changes: dict[str, Iterable[object]]) -> Iterator[T]:
     """Shallow copies that differ in some attributes. Constructors would check each one again."""
     kind, shared = type(original), vars(original)
-    for own in zip(*changes.values(), strict=True):
+    for values in zip(*changes.values(), strict=True):
         made = kind.__new__(kind)
         made.__dict__ = shared.copy()
-        made.__dict__.update(zip(changes, own, strict=True))
+        made.__dict__.update(zip(changes, values, strict=True))
         yield made
 
 
@@ -102,14 +102,17 @@ class Template:
     def numbers(self, part: str, members: Indices) -> Vector:
         """By member and position."""
         table = np.tile(numbers_of(self.base, part), (members.size, 1))
-        for own in self.variations:
-            if own.part == part:
-                table[:, own.positions] = own.table[own.outcomes.of(members, len(own.table))]
+        for variation in self.variations:
+            if variation.part == part:
+                table[:, variation.positions] = variation.table[
+                    variation.outcomes.of(members, len(variation.table))
+                ]
         return table
 
     def scenarios(self, members: Indices, probabilities: Vector) -> Iterator[Scenario]:
         tables = {
-            part: self.numbers(part, members) for part in {own.part for own in self.variations}
+            part: self.numbers(part, members)
+            for part in {variation.part for variation in self.variations}
         }
         changes: dict[str, Iterable[object]] = {"probability": probabilities.tolist(), **tables}
         for part in tables.keys() & MATRICES:
@@ -173,17 +176,17 @@ class ScenarioTable(Sequence[Scenario]):
     def make(self, chosen: Indices) -> list[Scenario]:
         made: dict[int, Scenario] = {}
         for template, places, members in self.by_template(chosen):
-            own = template.scenarios(members, self.probabilities[chosen[places]])
-            made.update(zip(places.tolist(), own, strict=True))
+            scenarios = template.scenarios(members, self.probabilities[chosen[places]])
+            made.update(zip(places.tolist(), scenarios, strict=True))
         return [made[place] for place in range(chosen.size)]
 
     def take(self, chosen: Indices) -> ScenarioTable:
         """A table of these scenarios, which holds no numbers of the others."""
         templates: list[Template] = []
         owners, members = np.empty((2, chosen.size), np.uint32)
-        for template, places, own in self.by_template(chosen):
+        for template, places, taken in self.by_template(chosen):
             owners[places], members[places] = len(templates), np.arange(places.size)
-            templates.append(template.take(own))
+            templates.append(template.take(taken))
         return ScenarioTable(templates, self.probabilities[chosen], owners, members, self.is_exact)
 
     def has_integers(self) -> bool:
@@ -216,7 +219,7 @@ def tabulate(scenarios: Sequence[Scenario]) -> ScenarioTable:
     for index, scenario in enumerate(scenarios):
         key = pattern(scenario.W), pattern(scenario.T), scenario.integer.tobytes()
         families.setdefault(key, []).append(index)
-    templates = [_template([scenarios[at] for at in own]) for own in families.values()]
+    templates = [_template([scenarios[at] for at in family]) for family in families.values()]
     probabilities = np.array([scenario.probability for scenario in scenarios], dtype=np.float64)
     return ScenarioTable(templates, probabilities, *places_in(families.values(), len(scenarios)))
 
@@ -224,8 +227,8 @@ def tabulate(scenarios: Sequence[Scenario]) -> ScenarioTable:
 def places_in(families: Iterable[list[int]], count: int) -> tuple[Numbers, Numbers]:
     """A table's ``owners`` and ``members``, from the scenarios of each template."""
     owners, members = np.empty((2, count), np.uint32)
-    for owner, own in enumerate(families):
-        owners[own], members[own] = owner, np.arange(len(own))
+    for owner, family in enumerate(families):
+        owners[family], members[family] = owner, np.arange(len(family))
     return owners, members
 
 
@@ -236,7 +239,9 @@ def _template(scenarios: list[Scenario]) -> Template:
         distinct = {id(array): array for array in arrays}
         if len(distinct) > 1:
             numbers = {key: number for number, key in enumerate(distinct)}
-            outcomes = Outcomes(listed=np.array([numbers[id(own)] for own in arrays], np.uint32))
+            outcomes = Outcomes(
+                listed=np.array([numbers[id(array)] for array in arrays], np.uint32)
+            )
             table, positions = np.array(list(distinct.values())), np.arange(arrays[0].size)
             variations += Variation.where_it_differs(part, positions, table, outcomes, arrays[0])
     return Template(scenarios[0], variations)

@@ -45,8 +45,8 @@ def as_meant(
     """``early`` columns are x."""
     roles = assign_roles(model.A, model.integer, early, relaxed, is_x_restated=is_x_restated)
 
-    def read(own: LinearModel) -> Reading | None:
-        return read_as_meant(own.A, data_of(own), roles)
+    def read(version: LinearModel) -> Reading | None:
+        return read_as_meant(version.A, data_of(version), roles)
 
     given, (model, zeros) = model, without_rounded_zeros(model)
     found, findings = read(model), []

@@ -66,17 +66,21 @@ class _Stages:
         return self.found
 
     def look_rounded(self) -> bool:
-        stages: list[Bounded] = [self.first, *(own.base for own in self.table.templates)]
+        stages: list[Bounded] = [self.first, *(template.base for template in self.table.templates)]
         # Costs matter only along columns that can move together.
-        may_drift = any(has_either_sign((own.lower, own.upper)).any() for own in stages)
-        return may_be_rounded(self._numbers([own for own in PARTS if may_drift or own != "costs"]))
+        may_drift = any(has_either_sign((stage.lower, stage.upper)).any() for stage in stages)
+        return may_be_rounded(
+            self._numbers([part for part in PARTS if may_drift or part != "costs"])
+        )
 
     def are_worth_a_sample(self) -> bool:
         """If they are many, and any rounded entries are the same in all; or too many."""
         entries, templates = count_entries(self.first, self.table), self.table.templates
         if not is_large(entries) or len(self.table) <= _SAMPLED:
             return False
-        vary = len(templates) > 1 or any(own.part in MATRICES for own in templates[0].variations)
+        vary = len(templates) > 1 or any(
+            variation.part in MATRICES for variation in templates[0].variations
+        )
         return entries > _MOST_JOINED or not (
             vary and any(map(has_many_digits, self._numbers(list(MATRICES))))
         )
@@ -96,7 +100,7 @@ class _Stages:
         if found is not None and found.is_needed:
             self._note(joined, found)
             self.findings[-1:] = [
-                f"{own} in a sample; but {_TOO_MANY}" for own in self.findings[-1:]
+                f"{finding} in a sample; but {_TOO_MANY}" for finding in self.findings[-1:]
             ]
         return True
 
@@ -127,4 +131,8 @@ class _Stages:
         yield from (getattr(self.first, part) for part in parts if part not in MATRICES)
         for template in self.table.templates:
             yield from (numbers_of(template.base, part) for part in parts)
-            yield from (own.table.ravel() for own in template.variations if own.part in parts)
+            yield from (
+                variation.table.ravel()
+                for variation in template.variations
+                if variation.part in parts
+            )

@@ -26,10 +26,10 @@ class Zero(NamedTuple):
 
 def _places(owner: LinearModel | Scenario, part: str) -> tuple[Indices, Indices]:
     """By stored number, its row and its column; only one of them counts for a vector."""
-    own = getattr(owner, part)
-    if isinstance(own, np.ndarray):
-        return np.arange(own.size), np.arange(own.size)
-    return rows_of_entries(own), own.indices.astype(np.intp)
+    stored = getattr(owner, part)
+    if isinstance(stored, np.ndarray):
+        return np.arange(stored.size), np.arange(stored.size)
+    return rows_of_entries(stored), stored.indices.astype(np.intp)
 
 
 def _describe(part: str, row: str, column: str) -> str:
@@ -78,8 +78,8 @@ def stages_without_rounded_zeros(
         if any(is_tiny(numbers).any() for numbers in _all_numbers(template)):
             members = np.flatnonzero(table.owners == number) if table.owners.size else None
             scenarios = np.arange(len(table)) if members is None else members
-            templates[number], own = _clear_template(given, template, scenarios)
-            zeros += own
+            templates[number], cleared = _clear_template(given, template, scenarios)
+            zeros += cleared
     return first, dataclasses.replace(table, templates=templates) if zeros else table, zeros
 
 
@@ -103,7 +103,7 @@ def _clear_template(
 
     def clear(part: str, table: Vector, positions: Indices, outcomes: Indices) -> Vector:
         """``table`` is by outcome and position, and ``outcomes`` by scenario."""
-        rows, columns = (own[positions] for own in _places(base, part))
+        rows, columns = (places[positions] for places in _places(base, part))
         most = limits.of(part, rows + height, columns + width * (part != "T"))
         is_zero = is_tiny(table, LIFTED) & (abs(table) <= most)
         firsts = np.full(len(table), outcomes.size)
@@ -116,17 +116,21 @@ def _clear_template(
         return np.where(is_zero, 0.0, table)
 
     variations, members = [], np.arange(scenarios.size)
-    for own in template.variations:
-        if is_tiny(own.table, LIFTED).any():
-            outcomes = own.outcomes.of(members, len(own.table))
-            table = clear(own.part, own.table, own.positions.astype(np.intp), outcomes)
-            own = dataclasses.replace(own, table=table)
-        variations.append(own)
+    for variation in template.variations:
+        if is_tiny(variation.table, LIFTED).any():
+            outcomes = variation.outcomes.of(members, len(variation.table))
+            table = clear(
+                variation.part, variation.table, variation.positions.astype(np.intp), outcomes
+            )
+            variation = dataclasses.replace(variation, table=table)
+        variations.append(variation)
     for part in PARTS:
         numbers = numbers_of(base, part).copy()
         is_shared = is_tiny(numbers, LIFTED)
-        for own in template.variations:
-            is_shared[own.positions[: own.positions.size * (own.part == part)]] = False
+        for variation in template.variations:
+            is_shared[
+                variation.positions[: variation.positions.size * (variation.part == part)]
+            ] = False
         if (shared := np.flatnonzero(is_shared)).size:
             numbers[shared] = clear(part, numbers[None, shared], shared, members[:1])[0]
             base = with_numbers(base, part, numbers)

@@ -27,14 +27,18 @@ def without_big_m(stages: Stages, tighten: Tightening = tighten) -> Stages:
     if needs_tightening(first.A, sides, first.integer):
         first.A, sides = tighten(first.A, sides, (first.lower, first.upper), first.integer)
         first.row_lower, first.row_upper = sides
-    if len(table) <= _MOST_SCENARIOS and any(_is_loose(first, own) for own in table.templates):
-        second.table = tabulate([_tighten(first, own, tighten) for own in table])
+    if len(table) <= _MOST_SCENARIOS and any(
+        _is_loose(first, template) for template in table.templates
+    ):
+        second.table = tabulate([_tighten(first, scenario, tighten) for scenario in table])
     return Stages(first, second)
 
 
 def _is_loose(first: LinearModel, template: Template) -> bool:
     base = template.base
-    varied = (own.table for own in template.variations if own.part.startswith("row_"))
+    varied = (
+        variation.table for variation in template.variations if variation.part.startswith("row_")
+    )
     sides, integer = (base.row_lower, base.row_upper), np.append(first.integer, base.integer)
     return any(map(may_be_noise, varied)) or needs_tightening(_side_by_side(base), sides, integer)
 

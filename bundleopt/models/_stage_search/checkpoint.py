@@ -71,7 +71,7 @@ def _restore(arrays: Entries, state: SearchState, strategy: Strategy) -> None:
     strategy.has_root_cuts, state.frontier.current = bool(has_root_cuts), None
     # They are only a start, and a zero that is stored in a scenario's T has a price too.
     fits = arrays["prices"].shape[1:] == stages.shape_of_prices
-    prices = [*(own if fits else None for own in arrays["prices"]), None]
+    prices = [*(stored if fits else None for stored in arrays["prices"]), None]
     parts = arrays["node_boxes"], arrays["node_bounds"].tolist(), arrays["node_prices"]
     for (lower, upper), bound, place in zip(*parts, strict=True):
         # A row may have become a bound since the file was written.

@@ -35,8 +35,8 @@ class Cuts(NamedTuple):
         return cls(
             groups,
             np.full(groups.size, call),
-            np.append(totals.lower - slopes @ x, [-own[1] for own in feasibility_cuts]),
-            np.vstack([slopes, *(own[2] for own in feasibility_cuts)]),
+            np.append(totals.lower - slopes @ x, [-cut[1] for cut in feasibility_cuts]),
+            np.vstack([slopes, *(cut[2] for cut in feasibility_cuts)]),
         )
 
     @classmethod
@@ -55,8 +55,8 @@ class Cuts(NamedTuple):
         open side, only a slope that is also rounding beside its own cut is dropped.
         """
         sizes, is_valued = abs(self.slopes), self.groups >= 0
-        own = (sizes / link_sizes[1]).max(axis=1)
-        duals = np.where(is_valued, own[is_valued].max(initial=0), own)
+        of_cut = (sizes / link_sizes[1]).max(axis=1)
+        duals = np.where(is_valued, of_cut[is_valued].max(initial=0), of_cut)
         steepest = np.outer(is_valued, sizes[is_valued].max(axis=0, initial=0))
         usual = np.maximum(np.outer(duals, link_sizes[0]), steepest)
         is_noise = (sizes <= _NOISE * usual) & (sizes > 0)
@@ -64,7 +64,7 @@ class Cuts(NamedTuple):
             return self
         ends = np.where(self.slopes > 0, *box)
         is_near = abs(ends) < _FAR
-        limits = np.maximum(np.outer(own, link_sizes[0]), abs(self.levels)[:, None])
+        limits = np.maximum(np.outer(of_cut, link_sizes[0]), abs(self.levels)[:, None])
         is_noise &= is_near | (sizes <= _NOISE * limits)
         losses = self.slopes * np.where(is_noise & is_near, ends, 0)
         slopes = np.where(is_noise, 0.0, self.slopes)
@@ -76,11 +76,11 @@ class Cuts(NamedTuple):
         valued = np.flatnonzero(self.groups >= 0)
         if span == 1 or not valued.size:
             return self
-        own = self.take(valued[np.lexsort((self.groups[valued], self.calls[valued]))])
-        groups = own.groups // span
-        firsts = np.flatnonzero(np.diff(own.calls * count + groups, prepend=-1))
-        sums = (np.add.reduceat(part, firsts) for part in (own.levels, own.slopes))
-        merged = Cuts(groups[firsts], own.calls[firsts], *sums)
+        ordered = self.take(valued[np.lexsort((self.groups[valued], self.calls[valued]))])
+        groups = ordered.groups // span
+        firsts = np.flatnonzero(np.diff(ordered.calls * count + groups, prepend=-1))
+        sums = (np.add.reduceat(part, firsts) for part in (ordered.levels, ordered.slopes))
+        merged = Cuts(groups[firsts], ordered.calls[firsts], *sums)
         is_whole = np.diff(firsts, append=groups.size) == np.minimum(
             span, count - span * merged.groups
         )

@@ -149,12 +149,12 @@ class DualDecomposition:
         return lower.ravel(), upper.ravel()
 
     def _ask(self, box: Sides, prices: Vector, *, has_costs: bool = True) -> _Round:
-        stages, own = self._stages, prices[:, : self.priced.size]
+        stages, on_x = self._stages, prices[:, : self.priced.size]
         costs, weights = np.outer(self.shares, has_costs * stages.costs), self._chances
         sizes = abs(costs)
-        costs[:, self.priced] += own
+        costs[:, self.priced] += on_x
         # A price carries the rounding of those that it was balanced with.
-        sizes[:, self.priced] += abs(own) + 1e-3 * abs(own).max(axis=0)
+        sizes[:, self.priced] += abs(on_x) + 1e-3 * abs(on_x).max(axis=0)
         if stages.risk is not None:
             weights = np.maximum(weights + prices[:, -1], 0)
         with self._state.calling():

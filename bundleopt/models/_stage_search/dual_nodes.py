@@ -88,19 +88,19 @@ class DualNodes:
 
     def _divide(self, node: Node, decisions: Vector) -> list[Node] | None:
         stages, priced = self._stages, self._decomposition.priced
-        own, integer = decisions[:, priced], stages.first.integer[priced]
-        least, most = own.min(axis=0), own.max(axis=0)
+        choices, integer = decisions[:, priced], stages.first.integer[priced]
+        least, most = choices.min(axis=0), choices.max(axis=0)
         is_split = most - least > np.where(integer, 0.5, _NARROWEST**2 * self._spans[priced])
         is_split &= most - least > _NARROWEST * abs(most)
         if not is_split.any():
             return None
         # A scenario that cannot occur has its say too.
-        votes = np.resize(self._decomposition.shares + 0.1 / len(stages.table), len(own))
+        votes = np.resize(self._decomposition.shares + 0.1 / len(stages.table), len(choices))
         votes /= votes.sum()
-        mean = votes @ own
+        mean = votes @ choices
         # A span that came from a loose bound is no measure.
         spans = np.clip(self._spans[priced], most - least, 100 * (abs(mean) + most - least))
-        spread = votes @ abs(own - mean) / np.maximum(spans, 1e-300)
+        spread = votes @ abs(choices - mean) / np.maximum(spans, 1e-300)
         at = int(np.where(is_split, spread * (1 + integer), -1).argmax())
         if integer[at]:
             below = float(np.clip(math.floor(mean[at]), least[at], most[at] - 1))

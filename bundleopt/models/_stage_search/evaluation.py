@@ -77,8 +77,8 @@ class DecisionEvaluation:
         """Notes a decision that a better one may yet save the integer programs for."""
         if self._programs is None or self._state.best is None or self._key(x) in self._lowers:
             return False
-        own = float(self._stages.costs @ x) + relaxed_cost, x
-        self.waiting = min(self.waiting, own, key=lambda pair: pair[0])
+        candidate = float(self._stages.costs @ x) + relaxed_cost, x
+        self.waiting = min(self.waiting, candidate, key=lambda pair: pair[0])
         return True
 
     def evaluate_if_due(self) -> None:
@@ -103,15 +103,18 @@ class DecisionEvaluation:
                     return lower
                 parts = sorted(left[begin : begin + size])
                 answers = programs(Request(x, parts, task=Respond(is_brief)))
-                for at, own in zip(parts, answers, strict=True):
-                    if at in findings and findings[at].upper < own.upper:
-                        own = findings[at]._replace(lower=min(own.lower, findings[at].upper))
-                    findings[at], lowers[at] = own, max(own.lower, min(lowers[at], own.upper))
+                for at, answer in zip(parts, answers, strict=True):
+                    if at in findings and findings[at].upper < answer.upper:
+                        answer = findings[at]._replace(lower=min(answer.lower, findings[at].upper))
+                    findings[at], lowers[at] = (
+                        answer,
+                        max(answer.lower, min(lowers[at], answer.upper)),
+                    )
             left = [at for at in left if is_brief and not findings[at].is_finished]
             ordered = [findings[at] for at in range(count)]
-            responses = [own.point for own in ordered if own.point is not None]
+            responses = [answer.point for answer in ordered if answer.point is not None]
             if len(responses) == count:
-                cost = first_cost + stages.recourse(np.array([own.upper for own in ordered]))
+                cost = first_cost + stages.recourse(np.array([answer.upper for answer in ordered]))
                 solution = Solution(x, cost, responses)
                 is_cut_short = not is_brief and current_deadline().has_passed()
                 (state.offer_provisional if left or is_cut_short else state.offer)(solution)
@@ -127,7 +130,7 @@ class DecisionEvaluation:
             if (x := self.decisions.nearest(target)) is not None:
                 found.append((float(stages.costs @ x) + self.relax(x)[0].cost, x))
         if found:
-            self.evaluate(min(found, key=lambda own: own[0])[1])
+            self.evaluate(min(found, key=lambda pair: pair[0])[1])
 
     def try_near(self, target: Vector) -> None:
         if (x := self.decisions.nearest(target)) is not None:

@@ -71,7 +71,7 @@ class Master:
 
     @property
     def size(self) -> int:
-        return sum(own.groups.size for own in (self._cuts, *self._fresh))
+        return sum(cuts.groups.size for cuts in (self._cuts, *self._fresh))
 
     def cuts(self) -> Cuts:
         if self._fresh:

@@ -31,7 +31,7 @@ def build_result(state: SearchState, status: Status, cause: str) -> Result:
     bound = min(state.bound, cost)
     records = [as_record(entry, 0, sign, x)._asdict() for entry in state.entries]
     trace: dict[str, Array] = {
-        name: np.array([own[name] for own in records], kind) for name, kind in TRACE.items()
+        name: np.array([record[name] for record in records], kind) for name, kind in TRACE.items()
     }
     trace["nodes"] = np.array([entry.nodes for entry in state.entries], np.int64)
     message = _explain(status, state, cost - bound, sign * cost, cause)
@@ -66,7 +66,7 @@ def _explain(status: Status, state: SearchState, gap: float, fun: float, cause: 
         return message
     match status:
         case Status.STALLED:
-            remedies = "".join(f", or {own}" for own in looser_tolerance(gap, fun))
+            remedies = "".join(f", or {remedy}" for remedy in looser_tolerance(gap, fun))
             return f"A gap is left open: {standing}, and {cause}{remedies}."
         case Status.UNBOUNDED:
             return (

@@ -100,7 +100,7 @@ class Relaxation:
         with self._state.calling():
             totals = self._work.gather(ask, Request(x, list(range(self._work.parts))))
         cuts = Cuts.at(x, totals, self._state.calls)
-        values = np.concatenate([own.values for own in passes[0]])
+        values = np.concatenate([chunk.values for chunk in passes[0]])
         self.master.add(cuts)
         self._state.cuts = self.master.size
         self.infeasible_scenarios.update(cut[0] for cut in totals.feasibility_cuts)
@@ -114,8 +114,8 @@ class Relaxation:
             (groups, _, levels, slopes), uppers, _ = self.evaluate(x)
             if uppers.size:
                 lowers = np.minimum(levels + slopes @ x, uppers).tolist()
-                own = zip(uppers.tolist(), lowers, slopes, strict=True)
-                return [Normal(upper, [(lower, slope, None)]) for upper, lower, slope in own]
+                by_group = zip(uppers.tolist(), lowers, slopes, strict=True)
+                return [Normal(upper, [(lower, slope, None)]) for upper, lower, slope in by_group]
             feasibility_cuts = [
                 (-levels[at], slopes[at], None) for at in np.flatnonzero(groups < 0)
             ]

@@ -44,10 +44,10 @@ class _TemplateSpec(NamedTuple):
     @classmethod
     def of(cls, template: Template, sign: float, *, is_exact: bool) -> _TemplateSpec:
         base, variations = template.base, []
-        for own in template.variations:
-            table = sign * own.table if own.part == "costs" else own.table
-            choice = own.outcomes.stride, own.outcomes.listed
-            variations.append((own.part, own.positions, table.ravel(), *choice))
+        for variation in template.variations:
+            table = sign * variation.table if variation.part == "costs" else variation.table
+            choice = variation.outcomes.stride, variation.outcomes.listed
+            variations.append((variation.part, variation.positions, table.ravel(), *choice))
         sides = (base.row_lower, base.row_upper), (base.lower, base.upper)
         matrices = compress(base.W), compress(base.T)
         return cls(
@@ -101,7 +101,8 @@ class ScenarioChunk:
         if self._native is None:
             table = self.table
             templates = [
-                _TemplateSpec.of(own, self.sign, is_exact=table.is_exact) for own in table.templates
+                _TemplateSpec.of(template, self.sign, is_exact=table.is_exact)
+                for template in table.templates
             ]
             self._native = NativeRecourse(
                 templates, (table.owners, table.members), table.probabilities,
@@ -111,8 +112,8 @@ class ScenarioChunk:
 
     def evaluate(self, request: Request, deadline: Deadline) -> list[ChunkTotals]:
         first, first_group, first_lane = self.firsts
-        own = range(first_lane, first_lane + len(self.lane_ends) - 1)
-        lanes = [lane - first_lane for lane in within(request.parts, own)]
+        lane_span = range(first_lane, first_lane + len(self.lane_ends) - 1)
+        lanes = [lane - first_lane for lane in within(request.parts, lane_span)]
         weights = None if request.weights is None else request.weights[first : self.span.stop]
         keeps_values = self.keeps_values and weights is None
         with under(deadline):
@@ -136,7 +137,7 @@ class ScenarioChunk:
                 found["values"][scenario] = value
         # A group's sum is no cut while one of its scenarios is missing.
         whole = np.ones(len(groups), bool)
-        whole[[bisect_right(groups, self._group_of(own[0])) - 1 for own in feasibility_cuts]] = (
+        whole[[bisect_right(groups, self._group_of(cut[0])) - 1 for cut in feasibility_cuts]] = (
             False
         )
         answered = (np.array(groups, np.intp)[whole] + first_group).tolist()
@@ -160,7 +161,9 @@ class ScenarioChunk:
         is_native = np.repeat(~np.isin(np.arange(widths.size), list(answers)), widths)
         points = np.empty(is_native.size)
         points[is_native] = found["points"]
-        points[~is_native] = np.concatenate([[], *(own.cuts[0][2] for own in answers.values())])
+        points[~is_native] = np.concatenate(
+            [[], *(answer.cuts[0][2] for answer in answers.values())]
+        )
         return points
 
     def _ask_highs(self, x: Vector, scenarios: list[int]) -> dict[int, Normal]:

@@ -46,11 +46,11 @@ class _TwoPasses:
     def gather(self, evaluate: Callable[[Request], list[ChunkTotals]], request: Request) -> Totals:
         request = request._replace(parts=list(range(self.parts)))
         found = evaluate(request)
-        mean = tail = join([own.totals for own in found])
-        costs = np.concatenate([own.values for own in found])
+        mean = tail = join([chunk.totals for chunk in found])
+        costs = np.concatenate([chunk.values for chunk in found])
         if not mean.feasibility_cuts:
             weights = self.risk.tail(costs, self.lanes.chunk.table.probabilities)
-            tail = join([own.totals for own in evaluate(request._replace(weights=weights))])
+            tail = join([chunk.totals for chunk in evaluate(request._replace(weights=weights))])
         if tail.feasibility_cuts:
             return Totals(
                 [], np.empty(0), np.empty(0), np.empty((0, request.x.size)), tail.feasibility_cuts

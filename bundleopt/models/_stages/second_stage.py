@@ -47,7 +47,7 @@ class Lanes:
         return [self.chunk.part(*ends) for ends in pairwise(even_ends(self.parts, count))]
 
     def gather(self, evaluate: Callable[[Request], list[ChunkTotals]], request: Request) -> Totals:
-        totals = join([own.totals for own in evaluate(request)])
+        totals = join([chunk.totals for chunk in evaluate(request)])
         if totals.groups[:1] == [0]:
             totals.lower[0] += self.offset
             totals.upper[0] += self.offset
@@ -58,11 +58,11 @@ def join(parts: list[Totals]) -> Totals:
     if len(parts) == 1:
         return parts[0]
     return Totals(
-        [model for own in parts for model in own.groups],
-        np.concatenate([own.lower for own in parts]),
-        np.concatenate([own.upper for own in parts]),
-        np.concatenate([own.slopes for own in parts]),
-        [cut for own in parts for cut in own.feasibility_cuts],
+        [model for part in parts for model in part.groups],
+        np.concatenate([part.lower for part in parts]),
+        np.concatenate([part.upper for part in parts]),
+        np.concatenate([part.slopes for part in parts]),
+        [cut for part in parts for cut in part.feasibility_cuts],
     )
 
 

@@ -98,8 +98,8 @@ class _Graph:
         self._owners = np.concatenate([blocks.of_columns[columns], blocks.of_rows[rows]])
         self._matrix = _tidy(model.A[rows][:, columns])
         self._links = _tidy(model.A[linking][:, columns].T.tocsr())
-        own = model.costs, model.lower, model.upper, model.integer
-        self._numbers = np.column_stack([part[columns] for part in own]) + 0.0
+        vectors = model.costs, model.lower, model.upper, model.integer
+        self._numbers = np.column_stack([part[columns] for part in vectors]) + 0.0
         self._sides = np.column_stack([model.row_lower[rows], model.row_upper[rows]]) + 0.0
         entries, links = self._matrix.tocoo(), self._links.tocoo()
         ends = entries.col.astype(np.intp), entries.row.astype(np.intp) + columns.size
@@ -154,9 +154,9 @@ class _Graph:
         ):
             key = numbers[left:right].tobytes(), sides[top:bottom].tobytes()
             entries = *_spell(matrix, top, bottom, left), *_spell(links, left, right, 0)
-            own = self._columns[columns[left:right]]
-            identical.representatives[block], identical.counterparts[own] = known.setdefault(
-                key + entries, (block, own)
+            members = self._columns[columns[left:right]]
+            identical.representatives[block], identical.counterparts[members] = known.setdefault(
+                key + entries, (block, members)
             )
         return len(known)
 
