@@ -66,8 +66,8 @@ def blend(parts: Sequence[tuple[float, Any]]) -> Primal:
         return {key: blend(entries) for key, entries in by_key.items()}
     total = None
     for weight, part in parts:
-        share = weight * (part.astype(np.float64) if hasattr(part, "astype") else part)
-        total = share if total is None else total + share
+        weighted = weight * (part.astype(np.float64) if hasattr(part, "astype") else part)
+        total = weighted if total is None else total + weighted
     return total
 
 

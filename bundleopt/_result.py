@@ -82,7 +82,7 @@ class Record(NamedTuple):
         nfev: Oracle calls so far.
         fun: The best value of the objective so far.
         bound: The best proven bound so far, or infinite.
-        value: The objective at the point just evaluated; infinite if the oracle refused it, or if
+        value: The objective at the point just evaluated; infinite if it is infeasible, or if
             it was rejected from some of the terms.
         predicted_decrease: The improvement on the centre that the model promised for this step.
         step_length: The length of the step from the centre.

@@ -58,7 +58,7 @@ class Case:
         if self.way == "solve":
             return model.solve(**options)
         problem = model.problem()
-        if self.way == "problem" or problem.is_no_solver:
+        if self.way == "problem" or problem.why_no_solver:
             return problem.solve(**options)
         return problem.solver(**options).run()
 

@@ -1,1 +1,1 @@
-"""What every layer uses: types, argument checks, signals, progress, saving and figures."""
+"""What every layer uses: types, argument checks, deadlines, threads, signals and saving."""

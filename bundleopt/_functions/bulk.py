@@ -35,7 +35,7 @@ class Chunk(Protocol):
 
 
 class Work(Protocol):
-    """A sum as it is shared out."""
+    """A sum as it is divided among workers."""
 
     @property
     def parts(self) -> int: ...

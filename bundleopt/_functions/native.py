@@ -87,7 +87,7 @@ class Usage:
     # Whether a call may give more than one cut.
     many_cuts: bool = False
     max_cuts: int | None = None
-    # The number of models that the function must have, where that is settled.
+    # The number of groups that the function must have, where that is settled.
     parts: int | None = None
 
 

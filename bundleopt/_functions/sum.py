@@ -21,8 +21,8 @@ class Sum:
     Args:
         terms: Oracles or built-in functions, all of the same x. A Sum among them is replaced by
             its own terms.
-        groups: The number of models, which neighbouring terms then share. By default each term
-            has its own, up to 1,000 and as far as memory and ``max_cuts`` allow.
+        groups: The number of groups of neighbouring terms, each with one model. By default each
+            term is one, up to 1,000 and as far as memory and ``max_cuts`` allow.
         partial: Whether the solver may leave terms uncalled at a point that it can reject from
             the others. That saves calls of the terms, at the cost of more iterations.
 

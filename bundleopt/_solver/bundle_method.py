@@ -25,7 +25,7 @@ from bundleopt._solver.identity import identify
 from bundleopt._solver.messages import OF_A_VALUE, Wording, describe, excuse_user
 from bundleopt._solver.methods import Rules, choose_rules
 from bundleopt._solver.outcome import build_result, last_record
-from bundleopt._solver.parallel.choice import check_executor, share_out
+from bundleopt._solver.parallel.choice import arrange_terms, check_executor
 from bundleopt._solver.run import Algorithm, Run, read_time_limit
 
 if TYPE_CHECKING:
@@ -77,7 +77,7 @@ class BundleMethod(Algorithm):
         parts = None if snapshot is None else snapshot["levels"].size or None
         threads, settings = run.threads or available_threads(), self.settings
         usage = Usage(threads, not settings.literal, settings.max_cuts, parts)
-        function, evaluator = share_out(objective, usage, run.threads, self._given.executor)
+        function, evaluator = arrange_terms(objective, usage, run.threads, self._given.executor)
         spec = specs.ProblemSpec(
             start,
             objective.sign,

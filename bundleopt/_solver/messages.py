@@ -24,7 +24,7 @@ _STALLS = {
     "master": "the master problem failed even from a cold start",
     "no_progress": "many iterations have improved neither",
     "units": "some variable is in too small a unit for its slope to be followed",
-    "infeasible_points": "the oracle keeps refusing the points that its feasibility cuts allow",
+    "infeasible_points": "the oracle keeps cutting off points that its feasibility cuts allow",
 }
 _REMEDIES = {
     "oracle_gap": "solve its subproblem more exactly",
@@ -144,13 +144,13 @@ def explain(
 
 def excuse_user(error: BaseException, function: FunctionSpec) -> None:
     """Rewords the core's complaint about answers that came from bundleopt's own subproblems."""
-    model, term = vars(error).pop("_model", None), vars(error).pop("_term", None)
-    if model is None and term is None:
+    group, term = vars(error).pop("_model", None), vars(error).pop("_term", None)
+    if group is None and term is None:
         return
     count, groups = function.count, function.groups
     indices = range(term or 0, (term or 0) + 1)
-    if model is not None and function.is_sum:
-        indices = range(model * count // groups, (model + 1) * count // groups)
+    if group is not None and function.is_sum:
+        indices = range(group * count // groups, (group + 1) * count // groups)
         indices = indices if function.bulk is None else function.bulk.sources(indices)
     if function.bulk or are_subproblems(function.terms[index] for index in indices):
         names = _name_terms(function, indices)

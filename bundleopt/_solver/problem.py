@@ -88,8 +88,8 @@ class ModelProblem(Problem):
     find_start: Callable[[], Vector]
     # It is also given the names of the arguments that are the caller's, and not the model's.
     algorithm: Callable[[Run, Arguments, Set[str]], Algorithm]
-    # Why it has no ``solver``, if so.
-    is_no_solver: str = ""
+    # Empty if it has a ``solver``.
+    why_no_solver: str = ""
     # If it is built to be solved at once, when that began. Its time limit counts from then.
     began: float | None = None
 
@@ -114,8 +114,8 @@ class ModelProblem(Problem):
             return self.algorithm(run, arguments, stated)
 
     def solver(self, **options: Any) -> Solver:
-        if self.is_no_solver:
-            raise ValueError(self.is_no_solver)
+        if self.why_no_solver:
+            raise ValueError(self.why_no_solver)
         return SolverOf(cast("BundleMethod", self.prepare(options)))
 
     def solve(self, **options: Any) -> Result:

@@ -43,7 +43,7 @@ def check_executor(executor: ExecutorLike, f: specs.Function | None) -> None:
         raise ValueError(f"executor runs the terms of a Sum in parallel, but f is {check.show(f)}")
 
 
-def share_out(
+def arrange_terms(
     objective: specs.Objective, usage: Usage, threads: int | None, executor: ExecutorLike
 ) -> tuple[specs.FunctionSpec, Evaluator | None]:
     """The evaluator is None where the core calls the terms itself, one after another."""

@@ -2,7 +2,7 @@
 
 Each chunk of terms is unpacked on one worker and its tasks are pinned there, so only points and
 cuts travel and warm starts survive. When a worker is lost, its chunks are sent to another, and
-when the cluster has grown, the terms are shared out afresh.
+when the cluster has grown, the terms are distributed afresh.
 """
 
 from __future__ import annotations
@@ -26,7 +26,7 @@ _SECONDS_FOR_A_WORKER = 60
 _SECONDS_FOR_A_FIRST_WORKER = 900
 # A chunk that has lost this many workers within one call is taken to be what kills them.
 _MOST_LOSSES = 3
-# Sharing out again sends all data and loses the warm starts, so it waits for this much growth.
+# Distributing again sends all data and loses the warm starts, so it waits for this much growth.
 _WORTHWHILE_GROWTH = 1.2
 
 # On a worker: the deadlines of the calls under way, each with its run's name.
@@ -152,7 +152,7 @@ class OnCluster(Evaluator):
         )
         placement.task = self._submit(placement, *call)
 
-    def _share_out(self) -> None:
+    def _distribute(self) -> None:
         workers = self._live_workers()
         count = min(sum(workers.values()), self._work.parts)
         if count >= _WORTHWHILE_GROWTH * len(self._placements):
@@ -175,7 +175,7 @@ class OnCluster(Evaluator):
         self._place(placement, workers)
 
     def __call__(self, request: Request) -> list[Any]:
-        self._share_out()
+        self._distribute()
         for placement in self._placements:
             self._start(placement, request)
         return [

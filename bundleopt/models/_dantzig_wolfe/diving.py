@@ -52,14 +52,14 @@ class DualSolution(NamedTuple):
 
 
 def dive(solved: DualSolution, limit: Deadline) -> DualSolution:
-    """That of the last residual model that had one."""
+    """Returns the dual solution of the last residual model that had one."""
     dual = solved.dual
     model, linking = dual.model, dual.linking
     links, sides = model.A[linking], (model.row_lower[linking], model.row_upper[linking])
     box, is_linked = whole_bounds(model), abs(links).sum(axis=0) > 0
     of_rows, of_columns = dual.decomposition.blocks.of_rows, dual.decomposition.blocks.of_columns
     while not limit.has_passed():
-        values, is_given = _share_out(solved, is_linked)
+        values, is_given = _assign_atoms(solved, is_linked)
         is_given &= model.integer & (box[0] < box[1]) & (abs(values - np.round(values)) <= WHOLE)
         if not is_given.any():
             break
@@ -93,7 +93,7 @@ def _solve_residual(
     return None
 
 
-def _share_out(solved: DualSolution, is_linked: Mask) -> tuple[Vector, Mask]:
+def _assign_atoms(solved: DualSolution, is_linked: Mask) -> tuple[Vector, Mask]:
     """An atom that weighs 2.6 blocks' worth goes to two of them. If none weighs a whole block, the
     heaviest goes to one. Idle blocks stay free, as rounding may need them."""
     representatives, of_columns = (

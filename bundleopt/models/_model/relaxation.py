@@ -1,4 +1,4 @@
-"""A good start for a model, from a linear program that is cheap beside it."""
+"""A model's linear relaxation, which is cheap beside it and gives a good start."""
 
 from __future__ import annotations
 

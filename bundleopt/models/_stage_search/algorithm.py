@@ -52,7 +52,7 @@ _STUCK = (
 def pose_stages(first: LinearModel, f: SecondStage, **fields: Any) -> Problem:
     """It is solved by a search if either stage has integers, and ``f`` is then a relaxation."""
     if first.integer.any() or f.table.has_integers():
-        fields |= {"algorithm": functools.partial(StageSearch, first), "is_no_solver": _NO_SOLVER}
+        fields |= {"algorithm": functools.partial(StageSearch, first), "why_no_solver": _NO_SOLVER}
     return pose(first, f, **fields)
 
 

@@ -119,10 +119,10 @@ class BendersNodes:
                 has_asked_again = True
                 self._relaxation.evaluate(whole)
             if rounds % _ROUNDS_BEFORE_DESCENT == 0:
-                self._descend_pose_stages_of(whole, node)
+                self._descend_with_integers_of(whole, node)
         return self._isolate(node, x, self._integers)
 
-    def _descend_pose_stages_of(self, x: Vector, node: Node) -> None:
+    def _descend_with_integers_of(self, x: Vector, node: Node) -> None:
         integer = self._stages.first.integer
         if not integer[self._stages.is_linking].all():
             lower, upper = (np.where(integer, x, side) for side in node.box)

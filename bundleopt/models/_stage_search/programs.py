@@ -61,22 +61,22 @@ class _Solvers:
         # A scenario that cannot occur still limits x, but its cost counts for nothing.
         self._costs = sign * (scenario.probability > 0) * scenario.costs
         self._link_sizes = abs(scenario.T)
-        self._own: IntegerSolver | None = None
+        self._recourse: IntegerSolver | None = None
         self._joint: IntegerSolver | None = None
 
     def respond(self, x: Vector, task: Respond) -> ScenarioAnswer:
         scenario = self._scenario
-        if self._own is None:
-            self._own = IntegerSolver(scenario.W, scenario.integer, Limits())
+        if self._recourse is None:
+            self._recourse = IntegerSolver(scenario.W, scenario.integer, Limits())
         shift = scenario.T @ x
         rows = scenario.row_lower - shift, scenario.row_upper - shift
         data = Data(self._costs, rows, self._box, side_sizes=times(self._link_sizes, abs(x)))
         if task.is_brief:
-            lower, best, is_finished = self._own.solve_briefly(data)
+            lower, best, is_finished = self._recourse.solve_briefly(data)
             if best is None:
                 return ScenarioAnswer(lower, math.inf, is_finished=is_finished)
             return ScenarioAnswer(best.lower, best.upper, best.point, is_finished=is_finished)
-        found = self._own.solve(data)
+        found = self._recourse.solve(data)
         if isinstance(found, Ray):
             raise Undecided("it is unbounded, though its relaxation was not")
         if isinstance(found, FarkasCertificate):

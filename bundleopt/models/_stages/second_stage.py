@@ -58,7 +58,7 @@ def join(parts: list[Totals]) -> Totals:
     if len(parts) == 1:
         return parts[0]
     return Totals(
-        [model for part in parts for model in part.groups],
+        [group for part in parts for group in part.groups],
         np.concatenate([part.lower for part in parts]),
         np.concatenate([part.upper for part in parts]),
         np.concatenate([part.slopes for part in parts]),
