@@ -24,12 +24,9 @@ def read_archive(source: IO[bytes], largest: int) -> dict[str, NDArray[Any]]:
 
 def _read_member(archive: zipfile.ZipFile, name: str) -> NDArray[Any]:
     with archive.open(name) as file:
-        major, _ = np.lib.format.read_magic(file)
-        read = (
-            np.lib.format.read_array_header_1_0
-            if major == 1
-            else np.lib.format.read_array_header_2_0
-        )
+        npy = np.lib.format
+        major, _ = npy.read_magic(file)
+        read = npy.read_array_header_1_0 if major == 1 else npy.read_array_header_2_0
         shape, by_columns, dtype = read(file)
         if dtype.hasobject:
             raise ValueError(f"{name} holds Python objects, not numbers")

@@ -61,14 +61,8 @@ def plot_gap(
     figure, (values, gaps) = new_figure(1, 2, shown=shown)
     for entries, label in ((incumbents, "incumbent"), (bounds, "proven bound")):
         known = np.isfinite(entries)
-        values.step(
-            times[known],
-            entries[known],
-            "o-",
-            where="post",
-            label=label,
-            markevery=[-1] * int(known.any()),
-        )
+        last = [-1] * int(known.any())
+        values.step(times[known], entries[known], "o-", where="post", label=label, markevery=last)
     values.legend()
     values.set_xlim(left=0)
     both = np.isfinite(incumbents) & np.isfinite(bounds) & (incumbents != 0)
@@ -76,12 +70,8 @@ def plot_gap(
     gaps.step(times[both], 100 * shares, "o-", where="post", markevery=[-1] * int(both.any()))
     # A gap that closes runs off the bottom of a logarithmic axis.
     gaps.set_yscale("symlog", linthresh=0.01)
-    gaps.set(
-        xlabel="seconds",
-        ylabel="gap, in % of the incumbent",
-        xlim=values.get_xlim(),
-        ylim=(0, None),
-    )
+    gaps.set(xlabel="seconds", ylabel="gap, in % of the incumbent")
+    gaps.set(xlim=values.get_xlim(), ylim=(0, None))
     values.set(xlabel="seconds", ylabel="objective")
     figure.suptitle(title, parse_math=False)
     return figure

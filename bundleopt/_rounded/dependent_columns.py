@@ -105,9 +105,7 @@ def _rows_to_ask(matrix: SparseRows, sides: Sides, is_signed: Mask) -> list[Mask
     choices = [counts > 0]
     for is_kept in (counts > 1, sides[0] == sides[1], longs > 0):
         choices.append(choices[-1] & (is_kept | is_limit))
-    return [
-        choice for wider, choice in pairwise(choices) if choice.any() and (choice != wider).any()
-    ]
+    return [mask for wider, mask in pairwise(choices) if mask.any() and (mask != wider).any()]
 
 
 def _cancel_where_near(

@@ -98,10 +98,8 @@ def agree_tight_rows(
     for signs in _ways_to_push(matrix, sides, point):
         is_open, side = signs != 0, np.where(signs < 0, upper, lower)
         found = _find_tight_circuits(matrix, side, is_open | is_equation, signs, not moves_sides)
-        is_tight, slacks = (
-            found.has(is_open),
-            -times(found.weights.sign(), signs) * found.side_misses,
-        )
+        is_tight = found.has(is_open)
+        slacks = -times(found.weights.sign(), signs) * found.side_misses
         is_rounded, is_in_conflict = is_tight & found.is_rounded, moves_sides & (slacks < 0)
         if (is_rounded | is_in_conflict).any():
             rows = found.best_rows(1.0 * is_open[found.weights.indices])
@@ -169,10 +167,8 @@ def _ways_to_push(matrix: SparseRows, sides: Sides, point: Vector | None) -> lis
     at_lower, at_upper = (is_open & np.isfinite(side) for side in sides)
     if point is not None:
         activity, near = times(matrix, point), _ON_A_ROW * times(abs(matrix), abs(point))
-        at_lower, at_upper = (
-            at_lower & (activity - near <= sides[0]),
-            at_upper & (activity + near >= sides[1]),
-        )
+        at_lower &= activity - near <= sides[0]
+        at_upper &= activity + near >= sides[1]
     ways = (1, -1)[: int((at_lower | at_upper).any()) + int((at_lower & at_upper).any())]
     return [1.0 * at_lower - at_upper + way * (at_lower & at_upper) for way in ways]
 

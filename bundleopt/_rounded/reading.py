@@ -13,11 +13,7 @@ import numpy as np
 from bundleopt._base import switches
 from bundleopt._base.types import Indices, Mask, Sides, SparseRows, Vector
 from bundleopt._rounded.dependent_columns import Drift, find_drift
-from bundleopt._rounded.dependent_rows import (
-    agree_tight_rows,
-    find_contradiction,
-    mend_repeats,
-)
+from bundleopt._rounded.dependent_rows import agree_tight_rows, find_contradiction, mend_repeats
 from bundleopt._rounded.digits import has_many_digits
 from bundleopt._rounded.sides import Agreed, agree_sides, room_for_integers
 from bundleopt._rounded.zeros import LIFTED, is_tiny

@@ -76,10 +76,8 @@ def room_for_integers(matrix: SparseRows, sides: Sides, box: Sides, integer: Mas
     steps = digit_steps(matrix[rows])
     if (rows := rows[(steps > 0) & (steps < UNCUT)]).size:
         (chosen := matrix[rows]).eliminate_zeros()
-        ends, starts = (
-            np.array([chosen.data * end[chosen.indices] for end in box]),
-            chosen.indptr[:-1],
-        )
+        ends = np.array([chosen.data * end[chosen.indices] for end in box])
+        starts = chosen.indptr[:-1]
         rise, fall = (np.add.reduceat((way * ends).max(0).clip(0), starts) for way in (1, -1))
         sizes = abs(np.array(sides)[:, rows])
         terms = np.where(np.isinf(sizes), 0, sizes).max(axis=0) + np.minimum(rise, fall)

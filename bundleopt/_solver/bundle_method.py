@@ -79,12 +79,7 @@ class BundleMethod(Algorithm):
         usage = Usage(threads, not settings.literal, settings.max_cuts, parts)
         function, evaluator = arrange_terms(objective, usage, run.threads, self._given.executor)
         spec = specs.ProblemSpec(
-            start,
-            objective.sign,
-            function,
-            self._smooth,
-            self._domain,
-            usual_slopes,
+            start, objective.sign, function, self._smooth, self._domain, usual_slopes
         )
         session = Session(spec, rules, settings)
         if model is not None:

@@ -91,9 +91,8 @@ class Domain:
 
     def within(self, box: Sides, *, enclose: bool) -> Domain:
         solved: Solved | None = {} if enclose else None
-        return replace(
-            self, lower=box[0], upper=box[1], enclosure=box, solved=solved
-        ).with_enclosure()
+        moved = replace(self, lower=box[0], upper=box[1], enclosure=box, solved=solved)
+        return moved.with_enclosure()
 
     def is_enclosed(self) -> bool:
         return self.solved is None

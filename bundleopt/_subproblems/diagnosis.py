@@ -57,10 +57,8 @@ class Diagnosis:
         # The violation may have fallen on a small row, so all get room by their terms.
         room = checker.allowances(data, point, ROUNDED_DATA)
         for share in _SHARES_OF_ROOM:
-            if (
-                defect <= _SHARES_OF_ROOM[-1] * ROUNDED_DATA
-                or least.lower > abs(least.duals) @ room
-            ):
+            is_met = defect <= _SHARES_OF_ROOM[-1] * ROUNDED_DATA
+            if is_met or least.lower > abs(least.duals) @ room:
                 break
             wider = data._replace(rows=(lower - share * room, upper + share * room))
             found = self._least_violation(wider, units).point[:width]
@@ -76,11 +74,9 @@ class Diagnosis:
     def _least_violation(self, data: Data, units: Units) -> Optimum:
         count = 2 * units.rows.size
         costs = np.concatenate([np.zeros(data.costs.size), units.rows, units.rows])
-        box = (
-            np.append(data.box[0], np.zeros(count)),
-            np.append(data.box[1], np.full(count, np.inf)),
-        )
-        return self._elastic(Data(costs, data.rows, box, side_sizes=data.side_sizes))
+        lower = np.append(data.box[0], np.zeros(count))
+        upper = np.append(data.box[1], np.full(count, np.inf))
+        return self._elastic(Data(costs, data.rows, (lower, upper), side_sizes=data.side_sizes))
 
     def _steepest_ray(self, data: Data, units: Units) -> Optimum:
         cone = _cone(data.rows, np.inf), _cone(data.box, units.columns)

@@ -35,10 +35,8 @@ class _Rows:
         scales = np.ldexp(1.0, -np.frexp(abs(rows).max(axis=1).toarray().ravel())[1])
         self._matrix: SparseRows = sparse.diags_array(scales) @ rows
         self._limits = scales * np.concatenate([row_upper[capped], -row_lower[floored]])
-        self._box, self._simplex = (
-            (box[0].copy(), box[1].copy()),
-            Simplex(compress(by_rows(self._matrix))),
-        )
+        self._box = (box[0].copy(), box[1].copy())
+        self._simplex = Simplex(compress(by_rows(self._matrix)))
 
     def minimise(self, costs: Vector) -> tuple[float, Vector] | None:
         """The least value and the rows' weights, where there is one."""

@@ -133,19 +133,16 @@ class Highs:
         self._data, self._hides_loose = data, hides_loose
         if not has_costs:
             self.units = self.units._replace(cost=cost)
-            self._require(
-                highs.changeColsCost(self._columns.size, self._columns, self._costs()), "a cost"
-            )
+            status = highs.changeColsCost(self._columns.size, self._columns, self._costs())
+            self._require(status, "a cost")
         if is_reshown or data.box[0] is not old.box[0] or data.box[1] is not old.box[1]:
-            self._require(
-                highs.changeColsBounds(self._columns.size, self._columns, *self._box()), "a bound"
-            )
+            status = highs.changeColsBounds(self._columns.size, self._columns, *self._box())
+            self._require(status, "a bound")
         if not is_reshown and data.rows[0] is old.rows[0] and data.rows[1] is old.rows[1]:
             return
         if hasattr(highs, "changeRowsBounds"):
-            self._require(
-                highs.changeRowsBounds(self._rows.size, self._rows, *self._sides()), "a side"
-            )
+            status = highs.changeRowsBounds(self._rows.size, self._rows, *self._sides())
+            self._require(status, "a side")
             return
         for row, sides in enumerate(zip(*self._sides(), strict=True)):
             self._require(highs.changeRowBounds(row, *sides), "a side")

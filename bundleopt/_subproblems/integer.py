@@ -195,10 +195,8 @@ class IntegerSolver(BlockSolver[_Task]):
         search.explore(functools.partial(solve_node, task), must_stop=must_stop)
 
     def _relax_node(self, task: _Task, node: Node) -> list[Node]:
-        found, points = (
-            self._relax(task.data._replace(box=node.box)),
-            self._highs_for(task.data).points,
-        )
+        found = self._relax(task.data._replace(box=node.box))
+        points = self._highs_for(task.data).points
         node.bound = max(node.bound, found.bound)
         if found.point is None or node.bound >= task.search.cutoff:
             return []

@@ -229,9 +229,8 @@ class LinearSolver(BlockSolver[_Task]):
                 found = self._run(highs, posed, data)
                 # Sides that bind without being far are ordinary ones, in large units.
                 if found is not None:
-                    self._hides_loose = (
-                        abs(found.optimum.point / highs.units.columns).max() > LOOSE / 100
-                    )
+                    farthest = abs(found.optimum.point / highs.units.columns).max()
+                    self._hides_loose = farthest > LOOSE / 100
             if attempt is not None and attempt.options:
                 highs.set_options(self._options)
         except Refused:

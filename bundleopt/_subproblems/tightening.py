@@ -108,10 +108,8 @@ def tighten(
         rest = limits - total(large)
         if outwards:
             # What the row as given would forgive, and a row of small terms no longer does.
-            sizes, fractions = (
-                abs(limits) + total(abs(large)),
-                total(1.0 * (is_big & (values % 1 != 0))),
-            )
+            sizes = abs(limits) + total(abs(large))
+            fractions = total(1.0 * (is_big & (values % 1 != 0)))
             has_continuous = total(abs(values) * ~integer[entries.col]) > 0
             is_rounded = total(_has_many_decimals(values).astype(float)) > 0
             leeway = _leeway(sizes / 2, _least_entries(matrix), is_rounded)
@@ -122,9 +120,8 @@ def tighten(
             closed = np.maximum(rest, 0) * (total(abs(values) * ~is_big) > 0)
             rest = np.where(abs(rest) <= doubt, closed, rest + doubt)
         needed = np.maximum(total(others) - rest, _LEAST_SHARE * (total(abs(others)) + abs(rest)))
-    is_big &= ((needed > 0) & (total(1.0 * (is_big & (abs(values) <= needed[entries.row]))) == 0))[
-        entries.row
-    ]
+    too_small = total(1.0 * (is_big & (abs(values) <= needed[entries.row])))
+    is_big &= ((needed > 0) & (too_small == 0))[entries.row]
     values = np.where(is_big, np.sign(values) * np.nan_to_num(needed)[entries.row], values)
     has_changed = total(1.0 * is_big) > 0
     limits = np.where(has_changed, rest, 0) + total(values * np.where(is_big, ends, 0))

@@ -94,7 +94,7 @@ def _rows_of_a_bound(outcome: Outcome) -> list[tuple[str, str]]:
     shown.append((f"{side} bound", found if math.isfinite(result.fun) else "none found"))
     if math.isfinite(result.bound):
         shown.append(("best possible", f"{rows['bound']}, whatever the multipliers"))
-    if (best := outcome.algorithm.best_solution()) is not None:
+    if (best := algorithm.best_solution()) is not None:
         shown.append(("incumbent", _describe_incumbent(best, result.fun)))
     return [*shown, ("multipliers", rows["x"]), ("calls", rows["calls"]), ("time", rows["time"])]
 
@@ -110,11 +110,8 @@ class Report:
     def check(self, checkpoint: Path | None, inputs: Sequence[FilePath] = ()) -> None:
         """Fail before the solve on whatever would fail after it."""
         taken = {Path(file).resolve(): "the input" for file in (self.file, *inputs)}
-        for flag, path in (
-            ("--output", self.output),
-            ("--plot", self.plot),
-            ("--checkpoint", checkpoint),
-        ):
+        paths = {"--output": self.output, "--plot": self.plot, "--checkpoint": checkpoint}
+        for flag, path in paths.items():
             if path is not None:
                 saving.require_writable(flag, path)
                 if taken.setdefault(path.resolve(), flag) != flag:
@@ -166,12 +163,8 @@ class Report:
 
     def _write_solution(self, path: Path, outcome: Outcome) -> None:
         problem, result = outcome.problem, outcome.result
-        content: dict[str, object] = {
-            "format": FORMAT,
-            "format_version": VERSION,
-            "kind": self.kind,
-        }
-        content |= {"file": self.file.name, **_scalars(outcome), "x": result.x}
+        content: dict[str, object] = {"format": FORMAT, "format_version": VERSION}
+        content |= {"kind": self.kind, "file": self.file.name, **_scalars(outcome), "x": result.x}
         cause = None
         try:
             details = {} if problem.details is None else problem.details(result)

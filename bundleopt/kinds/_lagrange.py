@@ -40,10 +40,8 @@ def load(
     if relax is None:
         files.append(dec or find_dec(path))
     linking = read_linking_rows(files[1], model) if relax is None else relax
-    limits, rows = (
-        read_limits(mip_gap, block_time_limit),
-        choose("linking", linking, "row", model.row_names),
-    )
+    limits = read_limits(mip_gap, block_time_limit)
+    rows = choose("linking", linking, "row", model.row_names)
     began, dual = time.monotonic(), Dual.as_meant(model, rows, limits)
     x0 = read_start(start, ("multipliers",), [model.row_names[row] for row in rows], "linking rows")
     search = PrimalSearch(dual) if incumbent else None

@@ -68,12 +68,8 @@ class Scenario:
     ) -> None:
         checked = LinearModel(costs, W, row_lower, row_upper, lower=lower, upper=upper)
         self.probability = check.number("probability", probability, least=0)
-        self.costs, self.W, self.lower, self.upper = (
-            checked.costs,
-            checked.A,
-            checked.lower,
-            checked.upper,
-        )
+        self.costs, self.W = checked.costs, checked.A
+        self.lower, self.upper = checked.lower, checked.upper
         self.row_lower, self.row_upper = checked.row_lower, checked.row_upper
         self.integer = _read_integer(integer, checked.costs.size)
         self.T = sparse_rows("T", T)

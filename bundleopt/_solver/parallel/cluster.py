@@ -143,14 +143,8 @@ class OnCluster(Evaluator):
         return self._client.submit(*call, workers=[placement.worker], pure=False)
 
     def _start(self, placement: _Placement, request: Request) -> None:
-        call = (
-            evaluate_terms,
-            placement.resident,
-            request,
-            self._run,
-            current_deadline().remaining(),
-        )
-        placement.task = self._submit(placement, *call)
+        arguments = placement.resident, request, self._run, current_deadline().remaining()
+        placement.task = self._submit(placement, evaluate_terms, *arguments)
 
     def _distribute(self) -> None:
         workers = self._live_workers()

@@ -114,9 +114,8 @@ class OnProcesses(Evaluator):
 
     def _must_finish(self) -> bool:
         """Whether a user's terms may have begun. A task that is next in line counts as running."""
-        return (
-            self._has_sent and not self._is_ours and any(task.running() for task in self._running)
-        )
+        is_running = any(task.running() for task in self._running)
+        return is_running and self._has_sent and not self._is_ours
 
     def __exit__(self, *exception: object) -> None:
         for future in self._running:

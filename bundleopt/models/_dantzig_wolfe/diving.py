@@ -41,10 +41,9 @@ class DualSolution(NamedTuple):
 
     @classmethod
     def read(cls, dual: Dual, result: Result) -> DualSolution | None:
-        if (
-            result.status == Status.UNBOUNDED
-            or (primal := dual.decomposition.join(result.primal)) is None
-        ):
+        if result.status == Status.UNBOUNDED:
+            return None
+        if (primal := dual.decomposition.join(result.primal)) is None:
             return None
         reduced = dual.sign * (dual.model.costs - result.x @ dual.model.A[dual.rows])
         seconds = result.oracle_time + result.solver_time
@@ -96,42 +95,27 @@ def _solve_residual(
 def _assign_atoms(solved: DualSolution, is_linked: Mask) -> tuple[Vector, Mask]:
     """An atom that weighs 2.6 blocks' worth goes to two of them. If none weighs a whole block, the
     heaviest goes to one. Idle blocks stay free, as rounding may need them."""
-    representatives, of_columns = (
-        solved.dual.decomposition.identical.representatives,
-        solved.dual.decomposition.blocks.of_columns,
-    )
+    decomposition = solved.dual.decomposition
+    representatives, counterparts = decomposition.identical
+    of_columns, sizes = decomposition.blocks.of_columns, np.bincount(representatives)
     order = np.argsort(of_columns, kind="stable")
-    columns_of = np.split(
-        order, np.searchsorted(of_columns[order], np.arange(representatives.size))
-    )[1:]
+    starts = np.searchsorted(of_columns[order], np.arange(representatives.size))
+    columns_of = np.split(order, starts)[1:]
+    # The weight in blocks, the block that stands for its class, and that block's values.
     offers: list[tuple[float, int, Vector]] = []
-    sizes = np.bincount(representatives)
-    for (_, columns), atoms in zip(solved.dual.terms, solved.atoms, strict=True):
-        for representative in np.intersect1d(
-            of_columns[columns], np.flatnonzero(sizes > 1)
-        ).tolist():
-            places = np.searchsorted(columns, columns_of[representative])
-            offers += [
-                (atom.weight * sizes[representative], representative, atom.primal[places])
-                for atom in atoms
-            ]
+    for (_, columns), atoms in zip(decomposition.terms, solved.atoms, strict=True):
+        for block in np.intersect1d(of_columns[columns], np.flatnonzero(sizes > 1)).tolist():
+            places = np.searchsorted(columns, columns_of[block])
+            offers += [(atom.weight * sizes[block], block, atom.primal[places]) for atom in atoms]
     offers = [offer for offer in offers if offer[2][is_linked[columns_of[offer[1]]]].any()]
     offers.sort(key=lambda offer: -offer[0])
     values, is_given = solved.primal.copy(), np.zeros(of_columns.size, bool)
-    waiting = {
-        representative: np.flatnonzero(representatives == representative).tolist()
-        for _, representative, _ in offers
-    }
-    for rank, (weight, representative, atom) in enumerate(offers):
-        for _ in range(min(max(int(weight + _NEARLY), rank == 0), len(waiting[representative]))):
-            member = columns_of[waiting[representative].pop()]
-            values[member] = atom[
-                np.searchsorted(
-                    columns_of[representative],
-                    solved.dual.decomposition.identical.counterparts[member],
-                )
-            ]
-            is_given[member] = True
+    waiting = {block: np.flatnonzero(representatives == block).tolist() for _, block, _ in offers}
+    for rank, (weight, block, atom) in enumerate(offers):
+        for _ in range(min(max(int(weight + _NEARLY), rank == 0), len(waiting[block]))):
+            columns = columns_of[waiting[block].pop()]
+            values[columns] = atom[np.searchsorted(columns_of[block], counterparts[columns])]
+            is_given[columns] = True
     return values, is_given
 
 

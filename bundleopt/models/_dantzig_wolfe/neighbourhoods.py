@@ -19,9 +19,8 @@ class Neighbourhoods:
 
     def __init__(self, model: LinearModel, blocks: Blocks) -> None:
         # A column in no block is freed by itself.
-        labels = np.where(
-            blocks.of_columns < 0, -1 - np.arange(model.costs.size), blocks.of_columns
-        )
+        alone = -1 - np.arange(model.costs.size)
+        labels = np.where(blocks.of_columns < 0, alone, blocks.of_columns)
         names = np.unique(labels[model.integer])
         self._count, self._integer = names.size, model.integer
         self._units = np.where(np.isin(labels, names), np.searchsorted(names, labels), names.size)

@@ -75,14 +75,9 @@ class Given(NamedTuple):
     def mark(self, problem: Problem) -> Problem:
         """Ties the checkpoints of this problem, however it is run, to the model."""
         assert isinstance(problem.f, ModelSum)
-        arguments = problem.arguments
-        problem.f.origin = Origin(
-            self.numbers,
-            self.released,
-            arguments["g"],
-            arguments["bounds"],
-            arguments.get("constraints"),
-        )
+        g, bounds = problem.arguments["g"], problem.arguments["bounds"]
+        constraints = problem.arguments.get("constraints")
+        problem.f.origin = Origin(self.numbers, self.released, g, bounds, constraints)
         return problem
 
 
@@ -134,10 +129,8 @@ def _hash_members(template: Template, members: Indices) -> Hashes:
     for variation in reversed(template.variations):
         counts = is_fixed[variation.part][variation.positions]
         is_fixed[variation.part][variation.positions] = False
-        where, step = (
-            keys[variation.part][variation.positions[counts]],
-            -(-_NUMBERS_AT_ONCE // counts.size),
-        )
+        where = keys[variation.part][variation.positions[counts]]
+        step = -(-_NUMBERS_AT_ONCE // counts.size)
         pieces = (
             variation.table[top : top + step, counts]
             for top in range(0, len(variation.table), step)

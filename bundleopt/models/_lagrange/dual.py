@@ -66,9 +66,8 @@ class Dual:
     def of(
         cls, model: LinearModel, linking: Indices, limits: Limits, *, is_rounded: bool = False
     ) -> Dual:
-        return cls(
-            Decomposition(model, linking, most_terms=_MOST_TERMS), limits, is_rounded=is_rounded
-        )
+        decomposition = Decomposition(model, linking, most_terms=_MOST_TERMS)
+        return cls(decomposition, limits, is_rounded=is_rounded)
 
     @classmethod
     def as_meant(cls, model: LinearModel, linking: Indices, limits: Limits) -> Dual:

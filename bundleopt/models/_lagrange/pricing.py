@@ -78,11 +78,7 @@ class Columns:
 
     def ray_cut(self, ray: Vector) -> tuple[float, Vector, Vector]:
         """The limit and normal of the multipliers at which a ray gains nothing, and the ray."""
-        return (
-            self.sign * float((self.costs * ray).sum()),
-            self.sign * self._priced(ray),
-            ray,
-        )
+        return self.sign * float((self.costs * ray).sum()), self.sign * self._priced(ray), ray
 
 
 class LooseColumns(Subproblem):
@@ -105,9 +101,7 @@ class LooseColumns(Subproblem):
             cost = float((reduced * point).sum())
             # The search would otherwise gain what such costs hide at a value of the usual size.
             if (hidden := is_level & (np.abs(reduced) > _ROUNDING * sizes)).any():
-                reach = np.minimum(
-                    abs(better[hidden] - point[hidden]), columns.usual_values[hidden]
-                )
+                reach = np.minimum(abs(better - point), columns.usual_values)[hidden]
                 doubt += float(abs(reduced[hidden]) @ reach)
             return columns.answer(reduced, point, (cost - doubt, cost) if doubt else None)
         rays = (np.sign(point[at]) * np.eye(1, point.size, at)[0] for at in endless[: prices.size])

@@ -64,9 +64,7 @@ class Joined:
             integer.append(np.tile(base.integer, members.size))
             shapes.append(np.tile(base.W.shape, (members.size, 1)))
             height, width = shapes[-1].sum(axis=0) + np.array([height, width])
-        values, rows, columns = (
-            np.concatenate(parts, None) for parts in zip(*entries, strict=True)
-        )
+        values, rows, columns = (np.concatenate(part, None) for part in zip(*entries, strict=True))
         self._places = rows, columns
         self.matrix: SparseRows = sparse.csr_array((values, self._places), (height, width))
         costs, *sides = (np.concatenate(vectors[part]) for part in _VECTORS)
@@ -95,10 +93,8 @@ class Joined:
             source = part if part in _VECTORS else "entries"
             if source not in left:
                 return old
-            new, left[source] = (
-                left[source][: old.size].reshape(old.shape),
-                left[source][old.size :],
-            )
+            new = left[source][: old.size].reshape(old.shape)
+            left[source] = left[source][old.size :]
             return new * old if part == "costs" else new
 
         first = copy.copy(self.first)

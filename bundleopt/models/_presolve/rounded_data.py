@@ -22,10 +22,7 @@ from bundleopt._rounded.reading import (
     read_as_meant,
 )
 from bundleopt.models._linear import LinearModel, data_of
-from bundleopt.models._presolve.rounded_zeros import (
-    Zero,
-    without_rounded_zeros,
-)
+from bundleopt.models._presolve.rounded_zeros import Zero, without_rounded_zeros
 
 
 class Meant(NamedTuple):

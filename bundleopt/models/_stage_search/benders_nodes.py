@@ -93,9 +93,8 @@ class BendersNodes:
             if node.bound >= self._state.cutoff:
                 return []
             if relaxed is None:
-                return self._isolate(
-                    node, np.clip(np.round(self.centre), *node.box), self._integers
-                )
+                centre = np.clip(np.round(self.centre), *node.box)
+                return self._isolate(node, centre, self._integers)
             x = relaxed.x
             leaks = abs(x - np.round(x))[self._integers]
             if leaks.max(initial=0) > _NEARLY_WHOLE:

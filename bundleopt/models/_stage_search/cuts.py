@@ -81,9 +81,6 @@ class Cuts(NamedTuple):
         firsts = np.flatnonzero(np.diff(ordered.calls * count + groups, prepend=-1))
         sums = (np.add.reduceat(part, firsts) for part in (ordered.levels, ordered.slopes))
         merged = Cuts(groups[firsts], ordered.calls[firsts], *sums)
-        is_whole = np.diff(firsts, append=groups.size) == np.minimum(
-            span, count - span * merged.groups
-        )
-        return Cuts.join(
-            merged.take(np.flatnonzero(is_whole)), self.take(np.flatnonzero(self.groups < 0))
-        )
+        sizes = np.minimum(span, count - span * merged.groups)
+        whole = np.flatnonzero(np.diff(firsts, append=groups.size) == sizes)
+        return Cuts.join(merged.take(whole), self.take(np.flatnonzero(self.groups < 0)))

@@ -71,11 +71,8 @@ class DualNodes:
         firsts = np.unique(decisions[:, linking], axis=0, return_index=True)[1]
         distances = (abs(decisions[firsts] - mean) / np.where(spread > 0, spread, 1))[:, linking]
         nearest = decisions[firsts[np.argsort(distances.sum(axis=1), kind="stable")[:count]]]
-        for target in (
-            np.where(spread > 0, mean, decisions[0]),
-            np.median(decisions, axis=0),
-            *nearest,
-        ):
+        centre = np.where(spread > 0, mean, decisions[0])
+        for target in (centre, np.median(decisions, axis=0), *nearest):
             evaluation.try_near(target)
         self._polish(nearest[0], solutions.responses)
         while (best := state.best) is not before and best and best.responses is not None:

@@ -106,10 +106,8 @@ class DecisionEvaluation:
                 for at, answer in zip(parts, answers, strict=True):
                     if at in findings and findings[at].upper < answer.upper:
                         answer = findings[at]._replace(lower=min(answer.lower, findings[at].upper))
-                    findings[at], lowers[at] = (
-                        answer,
-                        max(answer.lower, min(lowers[at], answer.upper)),
-                    )
+                    findings[at] = answer
+                    lowers[at] = max(answer.lower, min(lowers[at], answer.upper))
             left = [at for at in left if is_brief and not findings[at].is_finished]
             ordered = [findings[at] for at in range(count)]
             responses = [answer.point for answer in ordered if answer.point is not None]

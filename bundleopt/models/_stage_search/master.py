@@ -95,12 +95,10 @@ class Master:
                 continue
             if not isinstance(found, Optimum):
                 return found
-            self._used[self._active[found.duals[self._stages.first.A.shape[0] :] != 0]] = (
-                self._solves
-            )
-            is_sound = found.upper - found.lower <= _MOST_DOUBT * (
-                abs(self._costs) @ abs(found.point) + slack
-            )
+            is_priced = found.duals[self._stages.first.A.shape[0] :] != 0
+            self._used[self._active[is_priced]] = self._solves
+            terms = abs(self._costs) @ abs(found.point)
+            is_sound = found.upper - found.lower <= _MOST_DOUBT * (terms + slack)
             bound = found.lower if is_sound and self._has_cut.all() else -np.inf
             relaxed = Relaxed(found.point[: self._width], found.point[self._width :], bound)
             entering = self._absent(self._deepest(self._cuts, relaxed, slack))

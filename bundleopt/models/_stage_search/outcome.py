@@ -23,11 +23,8 @@ def as_record(entry: Entry, nit: int, sign: float, x: Vector) -> Record:
 def build_result(state: SearchState, status: Status, cause: str) -> Result:
     stages = state.stages
     solution, sign, count = state.best or state.provisional, stages.sign, len(stages.table)
-    x, cost = (
-        (np.full(stages.costs.size, np.nan), math.inf)
-        if solution is None
-        else (solution.x, solution.cost)
-    )
+    x = np.full(stages.costs.size, np.nan) if solution is None else solution.x
+    cost = math.inf if solution is None else solution.cost
     bound = min(state.bound, cost)
     records = [as_record(entry, 0, sign, x)._asdict() for entry in state.entries]
     trace: dict[str, Array] = {

@@ -134,9 +134,8 @@ class Programs:
     def of(cls, stages: Stages) -> Programs:
         table, first = stages.table, stages.first
         entries = stages.entries + (first.A.nnz + _ENTRIES_A_SOLVER) * len(table)
-        return cls(
-            table, first, stages.sign, stages.second.naming, -(-entries // _MOST_KEPT_ENTRIES)
-        )
+        keeps_every = -(-entries // _MOST_KEPT_ENTRIES)
+        return cls(table, first, stages.sign, stages.second.naming, keeps_every)
 
     @property
     def parts(self) -> int:
@@ -157,10 +156,10 @@ class Programs:
 
     def evaluate(self, request: Request, deadline: Deadline) -> list[ScenarioAnswer]:
         parts = within(request.parts, self.span)
+        if not parts:
+            return []
         with under(deadline):
-            return (
-                on_own_thread(lambda: [self._answer(at, request) for at in parts]) if parts else []
-            )
+            return on_own_thread(lambda: [self._answer(at, request) for at in parts])
 
     def _answer(self, index: int, request: Request) -> ScenarioAnswer:
         # Taken out while at work, since an abandoned request may still be running.

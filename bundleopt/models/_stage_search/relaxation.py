@@ -116,13 +116,9 @@ class Relaxation:
                 lowers = np.minimum(levels + slopes @ x, uppers).tolist()
                 by_group = zip(uppers.tolist(), lowers, slopes, strict=True)
                 return [Normal(upper, [(lower, slope, None)]) for upper, lower, slope in by_group]
-            feasibility_cuts = [
-                (-levels[at], slopes[at], None) for at in np.flatnonzero(groups < 0)
-            ]
-            return [
-                Normal(None, [feasibility_cuts[at % len(feasibility_cuts)]])
-                for at in range(self.groups)
-            ]
+            # Every term must answer, so the feasibility cuts are repeated among them.
+            chosen = np.resize(np.flatnonzero(groups < 0), self.groups)
+            return [Normal(None, [(-levels[at], slopes[at], None)]) for at in chosen]
 
         def watch(record: Record) -> None:
             on_step(record)

@@ -106,10 +106,8 @@ class SearchState(Search[Solution]):
     def check(self) -> None:
         if self.best is not None and self.bound >= self.cutoff:
             raise Ended(Status.OPTIMAL)
-        if (
-            self.settings.target is not None
-            and self.cost <= self.stages.sign * self.settings.target
-        ):
+        target = self.settings.target
+        if target is not None and self.cost <= self.stages.sign * target:
             raise Ended(Status.TARGET_REACHED)
         if current_deadline().has_passed():
             raise Ended(Status.TIME_LIMIT)

@@ -120,10 +120,8 @@ class ScenarioChunk:
             found = self._oracle().evaluate(request.x, lanes, weights, keeps_values, False)
             answers = self._ask_highs(request.x, found["undecided"])
         groups, lower, upper = found["groups"], found["lower"], found["upper"]
-        slopes, feasibility_cuts = (
-            found["slopes"].reshape(-1, request.x.size),
-            found["feasibility_cuts"],
-        )
+        slopes = found["slopes"].reshape(-1, request.x.size)
+        feasibility_cuts = found["feasibility_cuts"]
         for scenario, (value, ((at_x, slope, _),)) in answers.items():
             if value is None:
                 feasibility_cuts.append((scenario, at_x, slope))
@@ -137,9 +135,8 @@ class ScenarioChunk:
                 found["values"][scenario] = value
         # A group's sum is no cut while one of its scenarios is missing.
         whole = np.ones(len(groups), bool)
-        whole[[bisect_right(groups, self._group_of(cut[0])) - 1 for cut in feasibility_cuts]] = (
-            False
-        )
+        for scenario, _, _ in feasibility_cuts:
+            whole[bisect_right(groups, self._group_of(scenario)) - 1] = False
         answered = (np.array(groups, np.intp)[whole] + first_group).tolist()
         feasibility_cuts = [
             (first + scenario, limit, normal) for scenario, limit, normal in feasibility_cuts
@@ -161,9 +158,8 @@ class ScenarioChunk:
         is_native = np.repeat(~np.isin(np.arange(widths.size), list(answers)), widths)
         points = np.empty(is_native.size)
         points[is_native] = found["points"]
-        points[~is_native] = np.concatenate(
-            [[], *(answer.cuts[0][2] for answer in answers.values())]
-        )
+        of_highs = (answer.cuts[0][2] for answer in answers.values())
+        points[~is_native] = np.concatenate([[], *of_highs])
         return points
 
     def _ask_highs(self, x: Vector, scenarios: list[int]) -> dict[int, Normal]:

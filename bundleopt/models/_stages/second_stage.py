@@ -85,17 +85,11 @@ class SecondStage(BulkSum):
 
     def make_terms(self) -> tuple[Oracle, ...]:
         shared = Workspaces() if self.count > MOST_INSTANCES else None
-        return tuple(
-            Recourse(
-                self.naming,
-                index,
-                scenario,
-                self.sign,
-                0.0 if index else self.offset,
-                shared or Workspaces(),
-            )
-            for index, scenario in enumerate(self.table)
-        )
+        terms = []
+        for index, scenario in enumerate(self.table):
+            offset, workspaces = 0.0 if index else self.offset, shared or Workspaces()
+            terms.append(Recourse(self.naming, index, scenario, self.sign, offset, workspaces))
+        return tuple(terms)
 
     def lanes(self, groups: int | None, threads: int | None) -> Lanes:
         """With no ``groups``, each lane is one."""

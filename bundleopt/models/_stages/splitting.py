@@ -30,11 +30,8 @@ def first_stage_of(decomposition: Decomposition) -> LinearModel:
     """
     model, rows = decomposition.model, decomposition.master_rows
     columns = decomposition.linking_columns
-    A, lower, upper = (
-        decomposition.matrix[rows][:, columns],
-        model.lower[columns],
-        model.upper[columns],
-    )
+    A = decomposition.matrix[rows][:, columns]
+    lower, upper = model.lower[columns], model.upper[columns]
     is_single = np.diff(A.indptr) == 1
     single, singles = A[is_single], rows[is_single]
     low, high = model.row_lower[singles] / single.data, model.row_upper[singles] / single.data
@@ -82,10 +79,8 @@ class _Blocks:
         self._numbers |= {part: getattr(model, part)[columns] for part in self._ends}
         self._numbers |= {part: getattr(model, part)[rows] for part in ROW_VECTORS}
         self._ends |= dict.fromkeys(ROW_VECTORS, row_ends)
-        self._ends |= {
-            "W": W.indptr[row_ends].astype(np.intp),
-            "T": T.indptr[row_ends].astype(np.intp),
-        }
+        self._ends["W"] = W.indptr[row_ends].astype(np.intp)
+        self._ends["T"] = T.indptr[row_ends].astype(np.intp)
 
     def _families(self) -> list[list[int]]:
         local = self._W.indices - np.repeat(self._columns[:-1], np.diff(self._ends["W"]))

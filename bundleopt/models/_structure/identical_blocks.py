@@ -88,11 +88,8 @@ class _Graph:
     def __init__(
         self, model: LinearModel, linking: Indices, blocks: Blocks, chosen: NDArray[np.bool_]
     ) -> None:
-        self.blocks, self._count, is_chosen = (
-            np.flatnonzero(chosen),
-            chosen.size,
-            np.append(chosen, False),
-        )
+        self.blocks, self._count = np.flatnonzero(chosen), chosen.size
+        is_chosen = np.append(chosen, False)
         columns = self._columns = np.flatnonzero(is_chosen[blocks.of_columns])
         rows = np.flatnonzero(is_chosen[blocks.of_rows])
         self._owners = np.concatenate([blocks.of_columns[columns], blocks.of_rows[rows]])
