@@ -127,16 +127,13 @@ def _hash_members(template: Template, members: Indices) -> Hashes:
     is_fixed = {part: np.ones(keys[part].size, bool) for part in PARTS}
     # Where two variations set the same number, the later one holds.
     for variation in reversed(template.variations):
-        counts = is_fixed[variation.part][variation.positions]
-        is_fixed[variation.part][variation.positions] = False
-        where = keys[variation.part][variation.positions[counts]]
-        step = -(-_NUMBERS_AT_ONCE // counts.size)
-        pieces = (
-            variation.table[top : top + step, counts]
-            for top in range(0, len(variation.table), step)
-        )
+        part, positions, table = variation.part, variation.positions, variation.table
+        counts = is_fixed[part][positions]
+        is_fixed[part][positions] = False
+        where, step = keys[part][positions[counts]], -(-_NUMBERS_AT_ONCE // counts.size)
+        pieces = (table[top : top + step, counts] for top in range(0, len(table), step))
         by_outcome = np.concatenate([_total(where, piece) for piece in pieces])
-        hashes += by_outcome[variation.outcomes.of(members, len(variation.table))]
+        hashes += by_outcome[variation.outcomes_of(members)]
     fixed = [(keys[part][kept], numbers_of(base, part)[kept]) for part, kept in is_fixed.items()]
     fixed += [(keys["integer"], 1.0 * base.integer), (keys["shape"], np.array(base.W.shape, float))]
     where, numbers = (np.concatenate(part) for part in zip(*fixed, strict=True))

@@ -73,8 +73,11 @@ class Variation:
         varied = positions[differs].astype(np.uint32), np.ascontiguousarray(table[:, differs])
         return [cls(part, *varied, outcomes)] if differs.any() else []
 
+    def outcomes_of(self, members: Indices) -> Indices:
+        return self.outcomes.of(members, len(self.table))
+
     def take(self, members: Indices) -> Variation:
-        used, listed = np.unique(self.outcomes.of(members, len(self.table)), return_inverse=True)
+        used, listed = np.unique(self.outcomes_of(members), return_inverse=True)
         outcomes = Outcomes(listed=listed.astype(np.uint32))
         return Variation(self.part, self.positions, self.table[used], outcomes)
 
@@ -99,21 +102,19 @@ class Template:
     def take(self, members: Indices) -> Template:
         return Template(self.base, [variation.take(members) for variation in self.variations])
 
+    def variations_of(self, *parts: str) -> list[Variation]:
+        return [variation for variation in self.variations if variation.part in parts]
+
     def numbers(self, part: str, members: Indices) -> Vector:
         """By member and position."""
         table = np.tile(numbers_of(self.base, part), (members.size, 1))
-        for variation in self.variations:
-            if variation.part == part:
-                table[:, variation.positions] = variation.table[
-                    variation.outcomes.of(members, len(variation.table))
-                ]
+        for variation in self.variations_of(part):
+            table[:, variation.positions] = variation.table[variation.outcomes_of(members)]
         return table
 
     def scenarios(self, members: Indices, probabilities: Vector) -> Iterator[Scenario]:
-        tables = {
-            part: self.numbers(part, members)
-            for part in {variation.part for variation in self.variations}
-        }
+        varied = {variation.part for variation in self.variations}
+        tables = {part: self.numbers(part, members) for part in varied}
         changes: dict[str, Iterable[object]] = {"probability": probabilities.tolist(), **tables}
         for part in tables.keys() & MATRICES:
             changes[part] = _copies(getattr(self.base, part), {"data": tables[part]})
@@ -239,9 +240,8 @@ def _template(scenarios: list[Scenario]) -> Template:
         distinct = {id(array): array for array in arrays}
         if len(distinct) > 1:
             numbers = {key: number for number, key in enumerate(distinct)}
-            outcomes = Outcomes(
-                listed=np.array([numbers[id(array)] for array in arrays], np.uint32)
-            )
+            listed = np.array([numbers[id(array)] for array in arrays], np.uint32)
+            outcomes = Outcomes(listed=listed)
             table, positions = np.array(list(distinct.values())), np.arange(arrays[0].size)
             variations += Variation.where_it_differs(part, positions, table, outcomes, arrays[0])
     return Template(scenarios[0], variations)

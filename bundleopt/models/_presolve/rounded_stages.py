@@ -69,18 +69,15 @@ class _Stages:
         stages: list[Bounded] = [self.first, *(template.base for template in self.table.templates)]
         # Costs matter only along columns that can move together.
         may_drift = any(has_either_sign((stage.lower, stage.upper)).any() for stage in stages)
-        return may_be_rounded(
-            self._numbers([part for part in PARTS if may_drift or part != "costs"])
-        )
+        parts = [part for part in PARTS if may_drift or part != "costs"]
+        return may_be_rounded(self._numbers(parts))
 
     def are_worth_a_sample(self) -> bool:
         """If they are many, and any rounded entries are the same in all; or too many."""
         entries, templates = count_entries(self.first, self.table), self.table.templates
         if not is_large(entries) or len(self.table) <= _SAMPLED:
             return False
-        vary = len(templates) > 1 or any(
-            variation.part in MATRICES for variation in templates[0].variations
-        )
+        vary = len(templates) > 1 or templates[0].variations_of(*MATRICES)
         return entries > _MOST_JOINED or not (
             vary and any(map(has_many_digits, self._numbers(list(MATRICES))))
         )
@@ -131,8 +128,4 @@ class _Stages:
         yield from (getattr(self.first, part) for part in parts if part not in MATRICES)
         for template in self.table.templates:
             yield from (numbers_of(template.base, part) for part in parts)
-            yield from (
-                variation.table.ravel()
-                for variation in template.variations
-                if variation.part in parts
-            )
+            yield from (variation.table.ravel() for variation in template.variations_of(*parts))

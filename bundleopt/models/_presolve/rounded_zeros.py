@@ -118,19 +118,17 @@ def _clear_template(
     variations, members = [], np.arange(scenarios.size)
     for variation in template.variations:
         if is_tiny(variation.table, LIFTED).any():
-            outcomes = variation.outcomes.of(members, len(variation.table))
+            positions = variation.positions.astype(np.intp)
             table = clear(
-                variation.part, variation.table, variation.positions.astype(np.intp), outcomes
+                variation.part, variation.table, positions, variation.outcomes_of(members)
             )
             variation = dataclasses.replace(variation, table=table)
         variations.append(variation)
     for part in PARTS:
         numbers = numbers_of(base, part).copy()
         is_shared = is_tiny(numbers, LIFTED)
-        for variation in template.variations:
-            is_shared[
-                variation.positions[: variation.positions.size * (variation.part == part)]
-            ] = False
+        for variation in template.variations_of(part):
+            is_shared[variation.positions] = False
         if (shared := np.flatnonzero(is_shared)).size:
             numbers[shared] = clear(part, numbers[None, shared], shared, members[:1])[0]
             base = with_numbers(base, part, numbers)

@@ -10,7 +10,7 @@ import numpy as np
 
 from bundleopt._base.types import Mask, Sides, SparseRows
 from bundleopt._subproblems.tightening import may_be_noise, needs_tightening, tighten
-from bundleopt.models._linear import LinearModel
+from bundleopt.models._linear import ROW_VECTORS, LinearModel
 from bundleopt.models._model.table import Template, tabulate
 from bundleopt.models._scenario import Scenario
 from bundleopt.models._stage_search.stages import Stages
@@ -27,18 +27,15 @@ def without_big_m(stages: Stages, tighten: Tightening = tighten) -> Stages:
     if needs_tightening(first.A, sides, first.integer):
         first.A, sides = tighten(first.A, sides, (first.lower, first.upper), first.integer)
         first.row_lower, first.row_upper = sides
-    if len(table) <= _MOST_SCENARIOS and any(
-        _is_loose(first, template) for template in table.templates
-    ):
+    are_loose = (_is_loose(first, template) for template in table.templates)
+    if len(table) <= _MOST_SCENARIOS and any(are_loose):
         second.table = tabulate([_tighten(first, scenario, tighten) for scenario in table])
     return Stages(first, second)
 
 
 def _is_loose(first: LinearModel, template: Template) -> bool:
     base = template.base
-    varied = (
-        variation.table for variation in template.variations if variation.part.startswith("row_")
-    )
+    varied = (variation.table for variation in template.variations_of(*ROW_VECTORS))
     sides, integer = (base.row_lower, base.row_upper), np.append(first.integer, base.integer)
     return any(map(may_be_noise, varied)) or needs_tightening(_side_by_side(base), sides, integer)
 

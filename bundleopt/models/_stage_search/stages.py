@@ -64,7 +64,7 @@ class Stages:
         least, most = np.full(self.costs.size, np.inf), np.zeros(self.costs.size)
         for template in self.table.templates:
             links = template.base.T
-            varied = (variation for variation in template.variations if variation.part == "T")
+            varied = template.variations_of("T")
             parts = [(links.indices[variation.positions], variation.table) for variation in varied]
             for columns, table in [(links.indices, links.data[None]), *parts]:
                 np.minimum.at(least, columns, np.where(table == 0, np.inf, abs(table)).min(axis=0))
