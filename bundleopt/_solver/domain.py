@@ -99,12 +99,10 @@ class Domain:
 
     def with_enclosure(self) -> Domain:
         """As far as the deadline allows. Without it, a run only lacks a proof."""
-        box, found = (self.lower, self.upper), None
+        box, sides, found = (self.lower, self.upper), (self.row_lower, self.row_upper), None
         if self.matrix is not None and self.solved is not None:
             try:
-                found = enclose_domain(
-                    box, self.matrix, self.row_lower, self.row_upper, self.solved
-                )
+                found = enclose_domain(box, self.matrix, sides, self.solved)
             except DeadlinePassed:
                 return self
         return replace(self, enclosure=found or self.enclosure, solved=None)

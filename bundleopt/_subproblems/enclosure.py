@@ -25,17 +25,15 @@ Solved: TypeAlias = dict[int, tuple[float, Vector]]
 class _Rows:
     """The constraints as ``matrix @ x <= limits``, each scaled by a power of two."""
 
-    def __init__(
-        self, box: Sides, matrix: SparseRows, row_lower: Vector, row_upper: Vector
-    ) -> None:
+    def __init__(self, box: Sides, matrix: SparseRows, sides: Sides) -> None:
         from scipy import sparse
 
-        capped, floored = np.isfinite(row_upper), np.isfinite(row_lower)
+        floored, capped = np.isfinite(sides)
         rows = sparse.csr_array(sparse.vstack([matrix[capped], -matrix[floored]]))
         scales = np.ldexp(1.0, -np.frexp(abs(rows).max(axis=1).toarray().ravel())[1])
         self._matrix: SparseRows = sparse.diags_array(scales) @ rows
-        self._limits = scales * np.concatenate([row_upper[capped], -row_lower[floored]])
-        self._box = (box[0].copy(), box[1].copy())
+        self._limits = scales * np.concatenate([sides[1][capped], -sides[0][floored]])
+        self._box = box[0].copy(), box[1].copy()
         self._simplex = Simplex(compress(by_rows(self._matrix)))
 
     def minimise(self, costs: Vector) -> tuple[float, Vector] | None:
@@ -60,9 +58,7 @@ class _Rows:
         return float(least - 1e-13 * size)
 
 
-def enclose_domain(
-    box: Sides, matrix: SparseRows, row_lower: Vector, row_upper: Vector, solved: Solved
-) -> Sides | None:
+def enclose_domain(box: Sides, matrix: SparseRows, sides: Sides, solved: Solved) -> Sides | None:
     """None where the domain is unbounded or empty, or the box could not be proven.
 
     Each free variable takes one linear program for its least value. One more then bounds the
@@ -70,31 +66,20 @@ def enclose_domain(
     there, so that a call that its deadline cuts short can be taken up again.
     """
     lower, upper = box
-    is_crossed = (lower > upper).any() or (row_lower > row_upper).any()
-    if (
-        is_crossed
-        or np.isfinite(upper - lower).all()
-        or _has_plain_ray(box, matrix, row_lower, row_upper)
-    ):
+    is_crossed = (lower > upper).any() or (sides[0] > sides[1]).any()
+    if is_crossed or np.isfinite(upper - lower).all() or _has_plain_ray(box, matrix, sides):
         return None
-    data = Data(np.zeros(lower.size), (row_lower, row_upper), box)
+    data = Data(np.zeros(lower.size), sides, box)
     units = build_checker(matrix).units(data)[1]
-    found = _enclose(
-        (lower / units, upper / units),
-        by_rows(cast("SparseRows", matrix.multiply(units))),
-        row_lower,
-        row_upper,
-        solved,
-    )
+    scaled = by_rows(cast("SparseRows", matrix.multiply(units)))
+    found = _enclose((lower / units, upper / units), scaled, sides, solved)
     return None if found is None else (found[0] * units, found[1] * units)
 
 
-def _enclose(
-    box: Sides, matrix: SparseRows, row_lower: Vector, row_upper: Vector, solved: Solved
-) -> Sides | None:
+def _enclose(box: Sides, matrix: SparseRows, sides: Sides, solved: Solved) -> Sides | None:
     """In units that make the variables comparable."""
     lower, upper = box[0].copy(), box[1].copy()
-    rows, claims = _Rows(box, matrix, row_lower, row_upper), []
+    rows, claims = _Rows(box, matrix, sides), []
     for index in np.flatnonzero(np.isinf(lower) & np.isinf(upper)).tolist():
         costs = np.eye(1, lower.size, index)[0]
         if (found := solved.get(index) or rows.minimise(costs)) is None:
@@ -115,10 +100,10 @@ def _enclose(
     return (lower, upper) if proven else None
 
 
-def _has_plain_ray(box: Sides, matrix: SparseRows, row_lower: Vector, row_upper: Vector) -> bool:
+def _has_plain_ray(box: Sides, matrix: SparseRows, sides: Sides) -> bool:
     """Whether some variable can run off by itself, which needs no linear program to see."""
     positive, negative = (matrix > 0).T.astype(float), (matrix < 0).T.astype(float)
-    capped, floored = np.isfinite(row_upper), np.isfinite(row_lower)
+    floored, capped = np.isfinite(sides)
     rises = np.isinf(box[1]) & (positive @ capped + negative @ floored == 0)
     falls = np.isinf(box[0]) & (positive @ floored + negative @ capped == 0)
     return bool((rises | falls).any())

@@ -18,7 +18,7 @@ from bundleopt._result import Result
 from bundleopt._solver.problem import Problem, build_and_solve
 from bundleopt._subproblems.data import Data, build_checker, compress
 from bundleopt.models._identity.given import Given
-from bundleopt.models._linear import LinearModel, whole_bounds
+from bundleopt.models._linear import LinearModel, sign_of, whole_bounds
 from bundleopt.models._presolve.rounded_data import as_meant, restates_x
 from bundleopt.models._stage_search.algorithm import pose_stages
 from bundleopt.models._stages.first_stage import Start, name_decision, read_decision
@@ -182,7 +182,7 @@ class Benders:
             warnings.warn(f"no solution is given: {cause}", stacklevel=2)
             return None
         objective = float(model.costs @ point) + model.offset
-        excess = (objective - result.fun) * (-1 if model.maximize else 1)
+        excess = (objective - result.fun) * sign_of(model)
         if excess > _AGREEMENT * (abs(model.costs) @ abs(point) + abs(model.offset)) + ROUNDED_DATA:
             warnings.warn(
                 f"the solution's objective is {objective:.10g}, and not {result.fun:.10g} as in "

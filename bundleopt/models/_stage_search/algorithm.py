@@ -73,11 +73,10 @@ class StageSearch(Algorithm):
             resume(run.checkpoint, state, self._strategy)
 
     def iterate(self) -> None:
-        state = self._state
+        state, strategy = self._state, self._strategy
         state.begin()
         try:
-            with contextlib.ExitStack() as stack:
-                self._strategy.enter(stack)
+            with strategy.relaxation.evaluator, strategy.programs or contextlib.nullcontext():
                 self._ending = self._search()
         finally:
             state.update_bound()

@@ -29,11 +29,11 @@ class DualNodes:
         state: SearchState,
         decomposition: DualDecomposition,
         evaluation: DecisionEvaluation,
-        whole: ExtensiveForm,
+        extensive_form: ExtensiveForm,
     ) -> None:
         self._stages, self._state = state.stages, state
         self._decomposition, self._evaluation = decomposition, evaluation
-        self._extensive_form = whole
+        self._extensive_form = extensive_form
         # By variable, how far the scenarios were ever apart.
         self._spans = np.zeros(state.stages.costs.size)
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import contextlib
 import copy
 import dataclasses
 import functools
@@ -83,18 +82,15 @@ class Relaxation:
         self.groups = min(second.count, _MOST_GROUPS, max(1, _MOST_NUMBERS // stages.costs.size))
         self.master = Master(stages, self.groups)
         self._work = second.work(self.groups, threads if executor is None else None)
-        self._evaluator = on_executor(self._work, *workers) or InPlace(self._work, threads)
+        self.evaluator = on_executor(self._work, *workers) or InPlace(self._work, threads)
         # The scenarios that were infeasible at some x.
         self.infeasible_scenarios: set[int] = set()
-
-    def enter(self, stack: contextlib.ExitStack) -> None:
-        stack.enter_context(self._evaluator)
 
     def evaluate(self, x: Vector) -> Sample:
         passes: list[list[ChunkTotals]] = []
 
         def ask(request: Request) -> list[ChunkTotals]:
-            passes.append(self._evaluator(request))
+            passes.append(self.evaluator(request))
             return passes[-1]
 
         with self._state.calling():

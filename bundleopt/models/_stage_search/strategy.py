@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import collections
-import contextlib
 import math
 
 import numpy as np
@@ -49,21 +48,21 @@ class Strategy:
     def __init__(self, state: SearchState) -> None:
         stages = self._stages = state.stages
         self._state, workers = state, state.workers
-        self.relaxation, self._programs = Relaxation(state), None
+        self.relaxation, self.programs = Relaxation(state), None
         if stages.has_integer_recourse:
             work = Programs.of(stages)
-            self._programs = on_executor(work, *workers) or OnThreads(work, workers[0], None)
-        self._evaluation = DecisionEvaluation(state, self.relaxation, self._programs)
+            self.programs = on_executor(work, *workers) or OnThreads(work, workers[0], None)
+        self._evaluation = DecisionEvaluation(state, self.relaxation, self.programs)
         self.by_cuts = BendersNodes(state, self.relaxation, self._evaluation)
         self._extensive_form, self._work_before_whole = ExtensiveForm(stages), _WORK_BEFORE_WHOLE
         self._by_scenarios: DualNodes | None = None
-        if self._programs is not None:
-            decomposition = DualDecomposition(state, self._programs)
+        if self.programs is not None:
+            decomposition = DualDecomposition(state, self.programs)
             if 0 < decomposition.size <= MOST_PRICES and switches.is_on("dual decomposition"):
                 self._by_scenarios = DualNodes(
                     state, decomposition, self._evaluation, self._extensive_form
                 )
-        if self._programs is not None and self._count_decisions(stages.box) == math.inf:
+        if self.programs is not None and self._count_decisions(stages.box) == math.inf:
             self._work_before_whole //= _PRICE_OF_DECOMPOSING
         if switches.is_forced("extensive form"):
             self._work_before_whole = 0
@@ -74,11 +73,6 @@ class Strategy:
         self.decomposing_pays: bool | None = None
         self._noted_nodes = 0
         self._gaps: collections.deque[float] = collections.deque(maxlen=_PATIENCE)
-
-    def enter(self, stack: contextlib.ExitStack) -> None:
-        self.relaxation.enter(stack)
-        if self._programs is not None:
-            stack.enter_context(self._programs)
 
     def search(self, start: Vector, *, is_given: bool) -> None:
         """Until no node is worth a turn. Anything else that ends it is raised."""
