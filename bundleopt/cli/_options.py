@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from pathlib import Path
 
 import click
 
 from bundleopt._solver.methods import METHODS
 from bundleopt.cli._plugins import PLUGINS
+from bundleopt.kinds._options import FILE
 
 
 def _names(hook: str) -> Callable[[click.Context, click.Parameter, str], list[str]]:
@@ -29,7 +29,7 @@ def _number_or_name(
 
 def solver_options() -> list[click.Option]:
     """Each is the solver's argument of the same name; one left out keeps the solver's default."""
-    option, file = click.Option, click.Path(dir_okay=False, path_type=Path)
+    option = click.Option
     return [
         option(["--method"], type=click.Choice(list(METHODS)), help="[default: auto]"),
         option(
@@ -67,15 +67,15 @@ def solver_options() -> list[click.Option]:
         option(
             ["--scheduler"], metavar="ADDRESS", help="Evaluate a sum's terms on this Dask cluster."
         ),
-        option(["--checkpoint"], type=file, help="Save the run here, and resume from it."),
+        option(["--checkpoint"], type=FILE, help="Save the run here, and resume from it."),
     ]
 
 
 def report_options() -> list[click.Option]:
-    option, file = click.Option, click.Path(dir_okay=False, path_type=Path)
+    option = click.Option
     return [
-        option(["--output"], type=file, help="Write the solution as JSON."),
-        option(["--plot"], type=file, help="Draw the run (.png, .svg, .pdf)."),
+        option(["--output"], type=FILE, help="Write the solution as JSON."),
+        option(["--plot"], type=FILE, help="Draw the run (.png, .svg, .pdf)."),
         option(["--json", "as_json"], is_flag=True, help="Print one JSON object, not a summary."),
         option(
             ["--progress/--no-progress"],

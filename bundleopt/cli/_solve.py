@@ -24,6 +24,7 @@ from bundleopt.cli._options import report_options, solver_options
 from bundleopt.cli._plugins import PLUGINS
 from bundleopt.cli._report import Outcome, Report
 from bundleopt.kinds._kind import Kind, KindOfSeveralFiles
+from bundleopt.kinds._options import FILE
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -94,11 +95,7 @@ def _command(entry: hooks.Entry) -> click.Command:
             algorithm = prepare(problem, options)
         context.exit(_solve(problem, algorithm, report))
 
-    file = click.Argument(
-        ["file"],
-        required=not isinstance(kind, KindOfSeveralFiles),
-        type=click.Path(dir_okay=False, path_type=Path),
-    )
+    file = click.Argument(["file"], required=not isinstance(kind, KindOfSeveralFiles), type=FILE)
     parameters: list[click.Parameter] = [file, *kind.options, *solving, *report_options()]
     return click.Command(entry.name, callback=run, params=parameters, help=kind.help)
 

@@ -9,7 +9,7 @@ import click
 from bundleopt._base.types import FilePath
 from bundleopt._solver.problem import Problem, build_timed
 from bundleopt.kinds._kind import Kind
-from bundleopt.kinds._start import START, read_start
+from bundleopt.kinds._options import RELAX_INTEGRALITY, START, read_start
 from bundleopt.models._benders import Benders
 from bundleopt.models._linear import read_model
 from bundleopt.models._stages.first_stage import read_decision
@@ -44,9 +44,7 @@ KIND = Kind(
             metavar="PATTERN",
             help="The linking columns' names, as a wildcard or else a regular expression.",
         ),
-        click.Option(
-            ["--relax-integrality"], is_flag=True, help="Treat integer variables as continuous."
-        ),
+        RELAX_INTEGRALITY,
         START,
     ],
 )

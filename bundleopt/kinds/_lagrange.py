@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import contextlib
 import time
-from pathlib import Path
 
 import click
 import numpy as np
@@ -15,7 +14,7 @@ from bundleopt._formats.dec import find_dec
 from bundleopt._formats.result import read_values
 from bundleopt._solver.problem import Problem
 from bundleopt.kinds._kind import Kind
-from bundleopt.kinds._start import START, read_start
+from bundleopt.kinds._options import FILE, START, read_start
 from bundleopt.models._dantzig_wolfe.bound import pose_bound
 from bundleopt.models._dantzig_wolfe.primal_search import PrimalSearch
 from bundleopt.models._identity.given import Given
@@ -65,9 +64,7 @@ KIND = Kind(
     """,
     load,
     [
-        click.Option(
-            ["--dec"], type=click.Path(dir_okay=False, path_type=Path), help="A GCG .dec file."
-        ),
+        click.Option(["--dec"], type=FILE, help="A GCG .dec file."),
         click.Option(
             ["--relax"],
             metavar="PATTERN",

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from pathlib import Path
 from typing import Any
 
 import click
@@ -10,7 +9,7 @@ import click
 from bundleopt._base.types import FilePath
 from bundleopt._solver.problem import Problem, build_timed
 from bundleopt.kinds._kind import KindOfSeveralFiles
-from bundleopt.kinds._start import START, read_start
+from bundleopt.kinds._options import FILE, RELAX_INTEGRALITY, START, read_start
 from bundleopt.models._from_smps import read_smps
 from bundleopt.models._stages.first_stage import read_decision
 
@@ -31,20 +30,14 @@ KIND = KindOfSeveralFiles(
     load,
     [
         *(
-            click.Option(
-                [f"--{role}"],
-                type=click.Path(dir_okay=False, path_type=Path),
-                help=f"The {role} file.",
-            )
+            click.Option([f"--{role}"], type=FILE, help=f"The {role} file.")
             for role in ("core", "time", "stoch")
         ),
         click.Option(
             ["--samples"], type=int, help="Draw this many scenarios instead of listing all."
         ),
         click.Option(["--seed"], type=int, default=0, show_default=True, help="For --samples."),
-        click.Option(
-            ["--relax-integrality"], is_flag=True, help="Treat integer variables as continuous."
-        ),
+        RELAX_INTEGRALITY,
         click.Option(["--maximize"], is_flag=True, help="For a core file that does not say so."),
         click.Option(
             ["--cvar"],

@@ -1,4 +1,4 @@
-"""``--start``: a run that begins where the run of a result file ended."""
+"""Options that several kinds have. ``--start`` begins where the run of a result file ended."""
 
 from __future__ import annotations
 
@@ -12,10 +12,12 @@ from bundleopt._base.types import FilePath
 from bundleopt._errors import InputError
 from bundleopt._formats.result import read_values
 
+FILE = click.Path(dir_okay=False, path_type=Path)
 START = click.Option(
-    ["--start"],
-    type=click.Path(dir_okay=False, path_type=Path),
-    help="Start from this file of --output, matched by name.",
+    ["--start"], type=FILE, help="Start from this file of --output, matched by name."
+)
+RELAX_INTEGRALITY = click.Option(
+    ["--relax-integrality"], is_flag=True, help="Treat integer variables as continuous."
 )
 
 
