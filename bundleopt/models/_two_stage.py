@@ -13,7 +13,7 @@ from bundleopt._result import Result
 from bundleopt._solver.problem import Problem, build_and_solve
 from bundleopt.models._identity.given import Given
 from bundleopt.models._linear import LinearModel, sign_of
-from bundleopt.models._model.extensive_form import add_risk, join_stages
+from bundleopt.models._model.extensive_form import join_stages
 from bundleopt.models._model.risk import Risk
 from bundleopt.models._model.table import MOST_LISTED, ScenarioTable, tabulate
 from bundleopt.models._presolve.rounded_data import restates_x
@@ -185,6 +185,4 @@ class TwoStage:
             A model whose variables are x, and then each scenario's y. With ``cvar`` there follow
             the value at risk, and each scenario's excess over it.
         """
-        scenarios = list(self.scenarios)
-        whole = join_stages(self.first_stage, scenarios)
-        return whole if self._risk is None else add_risk(whole, scenarios, self._risk)
+        return join_stages(self.first_stage, list(self.scenarios), self._risk)

@@ -12,8 +12,10 @@ from bundleopt.models._model.risk import Risk
 from bundleopt.models._scenario import Scenario
 
 
-def join_stages(first: LinearModel, scenarios: Sequence[Scenario]) -> LinearModel:
-    """Its variables are x, and then each scenario's y."""
+def join_stages(
+    first: LinearModel, scenarios: Sequence[Scenario], risk: Risk | None = None
+) -> LinearModel:
+    """Its variables are x, then each scenario's y, and then any that measure the risk."""
     from scipy import sparse
 
     recourse = sparse.block_diag([scenario.W for scenario in scenarios], "csr")
@@ -23,7 +25,7 @@ def join_stages(first: LinearModel, scenarios: Sequence[Scenario]) -> LinearMode
     def joined(name: str) -> Vector:
         return np.concatenate([getattr(part, name) for part in (first, *scenarios)])
 
-    return LinearModel(
+    whole = LinearModel(
         np.concatenate([first.costs, *(s.probability * s.costs for s in scenarios)]),
         sparse.block_array([[first.A, above], [linking, recourse]], format="csr"),
         joined("row_lower"),
@@ -34,9 +36,10 @@ def join_stages(first: LinearModel, scenarios: Sequence[Scenario]) -> LinearMode
         offset=first.offset,
         maximize=first.maximize,
     )
+    return whole if risk is None else _add_risk(whole, scenarios, risk)
 
 
-def add_risk(whole: LinearModel, scenarios: Sequence[Scenario], risk: Risk) -> LinearModel:
+def _add_risk(whole: LinearModel, scenarios: Sequence[Scenario], risk: Risk) -> LinearModel:
     """With the value at risk and each scenario's excess over it (Rockafellar and Uryasev, 2000)."""
     from scipy import sparse
 

@@ -119,9 +119,8 @@ def _clear_template(
     for variation in template.variations:
         if is_tiny(variation.table, LIFTED).any():
             positions = variation.positions.astype(np.intp)
-            table = clear(
-                variation.part, variation.table, positions, variation.outcomes_of(members)
-            )
+            outcomes = variation.outcomes_of(members)
+            table = clear(variation.part, variation.table, positions, outcomes)
             variation = dataclasses.replace(variation, table=table)
         variations.append(variation)
     for part in PARTS:

@@ -14,7 +14,7 @@ from bundleopt._subproblems.data import Data, FarkasCertificate, Optimum, Undeci
 from bundleopt._subproblems.integer import IntegerSolver, Limits
 from bundleopt._subproblems.linear import LinearSolver
 from bundleopt.models._linear import LinearModel, whole_bounds
-from bundleopt.models._model.extensive_form import add_risk, join_stages
+from bundleopt.models._model.extensive_form import join_stages
 from bundleopt.models._stage_search.stages import Stages
 
 # Of a model that is solved as a linear program, and of one that is searched.
@@ -29,9 +29,7 @@ class ExtensiveForm:
 
     @functools.cached_property
     def _model(self) -> LinearModel:
-        stages, scenarios = self._stages, list(self._stages.table)
-        whole = join_stages(stages.first, scenarios)
-        return whole if stages.risk is None else add_risk(whole, scenarios, stages.risk)
+        return join_stages(self._stages.first, list(self._stages.table), self._stages.risk)
 
     @functools.cached_property
     def _linear(self) -> LinearSolver:
