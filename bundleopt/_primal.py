@@ -66,8 +66,8 @@ def blend(parts: Sequence[tuple[float, Any]]) -> Primal:
         return {key: blend(entries) for key, entries in by_key.items()}
     total = None
     for weight, part in parts:
-        share = weight * (part.astype(np.float64) if hasattr(part, "astype") else part)
-        total = share if total is None else total + share
+        weighted = weight * (part.astype(np.float64) if hasattr(part, "astype") else part)
+        total = weighted if total is None else total + weighted
     return total
 
 
@@ -87,6 +87,6 @@ def gather_atoms(
             atoms[term].append(Atom(weight, capture(part)))
             covered[term] += 0.0 if is_ray else weight
     return [
-        sorted(own, key=lambda atom: -atom.weight) if total > 1 - 1e-9 else None
-        for own, total in zip(atoms, covered, strict=True)
+        sorted(of_term, key=lambda atom: -atom.weight) if total > 1 - 1e-9 else None
+        for of_term, total in zip(atoms, covered, strict=True)
     ]

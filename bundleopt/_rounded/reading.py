@@ -13,11 +13,7 @@ import numpy as np
 from bundleopt._base import switches
 from bundleopt._base.types import Indices, Mask, Sides, SparseRows, Vector
 from bundleopt._rounded.dependent_columns import Drift, find_drift
-from bundleopt._rounded.dependent_rows import (
-    agree_tight_rows,
-    find_contradiction,
-    mend_repeats,
-)
+from bundleopt._rounded.dependent_rows import agree_tight_rows, find_contradiction, mend_repeats
 from bundleopt._rounded.digits import has_many_digits
 from bundleopt._rounded.sides import Agreed, agree_sides, room_for_integers
 from bundleopt._rounded.zeros import LIFTED, is_tiny
@@ -92,7 +88,7 @@ class Reading:
     def findings(self, *names: Callable[[int], str]) -> list[str]:
         """``names`` are for a row and for a column."""
         said = zip(names, (self._of_row, self._of_column), strict=True)
-        return [f"{name(own[0])} {own[1]}" for name, own in said if own is not None]
+        return [f"{name(finding[0])} {finding[1]}" for name, finding in said if finding is not None]
 
     def read(self, drift: Drift | None) -> None:
         if drift:
@@ -196,7 +192,7 @@ def keep_zeros_if_needed(
             given if given and given.repeats > found.repeats and not given.is_infeasible else None
         )
     is_partly_cleared = any(
-        is_tiny(own, _SLIGHT).any() for own in (found.matrix.data, *found.sides)
+        is_tiny(numbers, _SLIGHT).any() for numbers in (found.matrix.data, *found.sides)
     )
     given = letter() if is_partly_cleared else None
     return given if given and given.may_be_feasible() else None

@@ -80,7 +80,7 @@ class Domain:
             findings += found.findings("row {}".format, "column {}".format)
         if not findings:
             return self
-        warnings.warn(f"the constraints look rounded: {'; and '.join(findings)}", stacklevel=4)
+        warnings.warn(f"the constraints look rounded: {'; and '.join(findings)}", stacklevel=5)
         return Domain(*box, matrix, *sides, box, self.given_rows())
 
     def with_bounds(self, box: Sides, *, enclose: bool) -> Domain:
@@ -91,21 +91,18 @@ class Domain:
 
     def within(self, box: Sides, *, enclose: bool) -> Domain:
         solved: Solved | None = {} if enclose else None
-        return replace(
-            self, lower=box[0], upper=box[1], enclosure=box, solved=solved
-        ).with_enclosure()
+        moved = replace(self, lower=box[0], upper=box[1], enclosure=box, solved=solved)
+        return moved.with_enclosure()
 
     def is_enclosed(self) -> bool:
         return self.solved is None
 
     def with_enclosure(self) -> Domain:
         """As far as the deadline allows. Without it, a run only lacks a proof."""
-        box, found = (self.lower, self.upper), None
+        box, sides, found = (self.lower, self.upper), (self.row_lower, self.row_upper), None
         if self.matrix is not None and self.solved is not None:
             try:
-                found = enclose_domain(
-                    box, self.matrix, self.row_lower, self.row_upper, self.solved
-                )
+                found = enclose_domain(box, self.matrix, sides, self.solved)
             except DeadlinePassed:
                 return self
         return replace(self, enclosure=found or self.enclosure, solved=None)

@@ -75,10 +75,9 @@ class Given(NamedTuple):
     def mark(self, problem: Problem) -> Problem:
         """Ties the checkpoints of this problem, however it is run, to the model."""
         assert isinstance(problem.f, ModelSum)
-        own = problem.arguments
-        problem.f.origin = Origin(
-            self.numbers, self.released, own["g"], own["bounds"], own.get("constraints")
-        )
+        g, bounds = problem.arguments["g"], problem.arguments["bounds"]
+        constraints = problem.arguments.get("constraints")
+        problem.f.origin = Origin(self.numbers, self.released, g, bounds, constraints)
         return problem
 
 
@@ -127,14 +126,15 @@ def _hash_members(template: Template, members: Indices) -> Hashes:
     hashes = np.zeros(members.size, np.uint64)
     is_fixed = {part: np.ones(keys[part].size, bool) for part in PARTS}
     # Where two variations set the same number, the later one holds.
-    for own in reversed(template.variations):
-        counts = is_fixed[own.part][own.positions]
-        is_fixed[own.part][own.positions] = False
-        where, step = keys[own.part][own.positions[counts]], -(-_NUMBERS_AT_ONCE // counts.size)
-        pieces = (own.table[top : top + step, counts] for top in range(0, len(own.table), step))
+    for variation in reversed(template.variations):
+        part, positions, table = variation.part, variation.positions, variation.table
+        counts = is_fixed[part][positions]
+        is_fixed[part][positions] = False
+        where, step = keys[part][positions[counts]], -(-_NUMBERS_AT_ONCE // counts.size)
+        pieces = (table[top : top + step, counts] for top in range(0, len(table), step))
         by_outcome = np.concatenate([_total(where, piece) for piece in pieces])
-        hashes += by_outcome[own.outcomes.of(members, len(own.table))]
-    fixed = [(keys[part][own], numbers_of(base, part)[own]) for part, own in is_fixed.items()]
+        hashes += by_outcome[variation.outcomes_of(members)]
+    fixed = [(keys[part][kept], numbers_of(base, part)[kept]) for part, kept in is_fixed.items()]
     fixed += [(keys["integer"], 1.0 * base.integer), (keys["shape"], np.array(base.W.shape, float))]
     where, numbers = (np.concatenate(part) for part in zip(*fixed, strict=True))
     return hashes + _total(where, numbers[None])
@@ -149,8 +149,8 @@ def _keys(scenario: Scenario) -> dict[str, Hashes]:
         places[name] = rows * matrix.shape[1] + matrix.indices
     places["shape"] = np.arange(2)
     return {
-        name: own.astype(np.uint64) * np.uint64(len(places)) + np.uint64(1 + number)
-        for number, (name, own) in enumerate(places.items())
+        name: place.astype(np.uint64) * np.uint64(len(places)) + np.uint64(1 + number)
+        for number, (name, place) in enumerate(places.items())
     }
 
 

@@ -12,8 +12,10 @@ from bundleopt.models._model.risk import Risk
 from bundleopt.models._scenario import Scenario
 
 
-def join_stages(first: LinearModel, scenarios: Sequence[Scenario]) -> LinearModel:
-    """Its variables are x, and then each scenario's y."""
+def join_stages(
+    first: LinearModel, scenarios: Sequence[Scenario], risk: Risk | None = None
+) -> LinearModel:
+    """Its variables are x, then each scenario's y, and then any that measure the risk."""
     from scipy import sparse
 
     recourse = sparse.block_diag([scenario.W for scenario in scenarios], "csr")
@@ -23,7 +25,7 @@ def join_stages(first: LinearModel, scenarios: Sequence[Scenario]) -> LinearMode
     def joined(name: str) -> Vector:
         return np.concatenate([getattr(part, name) for part in (first, *scenarios)])
 
-    return LinearModel(
+    whole = LinearModel(
         np.concatenate([first.costs, *(s.probability * s.costs for s in scenarios)]),
         sparse.block_array([[first.A, above], [linking, recourse]], format="csr"),
         joined("row_lower"),
@@ -34,9 +36,10 @@ def join_stages(first: LinearModel, scenarios: Sequence[Scenario]) -> LinearMode
         offset=first.offset,
         maximize=first.maximize,
     )
+    return whole if risk is None else _add_risk(whole, scenarios, risk)
 
 
-def add_risk(whole: LinearModel, scenarios: Sequence[Scenario], risk: Risk) -> LinearModel:
+def _add_risk(whole: LinearModel, scenarios: Sequence[Scenario], risk: Risk) -> LinearModel:
     """With the value at risk and each scenario's excess over it (Rockafellar and Uryasev, 2000)."""
     from scipy import sparse
 
@@ -51,12 +54,12 @@ def add_risk(whole: LinearModel, scenarios: Sequence[Scenario], risk: Risk) -> L
     rows = np.concatenate([np.repeat(each, widths), each, each])
     columns = np.concatenate([np.arange(early, width), np.full(count, width), width + 1 + each])
     excesses = sparse.csr_array((entries, (rows, columns)))
-    own = sparse.hstack([whole.A, sparse.csr_array((whole.A.shape[0], count + 1))], "csr")
+    widened = sparse.hstack([whole.A, sparse.csr_array((whole.A.shape[0], count + 1))], "csr")
     mean = whole.costs * np.where(np.arange(width) < early, 1, 1 - risk.weight)
     tail = risk.weight * np.append(chances.sum(), sign * chances / (1 - risk.level))
     return LinearModel(
         np.append(mean, tail),
-        sparse.vstack([own, excesses], "csr"),
+        sparse.vstack([widened, excesses], "csr"),
         np.append(whole.row_lower, np.full(count, -np.inf)),
         np.append(whole.row_upper, np.zeros(count)),
         lower=np.concatenate([whole.lower, [-np.inf], np.zeros(count)]),

@@ -52,7 +52,7 @@ _STUCK = (
 def pose_stages(first: LinearModel, f: SecondStage, **fields: Any) -> Problem:
     """It is solved by a search if either stage has integers, and ``f`` is then a relaxation."""
     if first.integer.any() or f.table.has_integers():
-        fields |= {"algorithm": functools.partial(StageSearch, first), "is_no_solver": _NO_SOLVER}
+        fields |= {"algorithm": functools.partial(StageSearch, first), "why_no_solver": _NO_SOLVER}
     return pose(first, f, **fields)
 
 
@@ -73,11 +73,10 @@ class StageSearch(Algorithm):
             resume(run.checkpoint, state, self._strategy)
 
     def iterate(self) -> None:
-        state = self._state
+        state, strategy = self._state, self._strategy
         state.begin()
         try:
-            with contextlib.ExitStack() as stack:
-                self._strategy.enter(stack)
+            with strategy.relaxation.evaluator, strategy.programs or contextlib.nullcontext():
                 self._ending = self._search()
         finally:
             state.update_bound()

@@ -23,15 +23,12 @@ def as_record(entry: Entry, nit: int, sign: float, x: Vector) -> Record:
 def build_result(state: SearchState, status: Status, cause: str) -> Result:
     stages = state.stages
     solution, sign, count = state.best or state.provisional, stages.sign, len(stages.table)
-    x, cost = (
-        (np.full(stages.costs.size, np.nan), math.inf)
-        if solution is None
-        else (solution.x, solution.cost)
-    )
+    x = np.full(stages.costs.size, np.nan) if solution is None else solution.x
+    cost = math.inf if solution is None else solution.cost
     bound = min(state.bound, cost)
     records = [as_record(entry, 0, sign, x)._asdict() for entry in state.entries]
     trace: dict[str, Array] = {
-        name: np.array([own[name] for own in records], kind) for name, kind in TRACE.items()
+        name: np.array([record[name] for record in records], kind) for name, kind in TRACE.items()
     }
     trace["nodes"] = np.array([entry.nodes for entry in state.entries], np.int64)
     message = _explain(status, state, cost - bound, sign * cost, cause)
@@ -66,7 +63,7 @@ def _explain(status: Status, state: SearchState, gap: float, fun: float, cause: 
         return message
     match status:
         case Status.STALLED:
-            remedies = "".join(f", or {own}" for own in looser_tolerance(gap, fun))
+            remedies = "".join(f", or {remedy}" for remedy in looser_tolerance(gap, fun))
             return f"A gap is left open: {standing}, and {cause}{remedies}."
         case Status.UNBOUNDED:
             return (

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import contextlib
 import copy
 import dataclasses
 import functools
@@ -83,24 +82,21 @@ class Relaxation:
         self.groups = min(second.count, _MOST_GROUPS, max(1, _MOST_NUMBERS // stages.costs.size))
         self.master = Master(stages, self.groups)
         self._work = second.work(self.groups, threads if executor is None else None)
-        self._evaluator = on_executor(self._work, *workers) or InPlace(self._work, threads)
+        self.evaluator = on_executor(self._work, *workers) or InPlace(self._work, threads)
         # The scenarios that were infeasible at some x.
         self.infeasible_scenarios: set[int] = set()
-
-    def enter(self, stack: contextlib.ExitStack) -> None:
-        stack.enter_context(self._evaluator)
 
     def evaluate(self, x: Vector) -> Sample:
         passes: list[list[ChunkTotals]] = []
 
         def ask(request: Request) -> list[ChunkTotals]:
-            passes.append(self._evaluator(request))
+            passes.append(self.evaluator(request))
             return passes[-1]
 
         with self._state.calling():
             totals = self._work.gather(ask, Request(x, list(range(self._work.parts))))
         cuts = Cuts.at(x, totals, self._state.calls)
-        values = np.concatenate([own.values for own in passes[0]])
+        values = np.concatenate([chunk.values for chunk in passes[0]])
         self.master.add(cuts)
         self._state.cuts = self.master.size
         self.infeasible_scenarios.update(cut[0] for cut in totals.feasibility_cuts)
@@ -114,15 +110,11 @@ class Relaxation:
             (groups, _, levels, slopes), uppers, _ = self.evaluate(x)
             if uppers.size:
                 lowers = np.minimum(levels + slopes @ x, uppers).tolist()
-                own = zip(uppers.tolist(), lowers, slopes, strict=True)
-                return [Normal(upper, [(lower, slope, None)]) for upper, lower, slope in own]
-            feasibility_cuts = [
-                (-levels[at], slopes[at], None) for at in np.flatnonzero(groups < 0)
-            ]
-            return [
-                Normal(None, [feasibility_cuts[at % len(feasibility_cuts)]])
-                for at in range(self.groups)
-            ]
+                by_group = zip(uppers.tolist(), lowers, slopes, strict=True)
+                return [Normal(upper, [(lower, slope, None)]) for upper, lower, slope in by_group]
+            # Every term must answer, so the feasibility cuts are repeated among them.
+            chosen = np.resize(np.flatnonzero(groups < 0), self.groups)
+            return [Normal(None, [(-levels[at], slopes[at], None)]) for at in chosen]
 
         def watch(record: Record) -> None:
             on_step(record)
