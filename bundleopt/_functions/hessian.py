@@ -10,7 +10,6 @@ from typing import cast
 import numpy as np
 
 from bundleopt._base import validate as check
-from bundleopt._base.deadline import current_deadline
 from bundleopt._base.matrices import count_nonzeros, dense, magnitudes
 from bundleopt._base.switches import is_forced
 from bundleopt._base.types import Matrix, MatrixLike, Vector
@@ -213,8 +212,7 @@ def _proven_modulus(hessian: Matrix, sign: float) -> float:
     if gershgorin >= -rounding:
         return max(gershgorin - rounding, 0.0)
     for shift in (*(diagonal.min() * 10.0 ** np.array([-1, -3, -6])), -rounding):
-        # Only the last is needed, to show that it is convex.
-        if (shift < 0 or not current_deadline().is_due()) and _is_definite(hessian, shift):
+        if _is_definite(hessian, shift):
             return max(float(shift - rounding), 0.0)
     rule = "positive" if sign > 0 else "negative"
     raise ValueError(f"Q must be {rule} semidefinite, but its Cholesky factorisation fails")

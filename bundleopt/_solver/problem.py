@@ -90,26 +90,29 @@ class ModelProblem(Problem):
     algorithm: Callable[[Run, Arguments, Set[str]], Algorithm]
     # Empty if it has a ``solver``.
     why_no_solver: str = ""
-    # If it is built to be solved at once, when that began. Its time limit counts from then.
-    began: float | None = None
+    # If it is built to be solved at once, what that took. It counts towards the time limit.
+    seconds_spent: float = 0.0
+    # The starts that were found, and not given. ``dataclasses.replace`` hands them on.
+    found: list[Vector] = field(default_factory=list, compare=False)
 
     def __post_init__(self) -> None:
         if vars(self)["x0"] is None:
-            vars(self)["_needs_start"] = True
             del vars(self)["x0"]
 
     @functools.cached_property  # type: ignore[misc]
     def x0(self) -> ArrayLike:
-        return self.find_start()
+        self.found.append(self.find_start())
+        return self.found[-1]
 
     def prepare(self, options: Mapping[str, Any]) -> Algorithm:
         arguments = Arguments(self.f, maximize=self.maximize, **{**self.arguments, **options})
-        run = Run(arguments, self.began)
+        run = Run(arguments, self.seconds_spent)
         stated = options.keys() | (self.arguments.keys() - {"g", "bounds", "constraints"}) | {"x0"}
         if arguments.x0 is None:
-            stated -= {"x0"} if "_needs_start" in vars(self) else set()
             with run.setting_up():
                 arguments = replace(arguments, x0=self.x0)
+            if any(start is self.x0 for start in self.found):
+                stated.remove("x0")
         with using_threads(run.threads):
             return self.algorithm(run, arguments, stated)
 
@@ -122,18 +125,19 @@ class ModelProblem(Problem):
         return self.prepare(options).solve()
 
 
-def prepare(problem: Problem, options: Mapping[str, Any]) -> Algorithm:
+def prepare(problem: Problem, options: Mapping[str, Any]) -> tuple[Algorithm, Callable[[], Result]]:
+    """The algorithm behind ``problem.solve``, and what runs it."""
     if isinstance(problem, ModelProblem):
-        return problem.prepare(options)
-    return method_of(problem.solver(**options))
+        return (algorithm := problem.prepare(options)), algorithm.solve
+    return method_of(solver := problem.solver(**options)), solver.run
 
 
 def build_timed(
     build: Callable[[], Problem], x0: Vector | None, began: float | None = None
 ) -> Problem:
     """A model's problem with this start, whose time limit covers its building."""
-    began = began or time.monotonic()
-    return replace(cast("ModelProblem", build()), x0=x0, began=began)
+    began, problem = began or time.monotonic(), cast("ModelProblem", build())
+    return replace(problem, x0=x0, seconds_spent=time.monotonic() - began)
 
 
 def build_and_solve(

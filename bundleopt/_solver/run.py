@@ -66,10 +66,10 @@ class Algorithm(ABC):
 
 
 class Run:
-    """Its clock counts from ``began``, or from now. It ends with an ``outer`` deadline."""
+    """Its clock starts from the seconds ``spent``. It ends with an ``outer`` deadline."""
 
     def __init__(
-        self, arguments: Arguments, began: float | None = None, outer: Deadline | None = None
+        self, arguments: Arguments, spent: float = 0.0, outer: Deadline | None = None
     ) -> None:
         callback, limit = arguments.callback, arguments.time_limit
         if callback is not None and not callable(callback):
@@ -78,7 +78,7 @@ class Run:
         self.threads = read_threads(arguments.threads)
         self._outer = outer or Deadline()
         self.time_limit = min(read_time_limit(limit), max(self._outer.remaining(), 0.0))
-        self._began = time.monotonic() if began is None else began
+        self._began = time.monotonic() - spent
         # While the clock stands, the seconds that it will go on from.
         self._paused_at: float | None = None
         self.checkpoint: CheckpointFile | None = None

@@ -6,7 +6,7 @@ import contextlib
 import dataclasses
 import os
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -16,6 +16,7 @@ from bundleopt._base.progress import ProgressLine
 from bundleopt._base.threads import read_threads, using_threads
 from bundleopt._errors import InputError, PluginError, import_extra
 from bundleopt._formats.opening import showing_progress
+from bundleopt._result import Result
 from bundleopt._solver import hooks
 from bundleopt._solver.problem import Problem, prepare
 from bundleopt._solver.run import Algorithm
@@ -92,8 +93,8 @@ def _command(entry: hooks.Entry) -> click.Command:
             report.check(options.get("checkpoint"), problem.files)
             if "scheduler" in options:
                 options["executor"] = _connect(options.pop("scheduler"))
-            algorithm = prepare(problem, options)
-        context.exit(_solve(problem, algorithm, report))
+            algorithm, solve = prepare(problem, options)
+        context.exit(_solve(problem, algorithm, solve, report))
 
     file = click.Argument(["file"], required=not isinstance(kind, KindOfSeveralFiles), type=FILE)
     parameters: list[click.Parameter] = [file, *kind.options, *solving, *report_options()]
@@ -143,9 +144,11 @@ def _connect(address: str) -> Client:
     return client
 
 
-def _solve(problem: Problem, algorithm: Algorithm, report: Report) -> int:
+def _solve(
+    problem: Problem, algorithm: Algorithm, solve: Callable[[], Result], report: Report
+) -> int:
     try:
-        result = algorithm.solve()
+        result = solve()
     except BaseException as error:
         partial, is_whole = getattr(error, "partial_result", None), True
         if partial is not None and partial.nfev > 0:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import functools
 import time
 
 import click
@@ -12,7 +13,7 @@ from bundleopt._base.types import FilePath
 from bundleopt._errors import InputError
 from bundleopt._formats.dec import find_dec
 from bundleopt._formats.result import read_values
-from bundleopt._solver.problem import Problem
+from bundleopt._solver.problem import Problem, build_timed
 from bundleopt.kinds._kind import Kind
 from bundleopt.kinds._options import FILE, START, read_start
 from bundleopt.models._dantzig_wolfe.bound import pose_bound
@@ -51,9 +52,8 @@ def load(
             point = np.array([values.get(name, 0.0) for name in model.column_names])
             search.try_stored(point)
     prices = None if x0 is None else dual.read_multipliers(x0)
-    return Given.blocks(model, "rows", rows).mark(
-        pose_bound(dual, search, x0=prices, files=files, began=began)
-    )
+    pose = functools.partial(pose_bound, dual, search, files=files)
+    return Given.blocks(model, "rows", rows).mark(build_timed(pose, prices, began))
 
 
 KIND = Kind(

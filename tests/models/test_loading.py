@@ -1,10 +1,11 @@
 """Loading a model solves nothing, and all that follows keeps to the run's time and threads."""
 
+import dataclasses
 import time
 
 import numpy as np
 import pytest
-from sample_models import cutting_stock, power_system, write_mps
+from sample_models import crowded_knapsacks, cutting_stock, power_system, write_mps
 from stored_runs import capacities, smps
 from support import highs_optimum, solve_json, strict_json
 from threadpoolctl import threadpool_info
@@ -48,6 +49,13 @@ def test_the_start_is_found_only_when_it_is_needed(tmp_path, uses, oracles):
         assert isinstance(problem.x0, np.ndarray)
         assert uses["native simplex"] > before
     assert oracles
+
+
+def test_a_start_that_was_looked_at_is_not_tried_as_the_users_own():
+    model = crowded_knapsacks()
+    copied = dataclasses.replace(model.problem(), description="renamed")
+    plain, given = model.solve(max_calls=3), model.solve(copied.x0, max_calls=3)
+    assert copied.solve(max_calls=3).fun == plain.fun != given.fun
 
 
 def test_threads_hold_for_the_start_and_for_the_output(tmp_path, oracles):

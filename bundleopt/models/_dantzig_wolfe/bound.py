@@ -87,6 +87,7 @@ class _WithIncumbent(DualMethod):
 
     def iterate(self, calls_spent: int = 0) -> None:
         super().iterate(calls_spent)
+        self.run.save(self)
         self._search.look(self.result(), self.run.deadline())
         self._note(last_record(self.session, self.objective.sign))
 
