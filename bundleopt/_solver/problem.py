@@ -5,7 +5,7 @@ from __future__ import annotations
 import functools
 import time
 from collections.abc import Callable, Mapping, Sequence, Set
-from dataclasses import dataclass, field, replace
+from dataclasses import MISSING, dataclass, field, replace
 from typing import Any, cast
 
 from numpy.typing import ArrayLike
@@ -92,27 +92,34 @@ class ModelProblem(Problem):
     why_no_solver: str = ""
     # If it is built to be solved at once, what that took. It counts towards the time limit.
     seconds_spent: float = 0.0
-    # The starts that were found, and not given. ``dataclasses.replace`` hands them on.
-    found: list[Vector] = field(default_factory=list, compare=False)
+    # The arguments and the start that came from the model, and not from the caller. As a field,
+    # they outlast ``dataclasses.replace``.
+    defaults: dict[str, object] = field(default_factory=dict, repr=False, compare=False)
 
     def __post_init__(self) -> None:
+        if not self.defaults:
+            self.defaults.update(self.arguments)
         if vars(self)["x0"] is None:
             del vars(self)["x0"]
 
     @functools.cached_property  # type: ignore[misc]
     def x0(self) -> ArrayLike:
-        self.found.append(self.find_start())
-        return self.found[-1]
+        start = self.defaults["x0"] = self.find_start()
+        return start
 
     def prepare(self, options: Mapping[str, Any]) -> Algorithm:
-        arguments = Arguments(self.f, maximize=self.maximize, **{**self.arguments, **options})
-        run = Run(arguments, self.seconds_spent)
-        stated = options.keys() | (self.arguments.keys() - {"g", "bounds", "constraints"}) | {"x0"}
-        if arguments.x0 is None:
+        given = {**self.arguments, **options}
+        if unknown := given.keys() - (Arguments.__annotations__.keys() - {"f", "maximize"}):
+            raise TypeError(f"solve() got an unexpected keyword argument {min(unknown)!r}")
+        run = Run(Arguments(self.f, **given), self.seconds_spent)
+        if given.get("x0") is None:
             with run.setting_up():
-                arguments = replace(arguments, x0=self.x0)
-            if any(start is self.x0 for start in self.found):
-                stated.remove("x0")
+                given["x0"] = self.x0
+        stated = {
+            name for name, value in given.items() if value is not self.defaults.get(name, MISSING)
+        }
+        stated |= {name for name in options if name != "x0" or options[name] is not None}
+        arguments = Arguments(self.f, maximize=self.maximize, **given)
         with using_threads(run.threads):
             return self.algorithm(run, arguments, stated)
 

@@ -63,6 +63,7 @@ class Lagrangian:
         rows = choose("linking", linking, "row", model.row_names)
         # That of the last solve, by which its result is read.
         self._dual = Dual.of(without_rounded_zeros(model)[0], rows, limits)
+        self._given: Given | None = None
 
     def solve(self, x0: ArrayLike | Mapping[str, float] | None = None, **options: Any) -> Result:
         """Find the multipliers that give the best bound.
@@ -83,7 +84,7 @@ class Lagrangian:
         return build_and_solve(lambda: self._problem(aggregates=True), start, options)
 
     def _problem(self, *, aggregates: bool) -> Problem:
-        given = Given.blocks(self.model, "rows", self._dual.linking)
+        given = self._given = Given.blocks(self.model, "rows", self._dual.linking)
         self._dual = Dual.as_meant(given.model, self._dual.linking, self._dual.limits)
         return given.mark(pose_bound(self._dual, aggregates=aggregates))
 
@@ -141,6 +142,9 @@ class Lagrangian:
         if not isinstance(result, Result):
             raise TypeError(f"result must be the Result of solve(), not {check.show(result)}")
         dual = self._dual
+        if self._given is not None and not self._given.is_still(self.model):
+            # A solution must hold for the model as it now stands.
+            dual = Dual.as_meant(self.model, dual.linking, dual.limits)
         if (result.x.size, len(result.atoms or ())) != (dual.rows.size, len(dual.terms)):
             raise ValueError("result is from another model: its multipliers or blocks differ")
         search = PrimalSearch(dual)

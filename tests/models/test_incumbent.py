@@ -139,6 +139,17 @@ def test_a_long_run_looks_for_a_solution_on_its_way(command, switch):
     assert seen[0] == 7
 
 
+def test_a_solution_is_one_of_the_model_as_it_now_stands():
+    A = [[1, 1, 1, 1], [2, 3, 0, 0], [0, 0, 3, 2]]
+    model = LinearModel([5, 4, 3, 2], A, None, [2, 4, 4], upper=1, integer=True, maximize=True)
+    dual = Lagrangian(model, [0])
+    result = dual.solve()
+    model.upper[0] = 0
+    objective, solution = dual.incumbent(result)
+    assert objective == 7
+    assert_is_solution(model, solution, objective)
+
+
 def test_bad_arguments_are_named():
     dual = Lagrangian(cutting_stock(), range(4))
     result = dual.solve()

@@ -1,5 +1,6 @@
 """A search under limits, interrupts and checkpoints, and what it shows of itself."""
 
+import dataclasses
 import json
 import pickle
 import shutil
@@ -134,6 +135,11 @@ def test_the_keywords_of_minimize_apply_or_are_refused(optimum):
     ):
         with pytest.raises(error, match=words):
             MODEL.solve(**options)
+    problem = MODEL.problem()
+    fixed = dataclasses.replace(problem, arguments={**problem.arguments, "bounds": (1, 1)})
+    assert fixed.solve().x.tolist() == [1] * 5
+    with pytest.raises(TypeError, match="f cannot be replaced"):
+        dataclasses.replace(problem, f=bo.Sum(problem.f.terms)).solve()
     with pytest.raises(ValueError, match="solved by branching"):
         MODEL.problem().solver()
 

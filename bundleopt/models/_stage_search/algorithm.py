@@ -58,7 +58,8 @@ def pose_stages(first: LinearModel, f: SecondStage, **fields: Any) -> Problem:
 
 class StageSearch(Algorithm):
     def __init__(self, first: LinearModel, run: Run, given: Arguments, stated: Set[str]) -> None:
-        assert isinstance(given.f, SecondStage)
+        if not isinstance(given.f, SecondStage):
+            raise TypeError("f cannot be replaced for a model with integer variables")
         self.run, self._is_start_given = run, "x0" in stated
         restated = Stages(_restate(first, given, stated), given.f)
         start = read_decision([] if given.x0 is None else given.x0, first.column_names)
