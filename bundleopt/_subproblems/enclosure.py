@@ -16,6 +16,7 @@ from bundleopt._base.matrices import by_rows
 from bundleopt._base.threads import run_apart
 from bundleopt._base.types import Sides, SparseRows, Vector
 from bundleopt._core import Simplex
+from bundleopt._errors import DeadlinePassed
 from bundleopt._subproblems.data import Data, build_checker, compress
 
 # By free variable, its least value and the weights of the rows that prove it.
@@ -38,7 +39,6 @@ class _Rows:
 
     def minimise(self, costs: Vector) -> tuple[float, Vector] | None:
         """The least value and the rows' weights, where there is one."""
-        current_deadline().check()
         rows = np.full(self._limits.size, -np.inf), self._limits
         if (checked := self._simplex.solve(Data(costs, rows, self._box))) is not None:
             claim, _, duals, _, value = checked
@@ -82,18 +82,23 @@ def _enclose(box: Sides, matrix: SparseRows, sides: Sides, solved: Solved) -> Si
     rows, claims = _Rows(box, matrix, sides), []
     for index in np.flatnonzero(np.isinf(lower) & np.isinf(upper)).tolist():
         costs = np.eye(1, lower.size, index)[0]
-        if (found := solved.get(index) or rows.minimise(costs)) is None:
-            return None
-        solved[index] = found
+        if index not in solved:
+            if (least := rows.minimise(costs)) is None:
+                return None
+            solved[index] = least
+            # With no grace, which would take the run's own half of a short limit.
+            if current_deadline().has_passed():
+                raise DeadlinePassed
+        found = solved[index]
         lower[index] = found[0] - 0.01 * (1 + abs(found[0]))
         claims.append((costs, found[1], lower[index]))
     rising, falling = np.isinf(upper), np.isinf(lower)
     costs, anchor = falling - rising.astype(float), lower[rising].sum() - upper[falling].sum()
-    if (found := rows.minimise(costs)) is None:
+    if (total := rows.minimise(costs)) is None:
         return None
-    reach = 1.1 * (-found[0] - anchor) + 0.01 * (1 + abs(anchor))
+    reach = 1.1 * (-total[0] - anchor) + 0.01 * (1 + abs(anchor))
     upper[rising], lower[falling] = lower[rising] + reach, upper[falling] - reach
-    claims.append((costs, found[1], -anchor - reach))
+    claims.append((costs, total[1], -anchor - reach))
     proven = all(
         rows.proven_least(c, weights, (lower, upper)) > side for c, weights, side in claims
     )

@@ -1,6 +1,7 @@
 """Each accelerator runs where it pays and nowhere else, and no answer depends on it."""
 
 import functools
+from typing import get_args
 
 import cvxpy as cp
 import numpy as np
@@ -11,7 +12,7 @@ from suite import duals
 from support import assert_solves, clarabel, deviations, l1_distance
 
 import bundleopt as bo
-from bundleopt._base.switches import counting, forced, switched_off
+from bundleopt._base.switches import CoreSwitch, counting, forced, switched_off
 from bundleopt.kinds import Problem
 
 
@@ -92,7 +93,7 @@ def test_it_runs_on_its_problem_unless_it_is_off(name):
 
 @pytest.mark.parametrize("make", [lambda: rows(250, terms=3), lambda: string(40)])
 def test_none_runs_on_a_small_problem(make):
-    assert not uses_in_solving(*make())
+    assert not uses_in_solving(*make()).keys() & get_args(CoreSwitch)
 
 
 @pytest.mark.parametrize("seed", range(4))

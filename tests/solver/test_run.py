@@ -68,12 +68,13 @@ def test_the_time_that_a_solver_stands_idle_does_not_count(spend):
 
 
 def test_the_search_for_an_enclosure_gets_half_of_each_run_until_it_is_done(spend, monkeypatch):
+    """The fifth LP ends just after the half, which is within a subproblem's usual grace."""
     solved, minimise, size = [], enclosure._Rows.minimise, 12
 
     def slowly(rows, costs):
         found = minimise(rows, costs)
         solved.append(costs.tobytes())
-        spend(101)
+        spend(100.05)
         return found
 
     monkeypatch.setattr(enclosure._Rows, "minimise", slowly)
