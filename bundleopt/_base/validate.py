@@ -98,7 +98,9 @@ def vector(
 
 def limits(name: str, value: object, length: int, absent: float) -> Vector:
     """One side of a box: None, a number or an array. From 1e20 on, a limit counts as infinite."""
-    array = real_array(name, absent if value is None else value)
+    if value is None:
+        return np.full(length, absent)
+    array = real_array(name, value)
     if array.shape in ((), (1,)):
         array = np.full(length, array.item())
     array = vector(name, array, length, allow_infinite=True)

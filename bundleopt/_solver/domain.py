@@ -110,7 +110,8 @@ class Domain:
 
 def build_domain(box: Sides, constraints: ConstraintsLike, *, enclose: bool) -> Domain:
     """``enclose`` asks for the linear programs that show a domain to be bounded by its rows."""
-    domain = read_domain(box, constraints)
+    if (domain := read_domain(box, constraints)).matrix is None:
+        return domain
     known: dict[str, Domain] | None = getattr(constraints, _ENCLOSURES, None)
     if known is None:
         return domain.as_meant().within(box, enclose=enclose)
